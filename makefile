@@ -1,0 +1,86 @@
+# make            the library and the commands, under $(BUILD); installs nothing
+# make run        solves the 2D Allen-Cahn problem on two ranks
+# make test       the tests; ONLY=word runs those whose names hold the word
+# make lint       formatting, static analysis and type checks
+#
+# PETSc and SLEPc come from PETSC_DIR, PETSC_ARCH and SLEPC_DIR, else from pkg-config.
+
+BUILD  ?= build
+CFLAGS ?= -O3 -g
+PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
+
+include scripts/petsc.mk
+
+version = $(shell awk '/define EXPRK_VERSION_$(1)/ {print $$3}' include/exprk.h)
+MAJOR   := $(call version,MAJOR)
+VERSION := $(MAJOR).$(call version,MINOR).$(call version,PATCH)
+
+sources  = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
+objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(call sources,$(1)))
+LIB_OBJ    := $(call objects,src/sys src/dense src/shift src/phi src/ts src/mfn)
+DRIVER_OBJ := $(call objects,src/driver)
+TEST_BIN   := $(patsubst %.c,$(BUILD)/%,$(call sources,tests))
+LIBRARY    := $(BUILD)/lib/libexprk.so
+COMMANDS   := $(if $(DRIVER_OBJ),$(BUILD)/bin/exprk)
+
+WARNINGS    := -Wall -Wextra $(if $(WERROR),-Werror)
+ALL_CPPFLAGS = -std=c99 -D_XOPEN_SOURCE=700 -Iinclude -Isrc $(PETSC_CPPFLAGS) $(CPPFLAGS)
+ALL_CFLAGS   = $(ALL_CPPFLAGS) -fPIC -fvisibility=hidden $(WARNINGS) $(CFLAGS) -MMD -MP
+LINK_COMMAND = $(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) -L$(BUILD)/lib -lexprk \
+               -Wl,-rpath,'$$ORIGIN/../lib' $(PETSC_LIBS)
+JOBS := $(shell nproc 2>/dev/null || echo 1)
+
+.PHONY: all run test test-programs lint clean
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+all: $(LIBRARY) $(COMMANDS)
+
+$(BUILD)/obj/%.o: %.c | have-petsc
+	@mkdir -p $(@D)
+	@echo "CC $<"
+	@$(MPICC) $(ALL_CFLAGS) -c -o $@ $<
+
+$(LIBRARY): $(LIB_OBJ)
+	@mkdir -p $(@D)
+	@echo "LD $@"
+	@$(MPICC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,libexprk.so.$(MAJOR) -o $@.$(VERSION) $^ $(PETSC_LIBS)
+	@ln -sf libexprk.so.$(VERSION) $@.$(MAJOR)
+	@ln -sf libexprk.so.$(MAJOR) $@
+
+$(BUILD)/bin/exprk: $(DRIVER_OBJ) $(LIBRARY)
+	@mkdir -p $(@D)
+	@echo "LD $@"
+	@$(LINK_COMMAND)
+
+# Tests link archives, so that they reach internal functions and take only what they use.
+$(BUILD)/obj/internal.a: $(LIB_OBJ) $(filter-out %/main.o,$(DRIVER_OBJ))
+	@rm -f $@
+	@$(AR) qcs $@ $^
+
+$(BUILD)/obj/tests/%.o: ALL_CPPFLAGS += -Itests
+$(BUILD)/obj/tests/%.o: WARNINGS := -Wall
+$(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/obj/internal.a
+	@mkdir -p $(@D)
+	@$(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(PETSC_LIBS)
+
+test-programs: all $(TEST_BIN)
+
+# These start a second make, which sees the packages that the first line may have installed.
+run:
+	@scripts/packages.sh run
+	@$(MAKE) --no-print-directory -j$(JOBS) all
+	scripts/mpirun.sh 2 $(BUILD)/bin/exprk -model allen-cahn -grid 200 -ts_type exprk
+
+test:
+	@scripts/packages.sh test
+	@$(MAKE) --no-print-directory -j$(JOBS) test-programs
+	@$(PYTHON) tests/run.py --build $(BUILD) $(ONLY)
+
+lint: have-petsc
+	@scripts/lint.sh $(ALL_CPPFLAGS) -Itests $(patsubst -I%,-isystem %,$(filter -I%,$(shell $(MPICC) -show)))
+
+clean:
+	rm -rf $(BUILD)
+
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)
