@@ -1,6 +1,7 @@
 # make            the library and the commands, under $(BUILD); installs nothing
 # make run        solves the 2D Allen-Cahn problem on two ranks
 # make test       the tests; ONLY=word runs those whose names hold the word
+# make tables     computes the built-in poles again; needs mpmath
 # make lint       formatting, static analysis and type checks
 #
 # PETSc and SLEPc come from PETSC_DIR, PETSC_ARCH and SLEPC_DIR, else from pkg-config.
@@ -21,7 +22,7 @@ LIB_OBJ    := $(call objects,src/sys src/dense src/shift src/phi src/ts src/mfn)
 DRIVER_OBJ := $(call objects,src/driver)
 TEST_BIN   := $(patsubst %.c,$(BUILD)/%,$(call sources,tests))
 LIBRARY    := $(BUILD)/lib/libexprk.so
-COMMANDS   := $(if $(DRIVER_OBJ),$(BUILD)/bin/exprk)
+COMMANDS   := $(if $(DRIVER_OBJ),$(BUILD)/bin/exprk) $(BUILD)/bin/exprk-poles
 
 WARNINGS    := -Wall -Wextra $(if $(WERROR),-Werror)
 ALL_CPPFLAGS = -std=c99 -D_XOPEN_SOURCE=700 -Iinclude -Isrc $(PETSC_CPPFLAGS) $(CPPFLAGS)
@@ -30,7 +31,7 @@ LINK_COMMAND = $(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) -L$(BUILD)/l
                -Wl,-rpath,'$$ORIGIN/../lib' $(PETSC_LIBS)
 JOBS := $(shell nproc 2>/dev/null || echo 1)
 
-.PHONY: all run test test-programs lint clean
+.PHONY: all run test test-programs tables lint clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -52,6 +53,17 @@ $(BUILD)/bin/exprk: $(DRIVER_OBJ) $(LIBRARY)
 	@mkdir -p $(@D)
 	@echo "LD $@"
 	@$(LINK_COMMAND)
+
+# The library hides its pole lists, so this command links their objects.
+$(BUILD)/bin/exprk-poles: $(call objects,src/tools src/phi/poles)
+	@mkdir -p $(@D)
+	@echo "LD $@"
+	@$(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(PETSC_LIBS)
+
+tables: $(BUILD)/bin/exprk-poles
+	OPENBLAS_NUM_THREADS=1 $(PYTHON) scripts/rkfit_poles.py $< > $(BUILD)/rkfit.def
+	$(PYTHON) scripts/best_poles.py > $(BUILD)/best.def
+	mv $(BUILD)/rkfit.def $(BUILD)/best.def src/phi/poles
 
 # Tests link archives, so that they reach internal functions and take only what they use.
 $(BUILD)/obj/internal.a: $(LIB_OBJ) $(filter-out %/main.o,$(DRIVER_OBJ))

@@ -70,6 +70,8 @@ PETSC_EXTERN PetscErrorCode PhiSetPoleType(Phi, PhiPoleType, PetscInt);
 PETSC_EXTERN PetscErrorCode PhiSetPoles(Phi, PetscInt, const PetscReal[], const PetscReal[]);
 PETSC_EXTERN PetscErrorCode PhiLoadPoles(Phi, const char[]);
 PETSC_EXTERN PetscErrorCode PhiSetCyclicPoles(Phi, PetscBool);
+PETSC_EXTERN PetscErrorCode PhiFitPoles(PetscReal, PetscReal, PetscReal, PetscInt, PetscReal[], PetscReal[],
+                                        PetscReal *);
 
 #define MFNRATKRYLOV "ratkrylov"
 
