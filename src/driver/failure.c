@@ -1,0 +1,79 @@
+/* Turns an error into one message, printed once, and ends all ranks without a hang */
+#include "driver.h"
+
+#define WAIT_SECONDS 5
+
+static char      message[2 * PETSC_MAX_PATH_LEN];
+static MPI_Comm  meeting = MPI_COMM_NULL; /* used for nothing else, so that it is free whatever the ranks were doing */
+static PetscBool handling;
+
+PetscBool IsRoot(void)
+{
+  PetscMPIInt rank = 0;
+
+  (void)MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
+  return (PetscBool)(rank == 0);
+}
+
+static PetscErrorCode KeepMessage(MPI_Comm comm, int line, const char *function, const char *file, PetscErrorCode code,
+                                  PetscErrorType type, const char *text, void *ctx)
+{
+  const char *generic = NULL;
+
+  (void)comm, (void)line, (void)file, (void)ctx;
+  if (type != PETSC_ERROR_INITIAL) return code;
+  if (code == PETSC_ERR_MEM) text = "out of memory; use a smaller problem, more nodes, or -phi_solver amg";
+  if (!text || strlen(text) < 2) (void)PetscErrorMessage(code, &generic, NULL);
+  if (code == PETSC_ERR_USER_INPUT) (void)snprintf(message, sizeof message, "%s", text ? text : "bad input");
+  else (void)snprintf(message, sizeof message, "%s (in %s)", generic ? generic : text ? text : "error", function);
+  return code;
+}
+
+/* Leaves errors to PETSc where its own options ask for a traceback or a debugger */
+PetscErrorCode FailureInitialize(void)
+{
+  static const char *const options[] = {"-on_error_abort", "-on_error_mpiabort", "-on_error_attach_debugger"};
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_dup(PETSC_COMM_WORLD, &meeting));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(options); i++) {
+    PetscBool set;
+
+    PetscCall(PetscOptionsHasName(NULL, NULL, options[i], &set));
+    if (set) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscPushErrorHandler(KeepMessage, NULL));
+  handling = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FailureFinalize(void)
+{
+  PetscFunctionBegin;
+  if (handling) PetscCall(PetscPopErrorHandler());
+  PetscCallMPI(MPI_Comm_free(&meeting));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Collective: every rank returns the code of rank 0, which holds the message */
+PetscErrorCode ShareFailure(PetscErrorCode code)
+{
+  int shared = (int)code;
+
+  return MPI_Bcast(&shared, 1, MPI_INT, 0, PETSC_COMM_WORLD) ? PETSC_ERR_MPI : (PetscErrorCode)shared;
+}
+
+/* Returns if all ranks have failed. A rank that waits for the others in vain speaks for itself, and aborts them. */
+void ReportFailure(void)
+{
+  const double start = MPI_Wtime();
+  MPI_Request  request;
+  int          all = 0;
+
+  if (meeting != MPI_COMM_NULL && MPI_Ibarrier(meeting, &request) == MPI_SUCCESS)
+    while (MPI_Test(&request, &all, MPI_STATUS_IGNORE) == MPI_SUCCESS && !all && MPI_Wtime() < start + WAIT_SECONDS)
+      (void)PetscSleep(0.01);
+  (void)fflush(stdout);
+  if (IsRoot() || !all) (void)fprintf(stderr, "exprk: error: %s\n", message);
+  if (!all) (void)MPI_Abort(PETSC_COMM_WORLD, EXIT_FAILURE);
+}

@@ -1,0 +1,152 @@
+/* Edge lists: two names and perhaps a weight on each line, as SNAP, KONECT and spreadsheets write them */
+#include <ctype.h>
+#include <strings.h>
+#include "input.h"
+
+#define MAX_HEADER_LINES 10
+
+enum { SOURCE, TARGET, WEIGHT, ROLES };
+
+/* Headings, in lower case and without punctuation */
+static const char *const headings[ROLES] = {
+    " source from src start head node1 nodea id1 fromnode fromnodeid sourceid sourcenode fromid origin ",
+    " target to dst dest end tail node2 nodeb id2 tonode tonodeid targetid targetnode toid destination ",
+    " weight weights w value strength "};
+static const char other_headings[] = " id time timestamp date year type label name key ";
+
+typedef struct {
+  int       column[ROLES]; /* the weight's is -1 if there is none */
+  int       fields;        /* on the last line of the file */
+  PetscBool numeric;       /* that line starts with two numbers */
+  PetscBool headed;
+} Columns;
+
+static PetscBool IsAmong(const char field[], const char words[])
+{
+  char   word[32] = " ";
+  size_t n        = 1;
+
+  for (; *field && n + 2 < sizeof word; field++)
+    if (isalnum((unsigned char)*field) || *field & 0x80) word[n++] = (char)tolower((unsigned char)*field);
+  word[n] = ' ';
+  return (PetscBool)(strstr(words, word) != NULL);
+}
+
+static int FindHeading(const Text *text, int role)
+{
+  for (int i = 0; i < text->count; i++)
+    if (IsAmong(text->field[i], headings[role])) return i;
+  return -1;
+}
+
+/* Whether a line above the first edge is a title or a header. Two names that are neither are taken for an edge. */
+static PetscBool IsHeader(const Text *text, const Columns *columns)
+{
+  double x;
+  int    numbers = 0;
+
+  for (int i = 0; i < text->count; i++) numbers += ParseReal(text->field[i], &x);
+  if (numbers == text->count) return PETSC_FALSE;
+  if (FindHeading(text, SOURCE) >= 0 && FindHeading(text, TARGET) >= 0) return PETSC_TRUE;
+  if (columns->headed) return PETSC_FALSE;
+  if (text->count < 2) return PETSC_TRUE;
+  if (columns->numeric && !ParseReal(text->field[0], &x) && !ParseReal(text->field[1], &x)) return PETSC_TRUE;
+  if (columns->numeric && text->count != columns->fields) return (PetscBool)!ParseReal(text->field[0], &x);
+  return (PetscBool)(text->count > 2 && !ParseReal(text->field[2], &x) && !ParseReal(text->field[0], &x));
+}
+
+static void TakeHeadings(const Text *text, Columns *columns)
+{
+  const int source = FindHeading(text, SOURCE), target = FindHeading(text, TARGET), weight = FindHeading(text, WEIGHT);
+
+  if (source >= 0 && target >= 0) {
+    columns->column[SOURCE] = source;
+    columns->column[TARGET] = target;
+    columns->headed         = PETSC_TRUE;
+  } else if (text->count != columns->fields) return;
+  if (weight >= 0 && weight != columns->column[SOURCE] && weight != columns->column[TARGET])
+    columns->column[WEIGHT] = weight;
+  else if (text->count < 3 || source >= 2 || target >= 2 || IsAmong(text->field[2], other_headings))
+    columns->column[WEIGHT] = -1;
+  else columns->column[WEIGHT] = 2;
+}
+
+/* Leaves the first edge's line in the text */
+static PetscErrorCode ReadHeader(Text *text, Columns *columns)
+{
+  const char *first = text->data + strspn(text->data, "% ");
+
+  PetscFunctionBegin;
+  InputCheck(first == text->data || strncasecmp(first, "bip ", 4) != 0, text->path, "%s",
+             "the two sides of a bipartite KONECT network share their ids; give each node its own");
+  PetscCall(TextChooseSeparator(text, &columns->fields, &columns->numeric));
+  columns->column[TARGET] = 1;
+  columns->column[WEIGHT] = ROLES + TEXT_MAX_FIELDS;
+  PetscCall(TextNextLine(text));
+  for (int k = 0; k < MAX_HEADER_LINES && text->count && IsHeader(text, columns); k++) {
+    TakeHeadings(text, columns);
+    PetscCall(TextNextLine(text));
+  }
+  LineCheck(text->count, text, "%s", "no edge was found; a line should hold two node names, and may add a weight");
+  if (columns->column[WEIGHT] > TEXT_MAX_FIELDS) columns->column[WEIGHT] = text->count > 2 ? 2 : -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadEdges(Text *text, NameTable *names, Entries *entries)
+{
+  Columns columns = {0};
+  int     fields, first_line;
+
+  PetscFunctionBegin;
+  PetscCall(ReadHeader(text, &columns));
+  fields     = text->count;
+  first_line = text->line;
+  while (text->count) {
+    double weight = 1;
+    int    end[2];
+
+    LineCheck(columns.headed || text->count == fields, text, "found %d fields, but line %d has %d", text->count,
+              first_line, fields);
+    for (int role = 0; role < ROLES; role++) {
+      const int i = columns.column[role];
+
+      LineCheck(i < 0 || (i < text->count && *text->field[i]), text, "column %d should hold %s, but is empty", i + 1,
+                role == WEIGHT ? "a weight" : "a node");
+      if (role != WEIGHT) PetscCall(NameTableAdd(names, text->field[i], &end[role]));
+      else if (i >= 0) PetscCall(TextGetReal(text, i, &weight));
+    }
+    LineCheck(names->count <= INPUT_MAX_NODES, text, "more than the limit of %d nodes", INPUT_MAX_NODES);
+    PetscCall(EntriesAdd(entries, text, end[SOURCE], end[TARGET], weight));
+    PetscCall(TextNextLine(text));
+  }
+  PetscCall(TextCheckDecimalMarks(text));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NumberByName(NameTable *names, Entries *entries)
+{
+  int *number;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(names->count, &number));
+  PetscCall(NameTableSort(names, number));
+  for (Entry *e = entries->entry; e < entries->entry + entries->count; e++) {
+    e->row    = number[e->row];
+    e->column = number[e->column];
+  }
+  PetscCall(PetscFree(number));
+  entries->rows = entries->columns = names->count;
+  entries->name                    = names->name;
+  names->name                      = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ReadEdgeList(Text *text, Entries *entries)
+{
+  NameTable      names = {0};
+  PetscErrorCode code  = ReadEdges(text, &names, entries);
+
+  if (!code) code = NumberByName(&names, entries);
+  NameTableDestroy(&names);
+  return code;
+}

@@ -1,0 +1,138 @@
+/* Lists of matrix entries, and the compressed rows that are made of them */
+#include "input.h"
+
+/* Grows with what is read, never with what a header claims */
+PetscErrorCode EntriesAdd(Entries *entries, const Text *text, int row, int column, double value)
+{
+  PetscFunctionBegin;
+  if (entries->count == entries->capacity) {
+    InputCheck(entries->count < INPUT_MAX_ENTRIES, text->path, "more than the limit of %d entries", INPUT_MAX_ENTRIES);
+    entries->capacity = PetscMin(entries->capacity + entries->capacity / 2 + 256, INPUT_MAX_ENTRIES);
+    PetscCall(PetscRealloc(entries->capacity * sizeof(Entry), &entries->entry));
+  }
+  entries->entry[entries->count++] = (Entry){row, column, text->line, value};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void CountingSort(size_t count, const Entry from[], PetscBool by_row, int keys, int start[], Entry to[])
+{
+  memset(start, 0, (keys + 1) * sizeof(int));
+  for (size_t k = 0; k < count; k++) start[(by_row ? from[k].row : from[k].column) + 1]++;
+  for (int i = 0; i < keys; i++) start[i + 1] += start[i];
+  for (size_t k = 0; k < count; k++) to[start[by_row ? from[k].row : from[k].column]++] = from[k];
+}
+
+/* Sorts the entries of a square matrix by row, column and place in the file, in linear time */
+PetscErrorCode EntriesSort(Entries *entries)
+{
+  Entry *work;
+  int   *start;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(entries->count, &work, entries->rows + 1, &start));
+  CountingSort(entries->count, entries->entry, PETSC_FALSE, entries->rows, start, work);
+  CountingSort(entries->count, work, PETSC_TRUE, entries->rows, start, entries->entry);
+  PetscCall(PetscFree2(work, start));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void EntriesDestroy(Entries *entries)
+{
+  (void)PetscFree(entries->entry);
+  (void)PetscFree(entries->name);
+}
+
+/* Reads a loaded file if it is PETSc binary or Matrix Market; otherwise leaves it decoded, for a reader of tables */
+PetscErrorCode EntriesRead(Text *text, Entries *entries, PetscBool *found)
+{
+  PetscFunctionBegin;
+  *found = IsPetscBinary(text);
+  if (*found) PetscCall(ReadPetscBinary(text, entries));
+  else {
+    PetscCall(TextDecode(text));
+    *found = IsMatrixMarket(text);
+    if (*found) PetscCall(ReadMatrixMarket(text, entries));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the triangle that symmetric storage leaves out, and a zero to every diagonal entry */
+static PetscErrorCode Complete(const char path[], Entries *entries)
+{
+  Text         place = {.path = path};
+  const size_t count = entries->count;
+  int          side  = 0;
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < count && entries->mirror; k++) {
+    const Entry e = entries->entry[k];
+
+    if (e.row == e.column) continue;
+    place.line = e.line;
+    if (!side) side = e.row > e.column ? 1 : -1;
+    LineCheck(side == (e.row > e.column ? 1 : -1), &place, "%s",
+              "a symmetric file has entries in both triangles; give one triangle, or call the matrix general");
+    PetscCall(EntriesAdd(entries, &place, e.column, e.row, entries->mirror * e.value));
+  }
+  for (int i = 0; i < entries->rows; i++) PetscCall(EntriesAdd(entries, &place, i, i, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Repeated entries add up, as in finite element assembly. Zeros off the diagonal are left out. */
+PetscErrorCode RowsFromEntries(const char path[], Entries *entries, Rows *rows)
+{
+  PetscInt count = 0;
+
+  PetscFunctionBegin;
+  InputCheck(entries->rows == entries->columns, path, "the matrix has %d rows and %d columns; it must be square",
+             entries->rows, entries->columns);
+  PetscCall(Complete(path, entries));
+  PetscCall(EntriesSort(entries));
+  rows->n = entries->rows;
+  PetscCall(PetscCalloc1(rows->n + 1, &rows->start));
+  PetscCall(PetscMalloc1(entries->count, &rows->column));
+  PetscCall(PetscMalloc1(entries->count, &rows->value));
+  for (size_t k = 0; k < entries->count; k++) {
+    const Entry e = entries->entry[k];
+
+    if (e.value == 0 && e.row != e.column) continue;
+    if (count > rows->start[e.row] && rows->column[count - 1] == e.column) rows->value[count - 1] += e.value;
+    else {
+      rows->column[count]  = e.column;
+      rows->value[count++] = e.value;
+    }
+    rows->start[e.row + 1] = count;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadRows(const char path[], Text *text, Entries *entries, Rows *rows)
+{
+  PetscBool found;
+
+  PetscFunctionBegin;
+  PetscCall(TextLoad(path, text));
+  PetscCall(EntriesRead(text, entries, &found));
+  InputCheck(found, path, "a matrix must be PETSc binary, or start with \"%s\"", "%%MatrixMarket matrix");
+  TextDestroy(text);
+  PetscCall(RowsFromEntries(path, entries, rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RowsRead(const char path[], Rows *rows)
+{
+  Text                 text    = {0};
+  Entries              entries = {0};
+  const PetscErrorCode code    = ReadRows(path, &text, &entries, rows);
+
+  TextDestroy(&text);
+  EntriesDestroy(&entries);
+  return code;
+}
+
+void RowsDestroy(Rows *rows)
+{
+  (void)PetscFree(rows->start);
+  (void)PetscFree(rows->column);
+  (void)PetscFree(rows->value);
+}
