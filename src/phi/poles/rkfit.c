@@ -12,7 +12,7 @@
 
 #define POINTS     500
 #define TIMES      41
-#define ITERATIONS 10
+#define ITERATIONS 30
 #define MAX_DEGREE 100
 #define MAX_RANGE  1e12
 
@@ -80,7 +80,7 @@ static PetscErrorCode FitResiduals(Fit *fit, PetscReal *misfit)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sorts by magnitude. The sort is stable, so conjugates stay adjacent. */
+/* Krylov methods converge soonest with the small poles first. The sort is stable, so conjugates stay adjacent. */
 static void SortPoles(PetscInt n, PetscReal re[], PetscReal im[])
 {
   for (PetscInt i = 1; i < n; i++) {
@@ -116,7 +116,8 @@ static PetscErrorCode FitIterate(Fit *fit, PetscReal re[], PetscReal im[], Petsc
       PetscCall(PetscArraycpy(re, fit->re, n));
       PetscCall(PetscArraycpy(im, fit->im, n));
     }
-    if (iteration == ITERATIONS) break;
+    /* A closer fit would follow rounding errors, with stray poles that cost solves */
+    if (misfit < PETSC_SMALL || iteration == ITERATIONS) break;
     PetscCall(FitSpaceRelocate(&fit->space, POINTS * fit->times, fit->S, fit->re, fit->im));
     for (PetscInt j = 0; j < n; j++) fit->re[j] = PetscAbsReal(fit->re[j]); /* keeps xi M + h A definite */
     SortPoles(n, fit->re, fit->im);
@@ -147,7 +148,8 @@ static PetscErrorCode FitIterate(Fit *fit, PetscReal re[], PetscReal im[], Petsc
   in [`tmin`, `tmax`]. They are scaled and ordered for `PhiSetPoles()`: the pole $\xi$ leads to solves with
   $\xi M + h A$, and conjugates are adjacent. A real part of `PETSC_INFINITY` stands for a polynomial step.
 
-  The product of `lambda` and `tmax` must lie between 1e-12 and 1e12. Option `-info` shows each iteration's misfit.
+  The product of `lambda` and `tmax` must lie between 1e-12 and 1e12. The fit ends at a misfit of 1e-10 or after 30
+  iterations, which the option `-info` shows. Check `misfit`: a poor fit is no error, and needs more poles.
 
 .seealso: `Phi`, `PhiSetPoles()`, `PhiSetPoleType()`, `PhiLoadPoles()`
 @*/
