@@ -6,7 +6,7 @@ set -euo pipefail
 packages=(gcc make pkg-config libpetsc-real-dev libslepc-real-dev libopenblas-dev)
 case "$1" in
 test | ci)
-  packages+=(gfortran git python3 python3-numpy python3-scipy python3-matplotlib python3-petsc4py-real
+  packages+=(gfortran git python3 python3-numpy python3-scipy python3-matplotlib python3-mpmath python3-petsc4py-real
     libpetsc3.18-dev-examples libslepc3.18-dev-examples)
   ;;&
 ci)

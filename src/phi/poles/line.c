@@ -151,6 +151,8 @@ static PetscBool ScanPole(Scanner *s, Pole *pole)
   blank     = SkipBlanks(s);
   separator = (PetscBool)(Accept(s, ";") || (!s->decimal_comma && Accept(s, ",")));
   SkipBlanks(s);
+  if (last == ')' && !blank && !strncmp(s->at, "+-", 2)) s->at++; /* older NumPy writes (1+-2j) */
+  if (!separator && *s->at == '0' && isdigit((unsigned char)s->at[1])) return PETSC_FALSE; /* 2 000 is no 2+0i */
   if (first.imaginary || !ScanTerm(s, &second)) return PETSC_FALSE;
   /* Without a separator, 1 -2 and 1-2i are clear, but 1-2 and 1 - 2 are not */
   if (!separator && !(second.imaginary ? blank || second.has_sign : blank && !second.loose_sign)) return PETSC_FALSE;
@@ -169,7 +171,7 @@ const char *PoleParseLine(const char line[], Pole *pole, PoleSpelling *spelling)
   if (!with_points) *pole = other;
   *spelling = with_points ? points.spelling : commas.spelling;
   if (with_points && with_commas && commas.spelling.comma && !strpbrk(line, "([{"))
-    spelling->split = (PetscBool)(pole->re != other.re || pole->im != other.im);
+    spelling->split = (PetscBool)(commas.spelling.group || pole->re != other.re || pole->im != other.im);
   if (with_points ? points.out_of_range : commas.out_of_range)
     return "holds a number beyond the range of floating point; write 0 or inf";
   return NULL;

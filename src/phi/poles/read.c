@@ -22,7 +22,7 @@ typedef struct {
   PetscInt    n;
   Pole       *poles;
   PetscInt    two_parts;                              /* lines with two numbers */
-  PetscBool   columns;                                /* a header, or a line of two numbers that cannot be one */
+  PetscBool   columns;                                /* some line shows that commas separate columns */
   Line        first, point, comma, sure_comma, split; /* the first line that is so written */
 } Reader;
 
@@ -71,7 +71,7 @@ static PetscErrorCode ReadHeader(Reader *r, Line line)
 
   PetscFunctionBegin;
   CheckLine(!re || !im || re < im, r, line.number, line.text, "puts the imaginary part first; swap the columns");
-  if (re && im) r->columns = PETSC_TRUE;
+  if (re && im && strchr(line.text, ',')) r->columns = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,7 +122,7 @@ static PetscErrorCode CheckAmbiguity(const Reader *r)
   CheckLine(!r->comma.number || r->sure_comma.number, r, r->comma.number, r->comma.text,
             "is ambiguous, as its comma may mark decimals or thousands; use a decimal point, or no mark");
   CheckLine(!r->split.number || (r->columns && !r->comma.number), r, r->split.number, r->split.text,
-            "is ambiguous, as it may be one number or two; use a decimal point, or a blank between the parts");
+            "is ambiguous, as it may be one number or two; write 1.5 or 1000 for one, and 1, 5 for two");
   CheckLine(!counted, r, r->first.number, r->first.text,
             "is ambiguous, as it may count the poles or be one; remove it, or add the imaginary part 0");
   PetscFunctionReturn(PETSC_SUCCESS);
