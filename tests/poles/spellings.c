@@ -3,15 +3,13 @@
 #include "check.h"
 #include "phi/poles/polesimpl.h"
 
-#define MINUS "\xE2\x88\x92"
-
 /* Each is the pair 1.5 + 2i, 1.5 - 2i */
 static const char *const pairs[] = {
     "1.5 2\n1.5 -2\n",
     "  +1.5\t+2.  \r\n\r\n+1.5\t-2.",
     "1.5,2\r1.5,-2\r",
     "# poles\n% of\n! mine\n1.5 2 # upper\n// and\n1.5 -2 // lower\n",
-    "\xEF\xBB\xBF\"real\",\"imag\"\n\"1.5\",\"2\",\n,,\n\"1.5\",\"-2\",\n",
+    "\uFEFF\"real\",\"imag\"\n\"1.5\",\"2\",\n,,\n\"1.5\",\"-2\",\n",
     "sep=;\nRe;Im\n1,5;2\n1,5;-2\n",
     "1,500\t2,0\n1,500\t-2,0\n",
     "1.5+2i\n1.5-2i\n",
@@ -21,15 +19,13 @@ static const char *const pairs[] = {
     "1.5+i2\n1.5-i*2\n",
     "(1.5,2)\n[ 1.5 , -2 ],\n",
     "0.15D+01 .2d1\n15E-1 -200.Q-2\n",
-    "1.5\xC2\xA0"
-    "2\n1.5 " MINUS "2\n",
+    "1.5\u00A02\n1.5 \u22122\n",
     "# f\xFCr A\n1.5 2\n1.5 -2\n\x1A",
 };
 
 /* Each is the poles 10, infinity, -0.5 */
 static const char *const reals[] = {
-    "10\ninf\n-.5\n",         "pole\n1e1\n\xE2\x88\x9E\n" MINUS "0.5\n",
-    "10 0\nInf 0\n-0.5 -0\n", "10+0i\n-Infinity\n- 0.5\n",
+    "10\ninf\n-.5\n",        "pole\n1e1\n\u221E\n\u22120.5\n", "10 0\nInf 0\n-0.5 -0\n", "10+0i\n-Infinity\n- 0.5\n",
     "10;0\ninf;0\n-0,5;0\n",
 };
 
@@ -51,8 +47,8 @@ static const struct {
     {"1,,2\n", "is not a pole"},
     {",2\n", "is not a pole"},
     {"1+2i 1-2i\n", "is not a pole"},
-    {"1 \xC2\xB1 2i\n", "is not a pole"},
-    {"1\xC2\xB2\n", "is not a pole"},
+    {"1 \u00B1 2i\n", "is not a pole"},
+    {"1\u00B2\n", "is not a pole"},
     {"1\nnan\n", "line 2: \"nan\" is not a number"},
     {"1 NaN\n", "line 1: the pole 1+nani is not a number"},
     {"NA,NA\n1\n", "missing value"},
