@@ -22,7 +22,7 @@ LIB_OBJ    := $(call objects,src/sys src/dense src/shift src/phi src/ts src/mfn)
 DRIVER_OBJ := $(call objects,src/driver)
 TEST_BIN   := $(patsubst %.c,$(BUILD)/%,$(call sources,tests))
 LIBRARY    := $(BUILD)/lib/libexprk.so
-COMMANDS   := $(if $(DRIVER_OBJ),$(BUILD)/bin/exprk) $(BUILD)/bin/exprk-poles
+COMMANDS   := $(BUILD)/bin/exprk $(BUILD)/bin/exprk-plot $(BUILD)/bin/exprk-poles
 
 WARNINGS    := -Wall -Wextra $(if $(WERROR),-Werror)
 ALL_CPPFLAGS = -std=c99 -D_XOPEN_SOURCE=700 -Iinclude -Isrc $(PETSC_CPPFLAGS) $(CPPFLAGS)
@@ -53,6 +53,12 @@ $(BUILD)/bin/exprk: $(DRIVER_OBJ) $(LIBRARY)
 	@mkdir -p $(@D)
 	@echo "LD $@"
 	@$(LINK_COMMAND)
+
+# The command names the interpreter that has the modules, which need not be the first on PATH.
+$(BUILD)/bin/exprk-plot: scripts/plot.py
+	@mkdir -p $(@D)
+	@sed '1s|.*|#!$(if $(findstring /,$(PYTHON)),,/usr/bin/env )$(PYTHON)|' $< > $@
+	@chmod +x $@
 
 # The library hides its pole lists, so this command links their objects.
 $(BUILD)/bin/exprk-poles: $(call objects,src/tools src/phi/poles)

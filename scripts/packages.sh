@@ -7,11 +7,11 @@ packages=(gcc make pkg-config libpetsc-real-dev libslepc-real-dev libopenblas-de
 case "$1" in
 test | ci)
   packages+=(gfortran git python3 python3-numpy python3-scipy python3-matplotlib python3-mpmath python3-petsc4py-real
-    libpetsc3.18-dev-examples libslepc3.18-dev-examples)
+    python3-h5py python3-meshio libpetsc3.18-dev-examples libslepc3.18-dev-examples)
   ;;&
 ci)
   packages+=(clang-format clang-tidy flake8 mypy shellcheck libpetsc-complex-dev libslepc-complex-dev
-    libpetsc64-real-dev libslepc64-real-dev)
+    libpetsc64-real-dev libslepc64-real-dev python3-vtk9)
   ;;
 esac
 

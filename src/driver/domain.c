@@ -1,7 +1,21 @@
-/* Vectors on a domain, and their natural order, which does not depend on the ranks */
+/* Matrices and vectors on a domain, and their natural order, which does not depend on the ranks */
 #include "driver.h"
 
 #define DOMAIN_KEY "exprk_domain"
+
+/* Makes a matrix of each rank's rows, and frees them */
+PetscErrorCode RowsToMat(Rows *rows, PetscInt fields, Mat *A)
+{
+  PetscFunctionBegin;
+  PetscCall(MatCreate(PETSC_COMM_WORLD, A));
+  PetscCall(MatSetSizes(*A, rows->n, rows->n, PETSC_DETERMINE, PETSC_DETERMINE));
+  PetscCall(MatSetBlockSize(*A, fields));
+  PetscCall(MatSetType(*A, MATAIJ));
+  PetscCall(MatSeqAIJSetPreallocationCSR(*A, rows->start, rows->column, rows->value));
+  PetscCall(MatMPIAIJSetPreallocationCSR(*A, rows->start, rows->column, rows->value));
+  RowsDestroy(rows);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* From a vector on the domain to one in natural order, however that is spread over the ranks */
 static PetscErrorCode CreateScatter(const Domain *domain, Vec u, Vec natural, VecScatter *scatter)

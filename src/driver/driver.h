@@ -18,6 +18,7 @@ PetscBool      IsRoot(void);
 PetscErrorCode FailureInitialize(void);
 PetscErrorCode FailureFinalize(void);
 PetscErrorCode ShareFailure(PetscErrorCode);
+void           ExtendFailure(const char[], ...) PETSC_ATTRIBUTE_FORMAT(1, 2);
 void           ReportFailure(void);
 
 typedef enum { DOMAIN_GRID, DOMAIN_GRAPH, DOMAIN_MATRIX, DOMAIN_KINDS } DomainKind;
@@ -42,7 +43,8 @@ typedef struct {
   const char *name;
   PetscInt    fields;
   const char *field[MAX_FIELDS];
-  PetscReal   lower, upper; /* the ends of a grid */
+  PetscBool   positive[MAX_FIELDS]; /* the reaction divides by the field */
+  PetscReal   lower, upper;         /* the ends of a grid */
   PetscBool   periodic;
   Parameters  defaults[DOMAIN_KINDS]; /* zero where the model has no such parameter */
   void (*initial)(const Site *, PetscScalar[]);
@@ -62,9 +64,15 @@ typedef struct {
   PetscInt     points, dim, seed;
   PetscInt     scale_free[3]; /* nodes, edges for each new node, seed */
   PetscBool    graph_info;
-  Path         graph, matrix, mass, initial, coordinates;
+  Path         graph, matrix, mass, initial, coordinates, checkpoint, restart;
 } Settings;
 
+extern const char help[];
+
+PetscErrorCode OptionsGetPath(const char[], Path);
+PetscErrorCode OptionsGetReals(const char[], PetscInt, PetscReal[], PetscInt *);
+PetscErrorCode OptionsCheckSpelling(void);
+PetscErrorCode OptionsWarnUnused(void);
 PetscErrorCode SettingsFromOptions(Settings *);
 
 /* Where the unknowns live. Natural order is that of the node ids, or on a grid that with x fastest. */
@@ -78,6 +86,7 @@ typedef struct {
   uint64_t  digest;      /* of the matrices that were read */
 } Domain;
 
+PetscErrorCode RowsToMat(Rows *, PetscInt, Mat *);
 PetscErrorCode GridCreate(const Settings *, Domain *);
 PetscErrorCode NetworkCreate(const Settings *, PetscBool, Domain *);
 PetscErrorCode NetworkViewInfo(const Domain *);
@@ -102,6 +111,8 @@ PetscErrorCode SystemCreate(const Settings *, Domain *, Vec, TS, System *);
 PetscErrorCode SystemDestroy(System *);
 
 PetscErrorCode SetInitialState(const Settings *, Domain *, Vec);
-PetscErrorCode ViewSummary(TS, const char[], double);
+PetscErrorCode IntegratorCreate(const Settings *, Domain *, Vec, System *, TS *);
+PetscErrorCode CheckFinite(Vec, PetscReal);
+PetscErrorCode RunFromOptions(PetscBool *);
 
 #endif

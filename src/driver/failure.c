@@ -63,6 +63,17 @@ PetscErrorCode ShareFailure(PetscErrorCode code)
   return MPI_Bcast(&shared, 1, MPI_INT, 0, PETSC_COMM_WORLD) ? PETSC_ERR_MPI : (PetscErrorCode)shared;
 }
 
+/* Adds to the message of the error that is being returned */
+void ExtendFailure(const char format[], ...)
+{
+  const size_t length = strlen(message);
+  va_list      arguments;
+
+  va_start(arguments, format);
+  (void)vsnprintf(message + length, sizeof message - length, format, arguments);
+  va_end(arguments);
+}
+
 /* Returns if all ranks have failed. A rank that waits for the others in vain speaks for itself, and aborts them. */
 void ReportFailure(void)
 {

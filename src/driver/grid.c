@@ -27,49 +27,66 @@ static PetscErrorCode CreateLayout(const Settings *s, DM *dm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddRow(const Settings *s, const PetscInt at[3], Mat K)
+/* The row of the cell `at`, whose global index is at *self in an array over the ghosted cells with the given strides */
+static PetscErrorCode AddRow(const Settings *s, const PetscInt at[3], const PetscInt *self, const PetscInt stride[3],
+                             Rows *rows)
 {
-  const PetscReal  h         = (s->model->upper - s->model->lower) / s->points;
-  const MatStencil row       = {.i = at[0], .j = at[1], .k = at[2]};
-  MatStencil       column[7] = {row};
-  PetscScalar      value[7]  = {0};
-  PetscInt         count     = 1;
+  const PetscReal h      = (s->model->upper - s->model->lower) / s->points;
+  PetscInt       *column = rows->column + rows->start[rows->n], count = 0;
+  PetscScalar    *value = rows->value + rows->start[rows->n];
 
   PetscFunctionBegin;
-  for (PetscInt side = 0; side < 2 * s->dim; side++) {
-    PetscInt to[3] = {at[0], at[1], at[2]};
+  for (PetscInt d = 0; d < s->dim; d++)
+    for (PetscInt side = -1; side <= 1; side += 2) {
+      if (!s->model->periodic && (at[d] + side < 0 || at[d] + side == s->points)) continue;
+      column[count]  = self[side * stride[d]];
+      value[count++] = -1 / (h * h);
+    }
+  column[count] = *self;
+  value[count]  = count / (h * h);
+  PetscCall(PetscSortIntWithScalarArray(++count, column, value));
+  rows->start[rows->n + 1] = rows->start[rows->n] + count;
+  rows->n++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    to[side / 2] += side % 2 ? 1 : -1;
-    if (!s->model->periodic && (to[side / 2] < 0 || to[side / 2] == s->points)) continue;
-    column[count]  = (MatStencil){.i = to[0], .j = to[1], .k = to[2]};
-    value[count++] = -1 / (h * h);
-  }
-  value[0] = (count - 1) / (h * h);
-  PetscCall(MatSetValuesStencil(K, 1, &row, count, column, value, ADD_VALUES));
+static PetscErrorCode CreateLaplacian(const Settings *s, DM dm, Domain *domain)
+{
+  ISLocalToGlobalMapping map;
+  const PetscInt        *global;
+  PetscInt               first[3], count[3], ghost[3], width[3], stride[3], at[3];
+  Rows                   rows = {0};
+
+  PetscFunctionBegin;
+  PetscCall(DMDAGetCorners(dm, &first[0], &first[1], &first[2], &count[0], &count[1], &count[2]));
+  PetscCall(DMDAGetGhostCorners(dm, &ghost[0], &ghost[1], &ghost[2], &width[0], &width[1], &width[2]));
+  for (int d = 0; d < 3; d++) stride[d] = d ? stride[d - 1] * width[d - 1] : 1;
+  domain->owned = count[0] * count[1] * count[2];
+  PetscCall(PetscMalloc1(domain->owned, &domain->natural));
+  PetscCall(RowsAllocate(domain->owned, (size_t)domain->owned * (2 * s->dim + 1), &rows));
+  PetscCall(DMGetLocalToGlobalMapping(dm, &map));
+  PetscCall(ISLocalToGlobalMappingGetIndices(map, &global));
+  for (at[2] = first[2]; at[2] < first[2] + count[2]; at[2]++)
+    for (at[1] = first[1]; at[1] < first[1] + count[1]; at[1]++)
+      for (at[0] = first[0]; at[0] < first[0] + count[0]; at[0]++) {
+        const PetscInt local = at[0] - ghost[0] + (at[1] - ghost[1]) * stride[1] + (at[2] - ghost[2]) * stride[2];
+
+        domain->natural[rows.n] = at[0] + s->points * (at[1] + s->points * at[2]);
+        PetscCall(AddRow(s, at, global + local, stride, &rows));
+      }
+  PetscCall(ISLocalToGlobalMappingRestoreIndices(map, &global));
+  PetscCall(RowsToMat(&rows, 1, &domain->K));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode GridCreate(const Settings *s, Domain *domain)
 {
-  DM       scalar;
-  PetscInt first[3], count[3], at[3], i = 0;
+  DM scalar;
 
   PetscFunctionBegin;
   PetscCall(CreateLayout(s, &scalar));
-  PetscCall(DMSetMatrixPreallocateOnly(scalar, PETSC_TRUE));
-  PetscCall(DMCreateMatrix(scalar, &domain->K));
+  PetscCall(CreateLaplacian(s, scalar, domain));
   PetscCall(MatGetSize(domain->K, &domain->size, NULL));
-  PetscCall(MatGetLocalSize(domain->K, &domain->owned, NULL));
-  PetscCall(PetscMalloc1(domain->owned, &domain->natural));
-  PetscCall(DMDAGetCorners(scalar, &first[0], &first[1], &first[2], &count[0], &count[1], &count[2]));
-  for (at[2] = first[2]; at[2] < first[2] + count[2]; at[2]++)
-    for (at[1] = first[1]; at[1] < first[1] + count[1]; at[1]++)
-      for (at[0] = first[0]; at[0] < first[0] + count[0]; at[0]++) {
-        domain->natural[i++] = at[0] + s->points * (at[1] + s->points * at[2]);
-        PetscCall(AddRow(s, at, domain->K));
-      }
-  PetscCall(MatAssemblyBegin(domain->K, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(domain->K, MAT_FINAL_ASSEMBLY));
   if (s->model->fields == 1) domain->dm = scalar;
   else {
     PetscCall(DMDACreateCompatibleDMDA(scalar, s->model->fields, &domain->dm));

@@ -14,11 +14,49 @@ static Site Locate(const Settings *s, const Domain *domain, PetscInt index)
   return site;
 }
 
+static PetscErrorCode ReadValues(const Settings *s, const Nodes *nodes, PetscScalar u[])
+{
+  const int fields = (int)s->model->fields;
+  char      buffer[16];
+  double   *values;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1((size_t)nodes->count * fields, &values));
+  PetscCall(NodeValuesRead(s->initial, nodes, fields, fields, values));
+  for (int k = 0; k < nodes->count * fields; k++) {
+    InputCheck(values[k] > 0 || !s->model->positive[k % fields], s->initial,
+               "the %s at node %.40s is %g; it must be positive", s->model->field[k % fields],
+               NodeName(nodes, k / fields, buffer), values[k]);
+    u[k] = values[k];
+  }
+  PetscCall(PetscFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Read(const Settings *s, const Domain *domain, Vec u)
+{
+  Vec          natural;
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(DomainCreateNatural(u, PETSC_TRUE, &natural));
+  PetscCall(VecGetArrayWrite(natural, &values));
+  CallOnRoot(ReadValues(s, &domain->nodes, values));
+  PetscCall(VecRestoreArrayWrite(natural, &values));
+  PetscCall(DomainReorder(domain, u, natural, SCATTER_REVERSE));
+  PetscCall(VecDestroy(&natural));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SetInitialState(const Settings *s, Domain *domain, Vec u)
 {
   PetscScalar *values;
 
   PetscFunctionBegin;
+  if (*s->initial) {
+    PetscCall(Read(s, domain, u));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(VecGetArrayWrite(u, &values));
   for (PetscInt i = 0; i < domain->owned; i++) {
     const Site site = Locate(s, domain, domain->natural[i]);

@@ -1,58 +1,28 @@
 /* The command exprk */
 #include <slepcsys.h>
-#include "driver.h"
+#include "output/output.h"
 
-static PetscErrorCode Solve(void)
+#define EXIT_STOPPED 75 /* EX_TEMPFAIL: try again */
+
+/* PETSc follows the help with a thousand lines of its own, which would push it off a terminal */
+static PetscBool WantsShortHelp(int argc, char **argv)
 {
-  static Settings s;
-  Domain          domain   = {0};
-  System          system   = {0};
-  char            type[64] = TSEXPRK;
-  TS              ts;
-  Vec             u;
-  double          start;
-
-  PetscFunctionBegin;
-  PetscCall(FailureInitialize());
-  PetscCall(ExprkInitialize());
-  PetscCall(SettingsFromOptions(&s));
-  if (s.kind == DOMAIN_GRID) PetscCall(GridCreate(&s, &domain));
-  else PetscCall(NetworkCreate(&s, PETSC_FALSE, &domain));
-  if (s.graph_info) PetscCall(NetworkViewInfo(&domain));
-  else {
-    PetscCall(DomainCreateVector(&s, &domain, &u));
-    PetscCall(SetInitialState(&s, &domain, u));
-    PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
-    if (domain.dm) PetscCall(TSSetDM(ts, domain.dm));
-    PetscCall(PetscOptionsGetString(NULL, NULL, "-ts_type", type, sizeof type, NULL));
-    PetscCall(TSSetType(ts, type));
-    PetscCall(SystemCreate(&s, &domain, u, ts, &system));
-    PetscCall(TSSetSolution(ts, u));
-    PetscCall(TSSetMaxTime(ts, 1));
-    PetscCall(TSSetTimeStep(ts, s.parameters.step));
-    PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
-    PetscCall(TSSetTolerances(ts, 1e-6, NULL, 1e-6, NULL));
-    PetscCall(TSSetMaxSNESFailures(ts, -1));
-    PetscCall(TSSetFromOptions(ts));
-    start = MPI_Wtime();
-    PetscCall(TSSolve(ts, u));
-    PetscCall(ViewSummary(ts, "finished", MPI_Wtime() - start));
-    PetscCall(TSDestroy(&ts));
-    PetscCall(VecDestroy(&u));
-    PetscCall(SystemDestroy(&system));
-  }
-  PetscCall(DomainDestroy(&domain));
-  PetscCall(FailureFinalize());
-  PetscFunctionReturn(PETSC_SUCCESS);
+  if (argc != 2) return PETSC_FALSE;
+  return (PetscBool)(!strcmp(argv[1], "--help") || !strcmp(argv[1], "-h") ||
+                     (!strcmp(argv[1], "-help") && IsTerminal()));
 }
 
 int main(int argc, char **argv)
 {
-  if (SlepcInitialize(&argc, &argv, NULL, NULL)) return EXIT_FAILURE;
-  if (Solve()) {
+  PetscBool stopped = PETSC_FALSE;
+
+  if (WantsShortHelp(argc, argv)) return fputs(help, stdout) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+  if (SlepcInitialize(&argc, &argv, NULL, help)) return EXIT_FAILURE;
+  if (FailureInitialize() || ExprkInitialize() || RunFromOptions(&stopped) || FailureFinalize()) {
     ReportFailure();
     (void)MPI_Finalize();
     return EXIT_FAILURE;
   }
-  return SlepcFinalize() ? EXIT_FAILURE : EXIT_SUCCESS;
+  if (SlepcFinalize()) return EXIT_FAILURE;
+  return stopped ? EXIT_STOPPED : EXIT_SUCCESS;
 }

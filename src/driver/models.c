@@ -78,6 +78,7 @@ const Model models[MODEL_COUNT] = {
     {.name       = "gierer-meinhardt",
      .fields     = 2,
      .field      = {"activator", "inhibitor"},
+     .positive   = {PETSC_FALSE, PETSC_TRUE},
      .lower      = 0,
      .upper      = 1,
      .periodic   = PETSC_TRUE,

@@ -38,7 +38,7 @@ static PetscErrorCode LoadMatrices(const Settings *s, Rows *K, Rows *M, Nodes *n
   PetscFunctionBegin;
   PetscCall(RowsRead(s->matrix, K));
   nodes->count = nodes->listed = (int)K->n;
-  nodes->base                  = 1;
+  nodes->base                  = K->base;
   if (!*s->mass) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(RowsRead(s->mass, M));
   InputCheck(M->n == K->n, s->mass, "the mass matrix has %d rows, but %s has %d", (int)M->n, s->matrix, (int)K->n);
@@ -97,12 +97,7 @@ static PetscErrorCode Distribute(const Rows *all, PetscInt size, Mat *K)
   PetscCall(PetscLayoutCreateFromSizes(PETSC_COMM_WORLD, PETSC_DECIDE, size, 1, &layout));
   PetscCall(ScatterRows(all, layout, &mine));
   PetscCall(PetscLayoutDestroy(&layout));
-  PetscCall(MatCreate(PETSC_COMM_WORLD, K));
-  PetscCall(MatSetSizes(*K, mine.n, mine.n, size, size));
-  PetscCall(MatSetType(*K, MATAIJ));
-  PetscCall(MatSeqAIJSetPreallocationCSR(*K, mine.start, mine.column, mine.value));
-  PetscCall(MatMPIAIJSetPreallocationCSR(*K, mine.start, mine.column, mine.value));
-  RowsDestroy(&mine);
+  PetscCall(RowsToMat(&mine, 1, K));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,48 +4,13 @@
 
 #define DEFAULT_POINTS 200
 
-static PetscErrorCode GetPath(const char name[], Path path)
-{
-  PetscBool set;
-
-  PetscFunctionBegin;
-  PetscCall(PetscOptionsGetString(NULL, NULL, name, path, sizeof(Path), &set));
-  UserCheck(!set || *path, "%s needs a file name", name);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Up to `most` numbers with commas between them. Unlike PETSc's getters, it refuses a missing value and extra ones. */
-static PetscErrorCode GetReals(const char name[], PetscInt most, PetscReal values[], PetscInt *count)
-{
-  const char *list;
-  PetscBool   set;
-
-  PetscFunctionBegin;
-  *count = 0;
-  PetscCall(PetscOptionsFindPair(NULL, NULL, name, &list, &set));
-  if (!set) PetscFunctionReturn(PETSC_SUCCESS);
-  UserCheck(list && *list, "%s needs a value", name);
-  for (const char *word = list; word;) {
-    char        *end;
-    const double x = strtod(word, &end);
-
-    UserCheck(end > word && (!*end || *end == ',') && isfinite(x), "%s %.80s: not a finite number%s", name, list,
-              most > 1 ? ", or several with commas between them" : "");
-    UserCheck(*count < most, "%s %.80s: too many values, the limit here is %d; the decimal mark is a point", name, list,
-              (int)most);
-    values[(*count)++] = x;
-    word               = *end ? end + 1 : NULL;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode GetIntegers(const char name[], PetscInt most, PetscInt low, PetscInt high, PetscInt values[],
                                   PetscInt *count)
 {
   PetscReal x[3];
 
   PetscFunctionBegin;
-  PetscCall(GetReals(name, most, x, count));
+  PetscCall(OptionsGetReals(name, most, x, count));
   for (PetscInt i = 0; i < *count; i++) {
     UserCheck(x[i] >= low && x[i] <= high && x[i] == PetscFloorReal(x[i]),
               "%s %.15g: not an integer from %" PetscInt_FMT " to %" PetscInt_FMT, name, (double)x[i], low, high);
@@ -61,7 +26,7 @@ static PetscErrorCode GetParameter(const Model *model, const char name[], PetscI
   PetscInt  count;
 
   PetscFunctionBegin;
-  PetscCall(GetReals(name, MAX_RATES, x, &count));
+  PetscCall(OptionsGetReals(name, MAX_RATES, x, &count));
   UserCheck(!count || wanted, "%s is not a parameter of -model %s", name, model->name);
   UserCheck(!count || count == wanted, "%s takes %d value%s for -model %s, not %d", name, (int)wanted,
             wanted > 1 ? "s, with commas between them," : "", model->name, (int)count);
@@ -80,13 +45,13 @@ static PetscErrorCode ChooseDomain(Settings *s)
   s->points        = DEFAULT_POINTS;
   s->dim           = 2;
   s->scale_free[1] = 4;
-  PetscCall(GetIntegers("-grid", 1, 2, INPUT_MAX_NODES, &s->points, &grid));
+  PetscCall(GetIntegers("-grid", 1, 3, INPUT_MAX_NODES, &s->points, &grid));
   PetscCall(GetIntegers("-dim", 1, 1, 3, &s->dim, &dim));
   PetscCall(GetIntegers("-scale_free", 3, 0, INPUT_MAX_NODES, s->scale_free, &generated));
-  PetscCall(GetPath("-graph", s->graph));
-  PetscCall(GetPath("-matrix", s->matrix));
-  PetscCall(GetPath("-mass", s->mass));
-  PetscCall(GetPath("-coordinates", s->coordinates));
+  PetscCall(OptionsGetPath("-graph", s->graph));
+  PetscCall(OptionsGetPath("-matrix", s->matrix));
+  PetscCall(OptionsGetPath("-mass", s->mass));
+  PetscCall(OptionsGetPath("-coordinates", s->coordinates));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-graph_info", &s->graph_info, NULL));
   UserCheck((grid || dim) + !!generated + !!*s->graph + !!*s->matrix <= 1,
             "give only one of -grid (with -dim), -graph, -scale_free and -matrix");
@@ -130,6 +95,8 @@ PetscErrorCode SettingsFromOptions(Settings *s)
   PetscCall(GetParameter(s->model, "-epsilon", p->epsilon > 0, &p->epsilon));
   UserCheck(p->epsilon > 0 || s->model->defaults[s->kind].epsilon == 0, "-epsilon must be positive");
   PetscCall(GetIntegers("-seed", 1, 0, INT_MAX, &s->seed, &count));
-  PetscCall(GetPath("-initial", s->initial));
+  PetscCall(OptionsGetPath("-initial", s->initial));
+  PetscCall(OptionsGetPath("-checkpoint", s->checkpoint));
+  PetscCall(OptionsGetPath("-restart", s->restart));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,16 +14,6 @@ static PetscErrorCode Assemble(Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateSquare(PetscInt nodes, PetscInt fields, Mat *A)
-{
-  PetscFunctionBegin;
-  PetscCall(MatCreate(PETSC_COMM_WORLD, A));
-  PetscCall(MatSetSizes(*A, nodes * fields, nodes * fields, PETSC_DETERMINE, PETSC_DETERMINE));
-  PetscCall(MatSetBlockSize(*A, fields));
-  PetscCall(MatSetType(*A, MATAIJ));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Replaces K by its Kronecker product with diag(scale) */
 static PetscErrorCode Interleave(PetscInt fields, const PetscReal scale[], Mat *K)
 {
@@ -40,9 +30,7 @@ static PetscErrorCode Interleave(PetscInt fields, const PetscReal scale[], Mat *
   PetscCall(MatGetInfo(*K, MAT_LOCAL, &info));
   UserCheck(sizeof(PetscInt) > 4 || (info.nz_used + end - first) * fields <= INT_MAX,
             "too many entries on one rank for 32-bit indices; use more ranks");
-  PetscCall(PetscCalloc1((end - first) * fields + 1, &rows.start));
-  PetscCall(PetscMalloc1((size_t)info.nz_used * fields + 1, &rows.column));
-  PetscCall(PetscMalloc1((size_t)info.nz_used * fields + 1, &rows.value));
+  PetscCall(RowsAllocate((end - first) * fields, (size_t)info.nz_used * fields, &rows));
   for (PetscInt i = first; i < end; i++) {
     const PetscInt    *column;
     const PetscScalar *value;
@@ -59,10 +47,7 @@ static PetscErrorCode Interleave(PetscInt fields, const PetscReal scale[], Mat *
     PetscCall(MatRestoreRow(*K, i, &length, &column, &value));
   }
   PetscCall(MatDestroy(K));
-  PetscCall(CreateSquare(end - first, fields, K));
-  PetscCall(MatSeqAIJSetPreallocationCSR(*K, rows.start, rows.column, rows.value));
-  PetscCall(MatMPIAIJSetPreallocationCSR(*K, rows.start, rows.column, rows.value));
-  RowsDestroy(&rows);
+  PetscCall(RowsToMat(&rows, fields, K));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -181,20 +166,23 @@ static PetscErrorCode RHSJacobian(TS ts, PetscReal t, Vec u, Mat Amat, Mat P, vo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateDerivative(PetscInt nodes, System *system)
+static PetscErrorCode CreateDerivative(System *system)
 {
-  const PetscInt    fields                        = system->model->fields;
-  const PetscScalar zero[MAX_FIELDS * MAX_FIELDS] = {0};
-  PetscInt          first;
+  const PetscInt fields = system->model->fields;
+  PetscInt       first, end;
+  Rows           rows = {0};
 
   PetscFunctionBegin;
-  PetscCall(CreateSquare(nodes, fields, &system->blocks));
-  PetscCall(MatSeqAIJSetPreallocation(system->blocks, fields, NULL));
-  PetscCall(MatMPIAIJSetPreallocation(system->blocks, fields, NULL, 0, NULL));
-  PetscCall(MatGetOwnershipRange(system->blocks, &first, NULL));
-  for (PetscInt i = first / fields; i < first / fields + nodes; i++)
-    PetscCall(MatSetValuesBlocked(system->blocks, 1, &i, 1, &i, zero, INSERT_VALUES));
-  PetscCall(Assemble(system->blocks));
+  PetscCall(MatGetOwnershipRange(system->A, &first, &end));
+  PetscCall(RowsAllocate(end - first, (size_t)(end - first) * fields, &rows));
+  for (PetscInt i = first, k = 0; i < end; i++) {
+    for (PetscInt f = 0; f < fields; f++, k++) {
+      rows.column[k] = i - i % fields + f;
+      rows.value[k]  = 0;
+    }
+    rows.start[++rows.n] = k;
+  }
+  PetscCall(RowsToMat(&rows, fields, &system->blocks));
   if (system->M) PetscCall(MatMatMult(system->M, system->blocks, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &system->G));
   else {
     PetscCall(PetscObjectReference((PetscObject)system->blocks));
@@ -232,7 +220,7 @@ PetscErrorCode SystemCreate(const Settings *s, Domain *domain, Vec u, TS ts, Sys
   system->model      = s->model;
   system->parameters = s->parameters;
   PetscCall(CreateOperators(domain, system));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &is_explicit, TSEULER, TSRK, TSSSP, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &is_explicit, TSEULER, TSRK, TSSSP, TSGLEE, ""));
   if (is_explicit || system->M) PetscCall(VecDuplicate(u, &system->work));
   if (is_explicit) {
     PetscCall(TSSetRHSFunction(ts, NULL, ExplicitFunction, system));
@@ -242,7 +230,7 @@ PetscErrorCode SystemCreate(const Settings *s, Domain *domain, Vec u, TS ts, Sys
   PetscCall(TSSetIFunction(ts, NULL, IFunction, system));
   PetscCall(TSSetIJacobian(ts, system->J, system->J, IJacobian, system));
   if (!s->model->reaction) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CreateDerivative(domain->owned, system));
+  PetscCall(CreateDerivative(system));
   PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, system));
   PetscCall(TSSetRHSJacobian(ts, system->G, system->G, RHSJacobian, system));
   PetscCall(TSSetMatStructure(ts, SUBSET_NONZERO_PATTERN));

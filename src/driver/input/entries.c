@@ -56,6 +56,16 @@ PetscErrorCode EntriesRead(Text *text, Entries *entries, PetscBool *found)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Room for n rows, all empty so far */
+PetscErrorCode RowsAllocate(PetscInt n, size_t entries, Rows *rows)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(n + 1, &rows->start));
+  PetscCall(PetscMalloc1(entries + 1, &rows->column));
+  PetscCall(PetscMalloc1(entries + 1, &rows->value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Adds the triangle that symmetric storage leaves out, and a zero to every diagonal entry */
 static PetscErrorCode Complete(const char path[], Entries *entries)
 {
@@ -88,10 +98,9 @@ PetscErrorCode RowsFromEntries(const char path[], Entries *entries, Rows *rows)
              entries->rows, entries->columns);
   PetscCall(Complete(path, entries));
   PetscCall(EntriesSort(entries));
-  rows->n = entries->rows;
-  PetscCall(PetscCalloc1(rows->n + 1, &rows->start));
-  PetscCall(PetscMalloc1(entries->count, &rows->column));
-  PetscCall(PetscMalloc1(entries->count, &rows->value));
+  rows->n    = entries->rows;
+  rows->base = entries->base;
+  PetscCall(RowsAllocate(rows->n, entries->count, rows));
   for (size_t k = 0; k < entries->count; k++) {
     const Entry e = entries->entry[k];
 

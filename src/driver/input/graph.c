@@ -133,14 +133,12 @@ static PetscErrorCode BuildLaplacian(const Entries *entries, int n, Rows *rows)
 
   PetscFunctionBegin;
   rows->n = n;
-  PetscCall(PetscCalloc1(n + 1, &rows->start));
+  PetscCall(RowsAllocate(n, n + 2 * entries->count, rows));
   for (const Entry *f = e; f < end; f++) {
     rows->start[f->row + 1]++;
     rows->start[f->column + 1]++;
   }
   for (int i = 0; i < n; i++) rows->start[i + 1] += rows->start[i] + 1;
-  PetscCall(PetscMalloc1(rows->start[n], &rows->column));
-  PetscCall(PetscMalloc1(rows->start[n], &rows->value));
   PetscCall(PetscMalloc1(n, &next));
   PetscCall(PetscArraycpy(next, rows->start, n));
   for (int i = 0; i < n; i++) {

@@ -91,8 +91,10 @@ typedef struct {
   PetscInt     n;
   PetscInt    *start, *column;
   PetscScalar *value;
+  int          base; /* what the file calls its first row */
 } Rows;
 
+PetscErrorCode RowsAllocate(PetscInt, size_t, Rows *);
 PetscErrorCode RowsFromEntries(const char[], Entries *, Rows *);
 PetscErrorCode RowsRead(const char[], Rows *);
 void           RowsDestroy(Rows *);
@@ -118,6 +120,7 @@ typedef struct {
 
 PetscErrorCode GraphFromEntries(const char[], Entries *, Rows *, Nodes *, GraphNotes *);
 PetscErrorCode GraphRead(const char[], Rows *, Nodes *, GraphNotes *);
+PetscBool      NameNeedsApostrophe(const char[]);
 PetscErrorCode NodeValuesRead(const char[], const Nodes *, int, int, double[]);
 
 /* SplitMix64: output `counter` of the stream `seed`, so that any rank can make any part of a random field */

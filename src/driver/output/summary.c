@@ -1,6 +1,6 @@
 /* The closing lines of a run, each "name: value" */
 #include <sys/resource.h>
-#include "driver.h"
+#include "output.h"
 
 #if defined(__APPLE__)
   #define RUSAGE_BYTES 1.0

@@ -1,0 +1,94 @@
+/* Creates the TS with the driver's defaults, and refuses what would give a wrong answer */
+#include "driver.h"
+
+#define DEFAULT_TOLERANCE 1e-6
+#define TYPES             "exprk, arkimex, bdf, rosw, beuler, cn, theta, alpha, eimex, glle, rk, ssp, euler and glee"
+
+static PetscErrorCode SetType(const Settings *s, TS ts)
+{
+  char      type[64] = TSEXPRK;
+  PetscBool foreign, fits, arkimex;
+  PetscErrorCode (*create)(TS);
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-ts_type", type, sizeof type, NULL));
+  PetscCall(PetscFunctionListFind(TSList, type, &create));
+  UserCheck(create, "-ts_type %s: no such integrator; there are " TYPES, type);
+  PetscCall(TSSetType(ts, type));
+  /* These are for steady states, second-order or split systems, or finite elements on a DMPlex */
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &foreign, TSPSEUDO, TSALPHA2, TSDISCGRAD, TSBASICSYMPLECTIC,
+                                      TSMPRK, TSMIMEX, ""));
+  UserCheck(!foreign, "-ts_type %s is made for another kind of problem; there are " TYPES, type);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &fits, TSEXPRK, TSARKIMEX, TSBDF, TSROSW, TSBEULER, TSCN,
+                                      TSTHETA, TSALPHA, ""));
+  UserCheck(fits || !*s->mass,
+            "-ts_type %s cannot take -mass; use exprk, arkimex, bdf, rosw, beuler, cn, theta or alpha", type);
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSARKIMEX, &arkimex));
+  if (arkimex && *s->mass) { /* its explicit stages take M for the identity */
+    PetscCall(TSARKIMEXSetFullyImplicit(ts, PETSC_TRUE));
+    PetscCall(TSSetEquationType(ts, TS_EQ_IMPLICIT));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc takes a NaN, a negative value or none at all for these */
+static PetscErrorCode CheckNumbers(void)
+{
+  static const struct {
+    const char *name;
+    PetscBool   zero;
+  } options[] = {{"-ts_dt", PETSC_FALSE},
+                 {"-ts_time_step", PETSC_FALSE},
+                 {"-ts_max_time", PETSC_TRUE},
+                 {"-ts_rtol", PETSC_TRUE},
+                 {"-ts_atol", PETSC_TRUE}};
+  PetscReal x[PETSC_STATIC_ARRAY_LENGTH(options)];
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(options); i++) {
+    PetscInt count;
+
+    x[i] = 1;
+    PetscCall(OptionsGetReals(options[i].name, 1, &x[i], &count));
+    UserCheck(x[i] > 0 || (options[i].zero && x[i] == 0), "%s %g: must %s", options[i].name, (double)x[i],
+              options[i].zero ? "not be negative" : "be positive");
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode IntegratorCreate(const Settings *s, Domain *domain, Vec u, System *system, TS *ts)
+{
+  PetscReal atol, rtol;
+
+  PetscFunctionBegin;
+  PetscCall(TSCreate(PETSC_COMM_WORLD, ts));
+  if (domain->dm) PetscCall(TSSetDM(*ts, domain->dm));
+  PetscCall(SetType(s, *ts));
+  PetscCall(SystemCreate(s, domain, u, *ts, system));
+  PetscCall(TSSetSolution(*ts, u));
+  PetscCall(TSSetMaxTime(*ts, 1));
+  PetscCall(TSSetTimeStep(*ts, s->parameters.step));
+  PetscCall(TSSetExactFinalTime(*ts, TS_EXACTFINALTIME_MATCHSTEP));
+  PetscCall(TSSetTolerances(*ts, DEFAULT_TOLERANCE, NULL, DEFAULT_TOLERANCE, NULL));
+  /* The paper's step is long for a first Newton iteration; a failure shortens it */
+  PetscCall(TSSetMaxSNESFailures(*ts, -1));
+  PetscCall(TSSetFromOptions(*ts));
+  PetscCall(CheckNumbers());
+  PetscCall(TSGetTolerances(*ts, &atol, NULL, &rtol, NULL));
+  UserCheck(atol > 0 || rtol > 0, "-ts_atol and -ts_rtol cannot both be 0");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Explicit integrators, and others at a fixed step, go on with a NaN */
+PetscErrorCode CheckFinite(Vec u, PetscReal time)
+{
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(u, NORM_1, &norm));
+  UserCheck(!PetscIsInfOrNanReal(norm),
+            "the solution is not finite at t = %g; try a smaller -ts_dt or an adaptive stiff -ts_type, and check the "
+            "parameters",
+            (double)time);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

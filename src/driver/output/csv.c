@@ -1,0 +1,42 @@
+/* Values and node names as CSV */
+#include "output.h"
+
+static void PutName(FILE *file, const Nodes *nodes, int i)
+{
+  char            buffer[16];
+  const char     *name   = NodeName(nodes, i, buffer);
+  const PetscBool quoted = (PetscBool)(strpbrk(name, ",;|\t \"#%/=") != NULL);
+
+  if (quoted) (void)fputc('"', file);
+  if (NameNeedsApostrophe(name)) (void)fputc('\'', file);
+  for (; *name; name++) {
+    if (*name == '"') (void)fputc('"', file);
+    (void)fputc(*name, file);
+  }
+  if (quoted) (void)fputc('"', file);
+}
+
+static void PutRows(FILE *file, const Snapshot *snapshot, PetscInt fields)
+{
+  (void)fputs("node", file);
+  for (PetscInt f = 0; f < fields; f++) (void)fprintf(file, ",%s", snapshot->settings->model->field[f]);
+  (void)fputc('\n', file);
+  for (int i = 0; i < snapshot->domain->nodes.count; i++) {
+    PutName(file, &snapshot->domain->nodes, i);
+    for (PetscInt f = 0; f < fields; f++)
+      (void)fprintf(file, ",%.17g", (double)PetscRealPart(snapshot->values[i * fields + f]));
+    (void)fputc('\n', file);
+  }
+}
+
+void WriteTable(FILE *file, const void *ctx)
+{
+  const Snapshot *snapshot = (const Snapshot *)ctx;
+
+  PutRows(file, snapshot, snapshot->settings->model->fields);
+}
+
+void WriteNames(FILE *file, const void *ctx)
+{
+  PutRows(file, (const Snapshot *)ctx, 0);
+}

@@ -1,0 +1,205 @@
+/* One run: from the initial state or a checkpoint to the final time or a stop */
+#include "output/output.h"
+
+#define STEPS_BETWEEN_CHECKS 32
+
+typedef struct {
+  Settings  settings;
+  Domain    domain;
+  System    system;
+  Output    output;
+  Watch     watch;
+  Progress  progress;
+  PetscReal first_step;
+  Verdict   verdict;
+  TS        ts;
+  Vec       u;
+} Run;
+
+static PetscErrorCode Save(Run *run, PetscReal time, Vec u)
+{
+  Position position = {.time = time, .first_step = run->first_step};
+
+  PetscFunctionBegin;
+  PetscCall(TSGetTimeStep(run->ts, &position.step));
+  if (position.step <= 0) position.step = run->first_step; /* in a run of no length */
+  PetscCall(TSGetStepNumber(run->ts, &position.steps));
+  PetscCall(CheckpointSave(&run->settings, &run->domain, &position, u));
+  WatchAfterSave(&run->watch);
+  ProgressClear();
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "saved: %s at t = %.12g\n", run->settings.checkpoint, (double)time));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Restart(Run *run)
+{
+  const Settings *s        = &run->settings;
+  Position        position = {0};
+  Vec             natural;
+  PetscScalar    *values;
+  PetscBool       given;
+
+  PetscFunctionBegin;
+  PetscCall(DomainCreateNatural(run->u, PETSC_TRUE, &natural));
+  PetscCall(VecGetArrayWrite(natural, &values));
+  CallOnRoot(CheckpointRead(s, &run->domain, &position, values));
+  PetscCall(VecRestoreArrayWrite(natural, &values));
+  PetscCall(DomainReorder(&run->domain, run->u, natural, SCATTER_REVERSE));
+  PetscCall(VecDestroy(&natural));
+  PetscCallMPI(MPI_Bcast(&position, sizeof position, MPI_BYTE, 0, PETSC_COMM_WORLD));
+  /* The same command goes on where it was; only a new -ts_dt replaces the saved step */
+  given = (PetscBool)(run->first_step != s->parameters.step);
+  if (given && run->first_step != position.first_step) position.step = run->first_step;
+  else run->first_step = position.first_step;
+  PetscCall(TSSetTime(run->ts, position.time));
+  PetscCall(TSSetTimeStep(run->ts, position.step));
+  PetscCall(TSSetStepNumber(run->ts, position.steps));
+  PetscCall(TSRestartStep(run->ts));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "restarted: %s at t = %.12g, step %" PetscInt_FMT ", dt = %g\n", s->restart,
+                        (double)position.time, position.steps, (double)position.step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BeforeStep(TS ts)
+{
+  Run *run;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetApplicationContext(ts, &run));
+  PetscCall(OutputBeforeStep(&run->output, ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AfterStep(TS ts)
+{
+  Run              *run;
+  TSConvergedReason reason;
+  PetscInt          steps;
+  PetscReal         t, end;
+  Vec               u;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetApplicationContext(ts, &run));
+  PetscCall(TSGetConvergedReason(ts, &reason));
+  if (reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TSGetTime(ts, &t));
+  PetscCall(TSGetMaxTime(ts, &end));
+  PetscCall(TSGetSolution(ts, &u));
+  PetscCall(TSGetStepNumber(ts, &steps));
+  if (steps % STEPS_BETWEEN_CHECKS == 0) PetscCall(CheckFinite(u, t));
+  PetscCall(OutputAfterStep(&run->output, ts));
+  if (!reason && t < end && *run->settings.checkpoint) {
+    PetscCall(WatchAfterStep(&run->watch, &run->verdict));
+    if (run->verdict >= WATCH_SAVE) PetscCall(Save(run, t, u));
+    if (run->verdict > WATCH_SAVE) PetscCall(TSSetConvergedReason(ts, TS_CONVERGED_USER));
+  }
+  PetscCall(ProgressUpdate(&run->progress, ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Prepare(Run *run)
+{
+  const Settings *s = &run->settings;
+  PetscReal       t, end;
+
+  PetscFunctionBegin;
+  PetscCall(DomainCreateVector(s, &run->domain, &run->u));
+  PetscCall(IntegratorCreate(s, &run->domain, run->u, &run->system, &run->ts));
+  PetscCall(OptionsCheckSpelling());
+  PetscCall(TSGetTimeStep(run->ts, &run->first_step));
+  if (*s->restart) PetscCall(Restart(run));
+  else PetscCall(SetInitialState(s, &run->domain, run->u));
+  PetscCall(TSGetTime(run->ts, &t));
+  PetscCall(TSGetMaxTime(run->ts, &end));
+  UserCheck(t <= end + 1e-13 * PetscAbsReal(end), "the run would start at t = %g, after its end; raise -ts_max_time",
+            (double)t);
+  PetscCall(TSSetApplicationContext(run->ts, run));
+  PetscCall(TSSetPreStep(run->ts, BeforeStep));
+  PetscCall(TSSetPostStep(run->ts, AfterStep));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(Run *run)
+{
+  const PetscErrorCode code = TSSolve(run->ts, run->u);
+  TSConvergedReason    reason;
+  PetscReal            t;
+
+  PetscFunctionBegin;
+  ProgressClear();
+  PetscCall(TSGetConvergedReason(run->ts, &reason));
+  PetscCall(TSGetTime(run->ts, &t));
+  if (code && reason < 0)
+    ExtendFailure("; the run ended at t = %g: -ts_adapt_monitor shows why, and a smaller -ts_dt may help", (double)t);
+  PetscCall(code);
+  UserCheck(reason >= 0, "the step from t = %g failed (%s): -ts_adapt_monitor shows why, and a smaller -ts_dt may help",
+            (double)t, TSConvergedReasons[reason]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Integrate(Run *run)
+{
+  static const char *const statuses[] = {[WATCH_GO_ON]     = "finished",
+                                         [WATCH_SAVE]      = "finished",
+                                         [WATCH_WALL_TIME] = "stopped before -wall_time",
+                                         [WATCH_SIGNAL]    = "stopped by a signal"};
+  TSConvergedReason        reason;
+  PetscReal                t, end;
+  double                   seconds;
+
+  PetscFunctionBegin;
+  PetscCall(OutputStart(&run->output, &run->domain, run->ts));
+  PetscCall(ProgressStart(&run->progress, run->ts));
+  PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
+  seconds = run->watch.last_step = MPI_Wtime();
+  PetscCall(Solve(run));
+  seconds = MPI_Wtime() - seconds;
+  PetscCall(TSGetSolveTime(run->ts, &t));
+  if (run->verdict <= WATCH_SAVE) {
+    PetscCall(OutputFinish(&run->output, run->ts, run->u));
+    if (*run->settings.checkpoint) PetscCall(Save(run, t, run->u));
+  }
+  PetscCall(TSGetConvergedReason(run->ts, &reason));
+  PetscCall(TSGetMaxTime(run->ts, &end));
+  PetscCall(ViewSummary(
+      run->ts, reason == TS_CONVERGED_ITS && t < end ? "finished at -ts_max_steps" : statuses[run->verdict], seconds));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Execute(Run *run)
+{
+  const Settings *s = &run->settings;
+  PetscBool       helping;
+
+  PetscFunctionBegin;
+  PetscCall(SettingsFromOptions(&run->settings));
+  PetscCall(WatchFromOptions(s, &run->watch));
+  PetscCall(OutputFromOptions(s, &run->output));
+  if (s->kind == DOMAIN_GRID) PetscCall(GridCreate(s, &run->domain));
+  else PetscCall(NetworkCreate(s, OutputDrawsEdges(&run->output), &run->domain));
+  PetscCall(PetscOptionsHasHelp(NULL, &helping));
+  if (s->graph_info) PetscCall(NetworkViewInfo(&run->domain));
+  else {
+    PetscCall(Prepare(run));
+    if (!helping) PetscCall(Integrate(run));
+  }
+  if (!helping) PetscCall(OptionsWarnUnused());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RunFromOptions(PetscBool *stopped)
+{
+  Run *run;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&run));
+  PetscCall(Execute(run));
+  *stopped = (PetscBool)(run->verdict > WATCH_SAVE);
+  PetscCall(TSDestroy(&run->ts));
+  PetscCall(VecDestroy(&run->u));
+  PetscCall(SystemDestroy(&run->system));
+  PetscCall(OutputDestroy(&run->output));
+  PetscCall(DomainDestroy(&run->domain));
+  PetscCall(PetscFree(run));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
