@@ -105,7 +105,7 @@ static PetscErrorCode FitIterate(Fit *fit, PetscReal re[], PetscReal im[], Petsc
   *least = PETSC_MAX_REAL;
   for (PetscInt iteration = 0; iteration <= ITERATIONS; iteration++) {
     PetscBool complete;
-    PetscReal misfit;
+    PetscReal misfit = PETSC_MAX_REAL;
 
     PetscCall(FitSpaceBuild(&fit->space, fit->re, fit->im, &complete));
     if (!complete) break;
