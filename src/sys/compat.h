@@ -13,7 +13,8 @@
 #endif
 
 #if PETSC_VERSION_LT(3, 20, 0)
-  #define PetscAssertPointer PetscValidPointer
+  #define PetscAssertPointer           PetscValidPointer
+  #define BVGetLeadingDimension(V, ld) BVGetSizes(V, ld, NULL, NULL)
 #endif
 
 #if PETSC_VERSION_LT(3, 21, 0)
@@ -36,8 +37,10 @@ typedef PetscOptionItems ExprkOptionItems;
 
 #if PETSC_VERSION_LT(3, 24, 0)
   #define ExprkColoringFunction(f) ((PetscErrorCode(*)(void))(void (*)(void))(f))
+  #define ExprkMatOperation(f)     ((void (*)(void))(f))
 #else
   #define ExprkColoringFunction(f) ((MatFDColoringFn *)(f))
+  #define ExprkMatOperation(f)     ((PetscErrorCodeFn *)(void (*)(void))(f))
 #endif
 
 #endif
