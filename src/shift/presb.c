@@ -1,0 +1,108 @@
+/*
+  The PRESB preconditioner (Axelsson and others) for the real form [K, -b M; b M, K] of a complex shift a + i b.
+
+  It inverts [K, -b M; b M, K + 2 |b| M] by two solves with H = K + |b| M, here one multigrid cycle each. With a
+  positive definite K and exact solves, the eigenvalues lie in [1/2, 1] on any mesh. For a < 0 it is built from |a|,
+  which moves the eigenvalues by at most 2 |a| / |b|, again on any mesh.
+*/
+#include "shift/shift.h"
+#include <petsc/private/petscimpl.h>
+
+typedef struct {
+  PC        multigrid;
+  Mat       M;
+  PetscReal b;
+  Vec       f, g, sum;
+} PRESB;
+
+/* With y's sign turned for b < 0: H (x + y) = f + g, and then H y = g - |b| M (x + y) */
+static PetscErrorCode Apply(PC pc, Vec rhs, Vec solution)
+{
+  const PetscScalar *in;
+  PetscScalar       *f, *g, *out;
+  PetscInt           n;
+  PRESB             *p;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &p));
+  PetscCall(VecGetLocalSize(p->f, &n));
+  PetscCall(VecGetArrayRead(rhs, &in));
+  PetscCall(VecGetArrayWrite(p->f, &f));
+  PetscCall(VecGetArrayWrite(p->g, &g));
+  for (PetscInt i = 0; i < n; i++) {
+    g[i] = p->b < 0 ? -in[2 * i + 1] : in[2 * i + 1];
+    f[i] = in[2 * i] + g[i];
+  }
+  PetscCall(VecRestoreArrayWrite(p->f, &f));
+  PetscCall(VecRestoreArrayWrite(p->g, &g));
+  PetscCall(VecRestoreArrayRead(rhs, &in));
+  PetscCall(PCApply(p->multigrid, p->f, p->sum));
+  if (p->M) PetscCall(MatMult(p->M, p->sum, p->f));
+  PetscCall(VecAXPY(p->g, -PetscAbsReal(p->b), p->M ? p->f : p->sum));
+  PetscCall(PCApply(p->multigrid, p->g, p->f));
+  PetscCall(VecGetArray(p->sum, &f));
+  PetscCall(VecGetArray(p->f, &g));
+  PetscCall(VecGetArrayWrite(solution, &out));
+  for (PetscInt i = 0; i < n; i++) {
+    out[2 * i]     = f[i] - g[i];
+    out[2 * i + 1] = p->b < 0 ? -g[i] : g[i];
+  }
+  PetscCall(VecRestoreArrayWrite(solution, &out));
+  PetscCall(VecRestoreArray(p->f, &g));
+  PetscCall(VecRestoreArray(p->sum, &f));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode View(PC pc, PetscViewer viewer)
+{
+  PRESB *p;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &p));
+  PetscCall(PCView(p->multigrid, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Destroy(PC pc)
+{
+  PRESB *p;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &p));
+  PetscCall(PCDestroy(&p->multigrid));
+  PetscCall(MatDestroy(&p->M));
+  PetscCall(VecDestroy(&p->f));
+  PetscCall(VecDestroy(&p->g));
+  PetscCall(VecDestroy(&p->sum));
+  PetscCall(PetscFree(p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ShiftSetPRESB(Shift *shift, PC pc, PetscReal re, PetscReal im)
+{
+  PRESB *p;
+  Mat    H;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&p));
+  p->b = im;
+  PetscCall(PetscObjectReference((PetscObject)(p->M = shift->pencil.M)));
+  PetscCall(SparseShifted(&shift->pencil, PetscAbsReal(re) + PetscAbsReal(im), &H));
+  PetscCall(MatCreateVecs(H, &p->f, &p->g));
+  PetscCall(VecDuplicate(p->f, &p->sum));
+  PetscCall(PCCreate(shift->owner->comm, &p->multigrid));
+  PetscCall(PetscObjectSetOptions((PetscObject)p->multigrid, shift->owner->options));
+  PetscCall(PCSetOptionsPrefix(p->multigrid, ((PetscObject)pc)->prefix));
+  PetscCall(PCSetOperators(p->multigrid, H, H));
+  PetscCall(MatDestroy(&H));
+  PetscCall(ShiftSetMultigrid(p->multigrid));
+  PetscCall(PCSetFromOptions(p->multigrid));
+  PetscCall(PCSetUp(p->multigrid));
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetName(pc, "PRESB"));
+  PetscCall(PCShellSetContext(pc, p));
+  PetscCall(PCShellSetApply(pc, Apply));
+  PetscCall(PCShellSetView(pc, View));
+  PetscCall(PCShellSetDestroy(pc, Destroy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,19 @@
+/* Services for every layer */
+#ifndef EXPRK_SYS_H
+#define EXPRK_SYS_H
+
+#include "sys/compat.h"
+
+#ifndef TUNE
+  #define TUNE(name, value) (value)
+#endif
+
+extern PetscClassId  PHI_CLASSID;
+extern PetscLogEvent PHI_Solve, PHI_Analyze, PHI_Dense, PHI_BasisDot, PHI_BasisMult, PHI_ShiftSetUp, PHI_ShiftSolve;
+
+PetscErrorCode ExprkInitializePackage(void);
+PetscErrorCode ExprkCheckBuild(void);
+PetscErrorCode ExprkSetNoise(Vec x, PetscReal low, PetscReal high);
+PetscErrorCode ExprkCombine(Vec y, PetscInt n, const PetscScalar c[], const Vec x[]);
+
+#endif
