@@ -1,0 +1,279 @@
+/* The steps of the rational Arnoldi process (Ruhe, 1994) on the augmented operator */
+#include "phi/krylov/krylov.h"
+
+enum { RATIONAL_LIMIT = 100, POLYNOMIAL_LIMIT = 64, FIRST_COLUMNS = 32, WINDOW = 2 };
+
+/* A tail and a short column, each with a real and an imaginary part, lie in the scratch array */
+#define Tail(k, part) ((k)->scratch + (part)*PHI_MAX_INDEX)
+#define Dots(k)       ((k)->scratch + 2 * PHI_MAX_INDEX)
+
+PetscErrorCode KrylovCreate(Phi phi, const PhiRequest *request, PetscBool rational, const PetscReal norms[], Krylov *k)
+{
+  PetscReal weight = 1;
+
+  PetscFunctionBegin;
+  *k = (Krylov){.phi = phi, .request = request, .rational = rational, .h = PhiLongestTime(request)};
+  for (PetscInt j = 1; j <= request->p; j++) {
+    weight *= k->h / PetscMax(j - 1, 1);
+    if (norms[j] > 0) k->q = j;
+    k->forcing = PetscMax(k->forcing, weight * norms[j]);
+  }
+  k->eta    = k->forcing / phi->shift.pencil.mass;
+  k->gauged = (PetscBool)(!rational || !k->q);
+  k->limit  = phi->max_dim ? phi->max_dim : PetscMax(phi->min_dim, rational ? RATIONAL_LIMIT : POLYNOMIAL_LIMIT);
+  k->full   = (PetscBool)(rational || phi->full || phi->shift.pencil.size + k->q <= k->limit);
+  k->limit  = PetscMin(k->limit, phi->shift.pencil.size + k->q + 1);
+  k->ld     = k->limit + 3; /* a pair of poles and a trial step may pass the limit */
+  PetscCall(PetscMalloc4(k->ld * k->ld, &k->K, k->ld * k->ld, &k->L, k->q * k->ld, &k->tails,
+                         2 * PHI_MAX_INDEX + k->ld + 1, &k->scratch));
+  PetscCall(PhiBasisReserve(phi, rational ? PetscMin(k->ld, FIRST_COLUMNS) : k->ld));
+  PhiRecycledForget(phi, PETSC_TRUE);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KrylovDestroy(Krylov *k)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree4(k->K, k->L, k->tails, k->scratch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Appends [x; tail] / norm to the basis; x = NULL is zero */
+static PetscErrorCode Append(Krylov *k, Vec x, const PetscScalar tail[], PetscReal norm)
+{
+  Phi               phi   = k->phi;
+  const PetscScalar scale = 1 / norm;
+  Vec               v;
+
+  PetscFunctionBegin;
+  if (k->vectors == phi->columns) PetscCall(PhiBasisReserve(phi, PetscMin(k->ld, 2 * phi->columns)));
+  PetscCall(BVGetColumn(phi->V, k->vectors, &v));
+  PetscCall(ExprkCombine(v, x ? 1 : 0, &scale, &x));
+  PetscCall(BVRestoreColumn(phi->V, k->vectors, &v));
+  for (PetscInt i = 0; i < k->q; i++) k->tails[i + k->vectors * k->q] = scale * tail[i];
+  k->vectors++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An empty space at the state x, or zero, and the given time since the start of the request */
+PetscErrorCode KrylovStart(Krylov *k, Vec x, PetscReal time)
+{
+  PetscScalar *tail = Tail(k, 0);
+  PetscReal    norm = 0;
+
+  PetscFunctionBegin;
+  if (x) PetscCall(VecNorm(x, NORM_2, &norm));
+  k->eta = PetscMax(k->eta, norm);
+  for (PetscInt i = 0; i < k->q; i++) tail[i] = i ? tail[i - 1] * (time / k->h / i) : k->eta;
+  k->beta = PetscSqrtReal(PetscSqr(norm) + PetscSqr(DenseNorm2(k->q, tail)));
+  k->m = k->vectors = k->next_pole = 0;
+  k->amplification                 = 0;
+  if (k->beta > 0) PetscCall(Append(k, x, tail, k->beta));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One pass of classical Gram-Schmidt from column `first` on. Gives the squared norms before, and of what it took. */
+static PetscErrorCode Project(Krylov *k, PetscInt first, Vec x, PetscScalar tail[], PetscScalar column[],
+                              PetscReal *before, PetscReal *taken)
+{
+  const PetscInt n = k->vectors - first, q = k->q;
+  PetscScalar   *c = Dots(k);
+
+  PetscFunctionBegin;
+  PetscCall(PhiBasisDot(k->phi, first, k->vectors, 1, &x, c));
+  *before = PetscRealPart(c[n]) + PetscSqr(DenseNorm2(q, tail));
+  if (q) DenseMultiply("CN", n, 1, q, k->tails + first * q, q, tail, q, 1, c, n);
+  *taken = PetscSqr(DenseNorm2(n, c));
+  for (PetscInt i = 0; i < n; i++) column[first + i] += c[i], c[i] = -c[i];
+  PetscCall(PhiBasisMult(k->phi, first, k->vectors, 1, c, 1, &x));
+  DenseMultiply("NN", q, 1, n, k->tails + first * q, q, c, n, 1, tail, q);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Writes the coordinates of [x; tail] to column, and appends what is new in it. Most of it lies along the last two
+  vectors, so with these taken out first, one full pass is nearly always enough.
+*/
+static PetscErrorCode Absorb(Krylov *k, Vec x, PetscScalar tail[], PetscScalar column[], PetscReal *size)
+{
+  PetscReal whole, square, before, taken;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(column, k->ld));
+  PetscCall(Project(k, PetscMax(k->vectors - WINDOW, 0), x, tail, column, &whole, &taken));
+  if (k->full) {
+    for (PetscInt pass = 0; pass < 3; pass++) {
+      PetscCall(Project(k, 0, x, tail, column, &before, &taken));
+      square = taken < 0.5 * before ? before - taken : 0;
+      if (square > 0) break;
+    }
+  } else {
+    PetscCall(VecNorm(x, NORM_2, &square));
+    square = PetscSqr(square) + PetscSqr(DenseNorm2(k->q, tail));
+  }
+  *size = PetscSqrtReal(whole);
+  if (PetscIsInfOrNanReal(whole))
+    PetscCall(PhiFail(k->phi, PHI_DIVERGED_NANORINF,
+                      "a product with the operator, or a solve with it, is not finite; check A and M"));
+  else if (square > PetscSqr(PETSC_MACHINE_EPSILON) * whole &&
+           (!k->full || k->vectors < k->phi->shift.pencil.size + k->q)) {
+    column[k->vectors] = PetscSqrtReal(square);
+    PetscCall(Append(k, x, tail, PetscSqrtReal(square)));
+  }
+  k->phi->vectors++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = x + sign * (the forcing that this tail stands for); x may be NULL */
+static PetscErrorCode AddForcing(const Krylov *k, Vec x, PetscReal sign, const PetscScalar tail[], Vec y)
+{
+  PetscScalar c[PHI_MAX_INDEX + 1]     = {1};
+  Vec         terms[PHI_MAX_INDEX + 1] = {x};
+  PetscInt    n                        = x ? 1 : 0;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < k->q; i++) {
+    if (!k->request->b[i + 1]) continue;
+    c[n]       = sign * tail[i] * PetscPowRealInt(k->h, i) / k->eta;
+    terms[n++] = k->request->b[i + 1];
+  }
+  if (x != y || n > 1) PetscCall(ExprkCombine(y, n, c, terms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The step with the pole at infinity: T v */
+PetscErrorCode KrylovMultiply(Krylov *k, PetscReal rtol)
+{
+  Phi                phi  = k->phi;
+  const PetscInt     last = k->vectors - 1;
+  const PetscScalar *w    = k->tails + last * k->q;
+  PetscScalar       *tail = Tail(k, 0);
+  Vec                v, x = phi->work[0];
+  PetscBool          ok = PETSC_TRUE;
+  PetscReal          size;
+
+  PetscFunctionBegin;
+  PetscCall(BVGetColumn(phi->V, last, &v));
+  PetscCall(MatMult(phi->shift.pencil.A, v, x));
+  PetscCall(BVRestoreColumn(phi->V, last, &v));
+  PetscCall(AddForcing(k, x, -1, w, x));
+  if (phi->M) {
+    PetscCall(ShiftSolve(&phi->shift, PETSC_INFINITY, 0, rtol, &phi->work[0], &phi->work[1], &ok));
+    x = phi->work[1];
+  }
+  if (!ok) {
+    PetscCall(PhiFail(phi, PHI_DIVERGED_LINEAR_SOLVE,
+                      "a solve with the mass matrix ended with %s; try -phi_type rational, which needs none",
+                      phi->shift.failure));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  for (PetscInt i = 0; i < k->q; i++) tail[i] = i ? -w[i - 1] / k->h : 0;
+  PetscCall(Absorb(k, x, tail, k->L + k->m * k->ld, &size));
+  PetscCall(PetscArrayzero(k->K + k->m * k->ld, k->ld));
+  k->K[last + k->m++ * k->ld] = 1;
+  k->gauged                   = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The tail should be as large as the solution, which stiffness can make far smaller than the forcing. The first solve
+  from x = 0 tells by how much, and scaling its result is the same as having known.
+*/
+static PetscErrorCode Gauge(Krylov *k, PetscReal modulus, PetscInt parts, const Vec b[], Vec x[])
+{
+  PetscReal in = 0, out = 0, norm, eta;
+
+  PetscFunctionBegin;
+  for (PetscInt part = 0; part < parts; part++) {
+    PetscCall(VecNorm(b[part], NORM_2, &norm));
+    in += norm;
+    PetscCall(VecNorm(x[part], NORM_2, &norm));
+    out += norm;
+  }
+  k->gauged = PETSC_TRUE;
+  eta       = k->forcing * out / in * modulus * PetscMin(1, 3 / (modulus * k->h));
+  if (!(eta > 0 && eta < PETSC_MAX_REAL)) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt part = 0; part < parts; part++) PetscCall(VecScale(x[part], k->eta / eta));
+  k->eta = k->beta = eta;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The tail of (xi + T)^-1 v, by substitution */
+static void SolveTail(Krylov *k, PetscReal re, PetscReal im, const PetscScalar v[])
+{
+  PetscComplex w = 0;
+
+  for (PetscInt i = 0; i < k->q; i++) {
+    w = (v[i] + w / k->h) / PetscCMPLX(re, im);
+#if defined(PETSC_USE_COMPLEX)
+    Tail(k, 0)[i] = w;
+#else
+    Tail(k, 0)[i] = PetscRealPartComplex(w);
+    Tail(k, 1)[i] = PetscImaginaryPartComplex(w);
+#endif
+  }
+}
+
+/* w = (xi + T)^-1 v gives T w = v - xi w. In a real build a complex w gives two real vectors and two such relations. */
+static PetscErrorCode Divide(Krylov *k, PetscReal re, PetscReal im, PetscReal rtol)
+{
+  Phi             phi   = k->phi;
+  const PetscInt  parts = ShiftIsPair(im) ? 2 : 1, last = k->vectors - 1, ld = k->ld;
+  const PetscReal modulus = PetscSqrtReal(re * re + im * im), scale = phi->scale;
+  PetscScalar    *K = k->K + k->m * ld, *L = k->L + k->m * ld;
+  Vec             v, b[2] = {NULL, phi->work[1]}, *x = phi->work + 2;
+  PetscBool       ok;
+  PetscReal       size = 0;
+
+  PetscFunctionBegin;
+  SolveTail(k, re, im, k->tails + last * k->q);
+  PetscCall(BVGetColumn(phi->V, last, &v));
+  PetscCall(PencilMass(&phi->shift.pencil, v, phi->work[0], &b[0]));
+  if (k->q) PetscCall(AddForcing(k, b[0], 1, Tail(k, 0), phi->work[0]));
+  if (k->q) b[0] = phi->work[0];
+  if (parts == 2) PetscCall(AddForcing(k, NULL, 1, Tail(k, 1), b[1]));
+  PetscCall(ShiftSolve(&phi->shift, re, im, rtol, b, x, &ok));
+  PetscCall(BVRestoreColumn(phi->V, last, &v));
+  if (ok && !k->gauged) PetscCall(Gauge(k, modulus, parts, b, x));
+  for (PetscInt part = 0; part < parts && ok; part++)
+    PetscCall(Absorb(k, x[part], Tail(k, part), K + part * ld, &size));
+  if (!ok || size * modulus > k->amplification) {
+    k->amplification = size * modulus;
+    k->pole[0]       = re * scale;
+    k->pole[1]       = im * scale;
+  }
+  if (!ok) {
+    PetscCall(PhiFail(phi, PHI_DIVERGED_LINEAR_SOLVE,
+                      "the solve for the pole %g%+gi ended with %s; if that is not an eigenvalue of -%g M^-1 A, try "
+                      "-phi_solver direct or other -phi_ksp_* and -phi_pc_* options",
+                      (double)k->pole[0], (double)k->pole[1], phi->shift.failure, (double)scale));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  for (PetscInt i = 0; i < ld; i++) {
+    L[i] = (PetscReal)(i == last) - ShiftScalar(re, im) * K[i];
+    if (parts == 1) continue;
+    L[i] += im * K[i + ld];
+    L[i + ld] = -im * K[i] - re * K[i + ld];
+  }
+  k->m = PetscMin(k->m + parts, k->vectors);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The step with the next pole. Polynomial steps follow the last one, unless a singular M rules them out. */
+PetscErrorCode KrylovExtend(Krylov *k, PetscReal rtol)
+{
+  Phi             phi   = k->phi;
+  const PoleList *poles = &phi->poles;
+  PetscReal       re = PETSC_INFINITY, im = 0;
+
+  PetscFunctionBegin;
+  if (k->rational && phi->pole_type == PHI_POLES_REAL) re = PHI_REAL_POLE;
+  else if (k->rational) {
+    if (k->next_pole >= poles->n && (phi->cyclic || phi->shift.pencil.singular)) k->next_pole = 0;
+    if (k->next_pole < poles->n) re = poles->re[k->next_pole], im = poles->im[k->next_pole];
+    k->next_pole += ShiftIsPair(im) ? 2 : 1;
+  }
+  if (re == PETSC_INFINITY) PetscCall(KrylovMultiply(k, rtol));
+  else PetscCall(Divide(k, re / phi->scale, im / phi->scale, rtol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,313 @@
+/*
+  The types rational and polynomial: a space grows until its error estimate passes. If it is full before that, the
+  interval is cut into substeps, as in phipm (Niesen and Wright, 2012) and KIOPS (Gaudreault, Rainwater and Tokman, 2018).
+*/
+#include "phi/krylov/krylov.h"
+
+typedef struct {
+  Krylov       k;
+  PetscReal    now, length; /* of the substep */
+  PetscReal    rtol, *atol;
+  PetscReal   *errors, inherited, floor; /* estimates for the outputs, and for the state at now */
+  PetscReal    inexact;                  /* what the solves of this substep may have added */
+  PetscInt     n, worst, first_check;
+  KrylovGoal  *goals;
+  PetscScalar *coordinates;
+} Run;
+
+static PetscReal Share(const Run *run)
+{
+  return PetscMin(1, run->length / run->k.h);
+}
+
+/* The outputs that fall into the substep, and its end unless that is the last of them */
+static void SetGoals(Run *run, PetscReal length)
+{
+  const PhiRequest *request = run->k.request;
+  const PetscBool   last    = (PetscBool)(run->now + length >= run->k.h * (1 - 8 * PETSC_MACHINE_EPSILON));
+  PetscReal         later   = PETSC_MAX_REAL;
+
+  run->length = last ? run->k.h - run->now : length;
+  run->n = run->worst = 0;
+  for (PetscInt j = 0; j < request->n; j++) {
+    if (request->t[j] <= run->now) continue;
+    if (last || request->t[j] <= run->now + length)
+      run->goals[run->n++] = (KrylovGoal){.t = request->t[j] - run->now, .atol = run->atol[j], .output = j};
+    else later = PetscMin(later, run->atol[j]);
+  }
+  if (!last) run->goals[run->n++] = (KrylovGoal){.t = length, .atol = later, .output = -1};
+  for (PetscInt j = 0; j < run->n; j++) run->goals[j].y = run->coordinates + j * run->k.ld;
+}
+
+/* The paper's estimate needs a last step with an infinite pole, which is taken back if the space has to grow */
+static PetscErrorCode Check(Run *run, PetscReal rtol, PetscBool *passes)
+{
+  Krylov         *k = &run->k;
+  const PetscInt  m = k->m;
+  const PetscBool trial =
+      (PetscBool)(k->phi->estimate == PHI_ESTIMATE_PAPER && m < k->vectors && k->K[m + (m - 1) * k->ld] != 0);
+
+  PetscFunctionBegin;
+  *passes = PETSC_FALSE;
+  if (trial) PetscCall(KrylovMultiply(k, rtol));
+  if (k->phi->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KrylovJudge(k, Share(run), run->n, run->goals, &run->worst, passes));
+  PetscCall(PhiMonitor(k->phi, k->m, run->goals[run->worst].estimate, run->goals[run->worst].target));
+  if (trial && !*passes) k->m = m, k->vectors = m + 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* How many steps can safely go unchecked; a check costs more than a product, and less than an iterative solve */
+static PetscInt Stride(const Krylov *k, PetscReal excess, PetscReal rate)
+{
+  const PetscReal digits = PetscLog10Real(PetscMin(excess, 1e20));
+
+  if (k->rational) return k->phi->shift.type == PHI_SOLVER_AMG ? 1 : PetscMax(1 + k->m / 40, (PetscInt)(digits / 1.5));
+  return (PetscInt)PetscClipInterval(0.7 * digits / PetscMax(rate, 0.05), 1, PetscMax(4, k->m / 2));
+}
+
+/* The paper's estimate holds a product with A, whose rounding it cannot pass */
+static PetscErrorCode WatchStall(const Run *run, PetscReal *best, PetscInt *since)
+{
+  const Krylov     *k    = &run->k;
+  const KrylovGoal *goal = &run->goals[run->worst];
+
+  PetscFunctionBegin;
+  if (goal->estimate < *best / 2) *best = goal->estimate, *since = k->m;
+  else if (k->rational && k->phi->estimate == PHI_ESTIMATE_PAPER && k->m > *since + 12 &&
+           *best < PHI_FLOOR * k->beta * goal->t * k->phi->shift.pencil.norm)
+    PetscCall(PhiFail(k->phi, PHI_DIVERGED_STALLED,
+                      "the paper's error estimate stalls at %g, above the tolerance %g, because it grows with |tA| = "
+                      "%g; try -phi_estimate sampled or a larger -phi_tol",
+                      (double)*best, (double)goal->target, (double)(goal->t * k->phi->shift.pencil.norm)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A step's solve may be the less exact, the less is left for it to add (Simoncini and Szyld, 2003) */
+static PetscErrorCode Grow(Run *run, PetscBool *passes)
+{
+  Krylov        *k     = &run->k;
+  Phi            phi   = k->phi;
+  const PetscInt least = PetscMin(PetscMax(phi->min_dim, k->rational ? 0 : phi->least_products), k->limit);
+  PetscReal      left = 1, wanted = -1, best = PETSC_MAX_REAL, excess = PETSC_MAX_REAL;
+  PetscInt       check = PetscMax(least, run->first_check), checked = 0, since = 0;
+
+  PetscFunctionBegin;
+  *passes      = PETSC_FALSE;
+  run->inexact = 0;
+  while (!*passes && !phi->reason && k->m < k->limit && k->m < k->vectors) {
+    const PetscInt cycles = phi->shift.cycles, solves = phi->shift.solves;
+    PetscReal      rtol;
+
+    if (!checked) {
+      wanted = PETSC_MAX_REAL;
+      for (PetscInt j = 0; j < run->n; j++)
+        wanted = PetscMin(wanted, Share(run) * PetscMax(0.1 * run->rtol, run->goals[j].atol / k->beta));
+    }
+    /* The first solves see b_k with the weight 10^(1 - k), and their errors grow when that is undone */
+    rtol = (phi->pole_type == PHI_POLES_REAL ? 3e-3 : 3e-4) * wanted / left /
+           PetscPowRealInt(k->rational ? 6 : 1, PetscMax(k->q - 1, 0));
+    PetscCall(KrylovExtend(k, rtol));
+    if (phi->shift.cycles - cycles > phi->shift.solves - solves) run->inexact += PetscMin(rtol, 1e-3) * left * k->beta;
+    if (phi->reason || (k->m < PetscMin(check, k->limit) && k->m < k->vectors)) continue;
+    PetscCall(Check(run, rtol, passes));
+    if (!*passes && !phi->reason) {
+      const KrylovGoal *goal = &run->goals[run->worst];
+      const PetscReal   now  = PetscMin(goal->estimate / goal->target, 1e100);
+
+      check   = k->m + Stride(k, now, checked ? PetscLog10Real(excess / now) / (k->m - checked) : 1);
+      checked = k->m;
+      excess  = now;
+      left    = PetscMin(1, goal->estimate / k->beta);
+      wanted  = goal->target / k->beta;
+      PetscCall(WatchStall(run, &best, &since));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Looks for a shorter substep that the full space does serve. Small times are out of the reach of a fixed pole. */
+static PetscErrorCode Shorten(Run *run, PetscBool *passes)
+{
+  Krylov         *k        = &run->k;
+  const PetscReal shortest = run->length * (k->rational ? 0.1 : 1e-12);
+
+  PetscFunctionBegin;
+  while (!*passes && !k->phi->reason && run->length > shortest) {
+    const KrylovGoal *goal = &run->goals[run->worst];
+
+    SetGoals(run, run->length * PetscClipInterval(0.95 * PetscPowReal(goal->target / goal->estimate, 0.07), 0.25, 0.9));
+    PetscCall(Check(run, PHI_FLOOR, passes));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Writes the outputs of the substep, and the state for the next one */
+static PetscErrorCode Advance(Run *run, Vec state)
+{
+  Krylov   *k = &run->k;
+  Vec      *x;
+  PetscReal inherited = run->inherited + run->inexact;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(run->n, &x));
+  for (PetscInt j = 0; j < run->n; j++) {
+    const KrylovGoal *goal = &run->goals[j];
+
+    PetscCall(PetscArraymove(run->coordinates + j * k->m, goal->y, k->m));
+    x[j] = goal->output < 0 ? state : k->request->x[goal->output];
+    *(goal->output < 0 ? &run->inherited : &run->errors[goal->output]) = inherited + goal->estimate;
+  }
+  PetscCall(PhiBasisMult(k->phi, 0, k->m, run->n, run->coordinates, 0, x));
+  PetscCall(PetscFree(x));
+  run->floor += PHI_FLOOR * k->beta;
+  run->now = run->goals[run->n - 1].output < 0 ? run->now + run->length : k->h;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  A pole on or near an eigenvalue fails the solve, or drowns the result in one mode. The default pole is moved; after
+  two moves the growth is the operator's own.
+*/
+static PetscErrorCode MindPole(Run *run, PetscInt *moves, PetscBool *again)
+{
+  Krylov         *k      = &run->k;
+  Phi             phi    = k->phi;
+  const PetscReal wanted = PetscMax(run->rtol, run->goals[0].atol / k->beta);
+  const PetscBool near   = (PetscBool)(k->amplification > PetscClipInterval(wanted / PHI_FLOOR, 1e4, 1e10));
+
+  PetscFunctionBegin;
+  *again = (PetscBool)(k->rational && phi->pole_type == PHI_POLES_REAL && *moves < 2 &&
+                       (near || phi->reason == PHI_DIVERGED_LINEAR_SOLVE));
+  if (*again) {
+    ++*moves;
+    phi->reason = PHI_CONVERGED_ITERATING;
+    PhiPlacePoles(phi, 0.77 * phi->scale);
+  } else if (near && phi->pole_type != PHI_POLES_REAL && !phi->reason)
+    PetscCall(PhiFail(phi, PHI_DIVERGED_LINEAR_SOLVE,
+                      "the pole %g%+gi is too near an eigenvalue of -%g M^-1 A: its solve magnifies by %g; move it, or "
+                      "use -phi_poles real",
+                      (double)k->pole[0], (double)k->pole[1], (double)phi->scale, (double)k->amplification));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GiveUp(const Run *run)
+{
+  const Krylov *k = &run->k;
+
+  PetscFunctionBegin;
+  if (k->m == k->vectors)
+    PetscCall(PhiFail(k->phi, PHI_DIVERGED_NANORINF, "the solution overflows within the time %g; check the sign of A",
+                      (double)k->h));
+  else
+    PetscCall(PhiFail(k->phi, PHI_DIVERGED_ITS,
+                      "%s Krylov spaces of dimension %" PetscInt_FMT " do not reach the time %g in %" PetscInt_FMT
+                      " substeps; try a shorter time, a larger -phi_max_dim or -phi_max_it, or -phi_type %s",
+                      k->rational ? "rational" : "polynomial", k->limit, (double)k->h, k->phi->max_it,
+                      k->rational ? "polynomial" : "rational"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One pole serves times within a factor of 30 or so */
+static PetscReal FirstLength(const Run *run)
+{
+  const PhiRequest *request = run->k.request;
+  PetscReal         next = run->k.h, length = 0;
+
+  if (!run->k.rational || run->k.phi->pole_type != PHI_POLES_REAL) return next;
+  for (PetscInt j = 0; j < request->n; j++)
+    if (request->t[j] > run->now) next = PetscMin(next, request->t[j]);
+  for (PetscInt j = 0; j < request->n; j++)
+    if (request->t[j] - run->now <= 30 * (next - run->now)) length = PetscMax(length, request->t[j] - run->now);
+  return length * (1 + 4 * PETSC_MACHINE_EPSILON);
+}
+
+static PetscErrorCode Integrate(Run *run, PetscInt max_substeps)
+{
+  Krylov   *k       = &run->k;
+  Phi       phi     = k->phi;
+  Vec       state   = k->request->b[0];
+  PetscReal longest = k->h;
+  PetscInt  moves   = 0;
+
+  PetscFunctionBegin;
+  run->now = run->inherited = run->floor = 0;
+  run->first_check = k->rational ? 1 : (PetscInt)(0.5 * PhiPredictVectors(phi, PHI_POLYNOMIAL, k->h));
+  if (state && !k->gauged) {
+    PetscCall(KrylovStart(k, NULL, 0));
+    PetscCall(KrylovExtend(k, 1e-3));
+    phi->reason = PHI_CONVERGED_ITERATING; /* a failure will be met again below */
+    k->gauged   = PETSC_TRUE;
+  }
+  for (PetscInt substeps = 1; run->now < k->h && !phi->reason; substeps++) {
+    PetscBool passes, again, cut;
+
+    SetGoals(run, PetscMin(longest, FirstLength(run)));
+    if (k->rational && run->length < k->h && (run->length < 0.1 * phi->scale || run->length > 5 * phi->scale))
+      PhiPlacePoles(phi, run->length);
+    PetscCall(KrylovStart(k, state, run->now));
+    if (k->beta == 0) { /* the state has underflowed */
+      for (PetscInt j = 0; j < run->n; j++) run->goals[j].estimate = 0;
+      PetscCall(Advance(run, phi->work[PHI_WORK - 1]));
+      continue;
+    }
+    PetscCall(Grow(run, &passes));
+    PetscCall(MindPole(run, &moves, &again));
+    if (again || phi->reason) continue;
+    cut = (PetscBool)!passes;
+    if (cut && substeps < max_substeps && k->m < k->vectors) PetscCall(Shorten(run, &passes));
+    if (cut) longest = run->length * (passes ? 1.1 : 0.5), run->first_check = k->rational ? 1 : k->limit;
+    else if (longest < k->h) longest *= k->m < k->limit ? 2 : 1.15;
+    if (passes) PetscCall(Advance(run, state = phi->work[PHI_WORK - 1]));
+    if (run->now + longest >= k->h)
+      run->first_check = PetscMin(run->first_check, (PetscInt)(k->limit * (k->h - run->now) / longest));
+    if (run->now < k->h && !phi->reason &&
+        (substeps >= max_substeps ||
+         (cut && (k->m == k->vectors || (substeps > 8 && k->h - run->now > 4 * longest * max_substeps)))))
+      PetscCall(GiveUp(run));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A relative tolerance was applied to norms that were guessed, or that decayed later. If too loosely, it turns absolute. */
+static PetscErrorCode Audit(Run *run, PetscBool *again)
+{
+  const PhiRequest *request = run->k.request;
+
+  PetscFunctionBegin;
+  *again = PETSC_FALSE;
+  for (PetscInt j = 0; j < request->n; j++) {
+    PetscReal norm, target;
+
+    PetscCall(VecNorm(request->x[j], NORM_2, &norm));
+    target = PetscMax(request->atol[j], request->rtol * norm);
+    if (run->errors[j] > 3 * PetscMax(target, run->floor)) *again = PETSC_TRUE;
+    run->atol[j] = PetscMax(request->atol[j], request->rtol * (norm - run->errors[j]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* norms holds |b_k|, and not all are zero */
+PetscErrorCode PhiEvaluateKrylov(Phi phi, const PhiRequest *request, const PetscReal norms[], PetscBool rational,
+                                 PetscInt max_substeps)
+{
+  PhiRequest current = *request;
+  Run        run     = {.rtol = request->rtol};
+  PetscBool  again   = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(KrylovCreate(phi, &current, rational, norms, &run.k));
+  PetscCall(PetscMalloc4(request->n, &run.atol, request->n, &run.errors, request->n + 1, &run.goals,
+                         (request->n + 1) * run.k.ld, &run.coordinates));
+  PetscCall(PetscArraycpy(run.atol, request->atol, request->n));
+  PetscCall(Integrate(&run, max_substeps));
+  if (!phi->reason && request->rtol > 0) PetscCall(Audit(&run, &again));
+  if (again) {
+    current.rtol = run.rtol = 0;
+    PetscCall(Integrate(&run, max_substeps));
+  }
+  if (!phi->reason) phi->reason = PHI_CONVERGED_TOL;
+  PetscCall(PetscFree4(run.atol, run.errors, run.goals, run.coordinates));
+  PetscCall(KrylovDestroy(&run.k));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,183 @@
+/* The life of a Phi object */
+#include "phi/phiimpl.h"
+
+static void ForgetExperience(Phi phi)
+{
+  for (PetscInt method = 0; method < PHI_METHODS; method++) {
+    phi->effort[method]   = 1;
+    phi->too_long[method] = PETSC_MAX_REAL;
+  }
+}
+
+/*@
+  PhiCreate - Creates an object that evaluates linear combinations of phi functions of a matrix
+
+  Collective
+
+  Input Parameter:
+. comm - the communicator of the matrix
+
+  Output Parameter:
+. phi - the new object
+
+.seealso: `PhiSetOperators()`, `PhiSetFromOptions()`, `PhiSolve()`, `PhiDestroy()`
+@*/
+PetscErrorCode PhiCreate(MPI_Comm comm, Phi *phi)
+{
+  Phi p;
+
+  PetscFunctionBegin;
+  PetscAssertPointer(phi, 2);
+  PetscCall(ExprkInitializePackage());
+  PetscCall(PetscHeaderCreate(p, PHI_CLASSID, "Phi", "Phi functions of a matrix", "Phi", comm, PhiDestroy, PhiView));
+  p->shift.owner            = (PetscObject)p;
+  p->rtol                   = PHI_DEFAULT_RTOL;
+  p->max_it                 = PHI_DEFAULT_MAX_IT;
+  p->degree                 = PETSC_DEFAULT;
+  p->error_if_not_converged = PETSC_TRUE;
+  ForgetExperience(p);
+  PetscCall(PhiSetType(p, PHIAUTO));
+  *phi = p;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiReset - Frees the operators, the solvers and the basis, and keeps the settings and the counts
+
+  Collective
+
+  Input Parameter:
+. phi - the object
+@*/
+PetscErrorCode PhiReset(Phi phi)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
+  PetscCall(ShiftReset(&phi->shift));
+  PetscCall(PhiRecycledDestroy(phi));
+  PetscCall(BVDestroy(&phi->V));
+  PetscCall(MatDestroy(&phi->A));
+  PetscCall(MatDestroy(&phi->M));
+  for (PetscInt i = 0; i < PHI_WORK; i++) PetscCall(VecDestroy(&phi->work[i]));
+  for (PetscInt k = 0; k <= PHI_MAX_INDEX; k++) PetscCall(VecDestroy(&phi->copies[k]));
+  phi->columns  = 0;
+  phi->analyzed = PETSC_FALSE;
+  phi->why      = NULL;
+  ForgetExperience(phi);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiDestroy - Destroys the object
+
+  Collective
+
+  Input/Output Parameter:
+. phi - the object, or NULL; NULL afterwards
+@*/
+PetscErrorCode PhiDestroy(Phi *phi)
+{
+  PetscFunctionBegin;
+  if (!*phi) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscValidHeaderSpecific(*phi, PHI_CLASSID, 1);
+  if (--((PetscObject)*phi)->refct > 0) {
+    *phi = NULL;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PhiReset(*phi));
+  PetscCall(PoleListDestroy(&(*phi)->poles));
+  PetscCall(PetscHeaderDestroy(phi));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiSetOperators - Sets the matrices of M x' = -A x + b(t)
+
+  Collective
+
+  Input Parameters:
++ phi - the object
+. A   - a square matrix; one without entries, such as a `MATSHELL`, is served by `PHIPOLYNOMIAL`
+- M   - the mass matrix, or NULL for the identity
+
+  Note:
+  The matrices are referenced and not copied. A later change to their entries is noticed.
+@*/
+PetscErrorCode PhiSetOperators(Phi phi, Mat A, Mat M)
+{
+  PetscInt rows, columns, m, n;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
+  PetscValidHeaderSpecific(A, MAT_CLASSID, 2);
+  PetscCheckSameComm(phi, 1, A, 2);
+  PetscCall(MatGetSize(A, &rows, &columns));
+  PetscCall(MatGetSize(M ? M : A, &m, &n));
+  PetscCheck(rows == columns && m == rows && n == rows, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_SIZ,
+             "A is %" PetscInt_FMT " x %" PetscInt_FMT " and M is %" PetscInt_FMT " x %" PetscInt_FMT
+             "; they must be square and of one size",
+             rows, columns, m, n);
+  PetscCall(PetscObjectReference((PetscObject)A));
+  PetscCall(PetscObjectReference((PetscObject)M));
+  if (phi->A) {
+    int changed;
+
+    PetscCall(MatGetLocalSize(A, &m, NULL));
+    PetscCall(MatGetLocalSize(phi->A, &n, NULL));
+    changed = m != n;
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &changed, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)phi)));
+    if (changed) PetscCall(PhiReset(phi));
+  }
+  PetscCall(MatDestroy(&phi->A));
+  PetscCall(MatDestroy(&phi->M));
+  phi->A        = A;
+  phi->M        = M;
+  phi->analyzed = PETSC_FALSE;
+  for (PetscInt method = 0; method < PHI_METHODS; method++)
+    phi->too_long[method] *= phi->too_long[method] < PETSC_MAX_REAL / 2 ? 2 : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiGetConvergedReason - Gets why the last request ended; a negative reason is a failure
+
+  Not Collective
+
+  Input Parameter:
+. phi - the object
+
+  Output Parameter:
+. reason - the reason
+@*/
+PetscErrorCode PhiGetConvergedReason(Phi phi, PhiConvergedReason *reason)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
+  *reason = phi->reason;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PhiGetCounts - Gets the work done since the object was created
+
+  Not Collective
+
+  Input Parameter:
+. phi - the object
+
+  Output Parameters (each may be NULL):
++ requests - the linear combinations that were asked for
+. vectors  - the basis vectors computed for them
+. solves   - shifted solves; a conjugate pair of poles takes one, and so does a rough solve of `PHIRECYCLED`
+- setups   - factorizations and multigrid hierarchies
+@*/
+PetscErrorCode PhiGetCounts(Phi phi, PetscInt *requests, PetscInt *vectors, PetscInt *solves, PetscInt *setups)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
+  if (requests) *requests = phi->requests;
+  if (vectors) *vectors = phi->vectors;
+  if (solves) *solves = phi->shift.solves;
+  if (setups) *setups = phi->shift.setups;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,71 @@
+/*
+  The settings in a binary file: the PetscInts below in their order, rtol and atol, and the real and then the imaginary
+  parts of a user's poles. The values of the enums are part of the format.
+*/
+#include "phi/phiimpl.h"
+
+enum {
+  METHOD,
+  SOLVER,
+  ESTIMATE,
+  POLE_TYPE,
+  DEGREE,
+  POLES,
+  CYCLIC,
+  FULL,
+  MIN_DIM,
+  MAX_DIM,
+  MAX_IT,
+  TOLERANCE_SET,
+  FIELDS
+};
+
+PetscErrorCode PhiWriteSettings(Phi phi, PetscViewer viewer)
+{
+  const PetscInt n              = phi->pole_type == PHI_POLES_USER ? phi->poles.n : 0;
+  const PetscInt fields[FIELDS] = {
+      phi->requested, phi->shift.requested, phi->estimate, phi->pole_type, phi->degree,       n, phi->cyclic,
+      phi->full,      phi->min_dim,         phi->max_dim,  phi->max_it,    phi->tolerance_set};
+  const PetscReal tolerances[2] = {phi->rtol, phi->atol};
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerBinaryWrite(viewer, fields, FIELDS, PETSC_INT));
+  PetscCall(PetscViewerBinaryWrite(viewer, tolerances, 2, PETSC_REAL));
+  if (n) PetscCall(PetscViewerBinaryWrite(viewer, phi->poles.re, n, PETSC_REAL));
+  if (n) PetscCall(PetscViewerBinaryWrite(viewer, phi->poles.im, n, PETSC_REAL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PhiReadSettings(Phi phi, PetscViewer viewer)
+{
+  const PetscInt largest[] = {[METHOD]    = PHI_POLYNOMIAL,
+                              [SOLVER]    = PHI_SOLVER_AMG,
+                              [ESTIMATE]  = PHI_ESTIMATE_PAPER,
+                              [POLE_TYPE] = PHI_POLES_USER};
+  PetscInt       f[FIELDS];
+  PetscReal      tolerances[2], *parts;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerBinaryRead(viewer, f, FIELDS, NULL, PETSC_INT));
+  PetscCall(PetscViewerBinaryRead(viewer, tolerances, 2, NULL, PETSC_REAL));
+  for (PetscInt i = METHOD; i <= POLE_TYPE; i++)
+    PetscCheck(f[i] >= 0 && f[i] <= largest[i] && f[POLES] >= 0 && f[POLES] < 1 << 24,
+               PetscObjectComm((PetscObject)phi), PETSC_ERR_FILE_UNEXPECTED,
+               "The saved settings are damaged: save the object again");
+  PetscCall(PhiSetType(phi, PhiMethods[f[METHOD]]));
+  PetscCall(PhiSetSolverType(phi, (PhiSolverType)f[SOLVER]));
+  PetscCall(PhiSetEstimateType(phi, (PhiEstimateType)f[ESTIMATE]));
+  PetscCall(PhiSetCyclicPoles(phi, (PetscBool)(f[CYCLIC] != 0)));
+  PetscCall(PhiSetFullOrthogonalization(phi, (PetscBool)(f[FULL] != 0)));
+  PetscCall(PhiSetDimensions(phi, f[MIN_DIM] ? f[MIN_DIM] : PETSC_DECIDE, f[MAX_DIM] ? f[MAX_DIM] : PETSC_DECIDE));
+  PetscCall(PhiSetTolerances(phi, tolerances[0], tolerances[1], f[MAX_IT]));
+  phi->tolerance_set = (PetscBool)(f[TOLERANCE_SET] != 0);
+  if (f[POLE_TYPE] != PHI_POLES_USER) PetscCall(PhiSetPoleType(phi, (PhiPoleType)f[POLE_TYPE], f[DEGREE]));
+  else {
+    PetscCall(PetscMalloc1(2 * f[POLES], &parts));
+    PetscCall(PetscViewerBinaryRead(viewer, parts, 2 * f[POLES], NULL, PETSC_REAL));
+    PetscCall(PhiSetPoles(phi, f[POLES], parts, parts + f[POLES]));
+    PetscCall(PetscFree(parts));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,112 @@
+/* The projected problem G y' = -A y + loads(t), y(0) = 0, solved in the eigenvectors of its Hermitian part */
+#include "phi/recycled/recycled.h"
+
+/* Sets the modes; not ok if K is not positive definite on the basis, or the newest column adds nothing to it */
+PetscErrorCode RecycledDiagonalize(Phi phi, PetscBool *ok)
+{
+  Recycled       *r = phi->recycled;
+  const PetscInt  m = r->m, ld = r->ld;
+  const PetscReal sigma = PHI_REAL_POLE / phi->scale;
+  PetscScalar    *product;
+
+  PetscFunctionBegin;
+  *ok = PETSC_TRUE;
+  if (r->modes == m && r->sigma == sigma) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLogEventBegin(PHI_Dense, phi, 0, 0, 0));
+  for (PetscInt j = 0; j < m; j++) {
+    for (PetscInt i = 0; i < m; i++) {
+      r->Q[i + j * m] = r->G[i + j * ld];
+      r->R[i + j * m] = sigma * r->G[i + j * ld] + (r->A[i + j * ld] + PetscConj(r->A[j + i * ld])) / 2;
+    }
+  }
+  PetscCall(DenseEigen(m, r->Q, r->R, r->theta, ok));
+  if (*ok && m) *ok = (PetscBool)(PetscAbsScalar(r->R[m * m - 1]) > 1e-4 * DenseNorm2(m, r->R + (m - 1) * m));
+  for (PetscInt i = 0; i < m; i++) r->theta[i] = PetscMax(r->theta[i], PETSC_MACHINE_EPSILON / sigma);
+  if (*ok && !phi->shift.pencil.hermitian) {
+    PetscCall(PetscMalloc1(m * m, &product));
+    for (PetscInt j = 0; j < m; j++)
+      for (PetscInt i = 0; i < m; i++) r->skew[i + j * m] = (r->A[i + j * ld] - PetscConj(r->A[j + i * ld])) / 2;
+    DenseMultiply("NN", m, m, m, r->skew, m, r->Q, m, 0, product, m);
+    DenseMultiply("CN", m, m, m, r->Q, m, product, m, 0, r->skew, m);
+    PetscCall(PetscFree(product));
+  }
+  r->modes = *ok ? m : -1;
+  r->sigma = sigma;
+  PetscCall(PetscLogEventEnd(PHI_Dense, phi, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The modes are coupled by the skew part. Scaled by sqrt(theta), they have the identity as their mass matrix. */
+static PetscErrorCode SolveCoupled(const Recycled *r, PetscInt p, PetscScalar b[], PetscReal t, PetscScalar z[])
+{
+  const PetscInt m = r->m;
+  PetscScalar   *T;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(m * m, &T));
+  for (PetscInt i = 0; i < m; i++) {
+    for (PetscInt j = 0; j < m; j++) T[i + j * m] = r->skew[i + j * m] / PetscSqrtReal(r->theta[i] * r->theta[j]);
+    for (PetscInt k = 1; k <= p; k++) b[i + k * m] /= PetscSqrtReal(r->theta[i]);
+    T[i + i * m] += 1 / r->theta[i] - r->sigma;
+  }
+  PetscCall(DensePhiAction(m, T, m, t, p, b, z));
+  for (PetscInt i = 0; i < m; i++) z[i] /= PetscSqrtReal(r->theta[i]);
+  PetscCall(PetscFree(T));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y(t), and roughly the 2-norm of V y */
+PetscErrorCode RecycledSolve(Phi phi, PetscInt p, const PetscScalar loads[], PetscReal t, PetscScalar y[],
+                             PetscReal *norm)
+{
+  const Recycled *r = phi->recycled;
+  const PetscInt  m = r->m;
+  PetscScalar    *b, *z, phis[PHI_MAX_INDEX + 1];
+  PetscReal       square = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(m * (p + 1), &b, m, &z));
+  DenseMultiply("CN", m, p, m, r->Q, m, loads, r->ld, 0, b + m, m);
+  if (!phi->shift.pencil.hermitian && m) PetscCall(SolveCoupled(r, p, b, t, z));
+  else {
+    for (PetscInt i = 0; i < m; i++) {
+      DensePhiScalar(-t * (1 / r->theta[i] - r->sigma), p, phis);
+      for (PetscInt k = p; k > 0; k--) z[i] = t * (z[i] + phis[k] * b[i + k * m]);
+      z[i] /= r->theta[i];
+    }
+  }
+  for (PetscInt i = 0; i < m; i++) square += r->theta[i] * PetscSqr(PetscAbsScalar(z[i]));
+  *norm = PetscSqrtReal(square / phi->shift.pencil.mass);
+  DenseMultiply("NN", m, 1, m, r->Q, m, z, m, 0, y, m);
+  PetscCall(PetscFree2(b, z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The integral of exp(-mu (t - s)) y(s) over [0, t]. Integrating the equation gives (A - mu G) mean = load - G y(t), where
+  the load is the same integral of the forcing, the sum of weights_k loads_k.
+*/
+PetscErrorCode RecycledAverage(Phi phi, PetscInt p, const PetscScalar loads[], const PetscScalar weights[],
+                               PetscReal mu, const PetscScalar y[], PetscScalar mean[])
+{
+  const Recycled *r = phi->recycled;
+  const PetscInt  m = r->m;
+  PetscScalar    *z, *T;
+  PetscBool       ok;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(m, &z, m * m, &T));
+  DenseMultiply("NN", m, 1, m, r->G, r->ld, y, m, 0, mean, m);
+  DenseMultiply("NN", m, 1, p, loads, r->ld, weights, p, -1, mean, m);
+  DenseMultiply("CN", m, 1, m, r->Q, m, mean, m, 0, z, m);
+  if (phi->shift.pencil.hermitian) {
+    for (PetscInt i = 0; i < m; i++) z[i] /= 1 - (r->sigma + mu) * r->theta[i];
+  } else {
+    PetscCall(PetscArraycpy(T, r->skew, m * m));
+    for (PetscInt i = 0; i < m; i++) T[i + i * m] += 1 - (r->sigma + mu) * r->theta[i];
+    PetscCall(DenseSolve(m, T, 1, z, &ok)); /* any mean gives a residual; a wrong one a large one */
+  }
+  DenseMultiply("NN", m, 1, m, r->Q, m, z, m, 0, mean, m);
+  PetscCall(PetscFree2(z, T));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
