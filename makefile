@@ -18,7 +18,7 @@ VERSION := $(MAJOR).$(call version,MINOR).$(call version,PATCH)
 
 sources  = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(call sources,$(1)))
-LIB_OBJ    := $(call objects,src/sys src/dense src/shift src/phi src/ts src/mfn)
+LIB_OBJ    := $(call objects,src/register.c src/sys src/dense src/shift src/phi src/ts src/mfn)
 DRIVER_OBJ := $(call objects,src/driver)
 TEST_BIN   := $(patsubst %.c,$(BUILD)/%,$(call sources,tests))
 LIBRARY    := $(BUILD)/lib/libexprk.so

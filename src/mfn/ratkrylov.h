@@ -1,0 +1,9 @@
+/* The MFN type */
+#ifndef EXPRK_RATKRYLOV_H
+#define EXPRK_RATKRYLOV_H
+
+#include <slepcmfn.h>
+
+PetscErrorCode MFNCreate_RatKrylov(MFN mfn);
+
+#endif

@@ -1,0 +1,118 @@
+/* The public functions of the TS type. As in PETSc, the setters do nothing to a TS of another type. */
+#include "ts/exprkimpl.h"
+
+/* *e is NULL for another type, unless that is an error */
+static PetscErrorCode GetData(TS ts, PetscBool required, TS_ExpRK **e)
+{
+  PetscBool ours;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSEXPRK, &ours));
+  PetscCheck(ours || !required, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONG,
+             "The TS is not of type exprk: call TSSetType(ts, TSEXPRK) first");
+  *e = ours ? (TS_ExpRK *)ts->data : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSExpRKSetType - Chooses the scheme
+
+  Logically Collective
+
+  Input Parameters:
++ ts   - the integrator
+- type - a built-in or registered name; `TSEXPRK5S10` at first
+
+  Options Database: -ts_exprk_type
+
+  Note:
+  A scheme without an embedded solution takes fixed steps.
+@*/
+PetscErrorCode TSExpRKSetType(TS ts, TSExpRKType type)
+{
+  TS_ExpRK *e = NULL;
+  Scheme    scheme;
+
+  PetscFunctionBegin;
+  PetscCall(GetData(ts, PETSC_FALSE, &e));
+  if (!e) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SchemeFind(PetscObjectComm((PetscObject)ts), type, &scheme));
+  if (scheme == e->scheme) PetscFunctionReturn(PETSC_SUCCESS);
+  e->scheme = scheme;
+  PetscCall(ExpRKFreeVectors(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSExpRKGetType - Gets the name of the scheme
+
+  Not Collective
+
+  Input Parameter:
+. ts - an integrator of type `TSEXPRK`
+
+  Output Parameter:
+. type - the name
+@*/
+PetscErrorCode TSExpRKGetType(TS ts, TSExpRKType *type)
+{
+  TS_ExpRK *e = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(GetData(ts, PETSC_TRUE, &e));
+  *type = e->scheme->name;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  TSExpRKSetOperators - Says which matrices to treat exactly in M u' = -A u + g(t, u)
+
+  Collective
+
+  Input Parameters:
++ ts - the integrator
+. A  - the stiff linear part, or NULL to take it from the Jacobian callbacks
+- M  - the matrix that multiplies u' in the IFunction, or NULL to have it found
+
+  Notes:
+  The equation stays the one that the RHSFunction and the IFunction state: they must include A and M. An A that would
+  make the answer wrong is replaced by the Jacobian. `TSReset()` forgets both matrices.
+@*/
+PetscErrorCode TSExpRKSetOperators(TS ts, Mat A, Mat M)
+{
+  const Mat given[2] = {A, M};
+  TS_ExpRK *e        = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(GetData(ts, PETSC_FALSE, &e));
+  if (!e) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < 2; i++) {
+    PetscCall(PetscObjectReference((PetscObject)given[i]));
+    PetscCall(MatDestroy(&e->problem.given[i]));
+    e->problem.given[i] = given[i];
+  }
+  PetscCall(ExpRKFreeVectors(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  TSExpRKGetPhi - Gets the object that evaluates the phi functions, to change its settings or read its counts
+
+  Not Collective
+
+  Input Parameter:
+. ts - an integrator of type `TSEXPRK`
+
+  Output Parameter:
+. phi - the object, which the TS owns
+@*/
+PetscErrorCode TSExpRKGetPhi(TS ts, Phi *phi)
+{
+  TS_ExpRK *e = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(GetData(ts, PETSC_TRUE, &e));
+  *phi = e->phi;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
