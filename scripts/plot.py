@@ -168,6 +168,7 @@ def render(paths: list[pathlib.Path], output: pathlib.Path, writer: Optional[str
         for axes, snapshot in zip(row, shown):
             updates[field] = draw(axes, snapshot, field, limits[field])
             axes.set_title(title(snapshot))
+            axes.locator_params(nbins=4)
         coloured = row[-1].images or row[-1].collections
         if coloured:
             figure.colorbar(coloured[-1], ax=list(row), label=field, shrink=0.85)
