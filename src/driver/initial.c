@@ -16,13 +16,14 @@ static Site Locate(const Settings *s, const Domain *domain, PetscInt index)
 
 static PetscErrorCode ReadValues(const Settings *s, const Nodes *nodes, PetscScalar u[])
 {
-  const int fields = (int)s->model->fields;
-  char      buffer[16];
-  double   *values;
+  const int    fields = (int)s->model->fields;
+  const Wanted wanted = {fields, fields, s->model->field};
+  char         buffer[16];
+  double      *values;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1((size_t)nodes->count * fields, &values));
-  PetscCall(NodeValuesRead(s->initial, nodes, fields, fields, values));
+  PetscCall(NodeValuesRead(s->initial, nodes, &wanted, values));
   for (int k = 0; k < nodes->count * fields; k++) {
     InputCheck(values[k] > 0 || !s->model->positive[k % fields], s->initial,
                "the %s at node %.40s is %g; it must be positive", s->model->field[k % fields],

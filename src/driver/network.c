@@ -22,6 +22,12 @@ static PetscErrorCode LoadGraph(const Settings *s, Rows *rows, Nodes *nodes)
   else PetscCall(Generate(s, rows, nodes, &notes));
   PetscCall(PetscPrintf(PETSC_COMM_SELF, "graph: %d nodes, %" PetscInt_FMT " edges, %s\n", nodes->count,
                         (rows->start[rows->n] - rows->n) / 2, notes.weighted ? "weighted" : "unweighted"));
+  if (notes.header_line) PetscCall(PetscPrintf(PETSC_COMM_SELF, "header: up to line %d\n", notes.header_line));
+  if (notes.weight_column) PetscCall(PetscPrintf(PETSC_COMM_SELF, "weights: column %d\n", notes.weight_column));
+  if (*notes.twins[0])
+    PetscCall(PetscFPrintf(PETSC_COMM_SELF, PETSC_STDERR,
+                           "exprk: warning: %s: \"%s\" and \"%s\" differ only in letter case, and count as two nodes\n",
+                           s->graph, notes.twins[0], notes.twins[1]));
   if (notes.repeats)
     PetscCall(PetscPrintf(PETSC_COMM_SELF, "merged: %zu reversed or repeated edge(s)\n", notes.repeats));
   if (notes.self_loops) PetscCall(PetscPrintf(PETSC_COMM_SELF, "dropped: %zu self-loop(s)\n", notes.self_loops));

@@ -16,9 +16,11 @@ static const char other_headings[] = " id time timestamp date year type label na
 
 typedef struct {
   int       column[ROLES]; /* the weight's is -1 if there is none */
-  int       fields;        /* on the last line of the file */
-  PetscBool numeric;       /* that line starts with two numbers */
-  PetscBool headed;
+  Sample    last;
+  PetscBool headed;  /* a line has named the columns of both ends */
+  PetscBool guessed; /* the weights have no heading that says so */
+  int       header_line;
+  int       width; /* the number of headings, or 0 */
 } Columns;
 
 static PetscBool IsAmong(const char field[], const char words[])
@@ -39,34 +41,37 @@ static int FindHeading(const Text *text, int role)
   return -1;
 }
 
-/* Whether a line above the first edge is a title or a header. Two names that are neither are taken for an edge. */
+/*
+  Whether a line above the first edge is a title or a header. One that could be an edge is taken for an edge: if it
+  was a header after all, it is a component of its own, and is dropped.
+*/
 static PetscBool IsHeader(const Text *text, const Columns *columns)
 {
   double x;
   int    numbers = 0;
 
   for (int i = 0; i < text->count; i++) numbers += ParseReal(text->field[i], &x);
-  if (numbers == text->count) return PETSC_FALSE;
-  if (FindHeading(text, SOURCE) >= 0 && FindHeading(text, TARGET) >= 0) return PETSC_TRUE;
-  if (columns->headed) return PETSC_FALSE;
-  if (text->count < 2) return PETSC_TRUE;
-  if (columns->numeric && !ParseReal(text->field[0], &x) && !ParseReal(text->field[1], &x)) return PETSC_TRUE;
-  if (columns->numeric && text->count != columns->fields) return (PetscBool)!ParseReal(text->field[0], &x);
-  return (PetscBool)(text->count > 2 && !ParseReal(text->field[2], &x) && !ParseReal(text->field[0], &x));
+  if (columns->headed || ParseReal(text->field[0], &x)) return PETSC_FALSE;
+  if (text->count < 2 || (FindHeading(text, SOURCE) >= 0 && FindHeading(text, TARGET) >= 0)) return PETSC_TRUE;
+  if (text->count != columns->last.fields) return (PetscBool)(columns->last.number[0] && columns->last.number[1]);
+  return (PetscBool)(!columns->width && text->count > 2 && !numbers);
 }
 
 static void TakeHeadings(const Text *text, Columns *columns)
 {
   const int source = FindHeading(text, SOURCE), target = FindHeading(text, TARGET), weight = FindHeading(text, WEIGHT);
 
-  if (source >= 0 && target >= 0) {
+  if (text->count < columns->last.fields || (text->separator == ' ' && text->count > columns->last.fields)) return;
+  columns->width   = text->count;
+  columns->guessed = (PetscBool)(weight < 0);
+  columns->headed  = (PetscBool)(source >= 0 && target >= 0);
+  if (columns->headed) {
     columns->column[SOURCE] = source;
     columns->column[TARGET] = target;
-    columns->headed         = PETSC_TRUE;
-  } else if (text->count != columns->fields) return;
-  if (weight >= 0 && weight != columns->column[SOURCE] && weight != columns->column[TARGET])
-    columns->column[WEIGHT] = weight;
-  else if (text->count < 3 || source >= 2 || target >= 2 || IsAmong(text->field[2], other_headings))
+  }
+  if (weight >= 0 && (columns->headed || weight >= 2)) columns->column[WEIGHT] = weight;
+  else if (text->count < 3 || columns->column[SOURCE] >= 2 || columns->column[TARGET] >= 2 ||
+           IsAmong(text->field[2], other_headings))
     columns->column[WEIGHT] = -1;
   else columns->column[WEIGHT] = 2;
 }
@@ -75,20 +80,25 @@ static void TakeHeadings(const Text *text, Columns *columns)
 static PetscErrorCode ReadHeader(Text *text, Columns *columns)
 {
   const char *first = text->data + strspn(text->data, "% ");
+  double      x;
 
   PetscFunctionBegin;
   InputCheck(first == text->data || strncasecmp(first, "bip ", 4) != 0, text->path, "%s",
              "the two sides of a bipartite KONECT network share their ids; give each node its own");
-  PetscCall(TextChooseSeparator(text, &columns->fields, &columns->numeric));
+  PetscCall(TextChooseSeparator(text, &columns->last));
   columns->column[TARGET] = 1;
-  columns->column[WEIGHT] = ROLES + TEXT_MAX_FIELDS;
+
   PetscCall(TextNextLine(text));
   for (int k = 0; k < MAX_HEADER_LINES && text->count && IsHeader(text, columns); k++) {
     TakeHeadings(text, columns);
+    columns->header_line = text->line;
     PetscCall(TextNextLine(text));
   }
   LineCheck(text->count, text, "%s", "no edge was found; a line should hold two node names, and may add a weight");
-  if (columns->column[WEIGHT] > TEXT_MAX_FIELDS) columns->column[WEIGHT] = text->count > 2 ? 2 : -1;
+  if (!columns->width) columns->column[WEIGHT] = text->count > 2 ? 2 : -1;
+  /* A third column of words, under an unknown heading, is a remark */
+  if (columns->guessed && !columns->last.number[2] && (text->count < 3 || !ParseReal(text->field[2], &x)))
+    columns->column[WEIGHT] = -1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,14 +109,17 @@ static PetscErrorCode ReadEdges(Text *text, NameTable *names, Entries *entries)
 
   PetscFunctionBegin;
   PetscCall(ReadHeader(text, &columns));
-  fields     = text->count;
-  first_line = text->line;
+  fields                       = columns.width ? columns.width : text->count;
+  first_line                   = columns.width ? columns.header_line : text->line;
+  entries->notes.header_line   = columns.header_line;
+  entries->notes.weight_column = columns.column[WEIGHT] + 1;
   while (text->count) {
     double weight = 1;
     int    end[2];
 
-    LineCheck(columns.headed || text->count == fields, text, "found %d fields, but line %d has %d", text->count,
-              first_line, fields);
+    /* Under headings, the last cells may be empty. One too many is a sign of a comma in a number or a name. */
+    LineCheck(text->count == fields || (columns.width && text->count < fields), text,
+              "found %d fields, but line %d has %d", text->count, first_line, fields);
     for (int role = 0; role < ROLES; role++) {
       const int i = columns.column[role];
 
@@ -130,6 +143,8 @@ static PetscErrorCode NumberByName(NameTable *names, Entries *entries)
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(names->count, &number));
   PetscCall(NameTableSort(names, number));
+  for (int k = 0; k < 2 && names->twins[k]; k++)
+    (void)snprintf(entries->notes.twins[k], sizeof entries->notes.twins[k], "%s", names->twins[k]);
   for (Entry *e = entries->entry; e < entries->entry + entries->count; e++) {
     e->row    = number[e->row];
     e->column = number[e->column];

@@ -165,6 +165,7 @@ PetscErrorCode GraphFromEntries(const char path[], Entries *entries, Rows *lapla
   InputCheck(entries->rows == entries->columns, path,
              "the matrix has %d rows and %d columns; an adjacency matrix is square", entries->rows, entries->columns);
   InputCheck(entries->mirror >= 0, path, "%s", "a skew-symmetric matrix has negative weights");
+  *notes = entries->notes;
   PetscCall(Orient(path, entries, notes));
   PetscCall(EntriesSort(entries));
   PetscCall(Merge(path, entries, notes));
@@ -194,7 +195,7 @@ static PetscErrorCode StoreNames(Entries *entries, Nodes *nodes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadEdges(const char path[], Text *text, Entries *entries, Nodes *nodes)
+static PetscErrorCode ReadFile(const char path[], Text *text, Entries *entries, Nodes *nodes)
 {
   PetscBool found;
 
@@ -212,7 +213,7 @@ PetscErrorCode GraphRead(const char path[], Rows *laplacian, Nodes *nodes, Graph
 {
   Text           text    = {0};
   Entries        entries = {0};
-  PetscErrorCode code    = ReadEdges(path, &text, &entries, nodes);
+  PetscErrorCode code    = ReadFile(path, &text, &entries, nodes);
 
   TextDestroy(&text);
   if (!code) code = GraphFromEntries(path, &entries, laplacian, nodes, notes);

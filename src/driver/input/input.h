@@ -33,12 +33,18 @@ typedef struct {
   PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "%s, line %d: " format, (text)->path, (text)->line, \
              __VA_ARGS__)
 
+/* What a line of data looks like */
+typedef struct {
+  int       fields;
+  PetscBool number[3]; /* whether each of the first is one */
+} Sample;
+
 PetscErrorCode TextLoad(const char[], Text *);
 PetscErrorCode TextDecode(Text *);
 void           TextDestroy(Text *);
 PetscErrorCode TextNextLine(Text *);
 PetscErrorCode TextSplit(Text *, char *);
-PetscErrorCode TextChooseSeparator(Text *, int *, PetscBool *);
+PetscErrorCode TextChooseSeparator(Text *, Sample *);
 PetscErrorCode TextGetReal(Text *, int, double *);
 PetscErrorCode TextCheckDecimalMarks(Text *);
 PetscBool      ParseIndex(const char[], int64_t *);
@@ -50,15 +56,26 @@ typedef struct {
   double value;
 } Entry;
 
+/* What the user is told about a graph's file */
+typedef struct {
+  size_t    self_loops, zero_weights, repeats;
+  int       components;    /* dropped ones */
+  int       header_line;   /* the last that was skipped, or 0 */
+  int       weight_column; /* of an edge list, from 1; or 0 */
+  char      twins[2][48];  /* two names that differ only in letter case, if there are any */
+  PetscBool weighted;
+} GraphNotes;
+
 /* A matrix as its file lists it */
 typedef struct {
-  int       rows, columns;
-  int       mirror; /* 1 or -1 if each entry off the diagonal also stands for its transpose, times this; else 0 */
-  int       base;   /* the name of row 0, where there are no names */
-  PetscBool dense;
-  char    **name; /* one for each row of an edge list; they point into the Text */
-  size_t    count, capacity;
-  Entry    *entry;
+  int        rows, columns;
+  int        mirror; /* 1 or -1 if each entry off the diagonal also stands for its transpose, times this; else 0 */
+  int        base;   /* the name of row 0, where there are no names */
+  PetscBool  dense;
+  char     **name; /* one for each row of an edge list; they point into the Text */
+  GraphNotes notes;
+  size_t     count, capacity;
+  Entry     *entry;
 } Entries;
 
 PetscErrorCode EntriesAdd(Entries *, const Text *, int, int, double);
@@ -79,6 +96,7 @@ typedef struct {
   size_t           slots;
   int              count;
   char           **name;
+  const char      *twins[2]; /* two names that differ only in letter case, or NULL */
 } NameTable;
 
 PetscErrorCode NameTableAdd(NameTable *, char *, int *);
@@ -112,16 +130,17 @@ typedef struct {
 const char *NodeName(const Nodes *, int, char[16]);
 void        NodesDestroy(Nodes *);
 
-typedef struct {
-  size_t    self_loops, zero_weights, repeats;
-  int       components; /* dropped ones */
-  PetscBool weighted;
-} GraphNotes;
-
 PetscErrorCode GraphFromEntries(const char[], Entries *, Rows *, Nodes *, GraphNotes *);
 PetscErrorCode GraphRead(const char[], Rows *, Nodes *, GraphNotes *);
+
+/* The columns of a table of node values, three at most */
+typedef struct {
+  int                fewest, most;
+  const char *const *heading;
+} Wanted;
+
 PetscBool      NameNeedsApostrophe(const char[]);
-PetscErrorCode NodeValuesRead(const char[], const Nodes *, int, int, double[]);
+PetscErrorCode NodeValuesRead(const char[], const Nodes *, const Wanted *, double[]);
 
 /* SplitMix64: output `counter` of the stream `seed`, so that any rank can make any part of a random field */
 static inline uint64_t RandomBits(uint64_t seed, uint64_t counter)

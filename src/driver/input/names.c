@@ -1,4 +1,6 @@
 /* A hash table of node names. An integer is its own key, so that large numeric files compare no strings. */
+#include <ctype.h>
+#include <strings.h>
 #include "input.h"
 
 #define NOT_INTEGER ((uint64_t)1 << 63)
@@ -10,11 +12,11 @@ typedef struct NameSlot {
 
 static uint64_t Key(const char name[])
 {
-  uint64_t hash = 0xcbf29ce484222325u; /* FNV-1a */
+  uint64_t hash = 0xcbf29ce484222325u; /* FNV-1a, of the name in lower case */
   int64_t  index;
 
   if (ParseIndex(name, &index)) return (uint64_t)index;
-  for (; *name; name++) hash = (hash ^ (unsigned char)*name) * 0x100000001b3u;
+  for (; *name; name++) hash = (hash ^ (unsigned)tolower((unsigned char)*name)) * 0x100000001b3u;
   return hash | NOT_INTEGER;
 }
 
@@ -44,6 +46,18 @@ static PetscErrorCode Grow(NameTable *table)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void NoteTwin(NameTable *table, uint64_t key, const char name[])
+{
+  for (size_t i = RandomBits(key, 0); !table->twins[0]; i++) {
+    const NameSlot *slot = &table->slot[i & (table->slots - 1)];
+
+    if (!slot->number) return;
+    if (slot->key != key || strcasecmp(name, table->name[slot->number - 1]) != 0) continue;
+    table->twins[0] = table->name[slot->number - 1];
+    table->twins[1] = name;
+  }
+}
+
 /* The table keeps the pointer, not a copy */
 PetscErrorCode NameTableAdd(NameTable *table, char *name, int *number)
 {
@@ -54,6 +68,7 @@ PetscErrorCode NameTableAdd(NameTable *table, char *name, int *number)
   if ((size_t)table->count == table->slots / 2) PetscCall(Grow(table));
   slot = Locate(table, key, name);
   if (!slot->number) {
+    if (key >= NOT_INTEGER) NoteTwin(table, key, name);
     table->name[table->count++] = name;
     *slot                       = (NameSlot){key, table->count};
   }

@@ -1,9 +1,8 @@
 /* Cuts text into lines, fields and numbers, in place */
-#include <ctype.h>
-#include <strings.h>
 #include "input.h"
 
 #define SAMPLE_BYTES 4096
+#define SAMPLE_LINES 25
 
 static inline PetscBool IsBlank(char c)
 {
@@ -169,61 +168,67 @@ PetscErrorCode TextNextLine(Text *text)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The fields of a copy of the line, and how many of the first are numbers */
-static int Probe(const char *line, size_t length, char separator, int *numbers)
+/* Splits a copy of the line; returns how many of its fields are numbers */
+static int Probe(const char *line, size_t length, char separator, Sample *sample)
 {
   char   copy[SAMPLE_BYTES];
-  Text   probe = {.separator = separator};
+  Text   probe   = {.separator = separator};
+  int    numbers = 0;
   double x;
 
   length = PetscMin(length, sizeof copy - 1);
   memcpy(copy, line, length);
   copy[length] = 0;
-  *numbers     = 0;
-  if (Split(&probe, copy)) return 0;
-  while (*numbers < probe.count && ParseReal(probe.field[*numbers], &x)) ++*numbers;
-  return probe.count;
+  if (Split(&probe, copy)) probe.count = 0;
+  *sample = (Sample){.fields = probe.count};
+  for (int i = 0; i < probe.count; i++) {
+    if (!ParseReal(probe.field[i], &x)) continue;
+    numbers++;
+    if (i < 3) sample->number[i] = PETSC_TRUE;
+  }
+  return numbers;
 }
 
 static char SeparatorOf(const char *line, size_t length)
 {
-  int numbers, count = Probe(line, length, ' ', &numbers);
+  Sample    sample;
+  const int numbers = Probe(line, length, ' ', &sample), words = sample.fields;
 
-  if (count > 1 && numbers == count && !memchr(line, '\t', length)) return ' '; /* as in "1 2 0,5" */
+  if (words > 1 && numbers == words) { /* as in "1 2 0,5"; tabs separate only if no spaces are mixed with them */
+    (void)Probe(line, length, '\t', &sample);
+    return sample.fields >= words ? '\t' : ' ';
+  }
   for (const char *s = "\t;|,"; *s; s++) {
-    int within, fields = Probe(line, length, *s, &within);
+    const int within = Probe(line, length, *s, &sample);
 
-    if (*s == '\t' && count > fields && numbers == count && count > 1) return ' '; /* tabs and spaces mixed */
-    if (fields > 1 || (fields == 1 && *s != '\t' && within && memchr(line, *s, length) && *s != ',')) return *s;
+    if (sample.fields > 1 || (*s == ';' && within && memchr(line, ';', length))) return *s;
   }
   return ' ';
 }
 
-/*
-  Titles and headers stand at the top, so the last lines show what data looks like. Sets the separator by their vote,
-  and gives the fields of the last line that follows it, and whether the first two of them are numbers.
-*/
-PetscErrorCode TextChooseSeparator(Text *text, int *columns, PetscBool *numeric)
+/* Titles and headers stand at the top, so the last lines show what data looks like, and vote on the separator */
+PetscErrorCode TextChooseSeparator(Text *text, Sample *last)
 {
-  int         votes[128] = {0}, fields[128] = {0}, numbers[128] = {0}, seen = 0, best = ' ';
-  const char *end = text->data + text->size;
+  int         votes[128] = {0}, seen = 0, best = ' ';
+  Sample      samples[128] = {{0}};
+  const char *end          = text->data + text->size;
 
   PetscFunctionBegin;
-  while (end > text->next && seen < 25) {
+  while (end > text->next && seen < SAMPLE_LINES) {
     const char *line = end;
 
     while (line > text->next && line[-1] != '\n' && line[-1] != '\r') line--;
     if (line + strspn(line, " \t,;|\"") < end && !IsComment(line)) {
       const int s = (unsigned char)SeparatorOf(line, end - line);
 
-      if (!votes[s]++) fields[s] = Probe(line, end - line, (char)s, &numbers[s]);
-      if (!seen++ || (votes[s] > votes[best] + 2 && fields[s] > 1)) best = s;
+      if (!votes[s]++) (void)Probe(line, end - line, (char)s, &samples[s]);
+      /* The last line wins over a few titles, but not over all the data if it is a footer */
+      if (!seen++ || (votes[s] > votes[best] + 2 && samples[s].fields > 1)) best = s;
     }
     end = line > text->next ? line - 1 : line;
   }
   InputCheck(seen, text->path, "%s", "the file holds only comments and empty lines");
   text->separator = (char)best;
-  *columns        = fields[best];
-  *numeric        = (PetscBool)(numbers[best] >= PetscMin(2, fields[best]));
+  *last           = samples[best];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,5 @@
 /* Tables with a row of numbers for each node, by position or by name: initial data and coordinates */
+#include <strings.h>
 #include "input.h"
 
 #define MAX_HEADER_LINES 10
@@ -7,7 +8,8 @@ typedef struct {
   Text      text;
   Entries   entries;
   NameTable names;
-  int      *node; /* for each node that the file of the graph lists; -1 if it was dropped */
+  int       fields, name_column, column[3]; /* of a text; the second is -1 if rows have no names */
+  int      *node;                           /* for each node that the file of the graph lists; -1 if it was dropped */
 } Table;
 
 /* A spreadsheet would run a name that starts so, and shows it as text after an apostrophe */
@@ -22,7 +24,7 @@ PetscBool NameNeedsApostrophe(const char name[])
 /* An edge list leaves out nodes without edges, so a name that it lacks is no error: its place is -1 */
 static PetscErrorCode FindPlace(const Table *table, const Nodes *nodes, int *place)
 {
-  const char *name = table->text.field[0];
+  const char *name = table->text.field[table->name_column];
   int64_t     index;
 
   PetscFunctionBegin;
@@ -37,50 +39,78 @@ static PetscErrorCode FindPlace(const Table *table, const Nodes *nodes, int *pla
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SkipHeader(Text *text)
+static int FindHeading(const Text *text, const char heading[])
 {
-  int       fields;
-  PetscBool numeric;
-  double    x;
+  for (int i = 0; i < text->count; i++)
+    if (!strcasecmp(text->field[i], heading)) return i;
+  return -1;
+}
+
+/* Where a line has a heading for each column that is needed, the columns may come in any order and among others */
+static void TakeHeadings(const Text *text, const Wanted *wanted, Table *table)
+{
+  static const char *const names[] = {"name", "id", "node"};
+  int                      found = 0, used = 0;
+
+  while (found < wanted->most && (table->column[found] = FindHeading(text, wanted->heading[found])) >= 0)
+    used |= !table->column[found++];
+  if (found < wanted->fewest) return;
+  table->entries.columns = found;
+  table->name_column     = used ? -1 : 0;
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++)
+    if (FindHeading(text, names[k]) >= 0) table->name_column = FindHeading(text, names[k]);
+  table->fields = text->count;
+}
+
+/* Leaves the first row in the text. Without headings, a row with more than the fewest columns starts with a name. */
+static PetscErrorCode ReadHeader(const Wanted *wanted, Table *table)
+{
+  Text  *text = &table->text;
+  Sample last;
+  double x;
 
   PetscFunctionBegin;
-  PetscCall(TextChooseSeparator(text, &fields, &numeric));
+  PetscCall(TextChooseSeparator(text, &last));
   PetscCall(TextNextLine(text));
-  for (int k = 0; k < MAX_HEADER_LINES && text->count; k++) {
-    const PetscBool starts_with_number = ParseReal(text->field[0], &x);
-
-    if (text->count == fields ? starts_with_number || ParseReal(text->field[fields - 1], &x) : starts_with_number)
+  for (int k = 0; k < MAX_HEADER_LINES && text->count && !table->fields; k++) {
+    if (ParseReal(text->field[0], &x) || (text->count == last.fields && ParseReal(text->field[last.fields - 1], &x)))
       break;
+    if (text->count == last.fields || text->separator != ' ') TakeHeadings(text, wanted, table);
     PetscCall(TextNextLine(text));
   }
   LineCheck(text->count, text, "%s", "no row of numbers was found");
+  if (table->fields) PetscFunctionReturn(PETSC_SUCCESS);
+  LineCheck(text->count <= wanted->most + 1, text,
+            "found %d fields; expected %d number(s), perhaps after a node's name, or a header with \"%s\"", text->count,
+            wanted->most, wanted->heading[0]);
+  table->fields          = text->count;
+  table->name_column     = text->count > wanted->fewest ? 0 : -1;
+  table->entries.columns = text->count - table->name_column - 1;
+  for (int i = 0; i < table->entries.columns; i++) table->column[i] = i + table->name_column + 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Rows with more than the fewest columns start with a name, and their entries have its place for their row */
-static PetscErrorCode ReadRows(Table *table, const Nodes *nodes, int fewest, int most, PetscBool *named)
+/* The entries of a row with a name have that node's place for their row */
+static PetscErrorCode ReadRows(const Nodes *nodes, const Wanted *wanted, Table *table)
 {
   Text *text = &table->text;
-  int   fields, place;
+  int   place;
 
   PetscFunctionBegin;
-  PetscCall(SkipHeader(text));
-  fields = text->count;
-  *named = (PetscBool)(fields > fewest);
-  LineCheck(fields <= most + 1, text, "found %d fields; expected %d number(s), perhaps after a node's name", fields,
-            most);
-  for (int i = 0; *named && nodes->name && i < nodes->listed; i++)
+  PetscCall(ReadHeader(wanted, table));
+  for (int i = 0; table->name_column >= 0 && nodes->name && i < nodes->listed; i++)
     PetscCall(NameTableAdd(&table->names, nodes->name[i], &place));
-  table->entries.columns = fields - *named;
   while (text->count) {
-    LineCheck(text->count == fields, text, "found %d fields where the first row has %d", text->count, fields);
+    LineCheck(text->count <= table->fields && text->count > table->name_column, text, "found %d fields, not %d",
+              text->count, table->fields);
     place = table->entries.rows++;
-    if (*named) PetscCall(FindPlace(table, nodes, &place));
-    for (int i = *named; i < fields && place >= 0; i++) {
+    if (table->name_column >= 0) PetscCall(FindPlace(table, nodes, &place));
+    for (int i = 0; i < table->entries.columns && place >= 0; i++) {
       double x;
 
-      PetscCall(TextGetReal(text, i, &x));
-      PetscCall(EntriesAdd(&table->entries, text, place, i - *named, x));
+      LineCheck(table->column[i] < text->count, text, "column %d is empty", table->column[i] + 1);
+      PetscCall(TextGetReal(text, table->column[i], &x));
+      PetscCall(EntriesAdd(&table->entries, text, place, i, x));
     }
     PetscCall(TextNextLine(text));
   }
@@ -129,16 +159,18 @@ static PetscErrorCode Store(Table *table, const Nodes *nodes, PetscBool named, i
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadTable(const char path[], const Nodes *nodes, int fewest, int most, Table *table,
+static PetscErrorCode ReadTable(const char path[], const Nodes *nodes, const Wanted *wanted, Table *table,
                                 double values[])
 {
   Entries  *entries = &table->entries;
-  PetscBool found, named = PETSC_FALSE;
+  const int fewest = wanted->fewest, most = wanted->most;
+  PetscBool found, named;
 
   PetscFunctionBegin;
   PetscCall(TextLoad(path, &table->text));
   PetscCall(EntriesRead(&table->text, entries, &found));
-  if (!found) PetscCall(ReadRows(table, nodes, fewest, most, &named));
+  if (!found) PetscCall(ReadRows(nodes, wanted, table));
+  named = (PetscBool)(!found && table->name_column >= 0);
   InputCheck(!entries->mirror, path, "%s", "a table of node values must be general, not symmetric");
   if (entries->rows != nodes->count) Fold(entries, fewest);
   InputCheck(entries->columns >= fewest && entries->columns <= most, path, "%d number(s) for each node, not %d",
@@ -149,11 +181,11 @@ static PetscErrorCode ReadTable(const char path[], const Nodes *nodes, int fewes
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Fills `most` values for each node, of which the file must give the first `fewest`; the others default to zero */
-PetscErrorCode NodeValuesRead(const char path[], const Nodes *nodes, int fewest, int most, double values[])
+/* Fills wanted->most values for each node; those that the file leaves out are zero */
+PetscErrorCode NodeValuesRead(const char path[], const Nodes *nodes, const Wanted *wanted, double values[])
 {
   Table                table = {0};
-  const PetscErrorCode code  = ReadTable(path, nodes, fewest, most, &table, values);
+  const PetscErrorCode code  = ReadTable(path, nodes, wanted, &table, values);
 
   TextDestroy(&table.text);
   EntriesDestroy(&table.entries);

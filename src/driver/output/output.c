@@ -151,9 +151,12 @@ static PetscErrorCode WriteDue(Output *output, TS ts)
 
 static PetscErrorCode ReadCoordinates(Output *output, const Nodes *nodes)
 {
+  static const char *const axes[] = {"x", "y", "z"};
+  const Wanted             wanted = {2, 3, axes};
+
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(3 * (size_t)nodes->count, &output->coordinates));
-  PetscCall(NodeValuesRead(output->snapshot.settings->coordinates, nodes, 2, 3, output->coordinates));
+  PetscCall(NodeValuesRead(output->snapshot.settings->coordinates, nodes, &wanted, output->coordinates));
   output->snapshot.coordinates = output->coordinates;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
