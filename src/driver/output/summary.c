@@ -15,7 +15,22 @@ static PetscErrorCode ViewCount(const char name[], PetscInt count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ViewWork(TS ts)
+static PetscErrorCode ViewPhiWork(TS ts)
+{
+  Phi      phi;
+  PetscInt requests, vectors, solves, setups;
+
+  PetscFunctionBegin;
+  PetscCall(TSExpRKGetPhi(ts, &phi));
+  PetscCall(PhiGetCounts(phi, &requests, &vectors, &solves, &setups));
+  PetscCall(ViewCount("requests", requests));
+  PetscCall(ViewCount("basis vectors", vectors));
+  PetscCall(ViewCount("solves", solves));
+  PetscCall(ViewCount("set-ups", setups));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ViewNewtonWork(TS ts)
 {
   PetscInt count;
 
@@ -33,6 +48,7 @@ PetscErrorCode ViewSummary(TS ts, const char status[], double seconds)
   double        memory = getrusage(RUSAGE_SELF, &usage) ? 0 : RUSAGE_BYTES * (double)usage.ru_maxrss / 1048576;
   PetscInt      count;
   PetscReal     t;
+  PetscBool     exponential;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &memory, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
@@ -43,7 +59,8 @@ PetscErrorCode ViewSummary(TS ts, const char status[], double seconds)
   PetscCall(ViewCount("steps", count));
   PetscCall(TSGetStepRejections(ts, &count));
   PetscCall(ViewCount("rejected steps", count));
-  PetscCall(ViewWork(ts));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSEXPRK, &exponential));
+  PetscCall(exponential ? ViewPhiWork(ts) : ViewNewtonWork(ts));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "solve seconds: %#.4g\npeak memory MiB: %.0f\n", seconds, memory));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
