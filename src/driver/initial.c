@@ -26,7 +26,7 @@ static PetscErrorCode ReadValues(const Settings *s, const Nodes *nodes, PetscSca
   PetscCall(NodeValuesRead(s->initial, nodes, &wanted, values));
   for (int k = 0; k < nodes->count * fields; k++) {
     InputCheck(values[k] > 0 || !s->model->positive[k % fields], s->initial,
-               "the %s at node %.40s is %g; it must be positive", s->model->field[k % fields],
+               "the %s at node %.40s is %.6g; it must be positive", s->model->field[k % fields],
                NodeName(nodes, k / fields, buffer), values[k]);
     u[k] = values[k];
   }

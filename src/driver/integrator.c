@@ -50,7 +50,7 @@ static PetscErrorCode CheckNumbers(void)
 
     x[i] = 1;
     PetscCall(OptionsGetReals(options[i].name, 1, &x[i], &count));
-    UserCheck(x[i] > 0 || (options[i].zero && x[i] == 0), "%s %g: must %s", options[i].name, (double)x[i],
+    UserCheck(x[i] > 0 || (options[i].zero && x[i] == 0), "%s %.6g: must %s", options[i].name, (double)x[i],
               options[i].zero ? "not be negative" : "be positive");
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -87,7 +87,7 @@ PetscErrorCode CheckFinite(Vec u, PetscReal time)
   PetscFunctionBegin;
   PetscCall(VecNorm(u, NORM_1, &norm));
   UserCheck(!PetscIsInfOrNanReal(norm),
-            "the solution is not finite at t = %g; try a smaller -ts_dt or an adaptive stiff -ts_type, and check the "
+            "the solution is not finite at t = %.6g; try a smaller -ts_dt or an adaptive stiff -ts_type, and check the "
             "parameters",
             (double)time);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -55,7 +55,7 @@ static PetscErrorCode Restart(Run *run)
   PetscCall(TSSetTimeStep(run->ts, position.step));
   PetscCall(TSSetStepNumber(run->ts, position.steps));
   PetscCall(TSRestartStep(run->ts));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "restarted: %s at t = %.12g, step %" PetscInt_FMT ", dt = %g\n", s->restart,
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "restarted: %s at t = %.12g, step %" PetscInt_FMT ", dt = %.6g\n", s->restart,
                         (double)position.time, position.steps, (double)position.step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -111,7 +111,7 @@ static PetscErrorCode Prepare(Run *run)
   else PetscCall(SetInitialState(s, &run->domain, run->u));
   PetscCall(TSGetTime(run->ts, &t));
   PetscCall(TSGetMaxTime(run->ts, &end));
-  UserCheck(t <= end + 1e-13 * PetscAbsReal(end), "the run would start at t = %g, after its end; raise -ts_max_time",
+  UserCheck(t <= end + 1e-13 * PetscAbsReal(end), "the run would start at t = %.6g, after its end; raise -ts_max_time",
             (double)t);
   PetscCall(TSSetApplicationContext(run->ts, run));
   PetscCall(TSSetPreStep(run->ts, BeforeStep));
@@ -130,10 +130,11 @@ static PetscErrorCode Solve(Run *run)
   PetscCall(TSGetConvergedReason(run->ts, &reason));
   PetscCall(TSGetTime(run->ts, &t));
   if (code && reason < 0)
-    ExtendFailure("; the run ended at t = %g: -ts_adapt_monitor shows why, and a smaller -ts_dt may help", (double)t);
+    ExtendFailure("; the run ended at t = %.6g: -ts_adapt_monitor shows why, and a smaller -ts_dt may help", (double)t);
   PetscCall(code);
-  UserCheck(reason >= 0, "the step from t = %g failed (%s): -ts_adapt_monitor shows why, and a smaller -ts_dt may help",
-            (double)t, TSConvergedReasons[reason]);
+  UserCheck(reason >= 0,
+            "the step from t = %.6g failed (%s): -ts_adapt_monitor shows why, and a smaller -ts_dt may help", (double)t,
+            TSConvergedReasons[reason]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

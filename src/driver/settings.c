@@ -31,7 +31,7 @@ static PetscErrorCode GetParameter(const Model *model, const char name[], PetscI
   UserCheck(!count || count == wanted, "%s takes %d value%s for -model %s, not %d", name, (int)wanted,
             wanted > 1 ? "s, with commas between them," : "", model->name, (int)count);
   for (PetscInt i = 0; i < count; i++) {
-    UserCheck(x[i] >= 0, "%s %g: cannot be negative", name, (double)x[i]);
+    UserCheck(x[i] >= 0, "%s %.6g: cannot be negative", name, (double)x[i]);
     values[i] = x[i];
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -174,11 +174,11 @@ PetscErrorCode OutputStart(Output *output, const Domain *domain, TS ts)
   output->slack = 1e-13 * PetscMax(PetscAbsReal(t), PetscAbsReal(end));
   for (PetscInt k = 0; k < output->ntimes; k++)
     UserCheck(output->times[k] <= end + output->slack && (output->times[k] >= t || *s->restart),
-              "-output_times %g: the run goes from %g to %g (-ts_max_time)", (double)output->times[k], (double)t,
+              "-output_times %.6g: the run goes from %.6g to %.6g (-ts_max_time)", (double)output->times[k], (double)t,
               (double)end);
   UserCheck(output->interval == 0 ||
                 (end - t <= MAX_SNAPSHOTS * output->interval && output->interval > 10 * output->slack),
-            "-output_interval %g: the limit is %d snapshots", (double)output->interval, MAX_SNAPSHOTS);
+            "-output_interval %.6g: the limit is %d snapshots", (double)output->interval, MAX_SNAPSHOTS);
   /* The other types lack dense output for some of their schemes, or have it at a lower order than their steps */
   PetscCall(
       PetscObjectTypeCompareAny((PetscObject)ts, &output->interpolate, TSEXPRK, TSBDF, TSBEULER, TSCN, TSTHETA, ""));

@@ -1,0 +1,156 @@
+/* Damaged files: each reader gives a sound result or an error about the input, and leaks nothing. -seed, -rounds. */
+// TEST: -rounds 2000
+#include "driver/output/output.h"
+#include "samples.h"
+
+#define ROOM 1024
+
+typedef struct {
+  unsigned char bytes[ROOM];
+  size_t        size;
+} Bytes;
+
+static uint64_t stream, draws;
+
+static size_t Below(size_t n)
+{
+  return RandomBits(stream, draws++) % n;
+}
+
+static void Splice(Bytes *b, size_t at, size_t removed, const void *added, size_t count)
+{
+  if (b->size + count > ROOM) return;
+  memmove(b->bytes + at + count, b->bytes + at + removed, b->size - at - removed);
+  memcpy(b->bytes + at, added, count);
+  b->size += count - removed;
+}
+
+static void PutWords(Bytes *b, int width, size_t count, const uint64_t words[])
+{
+  for (size_t k = 0; k < count; k++)
+    for (int i = width - 1; i >= 0; i--) b->bytes[b->size++] = (unsigned char)(words[k] >> 8 * i);
+}
+
+/* A sound file of some format */
+static void Choose(Bytes *b)
+{
+  const uint64_t one = BitsFromReal(1), ones[] = {one, one, one, one, one, one, one, one};
+  const uint64_t matrix[] = {MAT_FILE_CLASSID, 3, 3, 4, 1, 2, 1, 1, 0, 2, 1}, vector[] = {VEC_FILE_CLASSID, 8};
+  const uint64_t checkpoint[22] = {LoadBigEndian("EXPRKCKP", 8), 1, [8] = 1, 1};
+  const char    *text           = Below(3) ? graphs[Below(PETSC_STATIC_ARRAY_LENGTH(graphs))].text
+                                           : tables[Below(PETSC_STATIC_ARRAY_LENGTH(tables))];
+  const size_t   form           = Below(10);
+
+  b->size = 0;
+  if (form < 2) {
+    PutWords(b, 4 << Below(2), form ? 2 : 11, form ? vector : matrix);
+    PutWords(b, 8, form ? 8 : 4, ones);
+  } else if (form == 2) {
+    PutWords(b, 8, 22, checkpoint);
+    PutWords(b, 8, 2, ones);
+  } else if (form == 3)
+    for (; *text; text++) PutWords(b, 2, 1, &(uint64_t){(unsigned char)*text});
+  else Splice(b, 0, 0, text, strlen(text));
+}
+
+static void Mutate(Bytes *b)
+{
+  static const char *const pieces[] = {"\n",       "\r",       " ",      "\t",     ",",          ";",
+                                       "\"",       "'=",       "#",      "%",      "-",          "0",
+                                       "7",        ".",        "1e308",  "999",    "2147483648", "99999999999999999999",
+                                       "\xc2\xa0", "\xff\xfe", "source", "weight", "x"};
+  const size_t             at = Below(b->size + 1), length = Below(PetscMin(b->size - at, 12) + 1);
+  const char              *piece = pieces[Below(PETSC_STATIC_ARRAY_LENGTH(pieces))];
+  const unsigned char      byte  = (unsigned char)Below(Below(2) ? 256 : 5);
+  const Bytes              copy  = *b;
+
+  switch (Below(6)) {
+  case 0:
+    b->size = at;
+    break;
+  case 1:
+    Splice(b, at, length, "", 0);
+    break;
+  case 2:
+    Splice(b, Below(b->size + 1), 0, copy.bytes + at, length);
+    break;
+  case 3:
+    Splice(b, at, 0, piece, strlen(piece));
+    break;
+  default:
+    Splice(b, at, at < b->size, &byte, 1);
+  }
+}
+
+static PetscErrorCode CheckRows(const Rows *rows)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < rows->n; i++) {
+    PetscInt previous = -1, diagonals = 0;
+
+    for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; previous = rows->column[k++]) {
+      Check(rows->column[k] > previous && rows->column[k] < rows->n);
+      diagonals += rows->column[k] == i;
+    }
+    Check(diagonals == 1);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadEveryWay(const Nodes known[2], int *accepted)
+{
+  static const Model    model    = {.name = "", .fields = 1};
+  static const Settings settings = {.model = &model, .restart = "f"};
+  const Domain          domain   = {.size = 1};
+  Rows                  rows[2]  = {{0}};
+  Nodes                 nodes    = {0};
+  GraphNotes            notes    = {0};
+  Position              position;
+  PetscScalar           state;
+  double                values[8];
+  char                  message[2048];
+  PetscErrorCode        code[5];
+
+  PetscFunctionBegin;
+  PetscCall(PetscPushErrorHandler(KeepMessage, message));
+  code[0] = GraphRead("f", &rows[0], &nodes, &notes);
+  code[1] = RowsRead("f", &rows[1]);
+  code[2] = NodeValuesRead("f", &known[0], &pairs, values);
+  code[3] = NodeValuesRead("f", &known[1], &pairs, values);
+  code[4] = CheckpointRead(&settings, &domain, &position, &state);
+  PetscCall(PetscPopErrorHandler());
+  for (int k = 0; k < 5; k++) {
+    Check(!code[k] || code[k] == PETSC_ERR_USER_INPUT);
+    *accepted += !code[k];
+    if (k < 2 && !code[k]) PetscCall(CheckRows(&rows[k]));
+    if (k < 2) RowsDestroy(&rows[k]);
+  }
+  NodesDestroy(&nodes);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscInt rounds = 1000, seed = 0;
+  Nodes    known[2] = {{0}};
+  Bytes    file     = {{0}};
+  int      accepted = 0;
+
+  PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-rounds", &rounds, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &seed, NULL));
+  stream = RandomBits(seed, 0);
+  PetscCall(LoadNodes(graphs[1].text, &known[0]));
+  PetscCall(LoadNodes("1 2\n2 3\n3 4\n6 z\n", &known[1]));
+  for (PetscInt round = 0; round < rounds; round++) {
+    Choose(&file);
+    for (size_t k = Below(4) + 1; k > 0; k--) Mutate(&file);
+    PetscCall(SaveBytes("f", file.bytes, file.size));
+    PetscCall(ReadEveryWay(known, &accepted));
+  }
+  Check(accepted > rounds / 20); /* or the damage is too heavy to reach far into the readers */
+  PetscCall(PetscPrintf(PETSC_COMM_SELF, "%" PetscInt_FMT " files, %d readings accepted\n", rounds, accepted));
+  for (int k = 0; k < 2; k++) NodesDestroy(&known[k]);
+  PetscCall(PetscFinalize());
+  return 0;
+}

@@ -1,0 +1,73 @@
+/* One graph as people save it: a triangle 1, 2, 3 with a tail to 4. The edge from 1 to 2 may have weight 1.5. */
+#include "driver/input/input.h"
+#include "check.h"
+
+#define BANNER "%%MatrixMarket matrix coordinate "
+
+typedef struct {
+  const char *text;
+  double      weight;
+  const char *last_name;
+} GraphSample;
+
+static const GraphSample graphs[] = {
+    {BANNER "pattern symmetric\n4 4 4\n2 1\n3 1\n3 2\n4 3\n", 1, "4"},
+    {BANNER "real general\n6 6 6\n1 2 1.5\n2 1 1.5\n3 1 1\n2 3 1\n4 3 1\n4 4 9", 1.5, "4"},
+    {"\xef\xbb\xbf% note\r\n%matrixmarket MATRIX coordinate REAL symmetric\r\n\r\n 4\t4 4\r\n2 1 15d-1\r\n3 1 1.\r\n3 "
+     "2 +1\r\n4 3 1\r\n",
+     1.5, "4"},
+    {"%%MatrixMarket matrix array real symmetric\n4 4\n0\n1.5\n1\n0\n0\n1\n0\n0\n1\n0\n", 1.5, "4"},
+    {"# SNAP\n0\t1\n1\t0\n0\t2\n1\t2\n2\t3\n", 1, "3"},
+    {"% sym posweighted\n% 4 4 4\n1 2 1.5 99\n1 3 1 98\n2 3\t1 97\n3 4 1 96\n", 1.5, "4"},
+    {"100 9000000000000\r10 20\r10 100\r20 100 # remark\r", 1, "9000000000000"},
+    {"1 2 1,5\n1 3 1\n2 3 1\n3 4 1,0\n", 1.5, "4"},
+    {"Roads from A to B\n1 2\n1 3\n2 3\n3 4\n", 1, "4"},
+    {"u,v\n1,2\n1,3\n2,3\n3,4\n", 1, "4"},
+    {"a 2\na 3\n2 3\n2 a\nb a\n", 1, "b"},
+    {"b a\na 2\na 3\n2 3\n", 1, "b"},
+    {"sep=;\nMy graph;;\n;;\nSOURCE;Target;Weight\n1;2;1,5\n1;3;1\n2;3;1\n3;4;1\n;;\n", 1.5, "4"},
+    {",source,target,weight\n0,1.0,2.0,1.5\n1,1.0,3.0,1\n2,2.0,3.0,1\n3,3.0,4.0,1\n", 1.5, "4.0"},
+    {"Weight,Type,Target,Source\n1.5,x,1,2\n1,x,1,3\n1,x,2,3\n1,x,3,4\n", 1.5, "4"},
+    {"from,to,year\n1,2,1999\n1,3,2000\n2,3,2001\n3,4,2002\n", 1, "4"},
+    {"from,to,remark\n1,2,new\n1,3,\n2,3,old\n3,4,\n", 1, "4"},
+    {"Von\tNach\tKm\nA a\tB b\t1,5\nA a\tC, c\t1\nB b\tC, c\t1\nC, c\tD d\t1\n", 1.5, "D d"},
+    {"\"a\", \"b\" ,\"1.5\"\na,c,1\nb,c,1\nc,\"d, \"\"e\"\"\",1\n", 1.5, "d, \"e\""},
+};
+
+/* Values 1, 2; 3, 4; 5, 6; 7, 8 for the nodes of the second graph above, whose file lists two more */
+static const char *const tables[] = {
+    "1 2\n3 4\n5 6\n7 8\n",
+    "1;2,0\n3;4\n5;6\n7;8\n0;0\n0;0\n",
+    "1\n2\n3\n4\n5\n6\n7\n8\n",
+    "id,first,second\n4,7,8\n6,0,0\n1,1,2\n3,5,6\n2,3,4\n",
+    "A title\nY,remark,Node,X\n8,p,4,7\n2,q,1,1\n6,,3,5\n4,r,2,3\n",
+    "%%MatrixMarket matrix array real general\n4 2\n1\n3\n5\n7\n2\n4\n6\n8\n",
+};
+
+static const char *const headings[] = {"x", "y"};
+static const Wanted      pairs      = {2, 2, headings};
+
+static inline PetscErrorCode SaveBytes(const char path[], const void *bytes, size_t size)
+{
+  FILE *file;
+
+  PetscFunctionBegin;
+  (void)remove(path); /* some file systems flush a file that is truncated */
+  Check(file = fopen(path, "wb"));
+  Check(fwrite(bytes, 1, size, file) == size);
+  Check(!fclose(file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Reads a graph, and keeps only its nodes */
+static inline PetscErrorCode LoadNodes(const char text[], Nodes *nodes)
+{
+  Rows       rows  = {0};
+  GraphNotes notes = {0};
+
+  PetscFunctionBegin;
+  PetscCall(SaveBytes("f", text, strlen(text)));
+  PetscCall(GraphRead("f", &rows, nodes, &notes));
+  RowsDestroy(&rows);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
