@@ -1,7 +1,8 @@
 /* Creates the TS with the driver's defaults, and refuses what would give a wrong answer */
 #include "driver.h"
 
-#define DEFAULT_TOLERANCE 1e-6
+/* A restart takes other steps than the unbroken run. At 1e-6 the two then differ by 3e-6 on Gierer-Meinhardt. */
+#define DEFAULT_TOLERANCE 1e-8
 #define TYPES             "exprk, arkimex, bdf, rosw, beuler, cn, theta, alpha, eimex, glle, rk, ssp, euler and glee"
 
 static PetscErrorCode SetType(const Settings *s, TS ts)
