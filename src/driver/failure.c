@@ -74,17 +74,25 @@ void ExtendFailure(const char format[], ...)
   va_end(arguments);
 }
 
-/* Returns if all ranks have failed. A rank that waits for the others in vain speaks for itself, and aborts them. */
+/*
+  Returns if all ranks have failed, and then the first that has a message prints it. A rank that waits for the others
+  in vain speaks for itself, and aborts them.
+*/
 void ReportFailure(void)
 {
   const double start = MPI_Wtime();
   MPI_Request  request;
-  int          all = 0;
+  int          all = 0, rank = 0, speaker;
 
   if (meeting != MPI_COMM_NULL && MPI_Ibarrier(meeting, &request) == MPI_SUCCESS)
     while (MPI_Test(&request, &all, MPI_STATUS_IGNORE) == MPI_SUCCESS && !all && MPI_Wtime() < start + WAIT_SECONDS)
       (void)PetscSleep(0.01);
   (void)fflush(stdout);
-  if (IsRoot() || !all) (void)fprintf(stderr, "exprk: error: %s\n", message);
+  (void)MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
+  speaker = *message || !all ? rank : INT_MAX;
+  if (all) (void)MPI_Allreduce(MPI_IN_PLACE, &speaker, 1, MPI_INT, MPI_MIN, meeting);
+  if (rank == speaker % INT_MAX)
+    (void)fprintf(stderr, "exprk: error: %s\n",
+                  *message ? message : "a library failed without a message; -info shows how far it came");
   if (!all) (void)MPI_Abort(PETSC_COMM_WORLD, EXIT_FAILURE);
 }

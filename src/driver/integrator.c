@@ -16,6 +16,8 @@ static PetscErrorCode SetType(const Settings *s, TS ts)
   PetscCall(PetscFunctionListFind(TSList, type, &create));
   UserCheck(create, "-ts_type %s: no such integrator; there are " TYPES, type);
   PetscCall(TSSetType(ts, type));
+  UserCheck(strcmp(type, TSIRK) != 0 || !s->model->reaction,
+            "-ts_type irk can only solve -model heat; there are " TYPES);
   /* These are for steady states, second-order or split systems, or finite elements on a DMPlex */
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &foreign, TSPSEUDO, TSALPHA2, TSDISCGRAD, TSBASICSYMPLECTIC,
                                       TSMPRK, TSMIMEX, ""));
@@ -25,10 +27,7 @@ static PetscErrorCode SetType(const Settings *s, TS ts)
   UserCheck(fits || !*s->mass,
             "-ts_type %s cannot take -mass; use exprk, arkimex, bdf, rosw, beuler, cn, theta or alpha", type);
   PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSARKIMEX, &arkimex));
-  if (arkimex && *s->mass) { /* its explicit stages take M for the identity */
-    PetscCall(TSARKIMEXSetFullyImplicit(ts, PETSC_TRUE));
-    PetscCall(TSSetEquationType(ts, TS_EQ_IMPLICIT));
-  }
+  if (arkimex && *s->mass) PetscCall(TSSetEquationType(ts, TS_EQ_IMPLICIT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

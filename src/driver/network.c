@@ -107,6 +107,22 @@ static PetscErrorCode Distribute(const Rows *all, PetscInt size, Mat *K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Debian 12's PETSc with 64-bit indices is linked to a Scotch with 32-bit ones, and would hand it garbage */
+static PetscErrorCode AvoidUnfitScotch(MatPartitioning partitioner)
+{
+  PetscBool scotch;
+  int (*index_size)(void) = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)partitioner, MATPARTITIONINGPTSCOTCH, &scotch));
+  if (scotch) PetscCall(PetscDLSym(NULL, "SCOTCH_numSizeof", (void **)&index_size));
+  if (!index_size || index_size() == (int)sizeof(PetscInt)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(
+      PetscPrintf(PETSC_COMM_WORLD, "partition: by id, as this PETSc and its PT-Scotch have different index sizes\n"));
+  PetscCall(MatPartitioningSetType(partitioner, MATPARTITIONINGCURRENT));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Moves the rows and columns of K so that few edges join two ranks, and tells which rows came to this one */
 static PetscErrorCode Partition(Mat *K, IS *rows)
 {
@@ -118,6 +134,7 @@ static PetscErrorCode Partition(Mat *K, IS *rows)
   PetscCall(MatPartitioningCreate(PETSC_COMM_WORLD, &partitioner));
   PetscCall(MatPartitioningSetAdjacency(partitioner, *K));
   PetscCall(MatPartitioningSetFromOptions(partitioner));
+  PetscCall(AvoidUnfitScotch(partitioner));
   PetscCall(MatPartitioningApply(partitioner, &destination));
   PetscCall(MatPartitioningDestroy(&partitioner));
   PetscCall(ISBuildTwoSided(destination, NULL, rows));

@@ -166,6 +166,29 @@ static PetscErrorCode RHSJacobian(TS ts, PetscReal t, Vec u, Mat Amat, Mat P, vo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The whole equation, for integrators that can take no RHSFunction */
+static PetscErrorCode ImplicitFunction(TS ts, PetscReal t, Vec u, Vec udot, Vec F, void *ctx)
+{
+  const System *system = (const System *)ctx;
+
+  PetscFunctionBegin;
+  PetscCall(RHSFunction(ts, t, u, F, ctx));
+  PetscCall(IFunction(ts, t, u, udot, system->work, ctx));
+  PetscCall(VecAYPX(F, -1, system->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ImplicitJacobian(TS ts, PetscReal t, Vec u, Vec udot, PetscReal shift, Mat Amat, Mat P, void *ctx)
+{
+  const System *system = (const System *)ctx;
+
+  PetscFunctionBegin;
+  PetscCall(RHSJacobian(ts, t, u, system->G, system->G, ctx));
+  PetscCall(IJacobian(ts, t, u, udot, shift, Amat, P, ctx));
+  PetscCall(MatAXPY(P, -1, system->G, SUBSET_NONZERO_PATTERN));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CreateDerivative(System *system)
 {
   const PetscInt fields = system->model->fields;
@@ -212,9 +235,32 @@ static PetscErrorCode CreateOperators(Domain *domain, System *system)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SetReaction(TS ts, System *system)
+{
+  PetscBool arkimex, coloring;
+
+  PetscFunctionBegin;
+  PetscCall(CreateDerivative(system));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSARKIMEX, &arkimex));
+  if (arkimex && system->M) { /* its explicit part takes M for the identity */
+    PetscCall(TSSetIFunction(ts, NULL, ImplicitFunction, system));
+    PetscCall(TSSetIJacobian(ts, system->J, system->J, ImplicitJacobian, system));
+  } else {
+    PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, system));
+    PetscCall(TSSetRHSJacobian(ts, system->G, system->G, RHSJacobian, system));
+    PetscCall(TSSetMatStructure(ts, SUBSET_NONZERO_PATTERN));
+  }
+  /* Finite differences fill J without a call of RHSJacobian() */
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_fd_color", &coloring));
+  if (!coloring) PetscCall(PetscOptionsHasName(NULL, NULL, "-snes_fd_color", &coloring));
+  if (coloring) PetscCall(CoupleFields(system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The TS has its type already, which decides the form of the equation */
 PetscErrorCode SystemCreate(const Settings *s, Domain *domain, Vec u, TS ts, System *system)
 {
-  PetscBool is_explicit, coloring;
+  PetscBool is_explicit;
 
   PetscFunctionBegin;
   system->model      = s->model;
@@ -229,15 +275,7 @@ PetscErrorCode SystemCreate(const Settings *s, Domain *domain, Vec u, TS ts, Sys
   PetscCall(MatDuplicate(system->A, MAT_COPY_VALUES, &system->J));
   PetscCall(TSSetIFunction(ts, NULL, IFunction, system));
   PetscCall(TSSetIJacobian(ts, system->J, system->J, IJacobian, system));
-  if (!s->model->reaction) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CreateDerivative(system));
-  PetscCall(TSSetRHSFunction(ts, NULL, RHSFunction, system));
-  PetscCall(TSSetRHSJacobian(ts, system->G, system->G, RHSJacobian, system));
-  PetscCall(TSSetMatStructure(ts, SUBSET_NONZERO_PATTERN));
-  /* Finite differences fill J without a call of RHSJacobian() */
-  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_fd_color", &coloring));
-  if (!coloring) PetscCall(PetscOptionsHasName(NULL, NULL, "-snes_fd_color", &coloring));
-  if (coloring) PetscCall(CoupleFields(system));
+  if (s->model->reaction) PetscCall(SetReaction(ts, system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
