@@ -2,6 +2,7 @@
 # make run        solves the 2D Allen-Cahn problem on two ranks
 # make test       the tests; ONLY=word runs those whose names hold the word
 # make tables     computes the built-in poles again; needs mpmath
+# make apps       PETSc's own example programs under the plug-in, against stock integrators
 # make lint       formatting, static analysis and type checks
 #
 # PETSc and SLEPc come from PETSC_DIR, PETSC_ARCH and SLEPC_DIR, else from pkg-config.
@@ -31,7 +32,7 @@ LINK_COMMAND = $(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) -L$(BUILD)/l
                -Wl,-rpath,'$$ORIGIN/../lib' $(PETSC_LIBS)
 JOBS := $(shell nproc 2>/dev/null || echo 1)
 
-.PHONY: all run test test-programs tables lint clean
+.PHONY: all run test apps test-programs tables lint clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -94,6 +95,9 @@ test:
 	@scripts/packages.sh test
 	@$(MAKE) --no-print-directory -j$(JOBS) test-programs
 	@$(PYTHON) tests/run.py --build $(BUILD) $(ONLY)
+
+apps: all
+	@EXPRK_BUILD=$(BUILD) OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1 $(PYTHON) tests/apps.py $(ONLY)
 
 lint: have-petsc
 	@scripts/lint.sh $(ALL_CPPFLAGS) -Itests $(patsubst -I%,-isystem %,$(filter -I%,$(shell $(MPICC) -show)))

@@ -54,6 +54,7 @@ struct _p_Phi {
   /* The plan */
   PetscObjectState state[2]; /* of A and M when they were analyzed */
   PetscBool        analyzed;
+  PetscBool        needs_full; /* incomplete orthogonalization has failed for them */
   PhiMethod        method;
   const char      *why;
   PetscReal        scale;                 /* the poles are for scale * A; 0 until they are placed */

@@ -16,8 +16,9 @@ PetscErrorCode PhiAnalyze(Phi phi)
   PetscCall(PetscObjectStateGet((PetscObject)phi->A, &phi->state[0]));
   if (phi->M) PetscCall(PetscObjectStateGet((PetscObject)phi->M, &phi->state[1]));
   PhiRecycledForget(phi, PETSC_FALSE);
-  phi->analyzed = PETSC_TRUE;
-  phi->scale    = 0;
+  phi->analyzed   = PETSC_TRUE;
+  phi->needs_full = PETSC_FALSE;
+  phi->scale      = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -23,10 +23,10 @@ enum {
 PetscErrorCode PhiWriteSettings(Phi phi, PetscViewer viewer)
 {
   const PetscInt n              = phi->pole_type == PHI_POLES_USER ? phi->poles.n : 0;
-  const PetscInt fields[FIELDS] = {
-      phi->requested, phi->shift.requested, phi->estimate, phi->pole_type, phi->degree,       n, phi->cyclic,
-      phi->full,      phi->min_dim,         phi->max_dim,  phi->max_it,    phi->tolerance_set};
-  const PetscReal tolerances[2] = {phi->rtol, phi->atol};
+  PetscInt       fields[FIELDS] = {
+            phi->requested, phi->shift.requested, phi->estimate, phi->pole_type, phi->degree,       n, phi->cyclic,
+            phi->full,      phi->min_dim,         phi->max_dim,  phi->max_it,    phi->tolerance_set};
+  PetscReal tolerances[2] = {phi->rtol, phi->atol};
 
   PetscFunctionBegin;
   PetscCall(PetscViewerBinaryWrite(viewer, fields, FIELDS, PETSC_INT));

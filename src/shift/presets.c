@@ -33,6 +33,12 @@ PetscErrorCode ShiftSetMultigrid(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* In complex arithmetic, Cholesky in PETSc and MUMPS is for matrices that are symmetric, not Hermitian */
+static PCType FactorType(ShiftSolver solver)
+{
+  return solver->hermitian && !solver->pivoting && !PetscDefined(USE_COMPLEX) ? PCCHOLESKY : PCLU;
+}
+
 /* PETSc's own factors solve fastest; SuiteSparse pivots, and is faster to factor once the fronts are large */
 static PetscErrorCode SetSequentialFactor(Shift *shift, ShiftSolver solver, PC pc)
 {
@@ -43,16 +49,17 @@ static PetscErrorCode SetSequentialFactor(Shift *shift, ShiftSolver solver, PC p
   PetscFunctionBegin;
   PetscCall(ShiftPredictFill(shift));
   large = (PetscBool)(shift->flops > 400 * shift->fill);
-  if (PetscDefined(HAVE_SUITESPARSE) && !solver->pivoting && definite && large) {
+  if (PetscDefined(HAVE_SUITESPARSE) && solver->hermitian && !solver->pivoting && definite && large) {
     PetscCall(PCSetType(pc, PCCHOLESKY));
     PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERCHOLMOD));
   } else if (PetscDefined(HAVE_SUITESPARSE) && (solver->pivoting || large)) {
     PetscCall(PCSetType(pc, PCLU));
-    PetscCall(PCFactorSetMatSolverType(pc, shift->flops > 100 * shift->fill ? MATSOLVERUMFPACK : MATSOLVERKLU));
+    PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERUMFPACK));
   } else {
-    PetscCall(PCSetType(pc, solver->pivoting || PetscDefined(USE_COMPLEX) ? PCLU : PCCHOLESKY));
+    PetscCall(PCSetType(pc, FactorType(solver)));
     PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERPETSC));
     PetscCall(PCFactorSetMatOrderingType(pc, SHIFT_ORDERING));
+    if (solver->pivoting) PetscCall(PCFactorReorderForNonzeroDiagonal(pc, 1e-10));
     PetscCall(PCFactorSetZeroPivot(pc, 0)); /* its threshold is absolute, and the matrix may have any scale */
     if (shift->fill) PetscCall(PCFactorSetFill(pc, PetscMax(1, 2.1 * shift->fill / pencil->nonzeros)));
   }
@@ -79,7 +86,7 @@ static PetscErrorCode SetDirect(Shift *shift, ShiftSolver solver, PC pc)
 static PetscErrorCode SetMUMPS(ShiftSolver solver, PC pc)
 {
   PetscFunctionBegin;
-  PetscCall(PCSetType(pc, solver->pivoting || PetscDefined(USE_COMPLEX) ? PCLU : PCCHOLESKY));
+  PetscCall(PCSetType(pc, FactorType(solver)));
   PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
 #if defined(PETSC_HAVE_MUMPS)
   {
@@ -133,12 +140,12 @@ PetscErrorCode ShiftConfigure(Shift *shift, ShiftSolver solver, Mat K)
 {
   const Pencil   *pencil   = &shift->pencil;
   const PetscBool mass     = (PetscBool)(solver->re == PETSC_INFINITY);
-  const PetscBool definite = (PetscBool)(!solver->pivoting && solver->re > pencil->growth);
+  const PetscBool definite = (PetscBool)(solver->hermitian && solver->re > pencil->growth);
   PetscBool       factor, multigrid;
   PC              pc;
 
   PetscFunctionBegin;
-  if (!mass && !solver->pivoting) PetscCall(MatSetOption(K, MAT_HERMITIAN, PETSC_TRUE));
+  if (!mass && solver->hermitian) PetscCall(MatSetOption(K, MAT_HERMITIAN, PETSC_TRUE));
   PetscCall(KSPCreate(shift->owner->comm, &solver->ksp));
   PetscCall(PetscObjectSetOptions((PetscObject)solver->ksp, shift->owner->options));
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)solver->ksp, shift->owner, 1));

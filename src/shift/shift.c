@@ -32,7 +32,8 @@ PetscErrorCode ShiftReset(Shift *shift)
     PetscCall(PetscFree(solver));
   }
   PetscCall(PencilReset(&shift->pencil));
-  shift->why  = NULL;
+  shift->why      = NULL;
+  shift->pivoting = PETSC_FALSE;
   shift->fill = shift->flops = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -95,7 +96,7 @@ static PetscErrorCode SolverSetUp(Shift *shift, ShiftSolver solver, PetscBool re
 PetscErrorCode ShiftGet(Shift *shift, PetscReal re, PetscReal im, ShiftSolver *solver)
 {
   ShiftSolver *link, spare = NULL;
-  PetscBool    reuse, pivoting;
+  PetscBool    reuse, hermitian;
 
   PetscFunctionBegin;
   for (link = &shift->solvers; *link; link = &(*link)->next) {
@@ -108,13 +109,15 @@ PetscErrorCode ShiftGet(Shift *shift, PetscReal re, PetscReal im, ShiftSolver *s
     spare = *link;
   }
   if (!shift->why) PetscCall(ShiftChoose(shift, 20, PETSC_TRUE));
-  pivoting  = (PetscBool)(!shift->pencil.hermitian || im != 0 || re <= 0);
+  hermitian = (PetscBool)(shift->pencil.hermitian && im == 0 && re > 0);
   reuse     = (PetscBool)(spare->ksp && spare->checked && spare->type == shift->type && shift->type != PHI_SOLVER_AMG &&
-                      spare->pivoting == pivoting && re != PETSC_INFINITY && spare->re != PETSC_INFINITY);
+                      spare->hermitian == hermitian && spare->pivoting == shift->pivoting && re != PETSC_INFINITY &&
+                      spare->re != PETSC_INFINITY);
   spare->re = re;
   spare->im = im;
-  spare->type     = shift->type;
-  spare->pivoting = pivoting;
+  spare->type      = shift->type;
+  spare->pivoting  = shift->pivoting;
+  spare->hermitian = hermitian;
   PetscCall(SolverSetUp(shift, spare, reuse));
   *solver = spare;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -169,7 +172,7 @@ static PetscErrorCode FallBack(Shift *shift, ShiftSolver solver, PetscBool *agai
 {
   PetscFunctionBegin;
   *again = (PetscBool)(solver->re != PETSC_INFINITY);
-  if (solver->type != PHI_SOLVER_AMG && !solver->pivoting) solver->pivoting = PETSC_TRUE;
+  if (solver->type != PHI_SOLVER_AMG && !solver->pivoting) solver->pivoting = shift->pivoting = PETSC_TRUE;
   else if (solver->type == PHI_SOLVER_AMG && shift->requested == PHI_SOLVER_AUTO) {
     solver->type = shift->type = ShiftDirectType(shift);
     shift->why                 = "multigrid did not converge";

@@ -7,12 +7,13 @@
 
 typedef struct _n_ShiftSolver *ShiftSolver;
 struct _n_ShiftSolver {
-  PetscReal     re, im;   /* re = PETSC_INFINITY stands for M itself */
-  PetscBool     current;  /* otherwise it waits to be used again, perhaps with its symbolic factorization */
-  PetscBool     pivoting; /* a factorization without pivots is unsafe */
-  PetscBool     checked;  /* a residual has shown that the factorization is good */
-  PetscReal     margin;   /* by how much the KSP's norm may understate the error */
-  PetscReal     loosest;  /* the tolerance of the KSP's options, which a solve may only tighten */
+  PetscReal     re, im;    /* re = PETSC_INFINITY stands for M itself */
+  PetscBool     current;   /* otherwise it waits to be used again, perhaps with its symbolic factorization */
+  PetscBool     hermitian; /* the shifted matrix is, and the shift is positive */
+  PetscBool     pivoting;
+  PetscBool     checked; /* a residual has shown that the factorization is good */
+  PetscReal     margin;  /* by how much the KSP's norm may understate the error */
+  PetscReal     loosest; /* the tolerance of the KSP's options, which a solve may only tighten */
   PetscInt      max_it;
   PhiSolverType type;
   KSP           ksp;
@@ -32,6 +33,7 @@ typedef struct {
   PhiSolverType requested, type;
   const char   *why;         /* the reason for type; NULL until it is chosen */
   PetscBool     settled;     /* the choice is not looked at again */
+  PetscBool     pivoting;    /* a factorization without pivots has failed */
   PetscReal     fill, flops; /* of a Cholesky factor; 0 until predicted */
   ShiftSolver   solvers;
   PetscInt      setups, solves, cycles, fallbacks;

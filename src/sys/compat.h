@@ -23,6 +23,9 @@ typedef PetscErrorCode TSRHSJacobianFn(TS, PetscReal, Vec, Mat, Mat, void *);
 typedef PetscErrorCode TSIFunctionFn(TS, PetscReal, Vec, Vec, Vec, void *);
 typedef PetscErrorCode TSIJacobianFn(TS, PetscReal, Vec, Vec, PetscReal, Mat, Mat, void *);
 typedef PetscErrorCode TSI2FunctionFn(TS, PetscReal, Vec, Vec, Vec, Vec, void *);
+typedef PetscScalar    ExprkEventValue;
+#else
+typedef PetscReal        ExprkEventValue;
 #endif
 
 #if PETSC_VERSION_LT(3, 22, 0)
@@ -31,6 +34,7 @@ typedef PetscErrorCode TSI2FunctionFn(TS, PetscReal, Vec, Vec, Vec, Vec, void *)
 
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *ExprkOptionItems;
+  #define TSGetEvaluationSolutions(ts, n, times, states) TSGetTimeSpanSolutions(ts, n, states)
 #else
 typedef PetscOptionItems ExprkOptionItems;
 #endif

@@ -13,7 +13,7 @@ typedef struct {
   Source           fallback;        /* the source before the trial, or SOURCE_NONE if there is no trial */
   Source           revert;          /* the source to go back to after a trial that did not pay, or SOURCE_NONE */
   PetscBool        fresh;           /* A was taken at the start of this step */
-  PetscReal        excess;          /* a misfit that could not be removed, by which the error estimate is raised */
+  Misfit           misfit;          /* at the far end of the last attempt */
   PetscObjectState state;           /* of a given A */
 } Refresh;
 
@@ -47,12 +47,18 @@ typedef enum {
 
 /* stages.c */
 PetscErrorCode ExpRKStages(TS ts, Attempt *attempt);
+PetscErrorCode ExpRKDenseOutput(TS ts, PetscReal theta, Vec u);
 PetscErrorCode TSInterpolate_ExpRK(TS ts, PetscReal t, Vec u);
 
 /* refresh.c */
 PetscErrorCode ExpRKRefresh(TS ts, PetscBool rejected);
 void           ExpRKJudgeTrial(TS ts);
 PetscErrorCode ExpRKHandOver(TS ts);
+
+/* accuracy.c */
+void           ExpRKSetTolerance(TS ts, const Weights *weights);
+PetscErrorCode ExpRKWeigh(TS ts, Vec u, Weights *weights);
+PetscErrorCode ExpRKAssess(TS ts, PetscReal allowed, Attempt *attempt, PetscBool *repeat);
 
 /* step.c */
 PetscErrorCode TSStep_ExpRK(TS ts);

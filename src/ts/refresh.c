@@ -1,7 +1,7 @@
 /* When A is taken anew, and from where: at once if it could make the answer wrong, and otherwise if that has paid */
 #include "ts/exprkimpl.h"
 
-static const PetscReal MostExcess = 4, MostConstraint = 1e-3, MostInexact = 1e-4;
+static const PetscReal MostExcess = 2, MostConstraint = 1e-3, MostInexact = 1e-4;
 static const PetscReal Stiff = 2; /* about where an explicit treatment of g starts to limit the step */
 
 PetscErrorCode ExpRKHandOver(TS ts)
@@ -10,6 +10,15 @@ PetscErrorCode ExpRKHandOver(TS ts)
 
   PetscFunctionBegin;
   PetscCall(PhiSetOperators(e->phi, e->problem.scaled[0], e->problem.scaled[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ProbeStart(TS ts, Misfit *misfit)
+{
+  Problem *p = &((TS_ExpRK *)ts->data)->problem;
+
+  PetscFunctionBegin;
+  PetscCall(ProblemProbe(p, p->t, p->u, -1, p->F, ts->time_step, misfit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -22,7 +31,7 @@ static PetscErrorCode Take(TS ts, Source source, Misfit *misfit, PetscBool *chan
   PetscCall(ProblemLinearize(&e->problem, source, &A));
   PetscCall(ProblemAdopt(&e->problem, A, changed));
   if (*changed) PetscCall(ExpRKHandOver(ts));
-  if (*changed) PetscCall(ProblemProbe(&e->problem, ts->time_step, misfit));
+  PetscCall(ProbeStart(ts, misfit));
   e->problem.source = source;
   e->refresh.fresh  = PETSC_TRUE;
   e->refresh.age    = 0;
@@ -57,15 +66,13 @@ static PetscErrorCode MakeSafe(TS ts, Misfit *misfit)
     PetscCall(Take(ts, source, misfit, &changed));
     e->refresh.fallback = SOURCE_NONE;
   }
-  /* Differences by column cannot be wrong; what misfit they leave is a kink in f */
-  e->refresh.excess = p->source < SOURCE_DENSE && misfit->excess > MostExcess ? misfit->excess : 1;
   PetscCheck(misfit->constraint <= MostConstraint || p->source == SOURCE_DENSE, ProblemComm(p), PETSC_ERR_SUP,
              "exprk needs the true Jacobian of the algebraic rows, and neither the program nor coloring gives it: "
              "correct the IJacobian, or use -ts_type bdf");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The same source first; if A is then still stiffly wrong, the next */
+/* The same source first; if A is then still far off, the next */
 static PetscErrorCode Trial(TS ts, Misfit *misfit)
 {
   TS_ExpRK *e      = (TS_ExpRK *)ts->data;
@@ -76,7 +83,9 @@ static PetscErrorCode Trial(TS ts, Misfit *misfit)
 
   PetscFunctionBegin;
   if (!r->fresh) PetscCall(Take(ts, source, misfit, &changed));
-  if (e->adaptive && misfit->missing > Stiff) PetscCall(ProblemNextSource(p, source, &next));
+  if (e->adaptive && (misfit->missing > Stiff || (source > SOURCE_IMPLICIT && misfit->inexact > 0.05)))
+    PetscCall(ProblemNextSource(p, source, &next));
+  if (next == SOURCE_MATRIX_FREE && misfit->missing <= Stiff) next = SOURCE_NONE;
   if (next != SOURCE_NONE) PetscCall(Take(ts, next, misfit, &moved));
   r->before   = r->quality;
   r->fallback = e->adaptive && (changed || moved) ? source : SOURCE_NONE;
@@ -92,16 +101,17 @@ static PetscInt LeastWait(const TS_ExpRK *e)
 /* After an attempt whose error is known */
 void ExpRKJudgeTrial(TS ts)
 {
-  TS_ExpRK *e = (TS_ExpRK *)ts->data;
-  Refresh  *r = &e->refresh;
+  TS_ExpRK    *e      = (TS_ExpRK *)ts->data;
+  Refresh     *r      = &e->refresh;
+  const Source source = e->problem.source;
 
   r->quality = e->h * PetscPowReal(PetscMax(e->wlte, 1e-10), -1.0 / (e->scheme->tableau.embedded_order + 1));
   if (r->fallback == SOURCE_NONE) return;
-  if (r->quality > (r->fallback == e->problem.source ? 1.15 : 1.3) * r->before)
-    r->wait = PetscMax(r->wait / 2, LeastWait(e));
+  if (r->quality > (r->fallback == source ? 1.15 : 1.5) * r->before) r->wait = PetscMax(r->wait / 2, LeastWait(e));
+  else if (r->fallback != source && r->age < 3) return; /* what the old A left in the stiff modes takes time to decay */
   else if (LeastWait(e) > 1) {
-    r->wait   = PetscMin(2 * r->wait, 64);
-    r->revert = r->fallback;
+    r->wait = PetscMin(2 * r->wait, 64);
+    if (r->fallback == SOURCE_IMPLICIT || source == SOURCE_MATRIX_FREE) r->revert = r->fallback;
   }
   r->fallback = SOURCE_NONE;
 }
@@ -113,7 +123,7 @@ PetscErrorCode ExpRKRefresh(TS ts, PetscBool rejected)
   Refresh         *r      = &e->refresh;
   Problem         *p      = &e->problem;
   Source           source = p->source;
-  Misfit           misfit;
+  Misfit           misfit = r->misfit;
   PetscBool        due = (PetscBool)(!p->A || (e->scheme->tableau.rosenbrock && !r->fresh)), changed = PETSC_FALSE;
   PetscObjectState state = 0;
   PetscReal        worth;
@@ -127,15 +137,18 @@ PetscErrorCode ExpRKRefresh(TS ts, PetscBool rejected)
                "This large problem has algebraic rows, but neither a Jacobian nor a sparsity pattern: give one, or use "
                "-ts_type bdf -snes_mf");
   } else if (r->revert < source) source = r->revert, due = PETSC_TRUE;
+  worth = source <= SOURCE_IMPLICIT || !e->adaptive ? Stiff : e->phi->shift.pencil.size > PROBLEM_SMALL ? 0.3 : 0.01;
+  /* What the last step saw at its end holds still, unless the program has stepped in */
+  if (e->h > 0) misfit.missing *= ts->time_step / e->h;
   if (due || (source == SOURCE_GIVEN && state != r->state)) PetscCall(Take(ts, source, &misfit, &changed));
-  if (!changed) PetscCall(ProblemProbe(p, ts->time_step, &misfit));
+  else if (rejected || ts->steprestart || ts->steprollback || Unsafe(e, &misfit)) PetscCall(ProbeStart(ts, &misfit));
   PetscCall(PhiAnalyze(e->phi));
   r->state  = state;
   r->revert = SOURCE_NONE;
   r->wait   = PetscMax(r->wait, LeastWait(e));
 
-  worth = source <= SOURCE_IMPLICIT || !e->adaptive ? Stiff : LeastWait(e) > 1 ? 0.3 : 0.01;
-  if (source != SOURCE_GIVEN && misfit.missing > worth && (rejected ? 2 : 1) * r->age >= r->wait)
+  if (source != SOURCE_GIVEN && r->fallback == SOURCE_NONE && misfit.missing > worth &&
+      (rejected ? 2 : 1) * r->age >= r->wait)
     PetscCall(Trial(ts, &misfit));
   PetscCall(MakeSafe(ts, &misfit));
   PetscCall(ProblemCheckIndex(p));

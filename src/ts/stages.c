@@ -83,8 +83,8 @@ static PetscErrorCode Evaluate(TS ts, const Combination *combination, PetscBool 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* D_i = f(t_i, U_i) - F + A (U_i - u) - (t_i - t) df/dt. M is checked where the step reaches farthest. */
-static PetscErrorCode EvaluateStage(TS ts, PetscInt i, PetscBool check_mass, Attempt *attempt)
+/* D_i = f(t_i, U_i) - F + A (U_i - u) - (t_i - t) df/dt. A and M are checked where the step reaches farthest. */
+static PetscErrorCode EvaluateStage(TS ts, PetscInt i, PetscBool farthest, Attempt *attempt)
 {
   TS_ExpRK         *e    = (TS_ExpRK *)ts->data;
   Problem          *p    = &e->problem;
@@ -103,7 +103,8 @@ static PetscErrorCode EvaluateStage(TS ts, PetscInt i, PetscBool check_mass, Att
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(ProblemResidual(p, t, e->U[i], NULL, e->D[i]));
-  if (check_mass) PetscCall(ProblemCheckMass(p, t, e->U[i], e->D[i], e->h, &ok));
+  if (farthest) PetscCall(ProblemCheckMass(p, t, e->U[i], e->D[i], e->h, &ok));
+  if (farthest) PetscCall(ProblemProbe(p, t, e->U[i], 1, e->D[i], e->h, &e->refresh.misfit));
   if (!ok) *attempt = ATTEMPT_NEW_MASS;
   PetscCall(VecWAXPY(p->work[0], -1, e->U[0], e->U[i]));
   PetscCall(MatMult(p->A, p->work[0], p->work[1]));
@@ -165,32 +166,40 @@ PetscErrorCode ExpRKStages(TS ts, Attempt *attempt)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The solution's own combinations, taken at an earlier time */
-PetscErrorCode TSInterpolate_ExpRK(TS ts, PetscReal t, Vec u)
+/* The solution's own combinations, taken at a fraction of the step. A failure leaves the Phi object's reason negative. */
+PetscErrorCode ExpRKDenseOutput(TS ts, PetscReal theta, Vec u)
 {
   TS_ExpRK       *e                  = (TS_ExpRK *)ts->data;
   const Scheme    s                  = e->scheme;
   const PetscInt  row                = s->tableau.stages;
-  const PetscReal theta              = (t - e->problem.t) / e->h;
   const PetscBool whole              = (PetscBool)(s->plain && s->last[row] >= 0);
   Vec             U[SCHEME_MAX_ROWS] = {NULL};
 
   PetscFunctionBegin;
-  PetscCheck(u, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_NULL,
+  U[row]         = u;
+  e->phi->reason = PHI_CONVERGED_TOL;
+  if (!whole) PetscCall(Evaluate(ts, &(Combination){.n = 1, .rows = {row}, .times = {1}}, PETSC_TRUE, theta, U));
+  for (PetscInt index = 0; index < s->ncombinations && e->phi->reason > 0; index++)
+    PetscCall(Evaluate(ts, &s->combinations[index], whole, theta, U));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TSInterpolate_ExpRK(TS ts, PetscReal t, Vec u)
+{
+  TS_ExpRK *e    = (TS_ExpRK *)ts->data;
+  MPI_Comm  comm = PetscObjectComm((PetscObject)ts);
+
+  PetscFunctionBegin;
+  PetscCheck(u, comm, PETSC_ERR_ARG_NULL,
              "There is no vector to interpolate into: pass one to TSSolve(), or use -ts_exact_final_time matchstep");
-  if (t == ts->ptime) {
-    PetscCall(VecCopy(ts->vec_sol, u));
+  if (t == ts->ptime || (e->complete && t == e->problem.t)) {
+    PetscCall(VecCopy(t == ts->ptime ? ts->vec_sol : e->U[0], u));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCheck(e->complete && theta >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+  PetscCheck(e->complete && t > e->problem.t, comm, PETSC_ERR_ARG_WRONGSTATE,
              "exprk interpolates only within the last step, and not after it was rolled back: take a step first");
-  PetscCall(VecCopy(e->U[0], U[row] = u));
-  e->phi->reason = PHI_CONVERGED_TOL;
-  if (theta > 0 && !whole)
-    PetscCall(Evaluate(ts, &(Combination){.n = 1, .rows = {row}, .times = {1}}, PETSC_TRUE, theta, U));
-  for (PetscInt index = 0; index < s->ncombinations && theta > 0 && e->phi->reason > 0; index++)
-    PetscCall(Evaluate(ts, &s->combinations[index], whole, theta, U));
-  PetscCheck(e->phi->reason > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
-             "exprk could not interpolate at t = %g: %s", (double)t, e->phi->failure);
+  PetscCall(ExpRKDenseOutput(ts, (t - e->problem.t) / e->h, u));
+  PetscCheck(e->phi->reason > 0, comm, PETSC_ERR_NOT_CONVERGED, "exprk could not interpolate at t = %g: %s", (double)t,
+             e->phi->failure);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

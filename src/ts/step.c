@@ -1,8 +1,7 @@
 /* A step: attempts, until the adaptor accepts one or there is no point in another */
 #include "ts/exprkimpl.h"
 
-static const PetscReal FixedTolerance = 1e-10; /* of the Phi object, when there is no step tolerance to follow */
-enum { MOST_REPEATS = 4 };
+enum { MOST_REPEATS = 4, MOST_NEWTON_STEPS = 20 };
 
 /* Ends the run. TSStep() would raise the error too, but without the cause. */
 static PetscErrorCode Stop(TS ts, TSConvergedReason reason)
@@ -17,37 +16,40 @@ static PetscErrorCode Stop(TS ts, TSConvergedReason reason)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  A tenth of the step's tolerance. Steps that are kept short for other reasons are many, and their errors would add up,
-  so it is also held to a small part of the change that the step makes.
-*/
-static void SetTolerance(TS ts, const Weights *weights)
-{
-  TS_ExpRK       *e     = (TS_ExpRK *)ts->data;
-  const PetscReal share = TUNE("THETA", 0.1) * weights->allowed;
-
-  e->rtol = e->phi->tolerance_set ? e->phi->rtol : e->adaptive ? 0 : FixedTolerance;
-  if (e->adaptive && !e->phi->tolerance_set)
-    e->atol = PetscClipInterval(1e-3 * e->speed * ts->time_step, (e->speed > 0 ? 0.01 : 1) * share, share);
-  else
-    e->atol = PetscMax(e->phi->atol,
-                       e->rtol * (ts->rtol > 0 ? PetscMin(weights->norm, weights->allowed / ts->rtol) : weights->norm));
-}
-
-static PetscErrorCode Weigh(TS ts, Vec u, Weights *weights)
+/* F, and the sizes of the state */
+static PetscErrorCode EvaluateStart(TS ts, Weights *weights)
 {
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
   Problem  *p = &e->problem;
+  PetscReal norm;
 
   PetscFunctionBegin;
-  PetscCall(ProblemWeigh(p, u, weights));
-  if (!weights->rescale || PetscIsInfOrNanReal(weights->norm)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProblemRescale(p, u));
-  if (p->A) PetscCall(ProblemScaleOperators(p));
-  if (p->A) PetscCall(ExpRKHandOver(ts));
-  PetscCall(ProblemWeigh(p, u, weights));
-  weights->rescale = PETSC_TRUE;
-  e->speed         = 0;
+  e->refresh.fresh = PETSC_FALSE;
+  PetscCall(ProblemResidual(p, p->t, e->U[0], NULL, e->D[0]));
+  PetscCall(VecScale(e->D[0], -1));
+  PetscCall(VecNorm(e->D[0], NORM_2, &norm));
+  PetscCall(ExpRKWeigh(ts, e->U[0], weights));
+  p->size = weights->largest > 0 ? weights->largest : norm > 0 ? PetscMin(norm * ts->time_step, 1) : 1;
+  if (!PetscIsInfOrNanReal(norm + weights->norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSNPrintf(e->failure, sizeof(e->failure),
+                          "the solution, or the program's function at it, is not finite; check %s",
+                          ts->steps ? "for a blow-up, and try a shorter step" : "the initial condition"));
+  PetscCall(Stop(ts, TS_DIVERGED_STEP_REJECTED));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A state that violates its constraints would jump at once, which no polynomial in the stages can follow */
+static PetscErrorCode MakeConsistent(TS ts, Weights *weights)
+{
+  TS_ExpRK *e     = (TS_ExpRK *)ts->data;
+  PetscBool moved = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  for (PetscInt count = 0; count < MOST_NEWTON_STEPS && moved && !ts->reason; count++) {
+    PetscCall(ExpRKRefresh(ts, PETSC_TRUE));
+    PetscCall(ProblemMeetConstraints(&e->problem, 1e-12, &moved));
+    if (moved) PetscCall(EvaluateStart(ts, weights));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,32 +58,19 @@ static PetscErrorCode Begin(TS ts, Weights *weights)
 {
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
   Problem  *p = &e->problem;
-  PetscBool fixed;
-  PetscReal norm;
 
   PetscFunctionBegin;
   if (!p->zero || (!ts->steps && !ts->steprollback)) PetscCall(ExpRKStartAfresh(ts));
-  PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTNONE, &fixed));
-  e->adaptive      = (PetscBool)(!fixed && e->scheme->tableau.embedded_order > 0);
-  e->complete      = PETSC_FALSE;
-  e->failure[0]    = 0;
-  e->refresh.fresh = PETSC_FALSE;
+  e->complete   = PETSC_FALSE;
+  e->failure[0] = 0;
   e->refresh.age++;
   p->t = ts->ptime;
   PetscCall(VecCopy(ts->vec_sol, e->U[0]));
   PetscCall(TSPreStage(ts, p->t));
   PetscCall(TSPostStage(ts, p->t, 0, e->U));
-  PetscCall(ProblemResidual(p, p->t, e->U[0], NULL, e->D[0]));
-  PetscCall(VecScale(e->D[0], -1));
-  PetscCall(VecNorm(e->D[0], NORM_2, &norm));
-  PetscCall(Weigh(ts, e->U[0], weights));
-  p->size = weights->largest > 0 ? weights->largest : norm > 0 ? PetscMin(norm * ts->time_step, 1) : 1;
-  if (PetscIsInfOrNanReal(norm + weights->norm)) {
-    PetscCall(PetscSNPrintf(e->failure, sizeof(e->failure),
-                            "the solution, or the program's function at it, is not finite; check %s",
-                            ts->steps ? "for a blow-up, and try a shorter step" : "the initial condition"));
-    PetscCall(Stop(ts, TS_DIVERGED_STEP_REJECTED));
-  } else if (!p->mass_known) PetscCall(ProblemFindMass(p, ts->time_step));
+  PetscCall(EvaluateStart(ts, weights));
+  if (!ts->reason && !p->mass_known) PetscCall(ProblemFindMass(p, ts->time_step));
+  if (p->algebraic && (!p->A || ts->steprestart)) PetscCall(MakeConsistent(ts, weights));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,58 +109,17 @@ static PetscErrorCode TryWithMass(TS ts, PetscBool rejected, Attempt *attempt)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The error estimate, and how fast the solution moves */
-static PetscErrorCode Measure(TS ts)
+static PetscErrorCode Solve(TS ts, const Weights *weights, PetscBool rejected, Attempt *attempt)
 {
-  TS_ExpRK      *e      = (TS_ExpRK *)ts->data;
-  const PetscInt s      = e->scheme->tableau.stages;
-  Vec            change = e->problem.work[0];
-  PetscReal      absolute, relative;
+  PetscBool repeat = PETSC_TRUE;
 
   PetscFunctionBegin;
-  e->wlte = -1;
-  if (!e->adaptive) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TSErrorWeightedNorm(ts, e->U[s], e->U[s + 1], ts->adapt->wnormtype, &e->wlte, &absolute, &relative));
-  e->wlte *= e->refresh.excess;
-  PetscCall(VecWAXPY(change, -1, e->U[0], e->U[s]));
-  if (e->problem.S) PetscCall(VecPointwiseMult(change, change, e->problem.S));
-  PetscCall(VecNorm(change, NORM_2, &e->speed));
-  e->speed /= e->h;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  The tolerances were set by the old solution, and the error is judged by the new one. If that is far smaller, or needs
-  another scaling, the attempt is repeated; if it is lost in the rounding of the old one, the step is too long.
-*/
-static PetscErrorCode Solve(TS ts, Weights weights, PetscBool rejected, Attempt *attempt)
-{
-  TS_ExpRK *e = (TS_ExpRK *)ts->data;
-
-  PetscFunctionBegin;
-  SetTolerance(ts, &weights);
-  for (PetscInt repeat = 0; repeat <= MOST_REPEATS; repeat++) {
-    const PetscReal used = e->atol, old = weights.allowed;
-
-    PetscCall(TryWithMass(ts, (PetscBool)(rejected || repeat), attempt));
-    if (*attempt != ATTEMPT_DONE) break;
-    PetscCall(ProblemWeigh(&e->problem, e->U[e->scheme->tableau.stages], &weights));
-    if (PetscIsInfOrNanReal(weights.norm)) {
-      PetscCall(PetscStrncpy(e->failure, "the solution overflows; check the sign of the operator, or for a blow-up",
-                             sizeof(e->failure)));
-      *attempt = ATTEMPT_FAILED;
-      break;
-    }
-    PetscCall(Measure(ts));
-    if (repeat == MOST_REPEATS ||
-        (!weights.rescale && (!e->adaptive || e->wlte > 1 || e->phi->tolerance_set || used < 0.5 * weights.allowed))) {
-      if (e->adaptive && weights.allowed < 1e-3 * old)
-        e->wlte = PetscMax(e->wlte, PHI_FLOOR * e->speed * e->h / PetscMax(weights.allowed, 1e-10 * old));
-      break;
-    }
-    if (weights.rescale) PetscCall(Weigh(ts, e->U[e->scheme->tableau.stages], &weights));
-    SetTolerance(ts, &weights);
-    if (!weights.rescale) weights.allowed = old;
+  ExpRKSetTolerance(ts, weights);
+  for (PetscInt count = 0; count <= MOST_REPEATS && repeat; count++) {
+    repeat = PETSC_FALSE;
+    PetscCall(TryWithMass(ts, (PetscBool)(rejected || count), attempt));
+    if (*attempt == ATTEMPT_DONE)
+      PetscCall(ExpRKAssess(ts, weights->allowed, attempt, count < MOST_REPEATS ? &repeat : NULL));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -224,8 +172,14 @@ PetscErrorCode TSStep_ExpRK(TS ts)
 {
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
   Weights   weights;
+  PetscBool fixed;
 
   PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTNONE, &fixed));
+  e->adaptive = (PetscBool)(!fixed && e->scheme->tableau.embedded_order > 0);
+  /* An event at the final time leaves this step for the next TSSolve() */
+  if (ts->time_step == 0 && e->adaptive && ts->max_time < PETSC_MAX_REAL)
+    ts->time_step = 1e-6 * (ts->max_time - ts->ptime);
   PetscCheck(ts->time_step > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "The step is %g, and exprk only steps forward in time: use a positive -ts_dt", (double)ts->time_step);
   PetscCall(Begin(ts, &weights));
@@ -233,7 +187,7 @@ PetscErrorCode TSStep_ExpRK(TS ts)
     PetscBool accept = PETSC_FALSE;
     Attempt   attempt;
 
-    PetscCall(Solve(ts, weights, (PetscBool)(rejections > 0), &attempt));
+    PetscCall(Solve(ts, &weights, (PetscBool)(rejections > 0), &attempt));
     if (attempt != ATTEMPT_FAILED)
       PetscCall(PetscStrncpy(e->failure,
                              "the program's domain or stage check refuses every step that was tried; try a smaller "
@@ -251,7 +205,7 @@ PetscErrorCode TSStep_ExpRK(TS ts)
                              sizeof(e->failure)));
     if (accept) PetscCall(VecCopy(e->U[0], ts->vec_sol));
     if (accept || (attempt == ATTEMPT_FAILED && !e->adaptive) || ts->ptime + ts->time_step == ts->ptime ||
-        (ts->max_reject >= 0 && rejections >= ts->max_reject) || rejections > 1000)
+        rejections >= (ts->max_reject < 0 ? 1000 : ts->max_reject))
       PetscCall(Stop(ts, TS_DIVERGED_STEP_REJECTED));
     else if (e->problem.S) PetscCall(ProblemWeigh(&e->problem, e->U[0], &weights));
   }

@@ -29,7 +29,8 @@ static PetscErrorCode ViewText(TS_ExpRK *e, PetscViewer viewer)
 
 PetscErrorCode TSView_ExpRK(TS ts, PetscViewer viewer)
 {
-  TS_ExpRK *e = (TS_ExpRK *)ts->data;
+  TS_ExpRK *e       = (TS_ExpRK *)ts->data;
+  PetscInt  version = FormatVersion; /* writing swaps bytes in place */
   PetscBool ascii, binary;
   TSAdapt   adapt;
 
@@ -38,7 +39,7 @@ PetscErrorCode TSView_ExpRK(TS ts, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERBINARY, &binary));
   if (ascii) PetscCall(ViewText(e, viewer));
   if (!binary) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerBinaryWrite(viewer, &FormatVersion, 1, PETSC_INT));
+  PetscCall(PetscViewerBinaryWrite(viewer, &version, 1, PETSC_INT));
   PetscCall(PetscViewerBinaryWrite(viewer, e->scheme->name, SCHEME_NAME_LENGTH, PETSC_CHAR));
   PetscCall(PhiWriteSettings(e->phi, viewer));
   PetscCall(TSGetAdapt(ts, &adapt));

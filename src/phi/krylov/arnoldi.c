@@ -21,7 +21,7 @@ PetscErrorCode KrylovCreate(Phi phi, const PhiRequest *request, PetscBool ration
   k->eta    = k->forcing / phi->shift.pencil.mass;
   k->gauged = (PetscBool)(!rational || !k->q);
   k->limit  = phi->max_dim ? phi->max_dim : PetscMax(phi->min_dim, rational ? RATIONAL_LIMIT : POLYNOMIAL_LIMIT);
-  k->full   = (PetscBool)(rational || phi->full || phi->shift.pencil.size + k->q <= k->limit);
+  k->full   = (PetscBool)(rational || phi->full || phi->needs_full || phi->shift.pencil.size + k->q <= k->limit);
   k->limit  = PetscMin(k->limit, phi->shift.pencil.size + k->q + 1);
   k->ld     = k->limit + 3; /* a pair of poles and a trial step may pass the limit */
   PetscCall(PetscMalloc4(k->ld * k->ld, &k->K, k->ld * k->ld, &k->L, k->q * k->ld, &k->tails,

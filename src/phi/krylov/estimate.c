@@ -98,6 +98,30 @@ static PetscErrorCode PaperEstimate(const Krylov *k, PetscReal t, PetscReal *est
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The relations hold to rounding, and with many different poles it can take a large combination of them to give y */
+static PetscErrorCode Rounding(const Krylov *k, const PetscScalar y[], PetscReal *error)
+{
+  const PetscInt m = k->m;
+  PetscScalar   *R, *z;
+  PetscBool      ok;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(m * m, &R, m, &z));
+  for (PetscInt j = 0; j < m; j++) {
+    PetscReal norm;
+
+    for (PetscInt i = 0; i < m; i++)
+      R[i + j * m] = k->L[i + j * k->ld] + PHI_REAL_POLE / k->phi->scale * k->K[i + j * k->ld];
+    norm = DenseNorm2(m, R + j * m);
+    for (PetscInt i = 0; i < m; i++) R[i + j * m] /= norm;
+  }
+  PetscCall(PetscArraycpy(z, y, m));
+  PetscCall(DenseSolve(m, R, 1, z, &ok));
+  *error = ok ? 4 * PETSC_MACHINE_EPSILON * DenseNorm2(m, z) : PETSC_MAX_REAL;
+  PetscCall(PetscFree2(R, z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void AddSample(const Krylov *k, Sampler *s, PetscComplex lambda)
 {
   const PetscInt m   = k->m;
@@ -204,6 +228,8 @@ static PetscErrorCode Assess(const Krylov *k, const Sampler *s, PetscReal share,
     else estimate = SampledEstimate(k, s, goal);
   }
   *passes = Passes(goal, estimate);
+  if (*passes && k->rational && k->phi->pole_type != PHI_POLES_REAL) PetscCall(Rounding(k, goal->y, &estimate));
+  *passes = Passes(goal, estimate);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -219,13 +245,14 @@ static PetscErrorCode Doubt(const Krylov *k, Sampler *s, PetscReal t, PetscInt n
 
     PetscCall(LocateResidual(k, t, &lambda));
     AddSample(k, s, lambda);
-    if (PetscDefined(USE_COMPLEX)) AddSample(k, s, PetscConjComplex(lambda));
+    AddSample(k, s, PetscCMPLX(PetscRealPartComplex(lambda) / 2, -1.3 * PetscImaginaryPartComplex(lambda)));
   }
   for (PetscInt j = 0; j < n && *passes; j++) {
     PetscReal change = 0;
 
     if (pencil->growth * t > 1) PetscCall(Change(k, &goals[j], &change));
-    *passes = (PetscBool)(Passes(&goals[j], change / 2) && Passes(&goals[j], SampledEstimate(k, s, &goals[j])));
+    *passes = (PetscBool)(Passes(&goals[j], change / 2) &&
+                          Passes(&goals[j], (pencil->skew * t > 1 ? 3 : 1) * SampledEstimate(k, s, &goals[j])));
     if (!*passes) *worst = j;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -191,6 +191,16 @@ static PetscErrorCode MindPole(Run *run, PetscInt *moves, PetscBool *again)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Large coordinates mean growth only in an orthogonal basis. In another they may be about to cancel. */
+static PetscBool NeedsOrthogonality(Run *run)
+{
+  Krylov *k = &run->k;
+
+  for (PetscInt j = 0; j < run->n && !k->full; j++)
+    if (DenseNorm2(k->m, run->goals[j].y) > 100 * k->beta) return k->full = k->phi->needs_full = PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 static PetscErrorCode GiveUp(const Run *run)
 {
   const Krylov *k = &run->k;
@@ -256,6 +266,7 @@ static PetscErrorCode Integrate(Run *run, PetscInt max_substeps)
     if (again || phi->reason) continue;
     cut = (PetscBool)!passes;
     if (cut && substeps < max_substeps && k->m < k->vectors) PetscCall(Shorten(run, &passes));
+    if (passes && NeedsOrthogonality(run)) continue;
     if (cut) longest = run->length * (passes ? 1.1 : 0.5), run->first_check = k->rational ? 1 : k->limit;
     else if (longest < k->h) longest *= k->m < k->limit ? 2 : 1.15;
     if (passes) PetscCall(Advance(run, state = phi->work[PHI_WORK - 1]));

@@ -130,25 +130,24 @@ static PetscErrorCode Search(Problem *p, PetscReal h, Vec product)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets M, as it is at the start of the step */
+/* Sets M, as it is at the start of the step. The operators have to be scaled afterwards. */
 PetscErrorCode ProblemFindMass(Problem *p, PetscReal h)
 {
   TSIFunctionFn *implicit;
-  PetscReal      least = 1;
-  Vec            product;
+  PetscReal      least = 1, most = 1;
 
   PetscFunctionBegin;
   PetscCall(TSGetIFunction(p->ts, NULL, &implicit, NULL));
-  if (implicit || p->given[1]) {
-    PetscCall(VecDuplicate(p->u, &product));
-    PetscCall(Search(p, h, product));
-    PetscCall(VecDestroy(&product));
-  }
+  if (implicit || p->given[1]) PetscCall(Search(p, h, p->Az));
   if (p->M) {
     PetscCall(VecDuplicate(p->u, &p->M_sums));
     PetscCall(SparseRowSums(p->M, p->M_sums));
     PetscCall(VecMin(p->M_sums, NULL, &least));
+    PetscCall(VecMax(p->M_sums, NULL, &most));
   }
+  PetscCheck(most > 0, ProblemComm(p), PETSC_ERR_SUP,
+             "The IFunction does not depend on u', so there is no differential equation for exprk to solve. If it is a "
+             "time step in itself, use -ts_type beuler");
   p->algebraic     = (PetscBool)(least == 0);
   p->mass_known    = PETSC_TRUE;
   p->index_checked = PETSC_FALSE;
@@ -161,6 +160,7 @@ PetscErrorCode ProblemCheckMass(Problem *p, PetscReal t, Vec u, Vec r, PetscReal
   const PetscScalar rate = p->size / h, c[3] = {1, -1, -1};
   Vec               udot = p->work[0], defect = p->work[1], Mudot = udot;
   TSIFunctionFn    *implicit;
+  PetscReal         size;
 
   PetscFunctionBegin;
   *holds = PETSC_TRUE;
@@ -174,5 +174,12 @@ PetscErrorCode ProblemCheckMass(Problem *p, PetscReal t, Vec u, Vec r, PetscReal
   if (p->S) PetscCall(VecPointwiseMult(defect, defect, p->S));
   if (p->S) PetscCall(VecPointwiseMult(udot, r, p->S));
   PetscCall(Within(defect, p->size / h, p->M_sums, p->S ? udot : r, p->size, p->A_sums, holds));
+  if (*holds) PetscFunctionReturn(PETSC_SUCCESS);
+
+  /* A stage that has run away has rounding errors of its own size, and is for the error estimate to refuse */
+  PetscCall(VecCopy(u, udot));
+  if (p->S) PetscCall(VecPointwiseMult(udot, udot, p->S));
+  PetscCall(VecNorm(udot, NORM_INFINITY, &size));
+  if (size > 100 * p->size) PetscCall(Within(defect, p->size / h, p->M_sums, r, size, p->A_sums, holds));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

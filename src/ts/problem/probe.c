@@ -70,30 +70,32 @@ static void CompareRow(PetscScalar Jz, PetscScalar Az, PetscReal sum, PetscReal 
   else if (miss > m->missing * mass) m->missing = miss / mass;
   if (miss > m->inexact * (sum + 1e-2 * mass)) m->inexact = miss / (sum + 1e-2 * mass + Noise * miss);
   /* Where the probe happens to cancel in A z, the ratio means nothing */
-  if (damping > 0.1 * sum && mass + damping > m->excess * (mass + PetscAbsScalar(Jz)))
+  if (damping > 0.15 * sum && mass + damping > m->excess * (mass + PetscAbsScalar(Jz)))
     m->excess = (mass + damping) / (mass + PetscAbsScalar(Jz) + 1e-12 * damping);
 }
 
-PetscErrorCode ProblemProbe(Problem *p, PetscReal h, Misfit *misfit)
+/* At (t, base), where the residual is sign * r */
+PetscErrorCode ProblemProbe(Problem *p, PetscReal t, Vec base, PetscReal sign, Vec r, PetscReal h, Misfit *misfit)
 {
   const PetscReal    step = Increment * p->size, inverse = 1 / step;
-  Vec                u = p->work[0], v[] = {p->work[1], p->F, p->Az, p->A_sums, p->M_sums, p->S};
+  Vec                u = p->work[0], v[] = {p->work[1], r, p->Az, p->A_sums, p->M_sums, p->S};
   const PetscScalar *a[6]  = {NULL};
   Misfit             worst = {.excess = 1};
   PetscInt           n;
 
   PetscFunctionBegin;
   if (p->S) PetscCall(VecPointwiseDivide(p->work[1], p->z, p->S));
-  PetscCall(VecWAXPY(u, step, p->S ? p->work[1] : p->z, p->u));
-  PetscCall(ProblemResidual(p, p->t, u, NULL, v[0]));
+  PetscCall(VecWAXPY(u, step, p->S ? p->work[1] : p->z, base));
+  PetscCall(ProblemResidual(p, t, u, NULL, v[0]));
   PetscCall(VecGetLocalSize(u, &n));
   for (PetscInt k = 0; k < 6; k++)
     if (v[k]) PetscCall(VecGetArrayRead(v[k], &a[k]));
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal scale = a[5] ? inverse * PetscRealPart(a[5][i]) : inverse;
 
-    CompareRow((a[0][i] + a[1][i]) * scale, a[2][i], PetscRealPart(a[3][i]), (a[4] ? PetscRealPart(a[4][i]) : 1) / h,
-               16 * PETSC_MACHINE_EPSILON * scale * PetscAbsScalar(a[1][i]), &worst);
+    CompareRow((a[0][i] - sign * a[1][i]) * scale, a[2][i], PetscRealPart(a[3][i]),
+               (a[4] ? PetscRealPart(a[4][i]) : 1) / h, 16 * PETSC_MACHINE_EPSILON * scale * PetscAbsScalar(a[1][i]),
+               &worst);
   }
   for (PetscInt k = 0; k < 6; k++)
     if (v[k]) PetscCall(VecRestoreArrayRead(v[k], &a[k]));

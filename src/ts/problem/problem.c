@@ -1,6 +1,7 @@
 /* Calling the program, and turning away what has no form M u' = f(t, u) */
 #include "ts/problem/problem.h"
 #include <petsc/private/snesimpl.h>
+#include <petscdm.h>
 
 PetscErrorCode ProblemSetUp(Problem *p, Vec u, Vec F)
 {
@@ -75,6 +76,7 @@ PetscErrorCode ProblemRefuseUnsupported(Problem *p)
              "The program has set neither an RHSFunction nor an IFunction for the type exprk. If it chooses its "
              "callbacks by the name of the type, add this one, or use one that it knows, such as -ts_type rk");
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->snes, &bounds, SNESVINEWTONRSLS, SNESVINEWTONSSLS, ""));
+  if (bounds) PetscCall(DMHasVariableBounds(ts->dm, &bounds));
   PetscCheck(!bounds && !ts->snes->usersetbounds && !ts->snes->ops->computevariablebounds, comm, PETSC_ERR_SUP,
              "exprk cannot keep the solution within bounds (TSVISetVariableBounds): use -ts_type beuler -snes_type "
              "vinewtonrsls");

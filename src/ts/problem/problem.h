@@ -96,13 +96,14 @@ PetscErrorCode ProblemDifferenceProduct(Problem *p, Vec x, Vec y);
 PetscErrorCode ProblemFindMass(Problem *p, PetscReal h);
 PetscErrorCode ProblemCheckMass(Problem *p, PetscReal t, Vec u, Vec r, PetscReal h, PetscBool *holds);
 
-/* index.c */
+/* constraints.c */
 PetscErrorCode ProblemCheckIndex(Problem *p);
+PetscErrorCode ProblemMeetConstraints(Problem *p, PetscReal tolerance, PetscBool *moved);
 
 /* probe.c */
 PetscErrorCode ProblemAdopt(Problem *p, Mat A, PetscBool *changed);
 PetscErrorCode ProblemScaleOperators(Problem *p);
-PetscErrorCode ProblemProbe(Problem *p, PetscReal h, Misfit *misfit);
+PetscErrorCode ProblemProbe(Problem *p, PetscReal t, Vec base, PetscReal sign, Vec r, PetscReal h, Misfit *misfit);
 
 /* weights.c */
 PetscErrorCode ProblemWeigh(Problem *p, Vec u, Weights *weights);
