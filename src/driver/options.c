@@ -130,7 +130,7 @@ static const char *Intended(const char name[])
   return nearest;
 }
 
-/* Once the driver and TS have read their options: refuses a word that belongs to no option, and a near miss of a vital option */
+/* Once the driver and TS have read their options: refuses a stray word, and a near miss of a vital option */
 PetscErrorCode OptionsCheckSpelling(void)
 {
   PetscInt count;
