@@ -3,11 +3,15 @@
 # make test       the tests; ONLY=word runs those whose names hold the word
 # make tables     computes the built-in poles again; needs mpmath
 # make apps       PETSc's own example programs under the plug-in, against stock integrators
+# make bench      races the best stock integrators
+# make install    into $(DESTDIR)$(PREFIX); make dist packs the last commit
+# make tables     computes the built-in poles again
 # make lint       formatting, static analysis and type checks
 #
 # PETSc and SLEPc come from PETSC_DIR, PETSC_ARCH and SLEPC_DIR, else from pkg-config.
 
 BUILD  ?= build
+PREFIX ?= /usr/local
 CFLAGS ?= -O3 -g
 PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 
@@ -32,7 +36,7 @@ LINK_COMMAND = $(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) -L$(BUILD)/l
                -Wl,-rpath,'$$ORIGIN/../lib' $(PETSC_LIBS)
 JOBS := $(shell nproc 2>/dev/null || echo 1)
 
-.PHONY: all run test apps test-programs tables lint clean
+.PHONY: all run test apps test-programs bench install dist tables lint clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -98,6 +102,16 @@ test:
 
 apps: all
 	@EXPRK_BUILD=$(BUILD) OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1 $(PYTHON) tests/apps.py $(ONLY)
+
+bench: all
+	@EXPRK_BUILD=$(BUILD) $(PYTHON) runs/bench/race.py $(ONLY)
+
+install: all
+	@scripts/install.sh '$(BUILD)' '$(DESTDIR)' '$(abspath $(PREFIX))' $(VERSION) '$(call pkg,--cflags PETSc)' '$(PETSC_SHARED) $(PETSC_RPATH)'
+
+dist:
+	@mkdir -p $(BUILD)
+	git archive --prefix=exprk-$(VERSION)/ -o $(BUILD)/exprk-$(VERSION).tar.gz HEAD
 
 lint: have-petsc
 	@scripts/lint.sh $(ALL_CPPFLAGS) -Itests $(patsubst -I%,-isystem %,$(filter -I%,$(shell $(MPICC) -show)))

@@ -22,10 +22,11 @@ def solve(program, args, ranks, folder):
     """The final state or None, the output, and the seconds taken."""
     result = pathlib.Path(folder, "u.bin")
     result.unlink(missing_ok=True)
-    start = time.time()
     line = support.command(program, f"{args} -ts_view_solution binary:{result}", ranks)
-    done = subprocess.run(["timeout", "60", *line], cwd=folder, capture_output=True, text=True, errors="replace",
-                          stdin=subprocess.DEVNULL)
+    with support.cores(ranks):
+        start = time.time()
+        done = subprocess.run(["timeout", "60", *line], cwd=folder, capture_output=True, errors="replace",
+                              stdin=subprocess.DEVNULL)
     state = support.read_vec(result) if done.returncode == 0 and result.exists() else None
     return state, done.stdout + done.stderr, time.time() - start
 

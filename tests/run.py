@@ -78,7 +78,7 @@ def main():
     support = importlib.import_module("support")
     tests = [test for test in itertools.chain(python_tests(), c_tests(support))
              if not options.words or any(word in test[0] for word in options.words)]
-    with concurrent.futures.ThreadPoolExecutor(min(len(os.sched_getaffinity(0)), 8)) as pool:
+    with concurrent.futures.ThreadPoolExecutor(support.CORES) as pool:
         outcomes = list(pool.map(functools.partial(attempt, support), tests))
     passed, failed, skipped = (outcomes.count(word) for word in ("passed", "failed", "skipped"))
     print(f"{passed} passed, {failed} failed" + (f", {skipped} skipped" if skipped else ""))

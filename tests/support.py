@@ -1,10 +1,12 @@
 """What the tests share: where the build is, how to run a program, and how to read what it wrote."""
+import contextlib
 import functools
 import os
 import pathlib
 import shlex
 import signal
 import subprocess
+import threading
 
 import numpy as np
 
@@ -49,11 +51,28 @@ def command(program, args="", ranks=1):
     return [str(ROOT / "scripts" / "mpirun.sh"), str(ranks), str(program), *words]
 
 
+CORES = min(len(os.sched_getaffinity(0)), 8)
+_free, _queue = threading.Semaphore(CORES), threading.Lock()
+
+
+@contextlib.contextmanager
+def cores(ranks):
+    """Waits for a core for each rank: ranks that share a core with another test spend their time waiting."""
+    count = min(int(ranks), CORES)
+    with _queue:
+        for _ in range(count):
+            _free.acquire()
+    try:
+        yield
+    finally:
+        _free.release(count)
+
+
 def run(program, args="", ranks=1, fails=False, cwd=None, timeout=240, env=None):
     """Runs a program under MPI and returns its output. It must succeed, or with fails=True must not."""
     line = command(program, args, ranks)
-    with subprocess.Popen(line, cwd=cwd, env={**os.environ, **(env or {})}, stdin=subprocess.DEVNULL, text=True,
-                          stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace") as process:
+    with cores(ranks), subprocess.Popen(line, cwd=cwd, env={**os.environ, **(env or {})}, stdin=subprocess.DEVNULL,
+                                        stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace") as process:
         try:
             output, _ = process.communicate(timeout=timeout)
         except subprocess.TimeoutExpired:

@@ -28,7 +28,7 @@ static PetscErrorCode Identify(MFN mfn, PetscInt *k, PetscScalar *alpha, PetscSc
   for (; combined && *k <= PHI_MAX_INDEX; ++*k) {
     PetscInt agree = 0;
 
-    for (PetscInt i = 0; i < 4 && *alpha != 0; i++) {
+    for (PetscInt i = 0; i < 4 ; i++) {
       PetscScalar value, phis[PHI_MAX_INDEX + 1];
 
       DensePhiScalar(points[i], *k, phis);
@@ -103,12 +103,6 @@ static PetscErrorCode MFNSolve_RatKrylov(MFN mfn, Vec b, Vec x)
   t           = PetscAbsScalar(alpha);
   mfn->its    = 1; /* SLEPc counts restarts */
   mfn->reason = MFN_CONVERGED_TOL;
-  if (t == 0) {
-    PetscCall(VecCopy(b, x));
-    for (PetscInt j = 2; j <= k; j++) beta /= j;
-    PetscCall(VecScale(x, beta));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
   PetscCall(SetOperator(mfn, -alpha / t));
   if (!phi->tolerance_set) phi->rtol = mfn->tol;
   inputs[k] = b;

@@ -63,6 +63,7 @@ PetscErrorCode PhiReset(Phi phi)
   phi->columns  = 0;
   phi->analyzed = PETSC_FALSE;
   phi->why      = NULL;
+  phi->method   = PHI_AUTO;
   ForgetExperience(phi);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -133,8 +134,6 @@ PetscErrorCode PhiSetOperators(Phi phi, Mat A, Mat M)
   phi->A        = A;
   phi->M        = M;
   phi->analyzed = PETSC_FALSE;
-  for (PetscInt method = 0; method < PHI_METHODS; method++)
-    phi->too_long[method] *= phi->too_long[method] < PETSC_MAX_REAL / 2 ? 2 : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

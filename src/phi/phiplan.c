@@ -52,7 +52,7 @@ static PetscBool CanRecycle(Phi phi, PetscReal h)
 PetscReal PhiPredictVectors(Phi phi, PhiMethod method, PetscReal h)
 {
   const Pencil *pencil = &phi->shift.pencil;
-  PetscReal     usual  = method == PHI_RECYCLED ? 4 : 10;
+  PetscReal     usual  = method == PHI_RECYCLED ? 2 : 8;
 
   if (method == PHI_POLYNOMIAL && pencil->entries)
     usual = 5 + 2 * PetscSqrtReal(h * pencil->norm) + h * (pencil->norm / 100 + 2 * pencil->skew);
@@ -66,9 +66,11 @@ static PetscReal Cost(Phi phi, PhiMethod method, PhiOutlook outlook)
   const PetscReal  vectors = outlook.requests * PhiPredictVectors(phi, method, outlook.h);
   const PetscReal  setup   = phi->scale > 0 && phi->shift.solvers ? 0 : c.setup;
 
-  if (method == PHI_POLYNOMIAL) return vectors * (c.product + 10 * c.pass + 5e3);
+  if (method == PHI_POLYNOMIAL) return vectors * (c.product + 10 * c.pass + 3e3);
   if (method == PHI_RATIONAL) return setup + vectors * (c.solve + 25 * c.pass + 3e4);
-  return setup + (vectors + (phi->served[PHI_RECYCLED] ? 0 : 20)) * (c.apply + 2 * c.product + 70 * c.pass + 2e5);
+  /* A kept basis has to be built first, and costs passes even when it need not grow */
+  return setup + (vectors + (phi->method == PHI_RECYCLED ? 0 : 25)) * (c.apply + 2 * c.product + 50 * c.pass + 1e5) +
+         outlook.requests * (50 * c.pass + 2e4);
 }
 
 static PetscErrorCode ChooseShifted(Phi phi, PhiOutlook outlook, PhiMethod *method)
@@ -78,7 +80,8 @@ static PetscErrorCode ChooseShifted(Phi phi, PhiOutlook outlook, PhiMethod *meth
   const PhiMethod likely     = recyclable ? PHI_RECYCLED : PHI_RATIONAL;
 
   PetscFunctionBegin;
-  PetscCall(ShiftChoose(shift, PetscMax(shift->solves, 20), (PetscBool)(likely == PHI_RATIONAL)));
+  PetscCall(ShiftChoose(shift, PetscMax(outlook.requests * PhiPredictVectors(phi, likely, outlook.h), 20),
+                        (PetscBool)(likely == PHI_RATIONAL)));
   *method = likely;
   if (phi->requested == PHI_AUTO && recyclable && Cost(phi, PHI_RATIONAL, outlook) < Cost(phi, PHI_RECYCLED, outlook))
     *method = PHI_RATIONAL;
@@ -87,13 +90,12 @@ static PetscErrorCode ChooseShifted(Phi phi, PhiOutlook outlook, PhiMethod *meth
 
 static PetscErrorCode ChooseMethod(Phi phi, PhiOutlook outlook)
 {
-  const Pencil   *pencil  = &phi->shift.pencil;
-  const PetscBool open    = (PetscBool)(phi->requested == PHI_AUTO && phi->shift.requested == PHI_SOLVER_AUTO &&
+  const Pencil   *pencil = &phi->shift.pencil;
+  const PetscBool open   = (PetscBool)(phi->requested == PHI_AUTO && phi->shift.requested == PHI_SOLVER_AUTO &&
                                      phi->pole_type == PHI_POLES_REAL && PhiCanMultiply(phi));
-  PhiMethod       shifted = PHI_RATIONAL;
+  PhiMethod       method = PHI_POLYNOMIAL, shifted = PHI_RATIONAL;
 
   PetscFunctionBegin;
-  phi->method = PHI_POLYNOMIAL;
   if (phi->requested == PHI_POLYNOMIAL) phi->why = "it was asked for";
   else if (!pencil->entries) phi->why = "the operator has no entries to shift and solve with";
   else if (open && outlook.h * pencil->norm < 10) phi->why = "|hA| is small";
@@ -105,13 +107,14 @@ static PetscErrorCode ChooseMethod(Phi phi, PhiOutlook outlook)
         Cost(phi, PHI_POLYNOMIAL, outlook) < Cost(phi, shifted, outlook))
       phi->why = "|hA| is too small for solves to pay";
     else {
-      phi->method = shifted;
+      method = shifted;
       if (phi->requested == shifted) phi->why = "it was asked for";
       else if (shifted == PHI_RECYCLED) phi->why = "the spectrum is near the real axis, and solves are dear";
       else if (CanRecycle(phi, outlook.h)) phi->why = "exact solves are cheap, or the requests are few";
       else phi->why = "a kept basis is not safe, or did not converge, for this operator and these settings";
     }
   }
+  phi->method = method;
   PetscCheck(!pencil->singular || (phi->method != PHI_POLYNOMIAL && phi->estimate != PHI_ESTIMATE_PAPER),
              PetscObjectComm((PetscObject)phi), PETSC_ERR_SUP,
              "The polynomial method and the paper's estimate invert M, which has zero rows: use -phi_type rational "
@@ -133,15 +136,16 @@ static void ChooseScale(Phi phi, PhiOutlook outlook)
       PhiPlacePoles(phi, PetscMin(outlook.reach, 2 * outlook.h));
     return;
   }
+  /* A pole that is too far out loses more than one that is too near */
   if (ratio > 0)
-    phi->waste += (phi->shift.solves - phi->solves_at_plan) * TUNE("WASTE", 0.1) *
-                  PetscMax(0, PetscAbsReal(PetscLog2Real(ratio)) - 1.5);
+    phi->waste += (phi->shift.solves - phi->solves_at_plan) * TUNE("WASTE", 1) *
+                  PetscMax(0, ratio > 1 ? PetscSqrtReal(ratio / 1.5) - 1 : PetscPowReal(4 * ratio, -0.2) - 1);
   phi->solves_at_plan = phi->shift.solves;
   if (ratio < 0.01 || ratio > TUNE("HI", 30) ||
       (phi->waste * (phi->method == PHI_RECYCLED ? 2 * c.apply : c.solve) > c.setup && outlook.requests > 10))
     PhiPlacePoles(phi,
                   TUNE("SCALE", 1) *
-                      (ratio > 1 || ratio == 0 ? PetscMin(outlook.reach, TUNE("AHEAD", 3) * outlook.h) : outlook.h));
+                      (ratio > 1 || ratio == 0 ? PetscMin(outlook.reach, TUNE("AHEAD", 5) * outlook.h) : outlook.h));
 }
 
 /* Sets phi->method and phi->scale for the coming calls of PhiEvaluate() */
@@ -149,6 +153,9 @@ PetscErrorCode PhiPlan(Phi phi, PhiOutlook outlook)
 {
   PetscFunctionBegin;
   PetscCall(PhiAnalyze(phi));
+  /* A method that has failed gets another chance in time, since data change */
+  for (PetscInt method = 0; method < PHI_METHODS; method++)
+    if (phi->too_long[method] <= outlook.h) phi->too_long[method] *= 1.3;
   PetscCall(ChooseMethod(phi, outlook));
   if (phi->method != PHI_POLYNOMIAL) ChooseScale(phi, outlook);
   PetscFunctionReturn(PETSC_SUCCESS);

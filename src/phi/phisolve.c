@@ -74,7 +74,7 @@ static PetscErrorCode Run(Phi phi, PhiMethod method, const PhiRequest *request, 
   if (method != PHI_POLYNOMIAL && phi->scale == 0) PhiPlacePoles(phi, h);
   if (method == PHI_RECYCLED) PetscCall(PhiEvaluateRecycled(phi, request, norms[0]));
   else PetscCall(PhiEvaluateKrylov(phi, request, norms, (PetscBool)(method == PHI_RATIONAL), substeps));
-  phi->effort[method] *= 0.9 + 0.1 * PetscMin((phi->vectors - before) / predicted, method == PHI_RECYCLED ? 2 : 10);
+  phi->effort[method] *= 0.9 + 0.1 * PetscMin((phi->vectors - before) / predicted, method == PHI_RECYCLED ? 3 : 10);
   if (phi->reason > 0) phi->served[method]++;
   if (phi->reason == PHI_DIVERGED_ITS) phi->too_long[method] = PetscMin(phi->too_long[method], h / 2);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -118,7 +118,7 @@ static void Decide(Shift *shift, PhiSolverType type, PetscBool settled, const ch
 
 /*
   Chooses for a run of so many solves, exact or not. Predicting the fill costs as much as 15 multigrid cycles, so for
-  a large mesh it waits until the run has proved long.
+  a large mesh it waits until the run promises to be long.
 */
 PetscErrorCode ShiftChoose(Shift *shift, PetscReal solves, PetscBool exact)
 {
@@ -141,7 +141,7 @@ PetscErrorCode ShiftChoose(Shift *shift, PetscReal solves, PetscBool exact)
     if (!pencil->elliptic)
       Decide(shift, ShiftDirectType(shift), PETSC_TRUE, "the matrix is far from diagonally dominant");
     else if (shift->fill < FillLimit &&
-             direct.setup + solves * direct.solve < (shift->solvers ? 0 : amg.setup) + cycles * amg.apply)
+             1.5 * direct.setup + solves * direct.solve < (shift->solvers ? 0 : amg.setup) + cycles * amg.apply)
       Decide(shift, ShiftDirectType(shift), PETSC_TRUE, "the predicted fill is low");
     else Decide(shift, PHI_SOLVER_AMG, PETSC_FALSE, "the predicted fill is high");
   }

@@ -57,11 +57,14 @@ PetscErrorCode ShiftSetOperators(Shift *shift, Mat A, Mat M)
 /* A factorization of the same pattern keeps its ordering and its symbolic phase */
 static PetscErrorCode Refill(ShiftSolver solver, Mat K, PetscBool *done)
 {
-  Mat old;
+  KSPConvergedReason reason;
+  Mat                old;
 
   PetscFunctionBegin;
+  PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
   PetscCall(KSPGetOperators(solver->ksp, &old, NULL));
-  PetscCall(SparseSamePattern(old, K, done));
+  *done = PETSC_FALSE;
+  if (reason >= 0) PetscCall(SparseSamePattern(old, K, done));
   if (*done) PetscCall(MatCopy(K, old, SAME_NONZERO_PATTERN));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -109,12 +112,12 @@ PetscErrorCode ShiftGet(Shift *shift, PetscReal re, PetscReal im, ShiftSolver *s
     spare = *link;
   }
   if (!shift->why) PetscCall(ShiftChoose(shift, 20, PETSC_TRUE));
-  hermitian = (PetscBool)(shift->pencil.hermitian && im == 0 && re > 0);
-  reuse     = (PetscBool)(spare->ksp && spare->checked && spare->type == shift->type && shift->type != PHI_SOLVER_AMG &&
+  hermitian        = (PetscBool)(shift->pencil.hermitian && im == 0 && re > 0);
+  reuse            = (PetscBool)(spare->ksp && spare->type == shift->type && shift->type != PHI_SOLVER_AMG &&
                       spare->hermitian == hermitian && spare->pivoting == shift->pivoting && re != PETSC_INFINITY &&
                       spare->re != PETSC_INFINITY);
-  spare->re = re;
-  spare->im = im;
+  spare->re        = re;
+  spare->im        = im;
   spare->type      = shift->type;
   spare->pivoting  = shift->pivoting;
   spare->hermitian = hermitian;
@@ -231,8 +234,9 @@ PetscErrorCode ShiftSolve(Shift *shift, PetscReal re, PetscReal im, PetscReal rt
   for (PetscInt k = 0; k < 2 && pair; k++) PetscCall(MovePart(x[k], k, solver->x, SCATTER_REVERSE));
   shift->solves++;
   if (cause) {
-    *ok = solver->current = solver->checked = PETSC_FALSE;
-    shift->failure                          = cause;
+    *ok = solver->current = PETSC_FALSE;
+    shift->failure        = cause;
+    PetscCall(SolverClear(solver));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,11 +10,11 @@ static const PetscReal FixedTolerance = 1e-10; /* when there is no step toleranc
 void ExpRKSetTolerance(TS ts, const Weights *weights)
 {
   TS_ExpRK       *e     = (TS_ExpRK *)ts->data;
-  const PetscReal share = TUNE("THETA", 0.1) * weights->allowed;
+  const PetscReal share = TUNE("THETA", 0.01) * weights->allowed;
 
   e->rtol = e->phi->tolerance_set ? e->phi->rtol : e->adaptive ? 0 : FixedTolerance;
   if (e->adaptive && !e->phi->tolerance_set)
-    e->atol = PetscClipInterval(1e-3 * e->speed * ts->time_step, (e->speed > 0 ? 0.01 : 1) * share, share);
+    e->atol = PetscClipInterval(TUNE("CAP", 1e-3) * e->speed * ts->time_step, (e->speed > 0 ? 0.01 : 1) * share, share);
   else
     e->atol = PetscMax(e->phi->atol,
                        e->rtol * (ts->rtol > 0 ? PetscMin(weights->norm, weights->allowed / ts->rtol) : weights->norm));

@@ -33,6 +33,7 @@ typedef struct {
   PetscReal atol, rtol; /* for the Phi object */
   PetscReal speed;      /* the scaled norm of the change in u, over h */
   PetscInt  requests;   /* that were not trivial */
+  PetscBool settled;    /* it added little to a kept basis */
   PetscBool complete;   /* its rows can be interpolated */
   char      failure[640];
 } TS_ExpRK;

@@ -13,9 +13,22 @@ static PetscReal Tolerance(const TS_ExpRK *e, PetscInt row)
 
   if (!e->adaptive || e->phi->tolerance_set || row == s->tableau.stages) return e->atol;
   if (row > s->tableau.stages || s->depth[row] >= groups || s->tableau.rosenbrock || e->atol == 0)
-    return TUNE("LAST", 1) * e->atol;
-  return e->atol * PetscMax(TUNE("LAST", 1),
+    return TUNE("LAST", 4) * e->atol;
+  return e->atol * PetscMax(TUNE("LAST", 4),
                             TUNE("LOOSE", 0.3) * PetscPowReal(change / e->atol, 1 - (PetscReal)s->depth[row] / groups));
+}
+
+/*
+  How hard a kept basis is tested for a row. While it has had little to learn from the last requests, it holds the
+  solution, and an early stage that is projected on it is as good as one that is not.
+*/
+static PetscInt Probes(const TS_ExpRK *e, PetscInt row)
+{
+  const Scheme s = e->scheme;
+
+  if (!e->adaptive || e->phi->tolerance_set) return PHI_ALL_PROBES;
+  if (row == s->tableau.stages) return (PetscInt)TUNE("NEED", 2);
+  return row > s->tableau.stages || s->depth[row] + 1 >= s->depth[s->tableau.stages] || !e->settled ? 1 : 0;
 }
 
 /* The b_k of a combination; with `base`, they also hold the terms in F and df/dt that every row has */
@@ -47,11 +60,7 @@ static PetscErrorCode Evaluate(TS ts, const Combination *combination, PetscBool 
   PetscReal      t[SCHEME_MAX_ROWS], atol[SCHEME_MAX_ROWS];
   Vec            x[SCHEME_MAX_ROWS];
   PetscInt       output[SCHEME_MAX_ROWS];
-  PhiRequest     request = {.t      = t,
-                            .x      = x,
-                            .atol   = atol,
-                            .rtol   = e->rtol,
-                            .probes = e->adaptive && !e->phi->tolerance_set ? 1 : PHI_ALL_PROBES};
+  PhiRequest     request = {.t = t, .x = x, .atol = atol, .rtol = e->rtol, .probes = 0};
   const PetscInt cycles = e->phi->shift.cycles, vectors = e->phi->vectors;
 
   PetscFunctionBegin;
@@ -63,15 +72,15 @@ static PetscErrorCode Evaluate(TS ts, const Combination *combination, PetscBool 
     if (!U[row]) continue;
     while (j < request.n && t[j] != time) j++;
     if (j == request.n) t[j] = time, atol[j] = PETSC_MAX_REAL, x[request.n++] = e->D[row];
-    atol[j]   = PetscMin(atol[j], Tolerance(e, row));
-    output[i] = j;
-    if (row == e->scheme->tableau.stages) request.probes = PetscMax(request.probes, (PetscInt)TUNE("NEED", 3));
+    atol[j]        = PetscMin(atol[j], Tolerance(e, row));
+    output[i]      = j;
+    request.probes = PetscMax(request.probes, Probes(e, row));
   }
   if (!request.n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Gather(e, combination, base, &request));
   PetscCall(PhiEvaluate(e->phi, &request));
   ts->ksp_its += e->phi->shift.cycles - cycles;
-  e->requests += e->phi->vectors > vectors;
+  e->requests += e->phi->vectors > vectors || !request.probes;
   if (e->phi->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt j = 0; j < request.n && e->problem.S; j++) PetscCall(VecPointwiseDivide(x[j], x[j], e->problem.S));
   for (PetscInt i = 0; i < combination->n; i++) {
@@ -146,7 +155,7 @@ PetscErrorCode ExpRKStages(TS ts, Attempt *attempt)
   const PetscBool whole  = (PetscBool)(s->plain && e->phi->method == PHI_RECYCLED);
   Combination     first  = {.n = 0};
   Vec             U[SCHEME_MAX_ROWS];
-  PetscInt        farthest = 1;
+  PetscInt        farthest = 1, vectors = e->phi->vectors;
 
   PetscFunctionBegin;
   for (PetscInt row = 1; row < s->rows; row++) {
@@ -163,6 +172,7 @@ PetscErrorCode ExpRKStages(TS ts, Attempt *attempt)
       if (s->last[i] == index) PetscCall(EvaluateStage(ts, i, (PetscBool)(i == farthest), attempt));
     if (*attempt >= ATTEMPT_FAILED) PetscCall(Explain(ts, *attempt == ATTEMPT_FAILED ? index - 1 : index, attempt));
   }
+  e->settled = (PetscBool)(whole && e->phi->vectors - vectors <= (e->settled ? TUNE("STAY", 12) : TUNE("ENTER", 12)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

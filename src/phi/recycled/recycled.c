@@ -138,17 +138,19 @@ static PetscErrorCode Converge(Run *run, PetscBool *ok)
   Phi               phi     = run->phi;
   const PhiRequest *request = run->request;
   Recycled         *r       = phi->recycled;
-  const PetscInt    needed  = request->probes < PHI_ALL_PROBES ? request->probes : PHI_ALL_PROBES * request->n;
-  PetscInt          longest = 0, passed = 0, progress = 0;
-  PetscReal         best = PETSC_MAX_REAL, estimate = 0;
+  const PetscInt    needed =
+      request->probes < PHI_ALL_PROBES ? PetscMax(request->probes, r->m ? 0 : 1) : PHI_ALL_PROBES * request->n;
+  PetscInt  longest = 0, passed = 0, progress = 0;
+  PetscReal best = PETSC_MAX_REAL, estimate = 0;
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < request->n; j++)
     if (request->t[j] > request->t[longest]) longest = j;
   for (PetscInt probe = 0; passed < needed && *ok; probe++) {
     const PetscInt   j = request->probes < PHI_ALL_PROBES ? longest : (longest + probe / PHI_ALL_PROBES) % request->n;
-    const PetscReal *range = Rates[probe % PHI_ALL_PROBES],
-                    rate   = range[0] + (range[1] - range[0]) * fmod(0.6180339887 * ++r->probes, 1);
+    const PetscReal *range =
+                        Rates[(probe + (probe % 2 && needed < PHI_ALL_PROBES ? r->requests % 3 : 0)) % PHI_ALL_PROBES],
+                    rate = range[0] + (range[1] - range[0]) * fmod(0.6180339887 * ++r->probes, 1);
 
     if (r->m == r->ld) {
       if (run->tolerance == 0) PetscCall(Residual(run, j, rate));
@@ -163,7 +165,7 @@ static PetscErrorCode Converge(Run *run, PetscBool *ok)
     passed = estimate <= run->tolerance ? passed + 1 : 0;
     if (passed) progress++;
     else if (estimate < best / 2) best = estimate, progress = probe;
-    if (probe > progress + PATIENCE * request->n || probe > MOST_PROBES + 2 * needed) *ok = PETSC_FALSE;
+    if (probe > progress + TUNE("PAT", PATIENCE) * request->n || probe > MOST_PROBES + 2 * needed) *ok = PETSC_FALSE;
   }
   /* The probes take modes to decay, or to grow slowly */
   if (*ok && r->m && (r->sigma - 1 / r->theta[r->m - 1]) * request->t[longest] > 2) *ok = PETSC_FALSE;
@@ -206,6 +208,7 @@ PetscErrorCode PhiEvaluateRecycled(Phi phi, const PhiRequest *request, PetscReal
   PetscFunctionBegin;
   PetscCall(RecycledSetUp(phi));
   r = phi->recycled;
+  r->requests += request->probes > 1;
   if (r->sigma != PHI_REAL_POLE / phi->scale || r->projected < r->m) r->fresh = r->m, r->quality = 1;
   PetscCall(RecycledProject(phi));
   PetscCall(RecycledDiagonalize(phi, &ok));
@@ -219,7 +222,8 @@ PetscErrorCode PhiEvaluateRecycled(Phi phi, const PhiRequest *request, PetscReal
     PetscCall(Converge(&run, &ok));
     if (ok) PetscCall(Finish(&run, &again));
   }
-  if (ok && !phi->reason) PetscCall(Remember(&run, request->probes == 1 ? (PetscInt)TUNE("RSNAP", 5) : 0));
+  if (ok && !phi->reason && request->probes)
+    PetscCall(Remember(&run, request->probes == 1 ? (PetscInt)TUNE("RSNAP", 5) : 0));
   if (!phi->reason) phi->reason = ok ? PHI_CONVERGED_TOL : PHI_DIVERGED_ITS;
   PetscCall(PetscFree2(run.loads, run.y));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -11,10 +11,10 @@
 #include "phi/phiimpl.h"
 
 typedef struct _n_Recycled {
-  PetscInt     probes;    /* so far, which varies their rates */
-  PetscInt     m, ld;     /* columns in use, and at most */
-  PetscInt     projected; /* columns for which the next two hold */
-  PetscScalar *G, *A;     /* V^H M V and V^H A V */
+  PetscInt     probes, requests; /* so far, which varies the rates */
+  PetscInt     m, ld;            /* columns in use, and at most */
+  PetscInt     projected;        /* columns for which the next two hold */
+  PetscScalar *G, *A;            /* V^H M V and V^H A V */
 
   /* Modes: Q^H K Q = I and Q^H G Q = diag(theta); valid if modes == m and sigma is the pole's */
   PetscInt     modes;

@@ -1,7 +1,7 @@
 /* The kept basis: its storage, its projected matrices and its compression */
 #include "phi/recycled/recycled.h"
 
-enum { DEFAULT_COLUMNS = 32 };
+enum { DEFAULT_COLUMNS = 28 };
 
 PetscErrorCode PhiRecycledDestroy(Phi phi)
 {
