@@ -68,7 +68,7 @@ PetscErrorCode DensePhiAction(PetscInt m, const PetscScalar T[], PetscInt ld, Pe
                               const PetscScalar b[], PetscScalar y[])
 {
   const PetscInt n = m + p;
-  PetscScalar   *X, *E;
+  PetscScalar   *X, *E = NULL;
   PetscReal      size = 0;
 
   PetscFunctionBegin;

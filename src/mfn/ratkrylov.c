@@ -28,7 +28,7 @@ static PetscErrorCode Identify(MFN mfn, PetscInt *k, PetscScalar *alpha, PetscSc
   for (; combined && *k <= PHI_MAX_INDEX; ++*k) {
     PetscInt agree = 0;
 
-    for (PetscInt i = 0; i < 4 ; i++) {
+    for (PetscInt i = 0; i < 4; i++) {
       PetscScalar value, phis[PHI_MAX_INDEX + 1];
 
       DensePhiScalar(points[i], *k, phis);

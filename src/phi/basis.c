@@ -1,8 +1,8 @@
 /*
   Products of the basis with several vectors at once.
 
-  BV's block operations want both blocks in a BV and the small matrix in a Mat of its exact size. On the host these
-  kernels instead walk the basis in tiles that fit the cache, so that it is read once. Other vector types go through BV.
+  On the host these kernels walk the basis in tiles that fit the cache, so that it is read from memory once. For the few
+  vectors of a request that is faster than gemm, which copies its operands. Other vector types go through BV.
 */
 #include "phi/phiimpl.h"
 

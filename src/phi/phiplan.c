@@ -138,14 +138,13 @@ static void ChooseScale(Phi phi, PhiOutlook outlook)
   }
   /* A pole that is too far out loses more than one that is too near */
   if (ratio > 0)
-    phi->waste += (phi->shift.solves - phi->solves_at_plan) * TUNE("WASTE", 1) *
+    phi->waste += (phi->shift.solves - phi->solves_at_plan) *
                   PetscMax(0, ratio > 1 ? PetscSqrtReal(ratio / 1.5) - 1 : PetscPowReal(4 * ratio, -0.2) - 1);
   phi->solves_at_plan = phi->shift.solves;
-  if (ratio < 0.01 || ratio > TUNE("HI", 30) ||
+  if (ratio < 0.01 || ratio > 30 ||
       (phi->waste * (phi->method == PHI_RECYCLED ? 2 * c.apply : c.solve) > c.setup && outlook.requests > 10))
-    PhiPlacePoles(phi,
-                  TUNE("SCALE", 1) *
-                      (ratio > 1 || ratio == 0 ? PetscMin(outlook.reach, TUNE("AHEAD", 5) * outlook.h) : outlook.h));
+    PhiPlacePoles(phi, (phi->method == PHI_RECYCLED ? 0.4 : 1) *
+                           (ratio > 1 || ratio == 0 ? PetscMin(outlook.reach, 5 * outlook.h) : outlook.h));
 }
 
 /* Sets phi->method and phi->scale for the coming calls of PhiEvaluate() */
@@ -153,9 +152,11 @@ PetscErrorCode PhiPlan(Phi phi, PhiOutlook outlook)
 {
   PetscFunctionBegin;
   PetscCall(PhiAnalyze(phi));
-  /* A method that has failed gets another chance in time, since data change */
-  for (PetscInt method = 0; method < PHI_METHODS; method++)
+  /* A method that has failed, or was dear, gets another chance in time, since data change */
+  for (PhiMethod method = PHI_RATIONAL; method < PHI_METHODS; method++) {
     if (phi->too_long[method] <= outlook.h) phi->too_long[method] *= 1.3;
+    if (method != phi->method && phi->effort[method] > 1) phi->effort[method] = PetscPowReal(phi->effort[method], 0.8);
+  }
   PetscCall(ChooseMethod(phi, outlook));
   if (phi->method != PHI_POLYNOMIAL) ChooseScale(phi, outlook);
   PetscFunctionReturn(PETSC_SUCCESS);

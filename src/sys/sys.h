@@ -4,10 +4,6 @@
 
 #include "sys/compat.h"
 
-#ifndef TUNE
-  #define TUNE(name, value) (value)
-#endif
-
 extern PetscClassId  PHI_CLASSID;
 extern PetscLogEvent PHI_Solve, PHI_Analyze, PHI_Dense, PHI_BasisDot, PHI_BasisMult, PHI_ShiftSetUp, PHI_ShiftSolve;
 

@@ -4,17 +4,17 @@
 static const PetscReal FixedTolerance = 1e-10; /* when there is no step tolerance to follow */
 
 /*
-  A tenth of the step's tolerance. Steps that are kept short for other reasons are many, and their errors would add up,
-  so it is also held to a small part of the change that the step makes.
+  A hundredth of the step's tolerance, since the scheme's own error is about that far below its estimate. Steps that are
+  kept short for other reasons are many, and their errors add up, so it is also held to a small part of the step's change.
 */
 void ExpRKSetTolerance(TS ts, const Weights *weights)
 {
   TS_ExpRK       *e     = (TS_ExpRK *)ts->data;
-  const PetscReal share = TUNE("THETA", 0.01) * weights->allowed;
+  const PetscReal share = 0.01 * weights->allowed;
 
   e->rtol = e->phi->tolerance_set ? e->phi->rtol : e->adaptive ? 0 : FixedTolerance;
   if (e->adaptive && !e->phi->tolerance_set)
-    e->atol = PetscClipInterval(TUNE("CAP", 1e-3) * e->speed * ts->time_step, (e->speed > 0 ? 0.01 : 1) * share, share);
+    e->atol = PetscClipInterval(1e-3 * e->speed * ts->time_step, (e->speed > 0 ? 0.01 : 1) * share, share);
   else
     e->atol = PetscMax(e->phi->atol,
                        e->rtol * (ts->rtol > 0 ? PetscMin(weights->norm, weights->allowed / ts->rtol) : weights->norm));
@@ -38,7 +38,8 @@ PetscErrorCode ExpRKWeigh(TS ts, Vec u, Weights *weights)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Distance(TS ts, Vec a, Vec b, PetscReal *distance)
+/* In units of the tolerance */
+PetscErrorCode ExpRKDistance(TS ts, Vec a, Vec b, PetscReal *distance)
 {
   PetscReal absolute, relative;
 
@@ -66,30 +67,38 @@ static PetscErrorCode ResolveEvents(TS ts)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(ExprkCombine(work[1], 2, c, ends));
-  PetscCall(Distance(ts, work[0], work[1], &bend));
-  PetscCall(Distance(ts, ends[0], ends[1], &change));
+  PetscCall(ExpRKDistance(ts, work[0], work[1], &bend));
+  PetscCall(ExpRKDistance(ts, ends[0], ends[1], &change));
   bend *= 2 / (theta * (1 - theta));
   if (bend > 0) e->wlte = PetscMax(e->wlte, bend * PetscPowRealInt(bend / PetscMax(change, bend / 5), 3) / 500);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The error estimate, and how fast the solution moves */
-static PetscErrorCode Measure(TS ts)
+PetscErrorCode ExpRKMeasureSpeed(TS ts, PetscInt row)
 {
-  TS_ExpRK      *e      = (TS_ExpRK *)ts->data;
-  const PetscInt s      = e->scheme->tableau.stages;
-  Vec            change = e->problem.work[0];
+  TS_ExpRK *e      = (TS_ExpRK *)ts->data;
+  Vec       change = e->problem.work[0];
 
   PetscFunctionBegin;
-  PetscCall(Distance(ts, e->U[s], e->U[s + 1], &e->wlte));
+  PetscCall(VecWAXPY(change, -1, e->U[0], e->U[row]));
+  if (e->problem.S) PetscCall(VecPointwiseMult(change, change, e->problem.S));
+  PetscCall(VecNorm(change, NORM_2, &e->speed));
+  e->speed /= e->h;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Measure(TS ts)
+{
+  TS_ExpRK      *e = (TS_ExpRK *)ts->data;
+  const PetscInt s = e->scheme->tableau.stages;
+
+  PetscFunctionBegin;
+  PetscCall(ExpRKDistance(ts, e->U[s], e->U[s + 1], &e->wlte));
   /* Stiffness that fades within the step leaves an A that holds both solutions back. It may fade by a factor of 4. */
   e->wlte = PetscMax(
       e->wlte, PetscPowRealInt(PetscLog2Real(e->refresh.misfit.excess) / 2, e->scheme->tableau.embedded_order + 1));
   if (ts->event) PetscCall(ResolveEvents(ts));
-  PetscCall(VecWAXPY(change, -1, e->U[0], e->U[s]));
-  if (e->problem.S) PetscCall(VecPointwiseMult(change, change, e->problem.S));
-  PetscCall(VecNorm(change, NORM_2, &e->speed));
-  e->speed /= e->h;
+  PetscCall(ExpRKMeasureSpeed(ts, s));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

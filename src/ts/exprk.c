@@ -59,7 +59,7 @@ PetscErrorCode ExpRKStartAfresh(TS ts)
   PetscCall(ProblemSetUp(&e->problem, e->U[0], e->D[0]));
   e->speed    = 0;
   e->requests = 0;
-  e->settled  = PETSC_FALSE;
+  e->settled = e->proven = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -33,6 +33,7 @@ typedef struct {
   PetscReal atol, rtol; /* for the Phi object */
   PetscReal speed;      /* the scaled norm of the change in u, over h */
   PetscInt  requests;   /* that were not trivial */
+  PetscBool proven;     /* a step has been accepted since the run began or was restarted */
   PetscBool settled;    /* it added little to a kept basis */
   PetscBool complete;   /* its rows can be interpolated */
   char      failure[640];
@@ -41,9 +42,10 @@ typedef struct {
 /* How an attempt at a step ended */
 typedef enum {
   ATTEMPT_DONE,
-  ATTEMPT_REFUSED, /* by the program's checks, which have shortened the step */
-  ATTEMPT_FAILED,  /* see failure */
-  ATTEMPT_NEW_MASS /* M does not fit the residual */
+  ATTEMPT_REFUSED,  /* by the program's checks, which have shortened the step */
+  ATTEMPT_HOPELESS, /* given up, with a guess of wlte */
+  ATTEMPT_FAILED,   /* see failure */
+  ATTEMPT_NEW_MASS  /* M does not fit the residual */
 } Attempt;
 
 /* stages.c */
@@ -59,6 +61,8 @@ PetscErrorCode ExpRKHandOver(TS ts);
 /* accuracy.c */
 void           ExpRKSetTolerance(TS ts, const Weights *weights);
 PetscErrorCode ExpRKWeigh(TS ts, Vec u, Weights *weights);
+PetscErrorCode ExpRKDistance(TS ts, Vec a, Vec b, PetscReal *distance);
+PetscErrorCode ExpRKMeasureSpeed(TS ts, PetscInt row);
 PetscErrorCode ExpRKAssess(TS ts, PetscReal allowed, Attempt *attempt, PetscBool *repeat);
 
 /* step.c */

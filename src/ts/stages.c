@@ -1,6 +1,8 @@
 /* One attempt at a step, for any tableau, and dense output from it */
 #include "ts/exprkimpl.h"
 
+enum { FEW_VECTORS = 12 }; /* in a step, for a kept basis to count as settled */
+
 /*
   The error that a row may have. An early stage is of low order anyway, and whatever it passes on to the solution it
   also passes on to the error estimate. So with adaptive steps, its tolerance follows its own truncation error.
@@ -9,13 +11,12 @@ static PetscReal Tolerance(const TS_ExpRK *e, PetscInt row)
 {
   const Scheme    s      = e->scheme;
   const PetscInt  groups = s->depth[s->tableau.stages] - 1;
-  const PetscReal change = e->speed * e->h;
+  const PetscReal change = e->speed * e->h, least = 4;
 
   if (!e->adaptive || e->phi->tolerance_set || row == s->tableau.stages) return e->atol;
   if (row > s->tableau.stages || s->depth[row] >= groups || s->tableau.rosenbrock || e->atol == 0)
-    return TUNE("LAST", 4) * e->atol;
-  return e->atol * PetscMax(TUNE("LAST", 4),
-                            TUNE("LOOSE", 0.3) * PetscPowReal(change / e->atol, 1 - (PetscReal)s->depth[row] / groups));
+    return least * e->atol;
+  return e->atol * PetscMax(least, PetscPowReal(change / e->atol, 1 - (PetscReal)s->depth[row] / groups));
 }
 
 /*
@@ -27,7 +28,7 @@ static PetscInt Probes(const TS_ExpRK *e, PetscInt row)
   const Scheme s = e->scheme;
 
   if (!e->adaptive || e->phi->tolerance_set) return PHI_ALL_PROBES;
-  if (row == s->tableau.stages) return (PetscInt)TUNE("NEED", 2);
+  if (row == s->tableau.stages) return 2;
   return row > s->tableau.stages || s->depth[row] + 1 >= s->depth[s->tableau.stages] || !e->settled ? 1 : 0;
 }
 
@@ -77,6 +78,10 @@ static PetscErrorCode Evaluate(TS ts, const Combination *combination, PetscBool 
     request.probes = PetscMax(request.probes, Probes(e, row));
   }
   if (!request.n) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Until the size of the change is known, the first stage has only that to be measured against */
+  if (e->adaptive && e->speed == 0 && request.probes == 1 && !e->phi->tolerance_set &&
+      e->scheme->depth[e->scheme->tableau.stages] > 3)
+    request.rtol = 1e-3;
   PetscCall(Gather(e, combination, base, &request));
   PetscCall(PhiEvaluate(e->phi, &request));
   ts->ksp_its += e->phi->shift.cycles - cycles;
@@ -121,6 +126,30 @@ static PetscErrorCode EvaluateStage(TS ts, PetscInt i, PetscBool farthest, Attem
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  The first step is a guess, often far too long, and its last requests are the dearest. Stages that share a node differ
+  by errors of rising order, from which the estimate can be foreseen well enough to give up a hopeless attempt.
+*/
+static PetscErrorCode Foresee(TS ts, PetscInt index, PetscReal gaps[], Attempt *attempt)
+{
+  TS_ExpRK    *e = (TS_ExpRK *)ts->data;
+  const Scheme s = e->scheme;
+
+  PetscFunctionBegin;
+  if (index < 0) PetscCall(ExpRKMeasureSpeed(ts, 1));
+  for (PetscInt i = 2; i < s->tableau.stages; i++) {
+    const PetscInt depth = s->depth[i], rest = s->tableau.embedded_order - depth + 1;
+
+    if (s->last[i] != index || !s->twin[i]) continue;
+    PetscCall(ExpRKDistance(ts, e->U[i], e->U[s->twin[i]], &gaps[depth]));
+    if (gaps[depth - 1] == 0) continue;
+    /* The factor is a low value of what the solution, at its larger node, was seen to add */
+    e->wlte = 100 * gaps[depth] * PetscPowRealInt(PetscMin(gaps[depth] / gaps[depth - 1], 1), rest);
+    if (e->wlte > 10 && !ts->adapt->always_accept && e->h > 100 * ts->adapt->dt_min) *attempt = ATTEMPT_HOPELESS;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A Phi object that was given a NaN cannot know where from */
 static PetscErrorCode Explain(TS ts, PetscInt done, Attempt *attempt)
 {
@@ -149,11 +178,12 @@ static PetscErrorCode Explain(TS ts, PetscInt done, Attempt *attempt)
 */
 PetscErrorCode ExpRKStages(TS ts, Attempt *attempt)
 {
-  TS_ExpRK       *e      = (TS_ExpRK *)ts->data;
-  const Scheme    s      = e->scheme;
-  const PetscInt  stages = s->tableau.stages;
-  const PetscBool whole  = (PetscBool)(s->plain && e->phi->method == PHI_RECYCLED);
-  Combination     first  = {.n = 0};
+  TS_ExpRK       *e                     = (TS_ExpRK *)ts->data;
+  const Scheme    s                     = e->scheme;
+  const PetscInt  stages                = s->tableau.stages;
+  const PetscBool whole                 = (PetscBool)(s->plain && e->phi->method == PHI_RECYCLED);
+  PetscReal       gaps[SCHEME_MAX_ROWS] = {0};
+  Combination     first                 = {.n = 0};
   Vec             U[SCHEME_MAX_ROWS];
   PetscInt        farthest = 1, vectors = e->phi->vectors;
 
@@ -170,9 +200,10 @@ PetscErrorCode ExpRKStages(TS ts, Attempt *attempt)
     if (e->phi->reason < 0) *attempt = ATTEMPT_FAILED;
     for (PetscInt i = 1; i < PetscMax(stages, 2) && *attempt == ATTEMPT_DONE; i++)
       if (s->last[i] == index) PetscCall(EvaluateStage(ts, i, (PetscBool)(i == farthest), attempt));
+    if (*attempt == ATTEMPT_DONE && e->adaptive && !e->proven) PetscCall(Foresee(ts, index, gaps, attempt));
     if (*attempt >= ATTEMPT_FAILED) PetscCall(Explain(ts, *attempt == ATTEMPT_FAILED ? index - 1 : index, attempt));
   }
-  e->settled = (PetscBool)(whole && e->phi->vectors - vectors <= (e->settled ? TUNE("STAY", 12) : TUNE("ENTER", 12)));
+  e->settled = (PetscBool)(whole && e->phi->vectors - vectors <= FEW_VECTORS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

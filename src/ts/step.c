@@ -63,6 +63,7 @@ static PetscErrorCode Begin(TS ts, Weights *weights)
   if (!p->zero || (!ts->steps && !ts->steprollback)) PetscCall(ExpRKStartAfresh(ts));
   e->complete   = PETSC_FALSE;
   e->failure[0] = 0;
+  if (ts->steprestart) e->proven = PETSC_FALSE;
   e->refresh.age++;
   p->t = ts->ptime;
   PetscCall(VecCopy(ts->vec_sol, e->U[0]));
@@ -124,6 +125,20 @@ static PetscErrorCode Solve(TS ts, const Weights *weights, PetscBool rejected, A
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Reject(TS ts, PetscReal next)
+{
+  TS_ExpRK *e = (TS_ExpRK *)ts->data;
+
+  PetscFunctionBegin;
+  ts->time_step = next;
+  PetscCall(VecCopy(e->U[0], ts->vec_sol));
+  PetscCall(PetscSNPrintf(e->failure, sizeof(e->failure),
+                          "the error estimate is %g times the tolerance at the step %g; the solution may blow up or "
+                          "jump here. Try a smaller -ts_dt, a larger -ts_max_reject, or -ts_type bdf",
+                          (double)e->wlte, (double)e->h));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Asks the program and the adaptor. If they refuse, the solution is restored and the step is shorter. */
 static PetscErrorCode Decide(TS ts, PetscBool rejected, PetscBool *accept)
 {
@@ -140,13 +155,8 @@ static PetscErrorCode Decide(TS ts, PetscBool rejected, PetscBool *accept)
   PetscCall(TSAdaptCandidateAdd(ts->adapt, s->name, s->tableau.order, 1, 1, s->ncombinations + 1, PETSC_TRUE));
   *accept = (PetscBool)!rejected;
   PetscCall(TSAdaptChoose(ts->adapt, ts, e->h, NULL, &next, accept));
-  ts->time_step = next;
-  if (*accept) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecCopy(e->U[0], ts->vec_sol));
-  PetscCall(PetscSNPrintf(e->failure, sizeof(e->failure),
-                          "the error estimate is %g times the tolerance at the step %g; the solution may blow up or "
-                          "jump here. Try a smaller -ts_dt, a larger -ts_max_reject, or -ts_type bdf",
-                          (double)e->wlte, (double)e->h));
+  if (*accept) ts->time_step = next;
+  else PetscCall(Reject(ts, next));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,8 +165,8 @@ static PetscErrorCode Finish(TS ts)
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
 
   PetscFunctionBegin;
-  e->complete   = PETSC_TRUE;
-  e->failure[0] = 0;
+  e->complete = e->proven = PETSC_TRUE;
+  e->failure[0]           = 0;
   ts->ptime += e->h;
   /* Rounding in the sum of the steps is no reason for another step, or for interpolating */
   if (ts->exact_final_time != TS_EXACTFINALTIME_STEPOVER &&
@@ -188,7 +198,9 @@ PetscErrorCode TSStep_ExpRK(TS ts)
     Attempt   attempt;
 
     PetscCall(Solve(ts, &weights, (PetscBool)(rejections > 0), &attempt));
-    if (attempt != ATTEMPT_FAILED)
+    if (attempt == ATTEMPT_HOPELESS)
+      PetscCall(Reject(ts, ts->time_step * PetscMax(0.1, 0.3 * PetscPowReal(e->wlte, -0.2))));
+    else if (attempt != ATTEMPT_FAILED)
       PetscCall(PetscStrncpy(e->failure,
                              "the program's domain or stage check refuses every step that was tried; try a smaller "
                              "-ts_dt or a larger -ts_max_reject",

@@ -26,7 +26,9 @@ PetscErrorCode KrylovCreate(Phi phi, const PhiRequest *request, PetscBool ration
   k->ld     = k->limit + 3; /* a pair of poles and a trial step may pass the limit */
   PetscCall(PetscMalloc4(k->ld * k->ld, &k->K, k->ld * k->ld, &k->L, k->q * k->ld, &k->tails,
                          2 * PHI_MAX_INDEX + k->ld + 1, &k->scratch));
-  PetscCall(PhiBasisReserve(phi, rational ? PetscMin(k->ld, FIRST_COLUMNS) : k->ld));
+  PetscCall(PhiBasisReserve(phi, rational || PhiPredictVectors(phi, PHI_POLYNOMIAL, k->h) < 0.5 * FIRST_COLUMNS
+                                     ? PetscMin(k->ld, FIRST_COLUMNS)
+                                     : k->ld));
   PhiRecycledForget(phi, PETSC_TRUE);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

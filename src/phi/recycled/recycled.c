@@ -116,9 +116,9 @@ static PetscErrorCode Extend(Run *run, PetscReal *estimate, PetscBool *ok)
   PetscCall(BVRestoreColumn(phi->V, r->m, &w));
   phi->vectors++;
   norm      = PetscSqrtReal(PetscRealPart(dots[run->n + 1]));
-  *estimate = TUNE("RSAFE", 1.5) * norm / r->quality;
+  *estimate = 1.5 * norm / r->quality;
   *ok       = (PetscBool)(norm < PETSC_MAX_REAL);
-  if (!*ok || *estimate <= TUNE("SKIP", 0.05) * run->tolerance) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*ok || *estimate <= 0.05 * run->tolerance) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt j = 0; j < run->n; j++) run->loads[r->m + run->index[j] * r->ld] = PetscConj(dots[j]);
   r->energy[r->m++] = PetscAbsScalar(dots[run->n]);
   PetscCall(RecycledProject(phi));
@@ -129,7 +129,7 @@ static PetscErrorCode Extend(Run *run, PetscReal *estimate, PetscBool *ok)
     PetscCall(RecycledDiagonalize(phi, ok));
     *ok = (PetscBool)(*ok && *estimate <= run->tolerance);
   }
-  *estimate = TUNE("RSAFE", 1.5) * norm / r->quality;
+  *estimate = 1.5 * norm / r->quality;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,7 +165,7 @@ static PetscErrorCode Converge(Run *run, PetscBool *ok)
     passed = estimate <= run->tolerance ? passed + 1 : 0;
     if (passed) progress++;
     else if (estimate < best / 2) best = estimate, progress = probe;
-    if (probe > progress + TUNE("PAT", PATIENCE) * request->n || probe > MOST_PROBES + 2 * needed) *ok = PETSC_FALSE;
+    if (probe > progress + PATIENCE * request->n || probe > MOST_PROBES + 2 * needed) *ok = PETSC_FALSE;
   }
   /* The probes take modes to decay, or to grow slowly */
   if (*ok && r->m && (r->sigma - 1 / r->theta[r->m - 1]) * request->t[longest] > 2) *ok = PETSC_FALSE;
@@ -222,8 +222,7 @@ PetscErrorCode PhiEvaluateRecycled(Phi phi, const PhiRequest *request, PetscReal
     PetscCall(Converge(&run, &ok));
     if (ok) PetscCall(Finish(&run, &again));
   }
-  if (ok && !phi->reason && request->probes)
-    PetscCall(Remember(&run, request->probes == 1 ? (PetscInt)TUNE("RSNAP", 5) : 0));
+  if (ok && !phi->reason && request->probes) PetscCall(Remember(&run, request->probes == 1 ? 5 : 0));
   if (!phi->reason) phi->reason = ok ? PHI_CONVERGED_TOL : PHI_DIVERGED_ITS;
   PetscCall(PetscFree2(run.loads, run.y));
   PetscFunctionReturn(PETSC_SUCCESS);

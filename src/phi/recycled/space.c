@@ -1,7 +1,7 @@
 /* The kept basis: its storage, its projected matrices and its compression */
 #include "phi/recycled/recycled.h"
 
-enum { DEFAULT_COLUMNS = 28 };
+enum { DEFAULT_COLUMNS = 32 };
 
 PetscErrorCode PhiRecycledDestroy(Phi phi)
 {
@@ -31,7 +31,7 @@ void PhiRecycledForget(Phi phi, PetscBool vectors_too)
 
 PetscErrorCode RecycledSetUp(Phi phi)
 {
-  const PetscInt ld = phi->max_dim ? phi->max_dim : (PetscInt)TUNE("COLS", DEFAULT_COLUMNS);
+  const PetscInt ld = phi->max_dim ? phi->max_dim : DEFAULT_COLUMNS;
   Recycled      *r;
 
   PetscFunctionBegin;
@@ -127,8 +127,8 @@ static void Congruence(const Recycled *r, PetscInt kept, const PetscScalar W[], 
 PetscErrorCode RecycledCompress(Phi phi, PetscInt p, PetscScalar loads[])
 {
   Recycled       *r = phi->recycled;
-  const PetscInt  m = r->m, ld = r->ld, n = RECYCLED_HISTORY, most = PetscMin((PetscInt)(ld * TUNE("KEEP", 0.67)), n);
-  const PetscReal negligible = TUNE("NEG", 0.03) * PetscSqrtReal(r->sigma * phi->shift.pencil.mass);
+  const PetscInt  m = r->m, ld = r->ld, n = RECYCLED_HISTORY, most = PetscMin((PetscInt)(ld * 0.67), n);
+  const PetscReal negligible = 0.03 * PetscSqrtReal(r->sigma * phi->shift.pencil.mass);
   PetscScalar    *Y, *U, *W;
   PetscReal      *values;
   PetscInt        kept = 0;
@@ -142,7 +142,7 @@ PetscErrorCode RecycledCompress(Phi phi, PetscInt p, PetscScalar loads[])
   PetscCall(PetscArraycpy(r->R, Y, m * m)); /* Q^-1, which takes coordinates to modes */
   DenseMultiply("NN", m, n, m, r->R, m, r->history, ld, 0, Y, m);
   for (PetscInt j = 0; j < n; j++) {
-    const PetscReal weight = PetscPowReal(TUNE("AGE", 0.93), (r->next - 1 - j + n) % n);
+    const PetscReal weight = PetscPowReal(0.93, (r->next - 1 - j + n) % n);
 
     for (PetscInt i = 0; i < m; i++) U[i + j * m] = weight * Y[i + j * m];
   }

@@ -29,6 +29,7 @@ struct _n_Scheme {
   PetscReal      c[SCHEME_MAX_ROWS];
   PetscInt       last[SCHEME_MAX_ROWS];  /* the combination that completes a row; -1 if it has no terms */
   PetscInt       depth[SCHEME_MAX_ROWS]; /* 1 for a row without terms, else one more than its deepest column */
+  PetscInt       twin[SCHEME_MAX_ROWS];  /* a stage at the same node whose depth is one less, or 0 */
   PetscBool      plain;                  /* each row has one combination at most, and that at its own node */
   PetscInt       ncombinations;
   Combination   *combinations; /* in an order in which they can be evaluated */
