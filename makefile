@@ -4,6 +4,8 @@
 # make tables     computes the built-in poles again; needs mpmath
 # make apps       PETSc's own example programs under the plug-in, against stock integrators
 # make bench      races the best stock integrators
+# make measure    growth of time, memory and messages, and SLEPc's MFN types
+# make figures    the paper's experiments; SIZE=quick or full, RANKS=n
 # make install    into $(DESTDIR)$(PREFIX); make dist packs the last commit
 # make tables     computes the built-in poles again
 # make lint       formatting, static analysis and type checks
@@ -12,6 +14,8 @@
 
 BUILD  ?= build
 PREFIX ?= /usr/local
+SIZE   ?= quick
+RANKS  ?= 1
 CFLAGS ?= -O3 -g
 PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 
@@ -36,7 +40,7 @@ LINK_COMMAND = $(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) -L$(BUILD)/l
                -Wl,-rpath,'$$ORIGIN/../lib' $(PETSC_LIBS)
 JOBS := $(shell nproc 2>/dev/null || echo 1)
 
-.PHONY: all run test apps test-programs bench install dist tables lint clean
+.PHONY: all run test apps test-programs bench measure figures install dist tables lint clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -105,6 +109,19 @@ apps: all
 
 bench: all
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) runs/bench/race.py $(ONLY)
+
+measure: all $(BUILD)/runs/exponential
+	@EXPRK_BUILD=$(BUILD) $(PYTHON) runs/bench/measure.py $(ONLY)
+
+figures: all $(BUILD)/runs/estimate
+	@EXPRK_BUILD=$(BUILD) $(PYTHON) runs/paper/figures.py --size $(SIZE) --ranks $(RANKS) $(ONLY)
+
+$(BUILD)/obj/runs/%.o: WARNINGS := -Wall
+$(BUILD)/runs/exponential: $(BUILD)/obj/runs/bench/exponential.o
+$(BUILD)/runs/estimate: $(BUILD)/obj/runs/paper/estimate.o
+$(BUILD)/runs/exponential $(BUILD)/runs/estimate: $(LIBRARY)
+	@mkdir -p $(@D)
+	@$(LINK_COMMAND)
 
 install: all
 	@scripts/install.sh '$(BUILD)' '$(DESTDIR)' '$(abspath $(PREFIX))' $(VERSION) '$(call pkg,--cflags PETSc)' '$(PETSC_SHARED) $(PETSC_RPATH)'

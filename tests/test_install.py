@@ -55,9 +55,9 @@ def test_commands_use_the_installed_library(tmp):
 
 def test_only_public_names_are_exported(tmp):
     table = subprocess.run(["nm", "-D", "--defined-only", support.LIBRARY], capture_output=True, text=True).stdout
-    exported = {line.split()[-1] for line in table.splitlines()} - {"__bss_start", "_edata", "_end"}  # the linker's
+    exported = {line.split()[-1].rstrip("_") for line in table.splitlines()} - {"__bss_start", "_edata", "_end"}
     declared = set(re.findall(r"PETSC_EXTERN PetscErrorCode (\w+)", (support.ROOT / "include/exprk.h").read_text()))
-    assert exported == declared | {"PetscDLLibraryRegister_exprk", "exprkinitialize_"}
+    assert exported == declared | {"PetscDLLibraryRegister_exprk", "exprkinitialize"}
 
 
 def test_c_example(tmp):

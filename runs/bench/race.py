@@ -85,7 +85,7 @@ def race(name: str, problem: dict, search: bool, repeats: int) -> Optional[dict[
     for kind in KINDS:
         entrants = ["exprk"] if kind == "exprk" else problem[kind] + (SETTINGS["search"][kind] if search else [])
         for entrant in dict.fromkeys(entrants):
-            limit = best[kind][-1].seconds if kind in best else 120
+            limit = best[kind][-1].seconds if kind in best else 60
             results = descend(kind, entrant, model, problem, exact, limit)
             if results and results[-1].error <= problem["error"] and results[-1].seconds < limit:
                 best[kind] = results

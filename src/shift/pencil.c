@@ -69,10 +69,8 @@ static PetscErrorCode Search(const Vec a[MEASURES], const Vec m[MEASURES], Petsc
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(a[0], &n));
-  for (PetscInt k = 0; k < MEASURES; k++) {
-    PetscCall(VecGetArrayRead(a[k], &left[k]));
-    if (m[k]) PetscCall(VecGetArrayRead(m[k], &right[k]));
-  }
+  PetscCall(ExprkGetArrays(MEASURES, a, left));
+  PetscCall(ExprkGetArrays(MEASURES, m, right));
   for (PetscInt i = 0; i < n; i++) {
     PetscScalar row[MEASURES], mass[MEASURES] = {1, 1, 0};
 
@@ -82,10 +80,8 @@ static PetscErrorCode Search(const Vec a[MEASURES], const Vec m[MEASURES], Petsc
     }
     SearchRow(row, mass, found);
   }
-  for (PetscInt k = 0; k < MEASURES; k++) {
-    PetscCall(VecRestoreArrayRead(a[k], &left[k]));
-    if (m[k]) PetscCall(VecRestoreArrayRead(m[k], &right[k]));
-  }
+  PetscCall(ExprkRestoreArrays(MEASURES, a, left));
+  PetscCall(ExprkRestoreArrays(MEASURES, m, right));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, FINDINGS, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)a[0])));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,7 +11,7 @@ static const char MultigridOptions[] =
     "no_CF" BOOMERAMG "relax_type_down l1-Gauss-Seidel" BOOMERAMG "relax_type_up backward-l1-Gauss-Seidel" BOOMERAMG
     "keeptranspose";
 #else
-    "-pc_type gamg";
+    "-pc_type gamg -pc_use_amat 0";
 #endif
 
 /* Many of these settings have no function, and the user's database must stay the user's */

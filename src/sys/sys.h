@@ -10,6 +10,8 @@ extern PetscLogEvent PHI_Solve, PHI_Analyze, PHI_Dense, PHI_BasisDot, PHI_BasisM
 PetscErrorCode ExprkInitializePackage(void);
 PetscErrorCode ExprkCheckBuild(void);
 PetscErrorCode ExprkSetNoise(Vec x, PetscReal low, PetscReal high);
+PetscErrorCode ExprkGetArrays(PetscInt n, const Vec v[], const PetscScalar *arrays[]);
+PetscErrorCode ExprkRestoreArrays(PetscInt n, const Vec v[], const PetscScalar *arrays[]);
 PetscErrorCode ExprkCombine(Vec y, PetscInt n, const PetscScalar c[], const Vec x[]);
 
 #endif

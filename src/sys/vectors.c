@@ -21,6 +21,25 @@ PetscErrorCode ExprkSetNoise(Vec x, PetscReal low, PetscReal high)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For reading; a NULL vector gives a NULL array */
+PetscErrorCode ExprkGetArrays(PetscInt n, const Vec v[], const PetscScalar *arrays[])
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < n; k++) {
+    arrays[k] = NULL;
+    if (v[k]) PetscCall(VecGetArrayRead(v[k], &arrays[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExprkRestoreArrays(PetscInt n, const Vec v[], const PetscScalar *arrays[])
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < n; k++)
+    if (v[k]) PetscCall(VecRestoreArrayRead(v[k], &arrays[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CombineOnHost(Vec y, PetscInt n, const PetscScalar c[], const Vec x[], PetscBool add)
 {
   const PetscScalar *a[4];

@@ -69,6 +69,11 @@ static PetscErrorCode MakeSafe(TS ts, Misfit *misfit)
   PetscCheck(misfit->constraint <= MostConstraint || p->source == SOURCE_DENSE, ProblemComm(p), PETSC_ERR_SUP,
              "exprk needs the true Jacobian of the algebraic rows, and neither the program nor coloring gives it: "
              "correct the IJacobian, or use -ts_type bdf");
+  PetscCheck(!e->scheme->tableau.rosenbrock || misfit->inexact < 0.1 || p->source == SOURCE_DENSE, ProblemComm(p),
+             PETSC_ERR_SUP,
+             "The scheme %s needs the true Jacobian, and neither the program nor differences give it: use "
+             "-ts_exprk_type " TSEXPRK5S10,
+             e->scheme->name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

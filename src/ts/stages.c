@@ -60,8 +60,8 @@ static PetscErrorCode Evaluate(TS ts, const Combination *combination, PetscBool 
   TS_ExpRK      *e = (TS_ExpRK *)ts->data;
   PetscReal      t[SCHEME_MAX_ROWS], atol[SCHEME_MAX_ROWS];
   Vec            x[SCHEME_MAX_ROWS];
-  PetscInt       output[SCHEME_MAX_ROWS];
-  PhiRequest     request = {.t = t, .x = x, .atol = atol, .rtol = e->rtol, .probes = 0};
+  PetscInt       output[SCHEME_MAX_ROWS] = {0};
+  PhiRequest     request                 = {.t = t, .x = x, .atol = atol, .rtol = e->rtol, .probes = 0};
   const PetscInt cycles = e->phi->shift.cycles, vectors = e->phi->vectors;
 
   PetscFunctionBegin;

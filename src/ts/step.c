@@ -4,15 +4,15 @@
 enum { MOST_REPEATS = 4, MOST_NEWTON_STEPS = 20 };
 
 /* Ends the run. TSStep() would raise the error too, but without the cause. */
-static PetscErrorCode Stop(TS ts, TSConvergedReason reason)
+static PetscErrorCode Stop(TS ts)
 {
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
 
   PetscFunctionBegin;
-  ts->reason = reason;
+  ts->reason = TS_DIVERGED_STEP_REJECTED;
   PetscCall(PetscInfo(ts, "%s\n", e->failure));
   PetscCheck(!ts->errorifstepfailed, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
-             "exprk cannot step from t = %g (%s): %s", (double)ts->ptime, TSConvergedReasons[reason], e->failure);
+             "exprk cannot step from t = %g: %s", (double)ts->ptime, e->failure);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -34,7 +34,7 @@ static PetscErrorCode EvaluateStart(TS ts, Weights *weights)
   PetscCall(PetscSNPrintf(e->failure, sizeof(e->failure),
                           "the solution, or the program's function at it, is not finite; check %s",
                           ts->steps ? "for a blow-up, and try a shorter step" : "the initial condition"));
-  PetscCall(Stop(ts, TS_DIVERGED_STEP_REJECTED));
+  PetscCall(Stop(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -78,12 +78,13 @@ static PetscErrorCode Begin(TS ts, Weights *weights)
 static PetscErrorCode Try(TS ts, PetscBool rejected, Attempt *attempt)
 {
   TS_ExpRK       *e = (TS_ExpRK *)ts->data;
-  const PetscReal h = e->h = ts->time_step, left = PetscMax(h, ts->max_time - ts->ptime);
+  const PetscReal h = ts->time_step, left = PetscMax(h, ts->max_time - ts->ptime);
   const PetscReal steps = PetscMin(PetscMin(left / h, ts->max_steps - ts->steps), e->adaptive ? 4 + ts->steps : 1e3);
 
   PetscFunctionBegin;
   if (rejected) PetscCall(TSPreStage(ts, ts->ptime));
   PetscCall(ExpRKRefresh(ts, rejected));
+  e->h = h;
   if (e->dfdt) PetscCall(ProblemTimeDerivative(&e->problem, h, e->dfdt));
   PetscCall(PhiPlan(e->phi, (PhiOutlook){.h        = h,
                                          .reach    = e->adaptive ? left : h,
@@ -125,22 +126,8 @@ static PetscErrorCode Solve(TS ts, const Weights *weights, PetscBool rejected, A
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Reject(TS ts, PetscReal next)
-{
-  TS_ExpRK *e = (TS_ExpRK *)ts->data;
-
-  PetscFunctionBegin;
-  ts->time_step = next;
-  PetscCall(VecCopy(e->U[0], ts->vec_sol));
-  PetscCall(PetscSNPrintf(e->failure, sizeof(e->failure),
-                          "the error estimate is %g times the tolerance at the step %g; the solution may blow up or "
-                          "jump here. Try a smaller -ts_dt, a larger -ts_max_reject, or -ts_type bdf",
-                          (double)e->wlte, (double)e->h));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Asks the program and the adaptor. If they refuse, the solution is restored and the step is shorter. */
-static PetscErrorCode Decide(TS ts, PetscBool rejected, PetscBool *accept)
+/* Asks the program and the adaptor, which also set the next step */
+static PetscErrorCode Decide(TS ts, PetscBool rejected, Attempt *attempt, PetscBool *accept)
 {
   TS_ExpRK    *e = (TS_ExpRK *)ts->data;
   const Scheme s = e->scheme;
@@ -148,15 +135,45 @@ static PetscErrorCode Decide(TS ts, PetscBool rejected, PetscBool *accept)
 
   PetscFunctionBegin;
   PetscCall(TSAdaptCheckStage(ts->adapt, ts, ts->ptime + e->h, e->U[s->tableau.stages], accept));
-  if (!*accept) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*accept) {
+    *attempt = ATTEMPT_REFUSED;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (e->adaptive) ExpRKJudgeTrial(ts);
   PetscCall(VecCopy(e->U[s->tableau.stages], ts->vec_sol));
   PetscCall(TSAdaptCandidatesClear(ts->adapt));
   PetscCall(TSAdaptCandidateAdd(ts->adapt, s->name, s->tableau.order, 1, 1, s->ncombinations + 1, PETSC_TRUE));
   *accept = (PetscBool)!rejected;
   PetscCall(TSAdaptChoose(ts->adapt, ts, e->h, NULL, &next, accept));
-  if (*accept) ts->time_step = next;
-  else PetscCall(Reject(ts, next));
+  ts->time_step = next;
+  /* A step that moves the solution and not the time is a blow-up, unless it is the sliver that an event may leave */
+  if (ts->ptime + e->h == ts->ptime && e->wlte > 1e-3) *accept = PETSC_FALSE, ts->time_step = e->h;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After an attempt that was not accepted: restores the solution, and shortens the step or ends the run */
+static PetscErrorCode Recover(TS ts, Attempt attempt, PetscInt rejections)
+{
+  TS_ExpRK      *e    = (TS_ExpRK *)ts->data;
+  const PetscInt most = ts->max_reject < 0 ? 1000 : ts->max_reject;
+
+  PetscFunctionBegin;
+  ts->reject++;
+  PetscCall(VecCopy(e->U[0], ts->vec_sol));
+  if (attempt == ATTEMPT_HOPELESS) ts->time_step *= PetscMax(0.1, 0.3 * PetscPowReal(e->wlte, -0.2));
+  if (attempt == ATTEMPT_FAILED && e->adaptive) ts->time_step *= ts->adapt->scale_solve_failed;
+  if (attempt == ATTEMPT_REFUSED)
+    PetscCall(PetscStrncpy(e->failure,
+                           "the program's domain or stage check refuses every step that was tried; try a smaller "
+                           "-ts_dt or a larger -ts_max_reject",
+                           sizeof(e->failure)));
+  else if (attempt != ATTEMPT_FAILED)
+    PetscCall(PetscSNPrintf(e->failure, sizeof(e->failure),
+                            "the error estimate is %g times the tolerance at the step %g; the solution may blow up or "
+                            "jump here. Try a smaller -ts_dt, a larger -ts_max_reject, or -ts_type bdf",
+                            (double)e->wlte, (double)e->h));
+  if (rejections >= most || ts->ptime + ts->time_step == ts->ptime || (attempt == ATTEMPT_FAILED && !e->adaptive))
+    PetscCall(Stop(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -198,28 +215,13 @@ PetscErrorCode TSStep_ExpRK(TS ts)
     Attempt   attempt;
 
     PetscCall(Solve(ts, &weights, (PetscBool)(rejections > 0), &attempt));
-    if (attempt == ATTEMPT_HOPELESS)
-      PetscCall(Reject(ts, ts->time_step * PetscMax(0.1, 0.3 * PetscPowReal(e->wlte, -0.2))));
-    else if (attempt != ATTEMPT_FAILED)
-      PetscCall(PetscStrncpy(e->failure,
-                             "the program's domain or stage check refuses every step that was tried; try a smaller "
-                             "-ts_dt or a larger -ts_max_reject",
-                             sizeof(e->failure)));
-    if (attempt == ATTEMPT_DONE) PetscCall(Decide(ts, (PetscBool)(rejections > 0), &accept));
-    if (accept && (ts->ptime + e->h > ts->ptime || e->wlte < 1e-3)) {
+    if (attempt == ATTEMPT_DONE) PetscCall(Decide(ts, (PetscBool)(rejections > 0), &attempt, &accept));
+    if (accept) {
       PetscCall(Finish(ts));
       break;
     }
-    ts->reject++;
-    if (attempt == ATTEMPT_FAILED && e->adaptive) ts->time_step *= ts->adapt->scale_solve_failed;
-    if (accept)
-      PetscCall(PetscStrncpy(e->failure, "the step has fallen below the resolution of t; the solution may blow up here",
-                             sizeof(e->failure)));
-    if (accept) PetscCall(VecCopy(e->U[0], ts->vec_sol));
-    if (accept || (attempt == ATTEMPT_FAILED && !e->adaptive) || ts->ptime + ts->time_step == ts->ptime ||
-        rejections >= (ts->max_reject < 0 ? 1000 : ts->max_reject))
-      PetscCall(Stop(ts, TS_DIVERGED_STEP_REJECTED));
-    else if (e->problem.S) PetscCall(ProblemWeigh(&e->problem, e->U[0], &weights));
+    PetscCall(Recover(ts, attempt, rejections));
+    if (e->problem.S) PetscCall(ProblemWeigh(&e->problem, e->U[0], &weights));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -34,7 +34,8 @@ def test_test1(tmp):
     matrix = scipy.sparse.diags([3.0, -np.arange(1.0, 61), 0.5], [-1, 0, 2], shape=(60, 60), format="csr")
     index = ">i8" if support.petsc_has("USE_64BIT_INDICES") else ">i4"
     with open(tmp / "matrix", "wb") as file:
-        np.concatenate([[1211216, 60, 60, matrix.nnz], np.diff(matrix.indptr), matrix.indices]).astype(index).tofile(file)
+        structure = np.concatenate([[1211216, 60, 60, matrix.nnz], np.diff(matrix.indptr), matrix.indices])
+        structure.astype(index).tofile(file)
         matrix.data.astype(">c16" if support.petsc_has("USE_COMPLEX") else ">f8").tofile(file)
     compare("tests/test1", "-file matrix", tmp)
 

@@ -1,7 +1,7 @@
 /* Advection, waves, growth, Jordan blocks and an eigenvalue on the pole, against a Taylor series in small steps */
 // TEST ranks=1,2: -phi_type {auto,rational,recycled,polynomial}
 // TEST: -phi_poles rkfit
-// TEST: -phi_type rational -phi_solver amg -last 2
+// TEST requires=HAVE_HYPRE: -phi_type rational -phi_solver amg -last 2
 #include "reference.h"
 
 enum { N = 160, P = 2 };

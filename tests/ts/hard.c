@@ -130,6 +130,58 @@ static PetscErrorCode Constraint(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Advection with the minmod limiter, which has a kink in every row of a constant state; too large for a dense Jacobian */
+static PetscErrorCode Kinked(TS ts, PetscReal t, Vec x, Vec f, void *context)
+{
+  const PetscScalar *a;
+  PetscScalar       *rate;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(x, &n));
+  PetscCall(VecGetArrayRead(x, &a));
+  PetscCall(VecGetArray(f, &rate));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal left = PetscRealPart(a[i] - a[(i + n - 1) % n]), right = PetscRealPart(a[(i + 1) % n] - a[i]);
+
+    rate[i] = PetscSinReal(i * t) -
+              5 * (left * right <= 0                          ? 0
+                   : PetscAbsReal(left) < PetscAbsReal(right) ? left
+                                                              : right) -
+              5 * left;
+  }
+  PetscCall(VecRestoreArray(f, &rate));
+  PetscCall(VecRestoreArrayRead(x, &a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Limiter(void)
+{
+  PetscReal error;
+  Vec       x[2];
+  TS        ts;
+
+  PetscFunctionBegin;
+  for (int stock = 0; stock < 2; stock++) {
+    PetscCall(VecCreateSeq(PETSC_COMM_SELF, 1100, &x[stock]));
+    PetscCall(VecSet(x[stock], 1));
+    PetscCall(TSCreate(PETSC_COMM_SELF, &ts));
+    PetscCall(TSSetType(ts, stock ? TSRK : TSEXPRK));
+    PetscCall(TSSetRHSFunction(ts, NULL, Kinked, NULL));
+    PetscCall(TSSetMaxTime(ts, 0.05));
+    PetscCall(TSSetTolerances(ts, stock ? 1e-11 : 1e-8, NULL, stock ? 1e-11 : 1e-8, NULL));
+    PetscCall(TSSetTimeStep(ts, 1e-3));
+    PetscCall(TSSolve(ts, x[stock]));
+    PetscCall(TSDestroy(&ts));
+  }
+  PetscCall(VecAXPY(x[0], -1, x[1]));
+  PetscCall(VecNorm(x[0], NORM_INFINITY, &error));
+  CheckBelow(error, 2e-6);
+  PetscCall(VecDestroy(&x[0]));
+  PetscCall(VecDestroy(&x[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Crossing(TS ts, PetscReal t, Vec x, ExprkEventValue value[], void *count)
 {
   PetscScalar sum;
@@ -170,6 +222,7 @@ int main(int argc, char **argv)
   PetscCall(VanishingStiffness());
   PetscCall(StiffRemainder());
   PetscCall(Constraint());
+  PetscCall(Limiter());
   PetscCall(ManyEvents());
   PetscCall(PetscFinalize());
   return 0;

@@ -1,5 +1,5 @@
 /* A TS that TSView() has saved is whole after TSLoad(); with -file, one that format version 1 saved */
-// TEST ranks=1,2
+// TEST
 #include "ts/exprkimpl.h"
 #include "check.h"
 #include <petscdmda.h>

@@ -252,6 +252,35 @@ static PetscErrorCode FromCallbacks(Problem *p, Source source, Mat *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  Differences across a kink in f, as limiters have them, are not linear. The phi functions and the remainder would then
+  see different operators, unnoticed by the error estimate; so such an A is replaced with zero.
+*/
+static PetscErrorCode RequireLinear(Problem *p, Mat *A)
+{
+  const PetscScalar c[3] = {1, -1, -1};
+  Vec              *w    = p->work;
+  PetscReal         size, defect;
+  PetscInt          n;
+
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(w[0], p->z, p->z));
+  PetscCall(VecShift(w[0], -0.5));
+  PetscCall(MatMult(*A, w[0], w[1]));
+  PetscCall(VecAXPY(w[0], 1, p->z));
+  PetscCall(MatMult(*A, w[0], w[2]));
+  PetscCall(MatMult(*A, p->z, w[0]));
+  PetscCall(ExprkCombine(w[2], 3, c, (Vec[3]){w[2], w[1], w[0]}));
+  PetscCall(VecNorm(w[2], NORM_2, &defect));
+  PetscCall(VecNorm(w[0], NORM_2, &size));
+  if (defect <= 1e-7 * size) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatDestroy(A));
+  PetscCall(VecGetLocalSize(p->u, &n));
+  PetscCall(MatCreateAIJ(ProblemComm(p), n, n, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0, NULL, A));
+  PetscCall(MatDiagonalSet(*A, p->zero, INSERT_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A new A, taken at the start of the step */
 PetscErrorCode ProblemLinearize(Problem *p, Source source, Mat *A)
 {
@@ -265,5 +294,6 @@ PetscErrorCode ProblemLinearize(Problem *p, Source source, Mat *A)
   } else if (source <= SOURCE_PROGRAM) PetscCall(FromCallbacks(p, source, A));
   else if (source == SOURCE_MATRIX_FREE) PetscCall(Freeze(p, source, neither, A));
   else PetscCall(ProblemDifference(p, source, 0, A));
+  if (source == SOURCE_MATRIX_FREE) PetscCall(RequireLinear(p, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -27,16 +27,14 @@ static PetscErrorCode Within(Vec r, PetscReal scale, Vec mass, Vec f, PetscReal 
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(r, &n));
-  for (PetscInt k = 0; k < 4; k++)
-    if (v[k]) PetscCall(VecGetArrayRead(v[k], &a[k]));
+  PetscCall(ExprkGetArrays(4, v, a));
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal noise = (a[2] ? PetscAbsScalar(a[2][i]) : 0) + (a[3] ? stiffness * PetscRealPart(a[3][i]) : 0);
 
     all &= PetscAbsScalar(a[0][i]) <=
            Agreement * scale * (a[1] ? PetscRealPart(a[1][i]) : 1) + 1e3 * PETSC_MACHINE_EPSILON * noise;
   }
-  for (PetscInt k = 0; k < 4; k++)
-    if (v[k]) PetscCall(VecRestoreArrayRead(v[k], &a[k]));
+  PetscCall(ExprkRestoreArrays(4, v, a));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &all, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)r)));
   *within = (PetscBool)all;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -88,8 +88,7 @@ PetscErrorCode ProblemProbe(Problem *p, PetscReal t, Vec base, PetscReal sign, V
   PetscCall(VecWAXPY(u, step, p->S ? p->work[1] : p->z, base));
   PetscCall(ProblemResidual(p, t, u, NULL, v[0]));
   PetscCall(VecGetLocalSize(u, &n));
-  for (PetscInt k = 0; k < 6; k++)
-    if (v[k]) PetscCall(VecGetArrayRead(v[k], &a[k]));
+  PetscCall(ExprkGetArrays(6, v, a));
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal scale = a[5] ? inverse * PetscRealPart(a[5][i]) : inverse;
 
@@ -97,8 +96,7 @@ PetscErrorCode ProblemProbe(Problem *p, PetscReal t, Vec base, PetscReal sign, V
                (a[4] ? PetscRealPart(a[4][i]) : 1) / h, 16 * PETSC_MACHINE_EPSILON * scale * PetscAbsScalar(a[1][i]),
                &worst);
   }
-  for (PetscInt k = 0; k < 6; k++)
-    if (v[k]) PetscCall(VecRestoreArrayRead(v[k], &a[k]));
+  PetscCall(ExprkRestoreArrays(6, v, a));
   PetscCallMPI(MPI_Allreduce(&worst, misfit, sizeof(worst) / sizeof(PetscReal), MPIU_REAL, MPIU_MAX, ProblemComm(p)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -20,12 +20,10 @@ static PetscErrorCode Tolerances(TS ts, Vec u, Vec w)
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(u, &n));
   PetscCall(VecGetArrayWrite(w, &out));
-  for (PetscInt k = 0; k < 3; k++)
-    if (v[k]) PetscCall(VecGetArrayRead(v[k], &a[k]));
+  PetscCall(ExprkGetArrays(3, v, a));
   for (PetscInt i = 0; i < n; i++)
     out[i] = (a[1] ? PetscRealPart(a[1][i]) : atol) + (a[2] ? PetscRealPart(a[2][i]) : rtol) * PetscAbsScalar(a[0][i]);
-  for (PetscInt k = 0; k < 3; k++)
-    if (v[k]) PetscCall(VecRestoreArrayRead(v[k], &a[k]));
+  PetscCall(ExprkRestoreArrays(3, v, a));
   PetscCall(VecRestoreArrayWrite(w, &out));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -87,8 +85,7 @@ PetscErrorCode ProblemWeigh(Problem *p, Vec u, Weights *weights)
   PetscFunctionBegin;
   PetscCall(Tolerances(p->ts, u, p->work[0]));
   PetscCall(VecGetLocalSize(u, &n));
-  for (PetscInt k = 0; k < 3; k++)
-    if (v[k]) PetscCall(VecGetArrayRead(v[k], &a[k]));
+  PetscCall(ExprkGetArrays(3, v, a));
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal s = a[2] ? PetscRealPart(a[2][i]) : 1, x = s * PetscAbsScalar(a[0][i]),
                     w = s * PetscRealPart(a[1][i]);
@@ -101,8 +98,7 @@ PetscErrorCode ProblemWeigh(Problem *p, Vec u, Weights *weights)
     loosest  = PetscMax(loosest, w);
     tightest = PetscMax(tightest, 1 / w);
   }
-  for (PetscInt k = 0; k < 3; k++)
-    if (v[k]) PetscCall(VecRestoreArrayRead(v[k], &a[k]));
+  PetscCall(ExprkRestoreArrays(3, v, a));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 3, MPIU_REAL, MPIU_SUM, ProblemComm(p)));
   PetscCallMPI(
       MPI_Allreduce(((PetscReal[3]){size, loosest, tightest}), largest, 3, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
