@@ -7,6 +7,7 @@ typedef struct {
   Phi              phi;
   PetscBool        current, transposed; /* what the Phi object's operator was made from */
   PetscScalar      factor;
+  PetscObjectId    id;
   PetscObjectState state;
 } MFN_RatKrylov;
 
@@ -53,7 +54,8 @@ static PetscErrorCode SetOperator(MFN mfn, PetscScalar factor)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectStateGet((PetscObject)mfn->A, &state));
-  if (r->current && r->state == state && r->factor == factor && r->transposed == mfn->transpose_solve)
+  if (r->current && r->id == ((PetscObject)mfn->A)->id && r->state == state && r->factor == factor &&
+      r->transposed == mfn->transpose_solve)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SparseHasEntries(mfn->A, &entries));
   if (entries) {
@@ -74,6 +76,7 @@ static PetscErrorCode SetOperator(MFN mfn, PetscScalar factor)
   PetscCall(MatDestroy(&A));
   PetscCall(PetscObjectStateGet((PetscObject)mfn->A, &r->state));
   r->current    = PETSC_TRUE;
+  r->id         = ((PetscObject)mfn->A)->id;
   r->factor     = factor;
   r->transposed = mfn->transpose_solve;
   PetscFunctionReturn(PETSC_SUCCESS);

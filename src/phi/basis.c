@@ -1,50 +1,136 @@
 /*
-  Products of the basis with several vectors at once.
+  The basis, and its products with several vectors at once.
 
-  On the host these kernels walk the basis in tiles that fit the cache, so that it is read from memory once. For the few
-  vectors of a request that is faster than gemm, which copies its operands. Other vector types go through BV.
+  On the host it is one array that is touched only as it fills, whereas a BV clears all its columns at the start. The
+  kernels walk it in tiles that fit the cache, so that it is read from memory once; for the few vectors of a request that
+  is faster than gemm, which copies its operands. Other vector types, such as those of GPUs, go through BV.
 */
+#define _DEFAULT_SOURCE /* for madvise() */
 #include "phi/phiimpl.h"
+#include <sys/mman.h>
 
 enum { TILE = 1024, BATCH = 8 };
 
-/* Keeps the columns that are there */
-PetscErrorCode PhiBasisReserve(Phi phi, PetscInt columns)
+PetscErrorCode PhiBasisDestroy(Phi phi)
 {
   PetscFunctionBegin;
+  PetscCall(BVDestroy(&phi->V));
+  PetscCall(VecDestroy(&phi->column));
+  PetscCall(PetscFree(phi->array));
+  phi->columns = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Faulting in small pages can take longer than a whole request */
+static void AskForHugePages(void *array, size_t bytes)
+{
+#if defined(MADV_HUGEPAGE)
+  const size_t page = (size_t)1 << 21, skip = (page - (size_t)array % page) % page;
+
+  if (bytes > skip + page) (void)madvise((char *)array + skip, (bytes - skip) / page * page, MADV_HUGEPAGE);
+#else
+  (void)array, (void)bytes;
+#endif
+}
+
+/* If the basis has to grow, its columns are lost */
+PetscErrorCode PhiBasisReserve(Phi phi, PetscInt columns)
+{
+  MPI_Comm  comm = PetscObjectComm((PetscObject)phi);
+  PetscBool host, sequential;
+  PetscInt  rows;
+
+  PetscFunctionBegin;
   if (columns <= phi->columns) PetscFunctionReturn(PETSC_SUCCESS);
-  if (phi->V) PetscCall(BVResize(phi->V, columns, PETSC_TRUE));
-  else {
-    /* The default type is one long Vec, whose global length would overflow 32 bits on a cluster */
-    PetscCall(PetscObjectTypeCompareAny((PetscObject)phi->work[0], &phi->contiguous, VECSEQ, VECMPI, ""));
-    PetscCall(BVCreate(PetscObjectComm((PetscObject)phi), &phi->V));
+  PetscCall(PhiBasisDestroy(phi));
+  PhiRecycledForget(phi, PETSC_TRUE);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)phi->work[0], &host, VECSEQ, VECMPI, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)phi->work[0], VECSEQ, &sequential));
+  PetscCall(VecGetLocalSize(phi->work[0], &rows));
+  if (host) {
+    PetscCall(PetscMalloc1((size_t)rows * columns + 1, &phi->array));
+    AskForHugePages(phi->array, (size_t)rows * columns * sizeof(PetscScalar));
+    if (sequential) PetscCall(VecCreateSeqWithArray(comm, 1, rows, NULL, &phi->column));
+    else PetscCall(VecCreateMPIWithArray(comm, 1, rows, PETSC_DETERMINE, NULL, &phi->column));
+  } else {
+    PetscCall(BVCreate(comm, &phi->V));
     PetscCall(BVSetSizesFromVec(phi->V, phi->work[0], columns));
-    PetscCall(BVSetType(phi->V, phi->contiguous ? BVCONTIGUOUS : BVVECS));
+    PetscCall(BVSetType(phi->V, BVVECS));
   }
   phi->columns = columns;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DotOnHost(Phi phi, PetscInt first, PetscInt k, PetscInt n, const Vec x[], PetscScalar c[])
+/* One column at a time */
+PetscErrorCode PhiBasisGetColumn(Phi phi, PetscInt j, Vec *v)
 {
-  const PetscScalar *V, *a[BATCH];
+  PetscInt rows;
+
+  PetscFunctionBegin;
+  if (phi->V) PetscCall(BVGetColumn(phi->V, j, v));
+  else {
+    PetscCall(VecGetLocalSize(phi->column, &rows));
+    PetscCall(VecPlaceArray(*v = phi->column, phi->array + (size_t)j * rows));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PhiBasisRestoreColumn(Phi phi, PetscInt j, Vec *v)
+{
+  PetscFunctionBegin;
+  PetscCall(phi->V ? BVRestoreColumn(phi->V, j, v) : VecResetArray(*v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* V(:, 0:kept) = V(:, 0:m) W(0:m, 0:kept) for a sequential dense W */
+PetscErrorCode PhiBasisRotate(Phi phi, PetscInt m, PetscInt kept, Mat W)
+{
+  const PetscScalar *w;
+  PetscScalar       *buffer;
   PetscInt           rows, ld;
 
   PetscFunctionBegin;
+  if (phi->V) {
+    PetscCall(BVSetActiveColumns(phi->V, 0, m));
+    PetscCall(BVMultInPlace(phi->V, W, 0, kept));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscLogEventBegin(PHI_BasisMult, phi, 0, 0, 0));
+  PetscCall(VecGetLocalSize(phi->column, &rows));
+  PetscCall(MatDenseGetLDA(W, &ld));
+  PetscCall(MatDenseGetArrayRead(W, &w));
+  PetscCall(PetscMalloc1(TILE * kept, &buffer));
+  for (PetscInt i = 0; i < rows; i += TILE) {
+    const PetscInt tile = PetscMin(TILE, rows - i);
+
+    DenseMultiply("NN", tile, kept, m, phi->array + i, rows, w, ld, 0, buffer, tile);
+    for (PetscInt j = 0; j < kept; j++)
+      PetscCall(PetscArraycpy(phi->array + (size_t)j * rows + i, buffer + j * tile, tile));
+  }
+  PetscCall(PetscFree(buffer));
+  PetscCall(MatDenseRestoreArrayRead(W, &w));
+  PetscCall(PetscLogFlops(2.0 * rows * m * kept));
+  PetscCall(PetscLogEventEnd(PHI_BasisMult, phi, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DotOnHost(Phi phi, PetscInt first, PetscInt k, PetscInt n, const Vec x[], PetscScalar c[])
+{
+  const PetscScalar *a[BATCH];
+  PetscInt           rows;
+
+  PetscFunctionBegin;
   PetscCall(VecGetLocalSize(x[0], &rows));
-  PetscCall(BVGetLeadingDimension(phi->V, &ld));
-  PetscCall(BVGetArrayRead(phi->V, &V));
   for (PetscInt j = 0; j < n; j++) PetscCall(VecGetArrayRead(x[j], &a[j]));
   PetscCall(PetscArrayzero(c, k * n + 1));
   for (PetscInt i = 0; i < rows; i += TILE) {
     const PetscInt tile = PetscMin(TILE, rows - i);
 
     for (PetscInt j = 0; j < n; j++)
-      DenseMultiply("CN", k, 1, tile, V + (size_t)first * ld + i, ld, a[j] + i, tile, 1, c + j * k, k);
+      DenseMultiply("CN", k, 1, tile, phi->array + (size_t)first * rows + i, rows, a[j] + i, tile, 1, c + j * k, k);
     DenseMultiply("CN", 1, 1, tile, a[0] + i, tile, a[0] + i, tile, 1, c + k * n, 1);
   }
   for (PetscInt j = 0; j < n; j++) PetscCall(VecRestoreArrayRead(x[j], &a[j]));
-  PetscCall(BVRestoreArrayRead(phi->V, &V));
   PetscCall(PetscLogFlops(2.0 * rows * (k * n + 1)));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, c, (PetscMPIInt)(k * n + 1), MPIU_SCALAR, MPIU_SUM,
                              PetscObjectComm((PetscObject)phi)));
@@ -58,7 +144,7 @@ PetscErrorCode PhiBasisDot(Phi phi, PetscInt first, PetscInt end, PetscInt n, co
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_BasisDot, phi, 0, 0, 0));
-  if (phi->contiguous) PetscCall(DotOnHost(phi, first, k, n, x, c));
+  if (!phi->V) PetscCall(DotOnHost(phi, first, k, n, x, c));
   else {
     if (k) PetscCall(BVSetActiveColumns(phi->V, first, end));
     for (PetscInt j = 0; j < n && k; j++) PetscCall(BVDotVec(phi->V, x[j], c + j * k));
@@ -71,26 +157,22 @@ PetscErrorCode PhiBasisDot(Phi phi, PetscInt first, PetscInt end, PetscInt n, co
 static PetscErrorCode MultOnHost(Phi phi, PetscInt first, PetscInt k, PetscInt n, const PetscScalar c[],
                                  PetscScalar beta, Vec x[])
 {
-  const PetscScalar *V;
-  PetscScalar       *a[BATCH];
-  PetscInt           rows, ld;
+  PetscScalar *a[BATCH];
+  PetscInt     rows;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(x[0], &rows));
-  PetscCall(BVGetLeadingDimension(phi->V, &ld));
-  PetscCall(BVGetArrayRead(phi->V, &V));
   for (PetscInt j = 0; j < n; j++) PetscCall(VecGetArray(x[j], &a[j]));
   for (PetscInt i = 0; i < rows; i += TILE) {
     const PetscInt tile = PetscMin(TILE, rows - i);
 
     for (PetscInt j = 0; j < n; j++) {
       if (beta == 0) PetscCall(PetscArrayzero(a[j] + i, tile)); /* some BLAS multiply a NaN by the zero */
-      DenseMultiply("NN", tile, 1, k, V + (size_t)first * ld + i, ld, c + j * k, k, beta == 0 ? 1 : beta, a[j] + i,
-                    tile);
+      DenseMultiply("NN", tile, 1, k, phi->array + (size_t)first * rows + i, rows, c + j * k, k, beta == 0 ? 1 : beta,
+                    a[j] + i, tile);
     }
   }
   for (PetscInt j = 0; j < n; j++) PetscCall(VecRestoreArray(x[j], &a[j]));
-  PetscCall(BVRestoreArrayRead(phi->V, &V));
   PetscCall(PetscLogFlops(2.0 * rows * k * n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -103,14 +185,14 @@ PetscErrorCode PhiBasisMult(Phi phi, PetscInt first, PetscInt end, PetscInt n, c
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_BasisMult, phi, 0, 0, 0));
-  if (phi->contiguous) {
+  if (!phi->V) {
     for (PetscInt j = 0; j < n; j += BATCH)
       PetscCall(MultOnHost(phi, first, k, PetscMin(BATCH, n - j), c + j * k, beta, x + j));
   } else {
     if (k) PetscCall(BVSetActiveColumns(phi->V, first, end));
     for (PetscInt j = 0; j < n; j++) {
       if (k) PetscCall(BVMultVec(phi->V, 1, beta, x[j], (PetscScalar *)c + j * k));
-      else PetscCall(VecScale(x[j], beta));
+      else PetscCall(beta == 0 ? VecZeroEntries(x[j]) : VecScale(x[j], beta));
     }
   }
   PetscCall(PetscLogEventEnd(PHI_BasisMult, phi, 0, 0, 0));

@@ -55,12 +55,12 @@ PetscErrorCode PhiReset(Phi phi)
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
   PetscCall(ShiftReset(&phi->shift));
   PetscCall(PhiRecycledDestroy(phi));
-  PetscCall(BVDestroy(&phi->V));
+  PetscCall(PhiBasisDestroy(phi));
   PetscCall(MatDestroy(&phi->A));
   PetscCall(MatDestroy(&phi->M));
   for (PetscInt i = 0; i < PHI_WORK; i++) PetscCall(VecDestroy(&phi->work[i]));
   for (PetscInt k = 0; k <= PHI_MAX_INDEX; k++) PetscCall(VecDestroy(&phi->copies[k]));
-  phi->columns  = 0;
+
   phi->analyzed = PETSC_FALSE;
   phi->why      = NULL;
   phi->method   = PHI_AUTO;

@@ -65,9 +65,10 @@ struct _p_Phi {
 
   /* Work space */
   Shift               shift;
-  BV                  V;
+  PetscScalar        *array; /* the basis on the host, and a view of one of its columns */
+  Vec                 column;
+  BV                  V; /* the basis for other vector types */
   PetscInt            columns;
-  PetscBool           contiguous;
   Vec                 work[PHI_WORK], copies[PHI_MAX_INDEX + 1];
   struct _n_Recycled *recycled;
 
@@ -101,6 +102,10 @@ PetscErrorCode PhiReadSettings(Phi phi, PetscViewer viewer);
 
 /* basis.c */
 PetscErrorCode PhiBasisReserve(Phi phi, PetscInt columns);
+PetscErrorCode PhiBasisDestroy(Phi phi);
+PetscErrorCode PhiBasisGetColumn(Phi phi, PetscInt j, Vec *v);
+PetscErrorCode PhiBasisRestoreColumn(Phi phi, PetscInt j, Vec *v);
+PetscErrorCode PhiBasisRotate(Phi phi, PetscInt m, PetscInt kept, Mat W);
 PetscErrorCode PhiBasisDot(Phi phi, PetscInt first, PetscInt end, PetscInt n, const Vec x[], PetscScalar c[]);
 PetscErrorCode PhiBasisMult(Phi phi, PetscInt first, PetscInt end, PetscInt n, const PetscScalar c[], PetscScalar beta,
                             Vec x[]);

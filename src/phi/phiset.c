@@ -79,7 +79,7 @@ PetscErrorCode PhiSetTolerances(Phi phi, PetscReal rtol, PetscReal atol, PetscIn
              "The limit on substeps is %" PetscInt_FMT "; it must be positive", max_it);
   if (rtol >= 0) phi->rtol = rtol;
   if (atol >= 0) phi->atol = atol;
-  if (rtol >= 0 || atol >= 0) phi->tolerance_set = PETSC_TRUE;
+  if (rtol >= 0) phi->tolerance_set = PETSC_TRUE;
   if (max_it > 0) phi->max_it = max_it;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

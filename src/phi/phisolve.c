@@ -83,10 +83,10 @@ static PetscErrorCode Run(Phi phi, PhiMethod method, const PhiRequest *request, 
 /* Waves defeat shifted solves, and then products are the cheaper way to take many substeps */
 static PetscErrorCode Dispatch(Phi phi, const PhiRequest *request, const PetscReal norms[])
 {
-  const PetscBool open     = (PetscBool)(phi->requested == PHI_AUTO && phi->pole_type == PHI_POLES_REAL &&
-                                     phi->shift.pencil.entries && PhiCanMultiply(phi));
-  const PetscBool products = (PetscBool)(open && phi->shift.requested == PHI_SOLVER_AUTO &&
-                                         PhiPredictVectors(phi, PHI_POLYNOMIAL, PhiLongestTime(request)) < 2e4);
+  const PetscBool open =
+      (PetscBool)(phi->requested == PHI_AUTO && phi->shift.requested == PHI_SOLVER_AUTO &&
+                  phi->pole_type == PHI_POLES_REAL && phi->shift.pencil.entries && PhiCanMultiply(phi));
+  const PetscBool products = (PetscBool)(open && PhiPredictVectors(phi, PHI_POLYNOMIAL, PhiLongestTime(request)) < 2e4);
   PhiMethod       method   = phi->method;
 
   PetscFunctionBegin;

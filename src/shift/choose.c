@@ -8,7 +8,7 @@
 static const PetscInt  SmallSize      = 2000; /* factored without a second thought */
 static const PetscReal GatherLimit    = 5e6;  /* nonzeros that every rank may hold */
 static const PetscReal FillLimit      = 4e8;  /* entries of a factor: some 5 GB */
-static const PetscReal CyclesPerSolve = 7, CyclesPerVector = 1.5;
+static const PetscReal CyclesPerSolve = 7, CyclesPerVector = 1.1;
 
 static PetscMPIInt Ranks(const Shift *shift)
 {

@@ -162,6 +162,7 @@ PetscErrorCode ShiftConfigure(Shift *shift, ShiftSolver solver, Mat K)
   PetscCall(KSPSetSkipPCSetFromOptions(solver->ksp, PETSC_TRUE));
   PetscCall(KSPSetFromOptions(solver->ksp));
   PetscCall(KSPGetTolerances(solver->ksp, &solver->loosest, NULL, NULL, &solver->max_it));
+  solver->loosest = PetscMin(solver->loosest, 1e-3);
   /* Only behind a strong preconditioner is the residual as small as the error */
   if (factor || multigrid) solver->margin = 1;
   else if (mass) solver->margin = 10;

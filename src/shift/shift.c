@@ -57,22 +57,21 @@ PetscErrorCode ShiftSetOperators(Shift *shift, Mat A, Mat M)
 /* A factorization of the same pattern keeps its ordering and its symbolic phase */
 static PetscErrorCode Refill(ShiftSolver solver, Mat K, PetscBool *done)
 {
-  KSPConvergedReason reason;
-  Mat                old;
+  Mat old;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
   PetscCall(KSPGetOperators(solver->ksp, &old, NULL));
   *done = PETSC_FALSE;
-  if (reason >= 0) PetscCall(SparseSamePattern(old, K, done));
+  if (!solver->failed) PetscCall(SparseSamePattern(old, K, done));
   if (*done) PetscCall(MatCopy(K, old, SAME_NONZERO_PATTERN));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SolverSetUp(Shift *shift, ShiftSolver solver, PetscBool reuse)
 {
-  const Pencil *pencil = &shift->pencil;
-  Mat           K;
+  const Pencil      *pencil = &shift->pencil;
+  KSPConvergedReason reason;
+  Mat                K;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_ShiftSetUp, shift->owner, 0, 0, 0));
@@ -89,6 +88,9 @@ static PetscErrorCode SolverSetUp(Shift *shift, ShiftSolver solver, PetscBool re
   PetscCall(MatDestroy(&K));
   PetscCall(KSPSetUp(solver->ksp));
   PetscCall(KSPSetUpOnBlocks(solver->ksp));
+  PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
+  solver->failed = reason == KSP_DIVERGED_PC_FAILED;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &solver->failed, 1, MPI_INT, MPI_LOR, shift->owner->comm));
   solver->current = PETSC_TRUE;
   solver->checked = PETSC_FALSE;
   shift->setups++;
@@ -244,16 +246,14 @@ PetscErrorCode ShiftSolve(Shift *shift, PetscReal re, PetscReal im, PetscReal rt
 /* x is roughly (xi M + A)^-1 b: one multigrid cycle, say. The caller looks for a failure, which shows as a NaN. */
 PetscErrorCode ShiftApply(Shift *shift, PetscReal xi, Vec b, Vec x)
 {
-  ShiftSolver        solver;
-  KSPConvergedReason reason;
-  PC                 pc;
+  ShiftSolver solver;
+  PC          pc;
 
   PetscFunctionBegin;
   PetscCall(ShiftGet(shift, xi, 0, &solver));
-  PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
   PetscCall(KSPGetPC(solver->ksp, &pc));
   PetscCall(PetscLogEventBegin(PHI_ShiftSolve, shift->owner, 0, 0, 0));
-  if (reason == KSP_DIVERGED_PC_FAILED) PetscCall(VecSet(x, PETSC_MAX_REAL));
+  if (solver->failed) PetscCall(VecSet(x, PETSC_MAX_REAL));
   else PetscCall(PCApply(pc, b, x));
   PetscCall(PetscLogEventEnd(PHI_ShiftSolve, shift->owner, 0, 0, 0));
   shift->solves++;

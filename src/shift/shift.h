@@ -11,6 +11,7 @@ struct _n_ShiftSolver {
   PetscBool     current;   /* otherwise it waits to be used again, perhaps with its symbolic factorization */
   PetscBool     hermitian; /* the shifted matrix is, and the shift is positive */
   PetscBool     pivoting;
+  int           failed;  /* in its set-up, on any rank */
   PetscBool     checked; /* a residual has shown that the factorization is good */
   PetscReal     margin;  /* by how much the KSP's norm may understate the error */
   PetscReal     loosest; /* the tolerance of the KSP's options, which a solve may only tighten */

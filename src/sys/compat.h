@@ -13,8 +13,7 @@
 #endif
 
 #if PETSC_VERSION_LT(3, 20, 0)
-  #define PetscAssertPointer           PetscValidPointer
-  #define BVGetLeadingDimension(V, ld) BVGetSizes(V, ld, NULL, NULL)
+  #define PetscAssertPointer PetscValidPointer
 #endif
 
 #if PETSC_VERSION_LT(3, 21, 0)

@@ -5,19 +5,18 @@ static const PetscReal FixedTolerance = 1e-10; /* when there is no step toleranc
 
 /*
   A hundredth of the step's tolerance, since the scheme's own error is about that far below its estimate. Steps that are
-  kept short for other reasons are many, and their errors add up, so it is also held to a small part of the step's change.
+  kept short for other reasons are many, and could each lose their whole change; so it is also held to a small part of
+  that change, down to a floor whose sum over all steps stays small.
 */
 void ExpRKSetTolerance(TS ts, const Weights *weights)
 {
   TS_ExpRK       *e     = (TS_ExpRK *)ts->data;
-  const PetscReal share = 0.01 * weights->allowed;
+  const PetscReal share = 0.01 * weights->allowed, floor = share / (PetscReal)(ts->steps + (e->speed > 0 ? 100 : 1));
 
   e->rtol = e->phi->tolerance_set ? e->phi->rtol : e->adaptive ? 0 : FixedTolerance;
-  if (e->adaptive && !e->phi->tolerance_set)
-    e->atol = PetscClipInterval(1e-3 * e->speed * ts->time_step, (e->speed > 0 ? 0.01 : 1) * share, share);
-  else
-    e->atol = PetscMax(e->phi->atol,
-                       e->rtol * (ts->rtol > 0 ? PetscMin(weights->norm, weights->allowed / ts->rtol) : weights->norm));
+  if (e->adaptive && !e->phi->tolerance_set) e->atol = PetscClipInterval(1e-3 * e->speed * ts->time_step, floor, share);
+  else e->atol = e->rtol * (ts->rtol > 0 ? PetscMin(weights->norm, weights->allowed / ts->rtol) : weights->norm);
+  e->atol = PetscMax(e->atol, e->phi->atol);
 }
 
 /* Also brings the scaling up to date */
@@ -128,8 +127,8 @@ PetscErrorCode ExpRKAssess(TS ts, PetscReal allowed, Attempt *attempt, PetscBool
     lost = 10 * PHI_FLOOR * e->speed * e->h / PetscMax(weights.allowed, 1e-11 * allowed);
   e->wlte = PetscMax(e->wlte, e->adaptive ? lost : -1);
   if (!repeat || lost > 1) PetscFunctionReturn(PETSC_SUCCESS);
-  *repeat = (PetscBool)(weights.rescale ||
-                        (e->adaptive && e->wlte <= 1 && !e->phi->tolerance_set && e->atol > weights.allowed / 2));
+  *repeat = (PetscBool)(weights.rescale || (e->adaptive && e->wlte <= 1 && !e->phi->tolerance_set &&
+                                            e->atol > PetscMax(weights.allowed / 2, e->phi->atol)));
   if (weights.rescale) PetscCall(ExpRKWeigh(ts, solution, &weights));
   if (*repeat) ExpRKSetTolerance(ts, &weights);
   PetscFunctionReturn(PETSC_SUCCESS);

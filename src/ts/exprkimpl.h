@@ -34,6 +34,7 @@ typedef struct {
   PetscReal speed;      /* the scaled norm of the change in u, over h */
   PetscInt  requests;   /* that were not trivial */
   PetscBool proven;     /* a step has been accepted since the run began or was restarted */
+  PetscBool ended;      /* it was the last of a TSSolve() */
   PetscBool settled;    /* it added little to a kept basis */
   PetscBool complete;   /* its rows can be interpolated */
   char      failure[640];

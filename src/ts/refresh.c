@@ -40,13 +40,13 @@ static PetscErrorCode Take(TS ts, Source source, Misfit *misfit, PetscBool *chan
 
 /*
   An A that damps what the equation does not holds the solution back, and the embedded one with it, so that the error
-  estimate sees nothing. With fixed steps that may be the program's own stabilization.
+  estimate sees nothing. 
 */
 static PetscBool Unsafe(const TS_ExpRK *e, const Misfit *misfit)
 {
   if (misfit->constraint > MostConstraint || (e->scheme->tableau.rosenbrock && misfit->inexact > MostInexact))
     return PETSC_TRUE;
-  return (PetscBool)(misfit->excess > MostExcess && (e->adaptive || e->problem.source > SOURCE_IMPLICIT));
+  return (PetscBool)(misfit->excess > MostExcess);
 }
 
 static PetscErrorCode MakeSafe(TS ts, Misfit *misfit)
@@ -143,10 +143,11 @@ PetscErrorCode ExpRKRefresh(TS ts, PetscBool rejected)
                "-ts_type bdf -snes_mf");
   } else if (r->revert < source) source = r->revert, due = PETSC_TRUE;
   worth = source <= SOURCE_IMPLICIT || !e->adaptive ? Stiff : e->phi->shift.pencil.size > PROBLEM_SMALL ? 0.3 : 0.01;
-  /* What the last step saw at its end holds still, unless the program has stepped in */
+  /* What the last step saw at its end is taken to hold still, if this one can be rejected should it not */
   if (e->h > 0) misfit.missing *= ts->time_step / e->h;
   if (due || (source == SOURCE_GIVEN && state != r->state)) PetscCall(Take(ts, source, &misfit, &changed));
-  else if (rejected || ts->steprestart || ts->steprollback || Unsafe(e, &misfit)) PetscCall(ProbeStart(ts, &misfit));
+  else if (rejected || !e->adaptive || ts->steprestart || ts->steprollback || Unsafe(e, &misfit))
+    PetscCall(ProbeStart(ts, &misfit));
   PetscCall(PhiAnalyze(e->phi));
   r->state  = state;
   r->revert = SOURCE_NONE;

@@ -1,7 +1,7 @@
 /* A step: attempts, until the adaptor accepts one or there is no point in another */
 #include "ts/exprkimpl.h"
 
-enum { MOST_REPEATS = 4, MOST_NEWTON_STEPS = 20 };
+enum { MOST_REPEATS = 4, MOST_NEWTON_STEPS = 50 };
 
 /* Ends the run. TSStep() would raise the error too, but without the cause. */
 static PetscErrorCode Stop(TS ts)
@@ -41,15 +41,22 @@ static PetscErrorCode EvaluateStart(TS ts, Weights *weights)
 /* A state that violates its constraints would jump at once, which no polynomial in the stages can follow */
 static PetscErrorCode MakeConsistent(TS ts, Weights *weights)
 {
-  TS_ExpRK *e     = (TS_ExpRK *)ts->data;
-  PetscBool moved = PETSC_TRUE;
+  TS_ExpRK *e         = (TS_ExpRK *)ts->data;
+  PetscReal violation = 0;
+  PetscBool moved     = PETSC_TRUE;
 
   PetscFunctionBegin;
   for (PetscInt count = 0; count < MOST_NEWTON_STEPS && moved && !ts->reason; count++) {
     PetscCall(ExpRKRefresh(ts, PETSC_TRUE));
-    PetscCall(ProblemMeetConstraints(&e->problem, 1e-12, &moved));
+    PetscCall(ProblemMeetConstraints(&e->problem, &violation, &moved));
     if (moved) PetscCall(EvaluateStart(ts, weights));
   }
+  if (ts->reason || violation < 1e-8) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscStrncpy(e->failure,
+                         "the state violates the algebraic equations, and Newton's method finds none near it that does "
+                         "not; give a consistent one",
+                         sizeof(e->failure)));
+  PetscCall(Stop(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,6 +70,7 @@ static PetscErrorCode Begin(TS ts, Weights *weights)
   if (!p->zero || (!ts->steps && !ts->steprollback)) PetscCall(ExpRKStartAfresh(ts));
   e->complete   = PETSC_FALSE;
   e->failure[0] = 0;
+  if (e->ended) ts->steprestart = PETSC_TRUE; /* anything may have been changed since the last TSSolve() */
   if (ts->steprestart) e->proven = PETSC_FALSE;
   e->refresh.age++;
   p->t = ts->ptime;
@@ -190,8 +198,8 @@ static PetscErrorCode Finish(TS ts)
       PetscIsCloseAtTol(ts->ptime, ts->max_time, 32 * PETSC_MACHINE_EPSILON, 0) &&
       PetscAbsReal(ts->ptime - ts->max_time) < 1e-8 * e->h)
     ts->ptime = ts->max_time;
-  if (ts->ptime >= ts->max_time || ts->steps + 1 >= ts->max_steps)
-    PetscCall(PetscObjectViewFromOptions((PetscObject)e->phi, NULL, "-phi_view"));
+  e->ended = (PetscBool)(ts->ptime >= ts->max_time || ts->steps + 1 >= ts->max_steps);
+  if (e->ended) PetscCall(PetscObjectViewFromOptions((PetscObject)e->phi, NULL, "-phi_view"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

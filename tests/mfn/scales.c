@@ -18,7 +18,7 @@ static void Exact(int k, double alpha, double beta, int transposed, double x[N])
   }
 }
 
-static PetscErrorCode Run(MFN mfn, int k, Vec x)
+static PetscErrorCode Run(MFN mfn, int k, int cases, Vec x)
 {
   const double alphas[] = {1, 40, -0.1, 1e-9};
   double       exact[N];
@@ -29,7 +29,7 @@ static PetscErrorCode Run(MFN mfn, int k, Vec x)
   PetscCall(MFNGetFN(mfn, &fn));
   PetscCall(FNSetType(fn, k ? FNPHI : FNEXP));
   if (k) PetscCall(FNPhiSetIndex(fn, k));
-  for (int i = 0; i < 8; i++) {
+  for (int i = 0; i < cases; i++) {
     PetscCall(FNSetScale(fn, alphas[i / 2], -2.5));
     PetscCall(VecSet(x, 1));
     PetscCall(i % 2 ? MFNSolveTranspose(mfn, x, x) : MFNSolve(mfn, x, x));
@@ -58,7 +58,16 @@ int main(int argc, char **argv)
   PetscCall(MFNSetFromOptions(mfn));
   for (int i = 0; i < 2; i++) {
     PetscCall(MFNSetOperator(mfn, i ? shell : matrix));
-    for (int k = 0; k <= PHI_MAX_INDEX; k += 1 + 2 * i) PetscCall(Run(mfn, k, x));
+    for (int k = 0; k <= PHI_MAX_INDEX; k += 1 + 2 * i) PetscCall(Run(mfn, k, 8, x));
+  }
+  /* SLEPc does not reset a solver that is waiting to be set up, and a twin has the state of the matrix before it */
+  for (int twin = 0; twin < 2; twin++) {
+    PetscCall(MatDestroy(&matrix));
+    for (int i = 0; i < N; i++) B[i][i] -= 0.5;
+    PetscCall(MatFromArray(PETSC_COMM_WORLD, N, B[0], &matrix));
+    PetscCall(MFNSetDimensions(mfn, 20));
+    PetscCall(MFNSetOperator(mfn, matrix));
+    PetscCall(Run(mfn, 0, 1, x));
   }
   PetscCall(MFNDestroy(&mfn));
   PetscCall(MatDestroy(&shell));

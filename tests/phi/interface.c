@@ -75,6 +75,27 @@ static PetscErrorCode OwnPoles(Phi *phi)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Vectors that are not plain arrays, as on a GPU, take another path through the basis */
+static PetscErrorCode OtherVectors(Phi *phi)
+{
+  const PhiType types[] = {PHIRATIONAL, PHIRECYCLED, PHIPOLYNOMIAL};
+  Vec           nests[2];
+
+  PetscFunctionBegin;
+  for (int i = 0; i < 3; i++) {
+    PetscCall(Fresh(phi));
+    PetscCall(PhiSetType(*phi, types[i]));
+    PetscCall(PhiSetDimensions(*phi, PETSC_DECIDE, i == 1 ? 16 : PETSC_DECIDE));
+    PetscCall(VecCreateNest(PETSC_COMM_WORLD, 1, NULL, &b, &nests[0]));
+    PetscCall(VecCreateNest(PETSC_COMM_WORLD, 1, NULL, &x, &nests[1]));
+    PetscCall(PhiSolve(*phi, 0, nests, 1, (PetscReal[]){1}, nests + 1));
+    PetscCall(CheckDecay(x, 1));
+    PetscCall(VecDestroy(&nests[0]));
+    PetscCall(VecDestroy(&nests[1]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Failures(Phi *phi)
 {
   PhiConvergedReason reason;
@@ -122,6 +143,7 @@ int main(int argc, char **argv)
   PetscCall(MatCreateVecs(A, &b, &x));
   PetscCall(Edges(&phi));
   PetscCall(OwnPoles(&phi));
+  PetscCall(OtherVectors(&phi));
   PetscCall(Failures(&phi));
   PetscCall(Stall(&phi));
   PetscCall(PhiDestroy(&phi));

@@ -127,6 +127,12 @@ static PetscErrorCode Constraint(void)
     PetscCall(ODECreate(&ode, VALUES(1, consistent), 1, 0.1, 1e-8));
     CheckSolution(&ode, VALUES(0.5, 0.25), 1e-7);
   }
+  /* The state is changed between two solves */
+  PetscCall(ODECreate(&ode, VALUES(3, 9), 1, 0.02, 0));
+  PetscCall(TSSolve(ode.ts, ode.u));
+  PetscCall(VecFromArray(ode.u, VALUES(1, 7)));
+  PetscCall(TSSetMaxTime(ode.ts, 2));
+  CheckSolution(&ode, VALUES(0.5, 0.25), 1e-6);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -182,6 +188,39 @@ static PetscErrorCode Limiter(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Each step changes far less than the tolerance, and all of them far more */
+static PetscErrorCode TinySteps(void)
+{
+  ODE     ode = {.n = 1, .L = VALUES(-1)};
+  TSAdapt adapt;
+
+  PetscFunctionBegin;
+  PetscCall(ODECreate(&ode, VALUES(1), 0.1, 1e-4, 0.1));
+  PetscCall(TSGetAdapt(ode.ts, &adapt));
+  PetscCall(TSAdaptSetStepLimits(adapt, PETSC_DEFAULT, 1e-4));
+  CheckSolution(&ode, VALUES(exp(-0.1)), 0.01);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Source(const ODE *ode, double t, const double x[], double g[])
+{
+  g[0] = 1;
+}
+
+/* A state of 1e-50 says nothing of the size of u', and an A that is far too stiff must not hold fixed steps back */
+static PetscErrorCode Misleading(void)
+{
+  ODE ode = {.n = 2, .L = VALUES(-1, 0, 0, -1), .g = Source, .form = FORM_IMEX};
+
+  PetscFunctionBegin;
+  for (int i = 0; i < 2; i++) {
+    ode.factor = i ? 1e6 : 1;
+    PetscCall(ODECreate(&ode, VALUES(i ? 1 : 1e-50, i), 1, 0.1, 0));
+    CheckSolution(&ode, VALUES(i ? 1 : 1 - exp(-1), i * exp(-1)), 1e-8);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Crossing(TS ts, PetscReal t, Vec x, ExprkEventValue value[], void *count)
 {
   PetscScalar sum;
@@ -223,6 +262,8 @@ int main(int argc, char **argv)
   PetscCall(StiffRemainder());
   PetscCall(Constraint());
   PetscCall(Limiter());
+  PetscCall(TinySteps());
+  PetscCall(Misleading());
   PetscCall(ManyEvents());
   PetscCall(PetscFinalize());
   return 0;

@@ -71,6 +71,11 @@ static PetscErrorCode Implicit(TS ts, PetscReal t, Vec u, Vec udot, Vec r, void 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void NoRoot(const ODE *ode, double t, const double u[], double g[])
+{
+  g[1] = 1 + u[1] * u[1];
+}
+
 static PetscErrorCode BadMass(void)
 {
   ODE ode = {.n = 2, .L = Decay, .form = FORM_IMPLICIT};
@@ -94,6 +99,9 @@ static PetscErrorCode BadMass(void)
   ode.L = VALUES(0, 1, 1, 0);
   PetscCall(ODECreate(&ode, VALUES(0, 0), 1, 0.1, 1e-6));
   CheckRefusal(&ode, "index");
+  ode = (ODE){.n = 2, .L = VALUES(-1, 0, 0, 0), .M = VALUES(1, 0, 0, 0), .g = NoRoot, .form = FORM_IMPLICIT};
+  PetscCall(ODECreate(&ode, VALUES(1, 3), 1, 0.1, 0));
+  CheckRefusal(&ode, "violates the algebraic");
   ode = (ODE){.n = 2, .L = Decay};
   PetscCall(ODECreate(&ode, Start, 1, 0.1, 0));
   PetscCall(TSExpRKSetOperators(ode.ts, NULL, ode.matrix[0]));

@@ -1,7 +1,7 @@
 /* The steps of the rational Arnoldi process (Ruhe, 1994) on the augmented operator */
 #include "phi/krylov/krylov.h"
 
-enum { RATIONAL_LIMIT = 100, POLYNOMIAL_LIMIT = 64, FIRST_COLUMNS = 32, WINDOW = 2 };
+enum { RATIONAL_LIMIT = 100, POLYNOMIAL_LIMIT = 64, WINDOW = 2 };
 
 /* A tail and a short column, each with a real and an imaginary part, lie in the scratch array */
 #define Tail(k, part) ((k)->scratch + (part)*PHI_MAX_INDEX)
@@ -26,9 +26,7 @@ PetscErrorCode KrylovCreate(Phi phi, const PhiRequest *request, PetscBool ration
   k->ld     = k->limit + 3; /* a pair of poles and a trial step may pass the limit */
   PetscCall(PetscMalloc4(k->ld * k->ld, &k->K, k->ld * k->ld, &k->L, k->q * k->ld, &k->tails,
                          2 * PHI_MAX_INDEX + k->ld + 1, &k->scratch));
-  PetscCall(PhiBasisReserve(phi, rational || PhiPredictVectors(phi, PHI_POLYNOMIAL, k->h) < 0.5 * FIRST_COLUMNS
-                                     ? PetscMin(k->ld, FIRST_COLUMNS)
-                                     : k->ld));
+  PetscCall(PhiBasisReserve(phi, k->ld));
   PhiRecycledForget(phi, PETSC_TRUE);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -48,10 +46,9 @@ static PetscErrorCode Append(Krylov *k, Vec x, const PetscScalar tail[], PetscRe
   Vec               v;
 
   PetscFunctionBegin;
-  if (k->vectors == phi->columns) PetscCall(PhiBasisReserve(phi, PetscMin(k->ld, 2 * phi->columns)));
-  PetscCall(BVGetColumn(phi->V, k->vectors, &v));
+  PetscCall(PhiBasisGetColumn(phi, k->vectors, &v));
   PetscCall(ExprkCombine(v, x ? 1 : 0, &scale, &x));
-  PetscCall(BVRestoreColumn(phi->V, k->vectors, &v));
+  PetscCall(PhiBasisRestoreColumn(phi, k->vectors, &v));
   for (PetscInt i = 0; i < k->q; i++) k->tails[i + k->vectors * k->q] = scale * tail[i];
   k->vectors++;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -155,9 +152,9 @@ PetscErrorCode KrylovMultiply(Krylov *k, PetscReal rtol)
   PetscReal          size;
 
   PetscFunctionBegin;
-  PetscCall(BVGetColumn(phi->V, last, &v));
+  PetscCall(PhiBasisGetColumn(phi, last, &v));
   PetscCall(MatMult(phi->shift.pencil.A, v, x));
-  PetscCall(BVRestoreColumn(phi->V, last, &v));
+  PetscCall(PhiBasisRestoreColumn(phi, last, &v));
   PetscCall(AddForcing(k, x, -1, w, x));
   if (phi->M) {
     PetscCall(ShiftSolve(&phi->shift, PETSC_INFINITY, 0, rtol, &phi->work[0], &phi->work[1], &ok));
@@ -229,13 +226,13 @@ static PetscErrorCode Divide(Krylov *k, PetscReal re, PetscReal im, PetscReal rt
 
   PetscFunctionBegin;
   SolveTail(k, re, im, k->tails + last * k->q);
-  PetscCall(BVGetColumn(phi->V, last, &v));
+  PetscCall(PhiBasisGetColumn(phi, last, &v));
   PetscCall(PencilMass(&phi->shift.pencil, v, phi->work[0], &b[0]));
   if (k->q) PetscCall(AddForcing(k, b[0], 1, Tail(k, 0), phi->work[0]));
   if (k->q) b[0] = phi->work[0];
   if (parts == 2) PetscCall(AddForcing(k, NULL, 1, Tail(k, 1), b[1]));
   PetscCall(ShiftSolve(&phi->shift, re, im, rtol, b, x, &ok));
-  PetscCall(BVRestoreColumn(phi->V, last, &v));
+  PetscCall(PhiBasisRestoreColumn(phi, last, &v));
   if (ok && !k->gauged) PetscCall(Gauge(k, modulus, parts, b, x));
   for (PetscInt part = 0; part < parts && ok; part++)
     PetscCall(Absorb(k, x[part], Tail(k, part), K + part * ld, &size));

@@ -167,13 +167,13 @@ static PetscErrorCode LocateResidual(const Krylov *k, PetscReal t, PetscComplex 
   PetscReal     skew, norm, weight;
 
   PetscFunctionBegin;
-  PetscCall(BVGetColumn(k->phi->V, k->m, &v));
+  PetscCall(PhiBasisGetColumn(k->phi, k->m, &v));
   PetscCall(MatMult(pencil->A, v, w[0]));
   PetscCall(PencilMass(pencil, v, w[2], &Mv));
   PetscCall(VecDot(w[0], Mv, &a));
   PetscCall(VecDotNorm2(v, Mv, &mass, &weight));
   PetscCall(MatMultHermitianTranspose(pencil->A, v, w[1]));
-  PetscCall(BVRestoreColumn(k->phi->V, k->m, &v));
+  PetscCall(PhiBasisRestoreColumn(k->phi, k->m, &v));
   PetscCall(VecAXPY(w[1], -1, w[0]));
   if (pencil->singular) { /* constraint rows are not symmetric, and have no dynamics */
     PetscCall(VecCopy(w[1], w[0]));

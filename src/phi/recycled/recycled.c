@@ -108,12 +108,12 @@ static PetscErrorCode Extend(Run *run, PetscReal *estimate, PetscBool *ok)
   Vec         w;
 
   PetscFunctionBegin;
-  PetscCall(BVGetColumn(phi->V, r->m, &w));
+  PetscCall(PhiBasisGetColumn(phi, r->m, &w));
   PetscCall(ShiftApply(&phi->shift, r->sigma, phi->work[0], w));
   run->b[run->n]     = phi->work[0];
   run->b[run->n + 1] = w;
   PetscCall(VecMDot(w, run->n + 2, run->b, dots));
-  PetscCall(BVRestoreColumn(phi->V, r->m, &w));
+  PetscCall(PhiBasisRestoreColumn(phi, r->m, &w));
   phi->vectors++;
   norm      = PetscSqrtReal(PetscRealPart(dots[run->n + 1]));
   *estimate = 1.5 * norm / r->quality;

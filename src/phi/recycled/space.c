@@ -61,13 +61,13 @@ PetscErrorCode RecycledProject(Phi phi)
   for (PetscInt j = r->projected; j < r->m; j++) {
     Vec v, images[3] = {NULL, phi->work[1], phi->work[2]};
 
-    PetscCall(BVGetColumn(phi->V, j, &v));
+    PetscCall(PhiBasisGetColumn(phi, j, &v));
     PetscCall(MatMult(pencil->A, v, images[1]));
     if (n == 3) PetscCall(MatMultHermitianTranspose(pencil->A, v, images[2]));
     if (pencil->M) PetscCall(MatMult(pencil->M, v, phi->work[0]));
     else PetscCall(VecCopy(v, phi->work[0]));
     images[0] = phi->work[0];
-    PetscCall(BVRestoreColumn(phi->V, j, &v));
+    PetscCall(PhiBasisRestoreColumn(phi, j, &v));
     PetscCall(PhiBasisDot(phi, 0, j + 1, n, images, c));
     for (PetscInt i = 0; i <= j; i++) {
       r->G[j + i * ld] = PetscConj(r->G[i + j * ld] = c[i]);
@@ -158,8 +158,7 @@ PetscErrorCode RecycledCompress(Phi phi, PetscInt p, PetscScalar loads[])
   DenseMultiply("CN", kept, p, m, W, ld, loads, ld, 0, Y, m);
   for (PetscInt k = 0; k < p; k++) PetscCall(PetscArraycpy(loads + k * ld, Y + k * m, kept));
   PetscCall(MatDenseRestoreArray(r->rotation, &W));
-  PetscCall(BVSetActiveColumns(phi->V, 0, m));
-  if (kept) PetscCall(BVMultInPlace(phi->V, r->rotation, 0, kept));
+  if (kept) PetscCall(PhiBasisRotate(phi, m, kept, r->rotation));
   r->m = r->projected = r->fresh = kept;
   r->modes                       = -1;
   PetscCall(PetscFree3(Y, U, values));

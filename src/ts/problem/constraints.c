@@ -105,11 +105,10 @@ PetscErrorCode ProblemCheckIndex(Problem *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One Newton step on u, unless the constraints hold to the given relative error. F has to be evaluated again. */
-PetscErrorCode ProblemMeetConstraints(Problem *p, PetscReal tolerance, PetscBool *moved)
+/* One Newton step on u, unless the relative violation of the constraints is at rounding. F has to be evaluated again. */
+PetscErrorCode ProblemMeetConstraints(Problem *p, PetscReal *violation, PetscBool *moved)
 {
-  Vec       b = p->work[2];
-  PetscReal violation;
+  Vec b = p->work[2];
 
   PetscFunctionBegin;
   PetscCall(Indicator(p, b));
@@ -117,8 +116,9 @@ PetscErrorCode ProblemMeetConstraints(Problem *p, PetscReal tolerance, PetscBool
   if (p->S) PetscCall(VecPointwiseMult(b, b, p->S));
   PetscCall(VecWAXPY(p->work[0], 1, p->A_sums, p->M_sums));
   PetscCall(VecPointwiseDivide(b, b, p->work[0]));
-  PetscCall(VecNorm(b, NORM_INFINITY, &violation));
-  *moved = (PetscBool)(violation > tolerance * p->size);
+  PetscCall(VecNorm(b, NORM_INFINITY, violation));
+  *violation /= p->size;
+  *moved = (PetscBool)(*violation > 1e-12);
   if (*moved) PetscCall(Solve(p, b, moved));
   if (*moved && p->S) PetscCall(VecPointwiseDivide(p->work[0], p->work[0], p->S));
   if (*moved) PetscCall(VecAXPY(p->u, 1, p->work[0]));

@@ -5,6 +5,7 @@
   for the implicit part alone, since it would otherwise scale and shift the RHSJacobian's matrix in place.
 */
 #include "ts/problem/problem.h"
+#include "shift/shift.h"
 #include <petscdm.h>
 
 typedef enum { IMPLICIT, EXPLICIT } Part;
@@ -258,8 +259,8 @@ static PetscErrorCode FromCallbacks(Problem *p, Source source, Mat *A)
 */
 static PetscErrorCode RequireLinear(Problem *p, Mat *A)
 {
-  const PetscScalar c[3] = {1, -1, -1};
-  Vec              *w    = p->work;
+  const PetscScalar factor = ShiftScalar(0.6, 0.8), c[3] = {1, -1, -factor}; /* |u|^2 u is not complex-linear */
+  Vec              *w = p->work;
   PetscReal         size, defect;
   PetscInt          n;
 
@@ -267,7 +268,7 @@ static PetscErrorCode RequireLinear(Problem *p, Mat *A)
   PetscCall(VecPointwiseMult(w[0], p->z, p->z));
   PetscCall(VecShift(w[0], -0.5));
   PetscCall(MatMult(*A, w[0], w[1]));
-  PetscCall(VecAXPY(w[0], 1, p->z));
+  PetscCall(VecAXPY(w[0], factor, p->z));
   PetscCall(MatMult(*A, w[0], w[2]));
   PetscCall(MatMult(*A, p->z, w[0]));
   PetscCall(ExprkCombine(w[2], 3, c, (Vec[3]){w[2], w[1], w[0]}));

@@ -97,12 +97,14 @@ static PetscErrorCode FromShifts(Problem *p, PetscReal shift, Mat *M)
 
 static PetscErrorCode Search(Problem *p, PetscReal h, Vec product)
 {
-  const PetscReal rate   = Large * PetscPowReal(2, PetscFloorReal(PetscLog2Real(p->size / h)));
-  Mat             M      = NULL;
-  PetscBool       found  = PETSC_FALSE;
-  Source          source = SOURCE_PROGRAM;
+  PetscReal rate;
+  Mat       M      = NULL;
+  PetscBool found  = PETSC_FALSE;
+  Source    source = SOURCE_PROGRAM;
 
   PetscFunctionBegin;
+  PetscCall(VecNorm(p->F, NORM_INFINITY, &rate));
+  rate = Large * PetscPowReal(2, PetscFloorReal(PetscLog2Real(PetscMax(rate, p->size / h))));
   PetscCall(MassProduct(p, rate, p->z, product));
   if (p->given[1]) {
     PetscCall(SparseHasEntries(p->given[1], &found));

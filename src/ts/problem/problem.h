@@ -98,7 +98,7 @@ PetscErrorCode ProblemCheckMass(Problem *p, PetscReal t, Vec u, Vec r, PetscReal
 
 /* constraints.c */
 PetscErrorCode ProblemCheckIndex(Problem *p);
-PetscErrorCode ProblemMeetConstraints(Problem *p, PetscReal tolerance, PetscBool *moved);
+PetscErrorCode ProblemMeetConstraints(Problem *p, PetscReal *violation, PetscBool *moved);
 
 /* probe.c */
 PetscErrorCode ProblemAdopt(Problem *p, Mat A, PetscBool *changed);
