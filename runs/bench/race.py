@@ -68,7 +68,7 @@ def descend(kind: str, entrant: str, model: str, problem: dict, exact: np.ndarra
         results.append(Result(entrant, options, rung, float(np.abs(run.state - exact).max()),
                               run.figure("solve seconds")))
         print(f"  {kind:9}{entrant:34}{rung:19} error {results[-1].error:.1e} {results[-1].seconds:7.2f} s", flush=True)
-        stalled = len(results) > 3 and results[-1].error > results[-4].error / 2  # on its linear solver's tolerance
+        stalled = len(results) > 4 and results[-1].error > results[-5].error / 2  # on its linear solver's tolerance
         if results[-1].error <= problem["error"] or results[-1].seconds > limit or stalled:
             break
     return results

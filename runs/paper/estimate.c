@@ -89,7 +89,7 @@ int main(int argc, char **argv)
   PetscCall(PhiSetOperators(phi, A, NULL));
   PetscCall(PhiSetFromOptions(phi));
   PetscCall(PhiSetMonitor(phi, Record, record));
-  PetscCall(PhiSetTolerances(phi, 0, 1e10, 1)); /* so that each solve ends at its least dimension */
+  PetscCall(PhiSetTolerances(phi, 0.9, 0, 1)); /* so that a solve ends at its least dimension, or soon after */
   for (PetscInt m = 2; m <= 30; m += 2) {
     PetscCall(PhiSetDimensions(phi, m, PETSC_DECIDE));
     PetscCall(PhiSolve(phi, 0, &c, 1, &h, &x));

@@ -81,6 +81,8 @@ def sizes(experiment: Experiment) -> None:
         left.loglog(n[:len(vectors)], vectors, f"C{i}o-")
         right.loglog(n, seconds, f"C{i}o-", label=name)
         show(name, vectors=vectors, seconds=seconds)
+    for axis in left, right:
+        axis.tick_params(axis="x", which="minor", labelbottom=False)
     left.set(xlabel="n", ylabel="basis vectors per request")
     right.set(xlabel="n", ylabel="seconds")
     experiment.save(right)

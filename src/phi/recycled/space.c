@@ -1,7 +1,14 @@
 /* The kept basis: its storage, its projected matrices and its compression */
 #include "phi/recycled/recycled.h"
 
-enum { DEFAULT_COLUMNS = 32 };
+/* Fewer where the basis would take more than half a gigabyte on each rank */
+static PetscInt DefaultColumns(Phi phi)
+{
+  PetscMPIInt ranks = 1;
+
+  (void)MPI_Comm_size(PetscObjectComm((PetscObject)phi), &ranks);
+  return phi->shift.pencil.size / ranks > 2000000 ? 24 : 32;
+}
 
 PetscErrorCode PhiRecycledDestroy(Phi phi)
 {
@@ -31,7 +38,7 @@ void PhiRecycledForget(Phi phi, PetscBool vectors_too)
 
 PetscErrorCode RecycledSetUp(Phi phi)
 {
-  const PetscInt ld = phi->max_dim ? phi->max_dim : DEFAULT_COLUMNS;
+  const PetscInt ld = phi->max_dim ? phi->max_dim : DefaultColumns(phi);
   Recycled      *r;
 
   PetscFunctionBegin;
