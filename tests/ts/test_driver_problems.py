@@ -38,17 +38,18 @@ def test_work_does_not_grow_with_the_mesh(tmp):
         assert max(counts)[0] <= 64 and all(fine <= 1.3 * coarse for coarse, fine in zip(*counts)), counts
 
 
-def check_tolerances(problem, steps, tmp):
+def check_tolerances(problem, steps, slack, tmp):
     exact, _ = solve(tmp, f"{problem} {FROZEN} -ts_dt {1 / steps}")
     for digits in 3, 5, 8, 10:
-        for method in "auto", "recycled -phi_solver amg":
+        for method in "auto", "recycled -phi_solver amg", "rational -phi_solver amg":
             u, _ = solve(tmp, f"{problem} -ts_rtol 1e-{digits} -ts_atol 1e-{digits} -phi_type {method}")
-            assert np.abs(u - exact).max() < 10 ** (1 - digits) * max(1, np.abs(exact).max()), (digits, method)
+            assert np.abs(u - exact).max() < slack * 10 ** -digits * max(1, np.abs(exact).max()), (digits, method)
 
 
-test_tolerance_allen_cahn = functools.partial(check_tolerances, "-model allen-cahn -grid 48", 512)
-test_tolerance_gierer_meinhardt = functools.partial(check_tolerances, "-model gierer-meinhardt -grid 16", 8192)
-test_tolerance_heat = functools.partial(check_tolerances, "-model heat -grid 48", 512)
+test_tolerance_allen_cahn = functools.partial(check_tolerances, "-model allen-cahn -grid 48", 512, 10)
+test_tolerance_gierer_meinhardt = functools.partial(check_tolerances, "-model gierer-meinhardt -grid 16", 8192, 10)
+# A linear problem has only the error of its phi functions, which are given a small share of the tolerance.
+test_tolerance_heat = functools.partial(check_tolerances, "-model heat -grid 48", 512, 0.2)
 
 
 def test_network(tmp):

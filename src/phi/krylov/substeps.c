@@ -83,6 +83,15 @@ static PetscErrorCode WatchStall(const Run *run, PetscReal *best, PetscInt *sinc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Relative to the start vector. Every solve enters all outputs, so it has to suit the strictest of them. */
+static PetscReal Strictest(const Run *run, PetscReal rtol)
+{
+  PetscReal least = PETSC_MAX_REAL;
+
+  for (PetscInt j = 0; j < run->n; j++) least = PetscMin(least, PetscMax(rtol, run->goals[j].atol / run->k.beta));
+  return Share(run) * least;
+}
+
 /* A step's solve may be the less exact, the less is left for it to add (Simoncini and Szyld, 2003) */
 static PetscErrorCode Grow(Run *run, PetscBool *passes)
 {
@@ -99,11 +108,7 @@ static PetscErrorCode Grow(Run *run, PetscBool *passes)
     const PetscInt cycles = phi->shift.cycles, solves = phi->shift.solves;
     PetscReal      rtol;
 
-    if (!checked) {
-      wanted = PETSC_MAX_REAL;
-      for (PetscInt j = 0; j < run->n; j++)
-        wanted = PetscMin(wanted, Share(run) * PetscMax(0.1 * run->rtol, run->goals[j].atol / k->beta));
-    }
+    if (!checked) wanted = Strictest(run, 0.1 * run->rtol);
     /* The first solves see b_k with the weight 10^(1 - k), and their errors grow when that is undone */
     rtol = (phi->pole_type == PHI_POLES_REAL ? 3e-3 : 3e-4) * wanted / left /
            PetscPowRealInt(k->rational ? 6 : 1, PetscMax(k->q - 1, 0));
@@ -115,11 +120,13 @@ static PetscErrorCode Grow(Run *run, PetscBool *passes)
       const KrylovGoal *goal = &run->goals[run->worst];
       const PetscReal   now  = PetscMin(goal->estimate / goal->target, 1e100);
 
-      check   = k->m + Stride(k, now, checked ? PetscLog10Real(excess / now) / (k->m - checked) : 1);
+      /* A stray Ritz value can raise one estimate by many digits, which are gone a step later */
+      check   = k->m + Stride(k, k->rational ? PetscMin(now, excess) : now,
+                            checked ? PetscLog10Real(excess / now) / (k->m - checked) : 1);
       checked = k->m;
       excess  = now;
       left    = PetscMin(1, goal->estimate / k->beta);
-      wanted  = goal->target / k->beta;
+      wanted  = PetscMin(goal->target / k->beta, Strictest(run, run->rtol));
       PetscCall(WatchStall(run, &best, &since));
     }
   }
