@@ -36,7 +36,7 @@ static void AskForHugePages(void *array, size_t bytes)
 /* If the basis has to grow, its columns are lost */
 PetscErrorCode PhiBasisReserve(Phi phi, PetscInt columns)
 {
-  MPI_Comm  comm = PetscObjectComm((PetscObject)phi);
+  MPI_Comm  comm = PetscObjectComm((PetscObject)phi->work[0]); /* some programs give a parallel TS serial vectors */
   PetscBool host, sequential;
   PetscInt  rows;
 
@@ -133,7 +133,7 @@ static PetscErrorCode DotOnHost(Phi phi, PetscInt first, PetscInt k, PetscInt n,
   for (PetscInt j = 0; j < n; j++) PetscCall(VecRestoreArrayRead(x[j], &a[j]));
   PetscCall(PetscLogFlops(2.0 * rows * (k * n + 1)));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, c, (PetscMPIInt)(k * n + 1), MPIU_SCALAR, MPIU_SUM,
-                             PetscObjectComm((PetscObject)phi)));
+                             PetscObjectComm((PetscObject)phi->column)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -85,3 +85,14 @@ def test_other_petsc_is_refused(tmp):
 def test_saved_object_of_format_version_1(tmp):
     support.require("!USE_COMPLEX", "!USE_64BIT_INDICES")
     support.run(support.BUILD / "tests" / "ts" / "saved", ["-file", support.ROOT / "tests/data/ts-version-1.bin"], 2)
+
+
+def test_serial_vectors_in_a_parallel_ts(tmp):
+    """Each rank of this program solves its own copy of the problem."""
+    program, states = stock.example("petsc", "ts/tutorials/ex1f.F90"), []
+    args = "-mx 10 -my 10 -ts_max_time 0.5 -ts_exact_final_time matchstep -ts_adapt_type basic -ts_dt 0.01"
+    for method in "rk -ts_rk_type 5dp", f"exprk {stock.PLUG_IN}":
+        support.run(program, f"{args} -ts_type {method} -ts_rtol 1e-9 -ts_atol 1e-11 -ts_max_steps 100000 "
+                    "-ts_view_solution binary:u.bin", 2, cwd=tmp)
+        states.append(support.read_vec(tmp / "u.bin"))
+    assert np.abs(states[1] - states[0]).max() < 1e-7
