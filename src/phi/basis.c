@@ -3,7 +3,8 @@
 
   On the host it is one array that is touched only as it fills, whereas a BV clears all its columns at the start. The
   kernels walk it in tiles that fit the cache, so that it is read from memory once; for the few vectors of a request that
-  is faster than gemm, which copies its operands. Other vector types, such as those of GPUs, go through BV.
+  is faster than gemm, which copies its operands. Other vector types, such as those of GPUs, get an array of Vec, since
+  a BV cannot make columns of every type.
 */
 #define _DEFAULT_SOURCE /* for madvise() */
 #include "phi/phiimpl.h"
@@ -14,7 +15,7 @@ enum { TILE = 1024, BATCH = 8 };
 PetscErrorCode PhiBasisDestroy(Phi phi)
 {
   PetscFunctionBegin;
-  PetscCall(BVDestroy(&phi->V));
+  if (phi->V) PetscCall(VecDestroyVecs(phi->columns, &phi->V));
   PetscCall(VecDestroy(&phi->column));
   PetscCall(PetscFree(phi->array));
   phi->columns = 0;
@@ -52,11 +53,7 @@ PetscErrorCode PhiBasisReserve(Phi phi, PetscInt columns)
     AskForHugePages(phi->array, (size_t)rows * columns * sizeof(PetscScalar));
     if (sequential) PetscCall(VecCreateSeqWithArray(comm, 1, rows, NULL, &phi->column));
     else PetscCall(VecCreateMPIWithArray(comm, 1, rows, PETSC_DETERMINE, NULL, &phi->column));
-  } else {
-    PetscCall(BVCreate(comm, &phi->V));
-    PetscCall(BVSetSizesFromVec(phi->V, phi->work[0], columns));
-    PetscCall(BVSetType(phi->V, BVVECS));
-  }
+  } else PetscCall(VecDuplicateVecs(phi->work[0], columns, &phi->V));
   phi->columns = columns;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -67,7 +64,7 @@ PetscErrorCode PhiBasisGetColumn(Phi phi, PetscInt j, Vec *v)
   PetscInt rows;
 
   PetscFunctionBegin;
-  if (phi->V) PetscCall(BVGetColumn(phi->V, j, v));
+  if (phi->V) *v = phi->V[j];
   else {
     PetscCall(VecGetLocalSize(phi->column, &rows));
     PetscCall(VecPlaceArray(*v = phi->column, phi->array + (size_t)j * rows));
@@ -75,40 +72,49 @@ PetscErrorCode PhiBasisGetColumn(Phi phi, PetscInt j, Vec *v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PhiBasisRestoreColumn(Phi phi, PetscInt j, Vec *v)
+PetscErrorCode PhiBasisRestoreColumn(Phi phi, Vec *v)
 {
   PetscFunctionBegin;
-  PetscCall(phi->V ? BVRestoreColumn(phi->V, j, v) : VecResetArray(*v));
+  if (!phi->V) PetscCall(VecResetArray(*v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* V(:, 0:kept) = V(:, 0:m) W(0:m, 0:kept) for a sequential dense W */
-PetscErrorCode PhiBasisRotate(Phi phi, PetscInt m, PetscInt kept, Mat W)
+static PetscErrorCode RotateVectors(Phi phi, PetscInt m, PetscInt kept, const PetscScalar W[], PetscInt ld)
 {
-  const PetscScalar *w;
-  PetscScalar       *buffer;
-  PetscInt           rows, ld;
+  Vec *rotated;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicateVecs(phi->V[0], kept, &rotated));
+  for (PetscInt j = 0; j < kept; j++) PetscCall(PhiBasisMult(phi, 0, m, 1, W + j * ld, 0, rotated + j));
+  for (PetscInt j = 0; j < kept; j++) PetscCall(VecCopy(rotated[j], phi->V[j]));
+  PetscCall(VecDestroyVecs(kept, &rotated));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* V(:, 0:kept) = V(:, 0:m) W(0:m, 0:kept) */
+PetscErrorCode PhiBasisRotate(Phi phi, PetscInt m, PetscInt kept, const PetscScalar W[], PetscInt ld)
+{
+  PetscScalar *buffer;
+  PetscInt     rows;
 
   PetscFunctionBegin;
   if (phi->V) {
-    PetscCall(BVSetActiveColumns(phi->V, 0, m));
-    PetscCall(BVMultInPlace(phi->V, W, 0, kept));
+    PetscCall(RotateVectors(phi, m, kept, W, ld));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PetscLogEventBegin(PHI_BasisMult, phi, 0, 0, 0));
   PetscCall(VecGetLocalSize(phi->column, &rows));
-  PetscCall(MatDenseGetLDA(W, &ld));
-  PetscCall(MatDenseGetArrayRead(W, &w));
+
   PetscCall(PetscMalloc1(TILE * kept, &buffer));
   for (PetscInt i = 0; i < rows; i += TILE) {
     const PetscInt tile = PetscMin(TILE, rows - i);
 
-    DenseMultiply("NN", tile, kept, m, phi->array + i, rows, w, ld, 0, buffer, tile);
+    DenseMultiply("NN", tile, kept, m, phi->array + i, rows, W, ld, 0, buffer, tile);
     for (PetscInt j = 0; j < kept; j++)
       PetscCall(PetscArraycpy(phi->array + (size_t)j * rows + i, buffer + j * tile, tile));
   }
   PetscCall(PetscFree(buffer));
-  PetscCall(MatDenseRestoreArrayRead(W, &w));
+
   PetscCall(PetscLogFlops(2.0 * rows * m * kept));
   PetscCall(PetscLogEventEnd(PHI_BasisMult, phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -146,8 +152,7 @@ PetscErrorCode PhiBasisDot(Phi phi, PetscInt first, PetscInt end, PetscInt n, co
   PetscCall(PetscLogEventBegin(PHI_BasisDot, phi, 0, 0, 0));
   if (!phi->V) PetscCall(DotOnHost(phi, first, k, n, x, c));
   else {
-    if (k) PetscCall(BVSetActiveColumns(phi->V, first, end));
-    for (PetscInt j = 0; j < n && k; j++) PetscCall(BVDotVec(phi->V, x[j], c + j * k));
+    for (PetscInt j = 0; j < n && k; j++) PetscCall(VecMDot(x[j], k, phi->V + first, c + j * k));
     PetscCall(VecDot(x[0], x[0], c + k * n));
   }
   PetscCall(PetscLogEventEnd(PHI_BasisDot, phi, 0, 0, 0));
@@ -189,10 +194,9 @@ PetscErrorCode PhiBasisMult(Phi phi, PetscInt first, PetscInt end, PetscInt n, c
     for (PetscInt j = 0; j < n; j += BATCH)
       PetscCall(MultOnHost(phi, first, k, PetscMin(BATCH, n - j), c + j * k, beta, x + j));
   } else {
-    if (k) PetscCall(BVSetActiveColumns(phi->V, first, end));
     for (PetscInt j = 0; j < n; j++) {
-      if (k) PetscCall(BVMultVec(phi->V, 1, beta, x[j], (PetscScalar *)c + j * k));
-      else PetscCall(beta == 0 ? VecZeroEntries(x[j]) : VecScale(x[j], beta));
+      PetscCall(beta == 0 ? VecZeroEntries(x[j]) : VecScale(x[j], beta));
+      if (k) PetscCall(VecMAXPY(x[j], k, c + j * k, phi->V + first));
     }
   }
   PetscCall(PetscLogEventEnd(PHI_BasisMult, phi, 0, 0, 0));

@@ -3,7 +3,7 @@
 #define EXPRK_PHIIMPL_H
 
 #include <petsc/private/petscimpl.h>
-#include <slepcbv.h>
+#include <slepcsys.h>
 #include "dense/dense.h"
 #include "phi/poles/poles.h"
 #include "shift/shift.h"
@@ -67,7 +67,7 @@ struct _p_Phi {
   Shift               shift;
   PetscScalar        *array; /* the basis on the host, and a view of one of its columns */
   Vec                 column;
-  BV                  V; /* the basis for other vector types */
+  Vec                *V; /* the basis for other vector types */
   PetscInt            columns;
   Vec                 work[PHI_WORK], copies[PHI_MAX_INDEX + 1];
   struct _n_Recycled *recycled;
@@ -104,8 +104,8 @@ PetscErrorCode PhiReadSettings(Phi phi, PetscViewer viewer);
 PetscErrorCode PhiBasisReserve(Phi phi, PetscInt columns);
 PetscErrorCode PhiBasisDestroy(Phi phi);
 PetscErrorCode PhiBasisGetColumn(Phi phi, PetscInt j, Vec *v);
-PetscErrorCode PhiBasisRestoreColumn(Phi phi, PetscInt j, Vec *v);
-PetscErrorCode PhiBasisRotate(Phi phi, PetscInt m, PetscInt kept, Mat W);
+PetscErrorCode PhiBasisRestoreColumn(Phi phi, Vec *v);
+PetscErrorCode PhiBasisRotate(Phi phi, PetscInt m, PetscInt kept, const PetscScalar W[], PetscInt ld);
 PetscErrorCode PhiBasisDot(Phi phi, PetscInt first, PetscInt end, PetscInt n, const Vec x[], PetscScalar c[]);
 PetscErrorCode PhiBasisMult(Phi phi, PetscInt first, PetscInt end, PetscInt n, const PetscScalar c[], PetscScalar beta,
                             Vec x[]);

@@ -48,7 +48,7 @@ static PetscErrorCode Append(Krylov *k, Vec x, const PetscScalar tail[], PetscRe
   PetscFunctionBegin;
   PetscCall(PhiBasisGetColumn(phi, k->vectors, &v));
   PetscCall(ExprkCombine(v, x ? 1 : 0, &scale, &x));
-  PetscCall(PhiBasisRestoreColumn(phi, k->vectors, &v));
+  PetscCall(PhiBasisRestoreColumn(phi, &v));
   for (PetscInt i = 0; i < k->q; i++) k->tails[i + k->vectors * k->q] = scale * tail[i];
   k->vectors++;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -154,7 +154,7 @@ PetscErrorCode KrylovMultiply(Krylov *k, PetscReal rtol)
   PetscFunctionBegin;
   PetscCall(PhiBasisGetColumn(phi, last, &v));
   PetscCall(MatMult(phi->shift.pencil.A, v, x));
-  PetscCall(PhiBasisRestoreColumn(phi, last, &v));
+  PetscCall(PhiBasisRestoreColumn(phi, &v));
   PetscCall(AddForcing(k, x, -1, w, x));
   if (phi->M) {
     PetscCall(ShiftSolve(&phi->shift, PETSC_INFINITY, 0, rtol, &phi->work[0], &phi->work[1], &ok));
@@ -232,7 +232,7 @@ static PetscErrorCode Divide(Krylov *k, PetscReal re, PetscReal im, PetscReal rt
   if (k->q) b[0] = phi->work[0];
   if (parts == 2) PetscCall(AddForcing(k, NULL, 1, Tail(k, 1), b[1]));
   PetscCall(ShiftSolve(&phi->shift, re, im, rtol, b, x, &ok));
-  PetscCall(PhiBasisRestoreColumn(phi, last, &v));
+  PetscCall(PhiBasisRestoreColumn(phi, &v));
   if (ok && !k->gauged) PetscCall(Gauge(k, modulus, parts, b, x));
   for (PetscInt part = 0; part < parts && ok; part++)
     PetscCall(Absorb(k, x[part], Tail(k, part), K + part * ld, &size));

@@ -173,7 +173,7 @@ static PetscErrorCode LocateResidual(const Krylov *k, PetscReal t, PetscComplex 
   PetscCall(VecDot(w[0], Mv, &a));
   PetscCall(VecDotNorm2(v, Mv, &mass, &weight));
   PetscCall(MatMultHermitianTranspose(pencil->A, v, w[1]));
-  PetscCall(PhiBasisRestoreColumn(k->phi, k->m, &v));
+  PetscCall(PhiBasisRestoreColumn(k->phi, &v));
   PetscCall(VecAXPY(w[1], -1, w[0]));
   if (pencil->singular) { /* constraint rows are not symmetric, and have no dynamics */
     PetscCall(VecCopy(w[1], w[0]));

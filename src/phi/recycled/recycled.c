@@ -113,7 +113,7 @@ static PetscErrorCode Extend(Run *run, PetscReal *estimate, PetscBool *ok)
   run->b[run->n]     = phi->work[0];
   run->b[run->n + 1] = w;
   PetscCall(VecMDot(w, run->n + 2, run->b, dots));
-  PetscCall(PhiBasisRestoreColumn(phi, r->m, &w));
+  PetscCall(PhiBasisRestoreColumn(phi, &w));
   phi->vectors++;
   norm      = PetscSqrtReal(PetscRealPart(dots[run->n + 1]));
   *estimate = 1.5 * norm / r->quality;

@@ -29,7 +29,6 @@ typedef struct _n_Recycled {
   /* Recent solutions, in units of their tolerance; a ring, from which compression learns what to keep */
   PetscScalar *history;
   PetscInt     next;
-  Mat          rotation;
 } Recycled;
 
 enum { RECYCLED_HISTORY = 48 };

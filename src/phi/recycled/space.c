@@ -18,7 +18,7 @@ PetscErrorCode PhiRecycledDestroy(Phi phi)
   if (!r) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree6(r->G, r->A, r->Q, r->R, r->skew, r->history));
   PetscCall(PetscFree2(r->theta, r->energy));
-  PetscCall(MatDestroy(&r->rotation));
+
   PetscCall(PetscFree(phi->recycled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -49,7 +49,7 @@ PetscErrorCode RecycledSetUp(Phi phi)
   PetscCall(PetscCalloc6(ld * ld, &r->G, ld * ld, &r->A, ld * ld, &r->Q, ld * ld, &r->R, ld * ld, &r->skew,
                          ld * RECYCLED_HISTORY, &r->history));
   PetscCall(PetscCalloc2(ld, &r->theta, ld, &r->energy));
-  PetscCall(MatCreateSeqDense(PETSC_COMM_SELF, ld, ld, NULL, &r->rotation));
+
   phi->recycled = r;
   PetscCall(PhiBasisReserve(phi, ld));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -74,7 +74,7 @@ PetscErrorCode RecycledProject(Phi phi)
     if (pencil->M) PetscCall(MatMult(pencil->M, v, phi->work[0]));
     else PetscCall(VecCopy(v, phi->work[0]));
     images[0] = phi->work[0];
-    PetscCall(PhiBasisRestoreColumn(phi, j, &v));
+    PetscCall(PhiBasisRestoreColumn(phi, &v));
     PetscCall(PhiBasisDot(phi, 0, j + 1, n, images, c));
     for (PetscInt i = 0; i <= j; i++) {
       r->G[j + i * ld] = PetscConj(r->G[i + j * ld] = c[i]);
@@ -141,7 +141,7 @@ PetscErrorCode RecycledCompress(Phi phi, PetscInt p, PetscScalar loads[])
   PetscInt        kept = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc3(m * PetscMax(n, m), &Y, m * PetscMax(n, m), &U, m, &values));
+  PetscCall(PetscMalloc4(m * PetscMax(n, m), &Y, m * PetscMax(n, m), &U, ld * m, &W, m, &values));
   for (PetscInt j = 0; j < m; j++)
     for (PetscInt i = j + 1; i < m; i++) r->R[i + j * m] = 0;
   DenseMultiply("NN", m, m, m, r->R, m, r->Q, m, 0, U, m);
@@ -158,16 +158,15 @@ PetscErrorCode RecycledCompress(Phi phi, PetscInt p, PetscScalar loads[])
   PetscCall(PetscArrayzero(r->history, ld * n));
   DenseMultiply("CN", kept, n, m, U, m, Y, m, 0, r->history, ld);
 
-  PetscCall(MatDenseGetArray(r->rotation, &W));
   DenseMultiply("NN", m, kept, m, r->Q, m, U, m, 0, W, ld);
   Congruence(r, kept, W, r->G, Y);
   Congruence(r, kept, W, r->A, Y);
   DenseMultiply("CN", kept, p, m, W, ld, loads, ld, 0, Y, m);
   for (PetscInt k = 0; k < p; k++) PetscCall(PetscArraycpy(loads + k * ld, Y + k * m, kept));
-  PetscCall(MatDenseRestoreArray(r->rotation, &W));
-  if (kept) PetscCall(PhiBasisRotate(phi, m, kept, r->rotation));
+
+  if (kept) PetscCall(PhiBasisRotate(phi, m, kept, W, ld));
   r->m = r->projected = r->fresh = kept;
   r->modes                       = -1;
-  PetscCall(PetscFree3(Y, U, values));
+  PetscCall(PetscFree4(Y, U, W, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
