@@ -6,8 +6,9 @@ import numpy as np
 
 import support
 
-FROZEN = ("-ts_type arkimex -ts_arkimex_type 5 -ts_adapt_type none -snes_type ksponly -ksp_type preonly -pc_type lu "
-          "-snes_lag_jacobian -2 -snes_lag_jacobian_persists")
+STOCK = "-ts_type arkimex -ts_arkimex_type 5 -ts_adapt_type none -snes_type ksponly"
+FROZEN = f"{STOCK} -ksp_type preonly -pc_type lu -snes_lag_jacobian -2 -snes_lag_jacobian_persists"
+ITERATED = f"{STOCK} -ksp_type cg -pc_type jacobi -ksp_rtol 1e-13"  # in 3.25, FROZEN diverges on heat
 
 
 def solve(tmp, args, ranks=1):
@@ -38,8 +39,8 @@ def test_work_does_not_grow_with_the_mesh(tmp):
         assert max(counts)[0] <= 64 and all(fine <= 1.3 * coarse for coarse, fine in zip(*counts)), counts
 
 
-def check_tolerances(problem, steps, slack, tmp):
-    exact, _ = solve(tmp, f"{problem} {FROZEN} -ts_dt {1 / steps}")
+def check_tolerances(problem, steps, slack, tmp, reference=FROZEN):
+    exact, _ = solve(tmp, f"{problem} {reference} -ts_dt {1 / steps}")
     for digits in 3, 5, 8, 10:
         for method in "auto", "recycled -phi_solver amg", "rational -phi_solver amg":
             u, _ = solve(tmp, f"{problem} -ts_rtol 1e-{digits} -ts_atol 1e-{digits} -phi_type {method}")
@@ -49,7 +50,7 @@ def check_tolerances(problem, steps, slack, tmp):
 test_tolerance_allen_cahn = functools.partial(check_tolerances, "-model allen-cahn -grid 48", 512, 10)
 test_tolerance_gierer_meinhardt = functools.partial(check_tolerances, "-model gierer-meinhardt -grid 16", 8192, 10)
 # A linear problem has only the error of its phi functions, which are given a small share of the tolerance.
-test_tolerance_heat = functools.partial(check_tolerances, "-model heat -grid 48", 512, 0.2)
+test_tolerance_heat = functools.partial(check_tolerances, "-model heat -grid 48", 512, 0.2, reference=ITERATED)
 
 
 def test_network(tmp):

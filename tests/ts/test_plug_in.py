@@ -84,7 +84,10 @@ def test_other_petsc_is_refused(tmp):
 
 def test_saved_object_of_format_version_1(tmp):
     support.require("!USE_COMPLEX", "!USE_64BIT_INDICES")
-    support.run(support.BUILD / "tests" / "ts" / "saved", ["-file", support.ROOT / "tests/data/ts-version-1.bin"], 2)
+    # PETSc's own part of the file holds a PetscBool, which has one byte since 3.24.
+    version = tuple(map(int, support.pkg_config("--modversion", "PETSc")[0].split(".")[:2]))
+    saved = support.ROOT / "tests/data" / ("ts-version-1.bin" if version < (3, 24) else "ts-version-1-petsc-3.25.bin")
+    support.run(support.BUILD / "tests" / "ts" / "saved", ["-file", saved], 2)
 
 
 def test_serial_vectors_in_a_parallel_ts(tmp):
