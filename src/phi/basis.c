@@ -104,7 +104,6 @@ PetscErrorCode PhiBasisRotate(Phi phi, PetscInt m, PetscInt kept, const PetscSca
   }
   PetscCall(PetscLogEventBegin(PHI_BasisMult, phi, 0, 0, 0));
   PetscCall(VecGetLocalSize(phi->column, &rows));
-
   PetscCall(PetscMalloc1(TILE * kept, &buffer));
   for (PetscInt i = 0; i < rows; i += TILE) {
     const PetscInt tile = PetscMin(TILE, rows - i);
@@ -114,7 +113,6 @@ PetscErrorCode PhiBasisRotate(Phi phi, PetscInt m, PetscInt kept, const PetscSca
       PetscCall(PetscArraycpy(phi->array + (size_t)j * rows + i, buffer + j * tile, tile));
   }
   PetscCall(PetscFree(buffer));
-
   PetscCall(PetscLogFlops(2.0 * rows * m * kept));
   PetscCall(PetscLogEventEnd(PHI_BasisMult, phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

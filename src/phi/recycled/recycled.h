@@ -20,7 +20,7 @@ typedef struct _n_Recycled {
   PetscInt     modes;
   PetscReal    sigma, *theta;
   PetscScalar *Q, *R; /* R^H R is the Hermitian part of V^H K V */
-  PetscScalar *skew;  /* that part of Q^H A Q; NULL for a Hermitian pencil */
+  PetscScalar *skew;  /* the skew part of Q^H A Q; unused for a Hermitian pencil */
 
   /* For the columns from `fresh` on, w^H P w, where P^-1 is the rough solve; quality estimates min eig(P^-1 K) */
   PetscInt   fresh;

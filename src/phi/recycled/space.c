@@ -29,8 +29,10 @@ void PhiRecycledForget(Phi phi, PetscBool vectors_too)
   Recycled *r = phi->recycled;
 
   if (!r) return;
-  for (PetscInt i = 0; i < r->ld * RECYCLED_HISTORY && vectors_too && r->m; i++) r->history[i] = 0;
-  if (vectors_too) r->m = 0;
+  if (vectors_too && r->m) {
+    for (PetscInt i = 0; i < r->ld * RECYCLED_HISTORY; i++) r->history[i] = 0;
+    r->m = 0;
+  }
   r->projected = 0;
   r->modes     = -1;
   r->fresh     = r->m;
