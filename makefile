@@ -1,13 +1,13 @@
 # make            the library and the commands, under $(BUILD); installs nothing
 # make run        solves the 2D Allen-Cahn problem on two ranks
 # make test       the tests; ONLY=word runs those whose names hold the word
-# make tables     computes the built-in poles again; needs mpmath
+# make property   the long property run; DRAWS=n problems
 # make apps       PETSc's own example programs under the plug-in, against stock integrators
 # make bench      races the best stock integrators
 # make measure    growth of time, memory and messages, and SLEPc's MFN types
 # make figures    the paper's experiments; SIZE=quick or full, RANKS=n
 # make install    into $(DESTDIR)$(PREFIX); make dist packs the last commit
-# make tables     computes the built-in poles again
+# make tables     computes the built-in poles again; needs mpmath
 # make lint       formatting, static analysis and type checks
 #
 # PETSc and SLEPc come from PETSC_DIR, PETSC_ARCH and SLEPC_DIR, else from pkg-config.
@@ -16,6 +16,7 @@ BUILD  ?= build
 PREFIX ?= /usr/local
 SIZE   ?= quick
 RANKS  ?= 1
+DRAWS  ?= 20000
 CFLAGS ?= -O3 -g
 PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 
@@ -40,7 +41,7 @@ LINK_COMMAND = $(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) -L$(BUILD)/l
                -Wl,-rpath,'$$ORIGIN/../lib' $(PETSC_LIBS)
 JOBS := $(shell nproc 2>/dev/null || echo 1)
 
-.PHONY: all run test apps test-programs bench measure figures install dist tables lint clean
+.PHONY: all run test property apps test-programs figures install dist tables lint clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -107,19 +108,16 @@ test:
 apps: all
 	@EXPRK_BUILD=$(BUILD) OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1 $(PYTHON) tests/apps.py $(ONLY)
 
-bench: all
-	@EXPRK_BUILD=$(BUILD) $(PYTHON) runs/bench/race.py $(ONLY)
+property: all $(BUILD)/tests/ts/property
+	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py $(DRAWS)
 
-measure: all $(BUILD)/runs/exponential
-	@EXPRK_BUILD=$(BUILD) $(PYTHON) runs/bench/measure.py $(ONLY)
+include runs/bench/bench.mk
 
 figures: all $(BUILD)/runs/estimate
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) runs/paper/figures.py --size $(SIZE) --ranks $(RANKS) $(ONLY)
 
 $(BUILD)/obj/runs/%.o: WARNINGS := -Wall
-$(BUILD)/runs/exponential: $(BUILD)/obj/runs/bench/exponential.o
-$(BUILD)/runs/estimate: $(BUILD)/obj/runs/paper/estimate.o
-$(BUILD)/runs/exponential $(BUILD)/runs/estimate: $(LIBRARY)
+$(BUILD)/runs/estimate: $(BUILD)/obj/runs/paper/estimate.o $(LIBRARY)
 	@mkdir -p $(@D)
 	@$(LINK_COMMAND)
 

@@ -1,13 +1,16 @@
 #!/bin/bash
-# Installs the Debian packages that a task lacks. Usage: packages.sh run|test|ci
+# Installs the Debian packages that a task lacks. Usage: packages.sh run|test|bench|ci
 # With PETSC_DIR set the machine is somebody else's, and nothing is installed.
 set -euo pipefail
 
 packages=(gcc make pkg-config libpetsc-real-dev libslepc-real-dev libopenblas-dev)
 case "$1" in
-test | ci)
+test | bench | ci)
   packages+=(gfortran git python3 python3-numpy python3-scipy python3-matplotlib python3-mpmath python3-petsc4py-real
     python3-h5py python3-meshio libpetsc3.18-dev-examples libslepc3.18-dev-examples)
+  ;;&
+bench | ci)
+  packages+=(libsundials-dev)
   ;;&
 ci)
   packages+=(clang-format clang-tidy flake8 mypy shellcheck libpetsc-complex-dev libslepc-complex-dev
