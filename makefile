@@ -11,6 +11,7 @@
 # make lint       formatting, static analysis and type checks
 #
 # PETSc and SLEPc come from PETSC_DIR, PETSC_ARCH and SLEPC_DIR, else from pkg-config.
+# The command exprk uses muparser, matio and zlib if pkg-config finds them; WITHOUT="matio zlib" leaves some out.
 
 BUILD  ?= build
 PREFIX ?= /usr/local
@@ -33,6 +34,15 @@ DRIVER_OBJ := $(call objects,src/driver)
 TEST_BIN   := $(patsubst %.c,$(BUILD)/%,$(call sources,tests))
 LIBRARY    := $(BUILD)/lib/libexprk.so
 COMMANDS   := $(BUILD)/bin/exprk $(BUILD)/bin/exprk-plot $(BUILD)/bin/exprk-poles
+MODELS     := $(patsubst %,$(BUILD)/share/exprk/%,$(wildcard models/*.model))
+
+# Only the command gets these. matio's own flags are not taken: they name another HDF5 than PETSc's.
+OPTIONAL := $(foreach p,$(filter-out $(WITHOUT),muparser matio zlib),$(if $(call pkg,--modversion $(p)),$(p)))
+optional_folders = $(filter-out /usr/include /usr/lib /usr/lib/%-gnu,$(foreach p,$(OPTIONAL),$(call pkg,--variable=$(1) $(p))))
+DRIVER_CPPFLAGS := $(addprefix -DEXPRK_HAVE_,$(shell echo $(OPTIONAL) | tr a-z A-Z)) \
+                   $(patsubst -I%,-isystem %,$(call petsc_variable,HDF5_INCLUDE) $(addprefix -I,$(call optional_folders,includedir)))
+DRIVER_LIBS     := $(call petsc_variable,HDF5_LIB) $(foreach d,$(call optional_folders,libdir),-L$(d) -Wl,-rpath,$(d)) \
+                   $(addprefix -l,$(OPTIONAL:zlib=z))
 
 WARNINGS    := -Wall -Wextra $(if $(WERROR),-Werror)
 ALL_CPPFLAGS = -std=c99 -D_XOPEN_SOURCE=700 -Iinclude -Isrc $(PETSC_CPPFLAGS) $(CPPFLAGS)
@@ -41,11 +51,11 @@ LINK_COMMAND = $(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) -L$(BUILD)/l
                -Wl,-rpath,'$$ORIGIN/../lib' $(PETSC_LIBS)
 JOBS := $(shell nproc 2>/dev/null || echo 1)
 
-.PHONY: all run test property apps test-programs figures install dist tables lint clean
+.PHONY: all run test property apps test-programs figures install dist tables lint clean FORCE
 .DELETE_ON_ERROR:
 .SECONDARY:
 
-all: $(LIBRARY) $(COMMANDS)
+all: $(LIBRARY) $(COMMANDS) $(MODELS)
 
 $(BUILD)/obj/%.o: %.c | have-petsc
 	@mkdir -p $(@D)
@@ -59,10 +69,22 @@ $(LIBRARY): $(LIB_OBJ)
 	@ln -sf libexprk.so.$(VERSION) $@.$(MAJOR)
 	@ln -sf libexprk.so.$(MAJOR) $@
 
-$(BUILD)/bin/exprk: $(DRIVER_OBJ) $(LIBRARY)
+# The command is built again when an optional package has come or gone.
+$(BUILD)/obj/driver.flags: FORCE
+	@mkdir -p $(@D)
+	@printf '%s\n' '$(strip $(DRIVER_CPPFLAGS))' '$(strip $(DRIVER_LIBS))' > $@.$$$$; cmp -s $@.$$$$ $@ && rm $@.$$$$ || mv $@.$$$$ $@
+
+$(DRIVER_OBJ): $(BUILD)/obj/driver.flags
+$(BUILD)/obj/tests/driver/%.o: ALL_CPPFLAGS += $(DRIVER_CPPFLAGS)
+$(DRIVER_OBJ): ALL_CPPFLAGS += $(DRIVER_CPPFLAGS)
+$(BUILD)/bin/exprk: $(DRIVER_OBJ) $(LIBRARY) | $(MODELS)
 	@mkdir -p $(@D)
 	@echo "LD $@"
-	@$(LINK_COMMAND)
+	@$(LINK_COMMAND) $(DRIVER_LIBS)
+
+$(BUILD)/share/exprk/models/%: models/%
+	@mkdir -p $(@D)
+	@cp $< $@
 
 # The command names the interpreter that has the modules, which need not be the first on PATH.
 $(BUILD)/bin/exprk-plot: scripts/plot.py
@@ -90,7 +112,7 @@ $(BUILD)/obj/tests/%.o: ALL_CPPFLAGS += -Itests
 $(BUILD)/obj/tests/%.o: WARNINGS := -Wall
 $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/obj/internal.a
 	@mkdir -p $(@D)
-	@$(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(PETSC_LIBS)
+	@$(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(PETSC_LIBS) $(if $(filter driver/%,$*),$(DRIVER_LIBS))
 
 test-programs: all $(TEST_BIN)
 
@@ -129,7 +151,7 @@ dist:
 	git archive --prefix=exprk-$(VERSION)/ -o $(BUILD)/exprk-$(VERSION).tar.gz HEAD
 
 lint: have-petsc
-	@scripts/lint.sh $(ALL_CPPFLAGS) -Itests $(patsubst -I%,-isystem %,$(filter -I%,$(shell $(MPICC) -show)))
+	@scripts/lint.sh $(ALL_CPPFLAGS) $(DRIVER_CPPFLAGS) -Itests $(patsubst -I%,-isystem %,$(filter -I%,$(shell $(MPICC) -show)))
 
 clean:
 	rm -rf $(BUILD)

@@ -3,7 +3,8 @@
 # With PETSC_DIR set the machine is somebody else's, and nothing is installed.
 set -euo pipefail
 
-packages=(gcc make pkg-config libpetsc-real-dev libslepc-real-dev libopenblas-dev)
+packages=(gcc make pkg-config libpetsc-real-dev libslepc-real-dev libopenblas-dev libmuparser-dev libmatio-dev
+  zlib1g-dev)
 case "$1" in
 test | bench | ci)
   packages+=(gfortran git python3 python3-numpy python3-scipy python3-matplotlib python3-mpmath python3-petsc4py-real

@@ -1,8 +1,10 @@
 #!/usr/bin/env python3
-"""Draws what "exprk -output FILE.pvd" wrote, as a picture or an animation."""
+"""Draws what "exprk -output FILE.pvd" wrote, as a picture or an animation, or the curves of "-observe"."""
 import argparse
+import csv
 import dataclasses
 import pathlib
+import re
 import sys
 from typing import Any, Callable, Optional
 from xml.etree import ElementTree
@@ -12,11 +14,12 @@ try:
     matplotlib.use("Agg")
     import matplotlib.pyplot as plt
     import numpy as np
-    from matplotlib import animation, collections
+    from matplotlib import animation, collections, colors
 except ImportError as missing:
-    sys.exit(f"exprk-plot: error: {sys.executable} has no module {missing.name}; install matplotlib")
+    sys.exit(f"exprk-plot: error: {sys.executable} has no module {missing.name}; install python3-matplotlib")
 
 PANELS = 5
+DECADES = 8  # of a log scale, unless a range is given
 MOST_EDGES = 200_000
 MOST_SPRING_NODES = 1500
 TYPES = {"Float64": "f8", "Int64": "i8", "UInt8": "u1"}
@@ -26,10 +29,33 @@ TYPES = {"Float64": "f8", "Int64": "i8", "UInt8": "u1"}
 class Snapshot:
     time: float
     fields: dict[str, np.ndarray]
-    box: tuple[float, float] = (0.0, 1.0)  # the ends of a grid
+    box: tuple[float, ...] = ()  # the ends of x and y on a grid
     edges: Optional[np.ndarray] = None  # of a network
     points: Optional[np.ndarray] = None  # of a network that has coordinates
     note: str = ""
+
+
+@dataclasses.dataclass
+class Style:
+    fields: Optional[list[str]] = None
+    limits: Optional[tuple[float, float]] = None
+    log: bool = False
+    marker: Optional[float] = None  # a node's diameter in points
+
+    def choose(self, names: list[str]) -> list[str]:
+        for name in self.fields or []:
+            if name not in names:
+                raise ValueError(f"the file has no field {name}; it has {', '.join(names)}")
+        return self.fields or names
+
+    def scale(self, low: float, high: float) -> Any:
+        low, high = self.limits or (low, high)
+        if not self.log:
+            return colors.Normalize(*((low, high) if high > low else (low - 1, high + 1)))
+        if high <= 0:
+            raise ValueError("--log needs positive values; --field picks the fields that have some")
+        low = low if self.limits else max(low, high * 10.0 ** -DECADES)
+        return colors.LogNorm(*((low, high) if high > low else (low / 10, high * 10)))
 
 
 def read_snapshot(path: pathlib.Path) -> Snapshot:
@@ -61,19 +87,20 @@ def read_snapshot(path: pathlib.Path) -> Snapshot:
 def shape_grid(snapshot: Snapshot, image: dict[str, str]) -> None:
     """Gives each field its axes; of a cube, keeps the middle slice."""
     shape = [int(last) + 1 for last in image["WholeExtent"].split()[1::2] if last != "0"]
-    first, spacing = float(image["Origin"].split()[0]), float(image["Spacing"].split()[0])
-    snapshot.box = (first - spacing / 2, first + spacing * (shape[0] - 0.5))
+    first, spacing = ([float(word) for word in image[key].split()] for key in ("Origin", "Spacing"))
+    snapshot.box = tuple(first[d] + spacing[d] * end for d, n in enumerate(shape[:2]) for end in (-0.5, n - 0.5))
     for name, values in snapshot.fields.items():
-        snapshot.fields[name] = values.reshape(shape)[shape[0] // 2] if len(shape) == 3 else values.reshape(shape)
+        values = values.reshape(shape[::-1])
+        snapshot.fields[name] = values[shape[2] // 2] if len(shape) == 3 else values
     if len(shape) == 3:
-        snapshot.note = f", z = {first + spacing * (shape[0] // 2):.2g}"
+        snapshot.note = f", z = {first[2] + spacing[2] * (shape[2] // 2):.2g}"
 
 
 def list_snapshots(path: pathlib.Path) -> list[tuple[float, pathlib.Path]]:
     if path.suffix.lower() in (".vti", ".vtu"):
         return [(read_snapshot(path).time, path)]
     if path.suffix.lower() != ".pvd":
-        raise ValueError(f"{path} is not a .pvd, .vti or .vtu file; run exprk with -output FILE.pvd")
+        raise ValueError(f"{path} is not a .pvd, .vti, .vtu or .csv file; run exprk with -output FILE.pvd")
     found = [(float(item.attrib["timestep"]), path.parent / item.attrib["file"])
              for item in ElementTree.parse(path).iterfind(".//DataSet")]
     if not found:
@@ -116,59 +143,78 @@ def relax(points: np.ndarray, distance: np.ndarray) -> np.ndarray:
     return points
 
 
-def draw(axes: Any, snapshot: Snapshot, field: str, limits: tuple[float, float]) -> Callable[[np.ndarray], Any]:
+def draw(axes: Any, snapshot: Snapshot, field: str, scale: Any, style: Style) -> Callable[[np.ndarray], Any]:
     """Draws one field, and returns a function that shows other values in its place."""
-    values, (low, high) = snapshot.fields[field], limits
+    def visible(values: np.ndarray) -> np.ndarray:
+        return np.maximum(values, scale.vmin) if style.log else values
+
+    values = visible(snapshot.fields[field])
     if snapshot.edges is not None and snapshot.points is not None:
-        edges = snapshot.edges[::len(snapshot.edges) // MOST_EDGES + 1]
+        points, edges = snapshot.points, snapshot.edges[::len(snapshot.edges) // MOST_EDGES + 1]
         axes.add_collection(collections.LineCollection(
-            snapshot.points[edges], colors="0.6", linewidths=min(1, 10 / (len(edges) + 1) ** 0.5 + 0.05), zorder=0))
-        dots = axes.scatter(*snapshot.points.T, c=values, s=min(80, 8000 / len(values) + 0.3), linewidths=0,
-                            vmin=low, vmax=high)
+            points[edges], colors="0.7", linewidths=min(1, 10 / (len(edges) + 1) ** 0.5 + 0.05), zorder=0))
+        dots = axes.scatter(*points.T, c=values, s=(style.marker or np.clip(150 / len(values) ** 0.5, 2.5, 9)) ** 2,
+                            linewidths=0, norm=scale, rasterized=len(values) > 5000)
         axes.set_aspect("equal", "datalim")
         axes.set_axis_off()
-        return dots.set_array
+
+        def show(new: np.ndarray) -> None:
+            order = np.argsort(np.abs(new - np.median(new)))  # the unusual nodes lie on top of a crowd
+            dots.set(offsets=points[order], array=visible(new)[order])
+
+        show(values)
+        return show
     if values.ndim == 2:
-        return axes.imshow(values, origin="lower", extent=snapshot.box * 2, vmin=low, vmax=high).set_data
-    centres = np.linspace(*snapshot.box, 2 * len(values) + 1)[1::2]
-    axes.set(xlabel="x", ylabel=field, ylim=(low - 0.05 * (high - low), high + 0.05 * (high - low)))
+        image = axes.imshow(values, origin="lower", extent=snapshot.box, norm=scale,
+                            aspect="equal" if 0.125 <= shape_ratio(snapshot) <= 8 else "auto")
+        return lambda new: image.set_data(visible(new))
+    centres = np.linspace(snapshot.box[0], snapshot.box[1], 2 * len(values) + 1)[1::2]
+    axes.set(xlabel="x", ylabel=field, yscale="log" if style.log else "linear", ylim=scale.inverse([-0.05, 1.05]))
     axes.label_outer()
-    return axes.plot(centres, values)[0].set_ydata
+    return axes.plot(centres, snapshot.fields[field])[0].set_ydata
 
 
-def find_limits(paths: list[pathlib.Path]) -> dict[str, tuple[float, float]]:
+def shape_ratio(snapshot: Snapshot) -> float:
+    """The height of a plane grid over its width."""
+    box = snapshot.box
+    return (box[3] - box[2]) / (box[1] - box[0]) if len(box) == 4 else 1
+
+
+def find_scales(paths: list[pathlib.Path], style: Style) -> dict[str, Any]:
     """One scale for each field over all times, so that colours can be compared."""
     limits: dict[str, tuple[float, float]] = {}
     for path in paths:
-        for name, values in read_snapshot(path).fields.items():
+        fields = read_snapshot(path).fields
+        for name in style.choose(list(fields)):
             low, high = limits.get(name, (np.inf, -np.inf))
-            limits[name] = (min(low, values.min()), max(high, values.max()))
-    return {name: (low, high) if high > low else (low - 1, high + 1) for name, (low, high) in limits.items()}
+            limits[name] = (min(low, fields[name].min()), max(high, fields[name].max()))
+    return {name: style.scale(*ends) for name, ends in limits.items()}
 
 
 def title(snapshot: Snapshot) -> str:
     return f"t = {snapshot.time:.4g}{snapshot.note}"
 
 
-def render(paths: list[pathlib.Path], output: pathlib.Path, writer: Optional[str]) -> None:
+def render(paths: list[pathlib.Path], output: pathlib.Path, writer: Optional[str], style: Style) -> None:
     """A row for each field and a column for each time; an animation has the fields side by side."""
-    limits = find_limits(paths)
+    scales = find_scales(paths, style)
     shown = [read_snapshot(path) for path in (paths[:1] if writer else paths)]
     first = shown[0]
     if first.edges is not None and first.points is None:
         points = lay_out(len(next(iter(first.fields.values()))), first.edges)
         for snapshot in shown:
             snapshot.points = points
-    rows, columns = (len(limits), len(shown)) if len(shown) > 1 else (1, len(limits))
+    rows, columns = (len(scales), len(shown)) if len(shown) > 1 else (1, len(scales))
     side = 3 if len(shown) > 1 else 4.5
-    figure, grid = plt.subplots(rows, columns, figsize=(side * columns + 1, side * rows), constrained_layout=True)
-    grid = np.reshape(grid, (len(limits), len(shown)))
+    height = 0.6 + (side - 0.6) * np.clip(shape_ratio(first), 0.3, 1.5)
+    figure, grid = plt.subplots(rows, columns, figsize=(side * columns + 1, height * rows), constrained_layout=True)
+    grid = np.reshape(grid, (len(scales), len(shown)))
     updates = {}
-    for row, field in zip(grid, limits):
+    for row, field in zip(grid, scales):
         for axes, snapshot in zip(row, shown):
-            updates[field] = draw(axes, snapshot, field, limits[field])
+            updates[field] = draw(axes, snapshot, field, scales[field], style)
             axes.set_title(title(snapshot))
-            axes.locator_params(nbins=4)
+            axes.locator_params("x" if style.log else "both", nbins=4)
         coloured = row[-1].images or row[-1].collections
         if coloured:
             figure.colorbar(coloured[-1], ax=list(row), label=field, shrink=0.85)
@@ -178,39 +224,79 @@ def render(paths: list[pathlib.Path], output: pathlib.Path, writer: Optional[str
 
     def advance(path: pathlib.Path) -> None:
         snapshot = read_snapshot(path)
-        for row, field in zip(grid, limits):
+        for row, field in zip(grid, scales):
             updates[field](snapshot.fields[field])
             row[0].set_title(title(snapshot))
 
     animation.FuncAnimation(figure, advance, paths).save(str(output), writer=writer, fps=8, dpi=100)
 
 
-def plot(source: pathlib.Path, output: pathlib.Path, time: Optional[float]) -> None:
+def render_observables(source: pathlib.Path, output: pathlib.Path, style: Style) -> None:
+    """A panel for each species, with its mean between its extremes and its chosen nodes; and one for each other column."""
+    with open(source, newline="", encoding="utf-8", errors="replace") as file:
+        rows = list(csv.reader(file))
+    if len(rows) < 2 or rows[0][:1] != ["time"]:
+        raise ValueError(f"{source} holds no observables; run exprk with -observe FILE.csv")
+    columns = dict(zip(rows[0], np.array([row for row in rows[1:] if len(row) == len(rows[0])], float).T))
+    time = columns.pop("time")
+    panels: dict[str, list[str]] = {}
+    for name in columns:
+        panels.setdefault(re.split(r"\.(?:mean|min|max)$|\[", name)[0], []).append(name)
+    chosen = style.choose(list(panels))
+    figure, grid = plt.subplots(len(chosen), sharex=True, squeeze=False, figsize=(7, 0.6 + 2 * len(chosen)),
+                                constrained_layout=True)
+    for axes, panel in zip(grid[:, 0], chosen):
+        extremes = [name for name in panels[panel] if name in (f"{panel}.min", f"{panel}.max")]
+        for name in panels[panel]:
+            if name not in extremes:
+                axes.plot(time, columns[name], label=name.replace("$", r"\$"))
+        if len(extremes) == 2:
+            axes.fill_between(time, *(columns[name] for name in extremes), alpha=0.2, label="min to max")
+            axes.legend(fontsize="small")
+        axes.set(ylabel=panel, yscale="log" if style.log else "linear", ylim=style.limits)
+    grid[-1, 0].set_xlabel("t")
+    figure.savefig(output, dpi=120)
+
+
+def plot(source: pathlib.Path, output: pathlib.Path, time: Optional[float], style: Style) -> None:
     writers = {".png": None, ".pdf": None, ".svg": None, ".gif": "pillow", ".mp4": "ffmpeg"}
     if output.suffix.lower() not in writers:
         raise ValueError(f"{output}: the name must end in one of {', '.join(writers)}")
     writer = writers[output.suffix.lower()]
     if writer and not animation.writers.is_available(writer):
         raise ValueError(f"{output} needs {writer}, which is not installed")
+    if source.suffix.lower() == ".csv":
+        if writer:
+            raise ValueError(f"{output}: observables cannot be animated; name a .png, .pdf or .svg")
+        return render_observables(source, output, style)
     snapshots = list_snapshots(source)
     if time is not None:
         snapshots = [snapshots[int(np.argmin([abs(t - time) for t, _ in snapshots]))]]
     elif not writer and len(snapshots) > PANELS:
         snapshots = [snapshots[round(k)] for k in np.linspace(0, len(snapshots) - 1, PANELS)]
-    render([path for _, path in snapshots], output, writer)
-    print(f"wrote: {output}")
+    render([path for _, path in snapshots], output, writer, style)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="exprk-plot", description=__doc__)
-    parser.add_argument("file", type=pathlib.Path, help="a series (.pvd), or one snapshot (.vti, .vtu)")
+    parser.add_argument("file", type=pathlib.Path, help="a series (.pvd), a snapshot (.vti, .vtu) or observables (.csv)")
     parser.add_argument("-o", "--output", type=pathlib.Path, metavar="FILE",
                         help=f".png, .pdf or .svg shows up to {PANELS} times; .gif or .mp4 plays all "
                              "(default: the input's name with .png)")
     parser.add_argument("-t", "--time", type=float, help="only the snapshot nearest to this time")
+    parser.add_argument("-f", "--field", metavar="NAME[,NAME]", help="only these species or observables")
+    parser.add_argument("--range", type=float, nargs=2, metavar=("LOW", "HIGH"),
+                        help="the ends of the colour scale or the vertical axis (default: those of the data)")
+    parser.add_argument("--log", action="store_true", help=f"a log scale, over at most {DECADES} decades by default")
+    parser.add_argument("--marker", type=float, metavar="POINTS", help="the diameter of a network's nodes")
     options = parser.parse_args()
+    if options.range and not (0 if options.log else -np.inf) < options.range[0] < options.range[1]:
+        parser.error("--range needs LOW below HIGH, and with --log above 0")
+    style = Style(options.field and options.field.split(","), options.range, options.log, options.marker)
+    output = options.output or options.file.with_suffix(".png")
     try:
-        plot(options.file, options.output or options.file.with_suffix(".png"), options.time)
+        plot(options.file, output, options.time, style)
+        print(f"wrote: {output}")
     except (OSError, ValueError) as error:
         sys.exit(f"exprk-plot: error: {error}")
     except (ElementTree.ParseError, KeyError) as error:

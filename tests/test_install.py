@@ -47,10 +47,18 @@ def test_commands_use_the_installed_library(tmp):
     libraries = subprocess.run(["ldd", prefix / "bin" / "exprk"], capture_output=True, text=True).stdout
     assert pathlib.Path(re.search(r"libexprk.so.\d+ => (\S+)", libraries)[1]).resolve().parent == prefix / "lib"
     assert "finished" in support.run(prefix / "bin" / "exprk", "-grid 16", 2, cwd=tmp)
+    for model in (support.ROOT / "models").iterdir():
+        output = support.run(prefix / "bin" / "exprk", f"-model {model.stem} -grid 8 -ts_max_time 0.1", cwd=tmp)
+        assert "finished" in output and "warning" not in output, output
     subprocess.run([prefix / "bin" / "exprk-plot", "--help"], check=True, capture_output=True)
     output = support.run(support.BUILD / "tests" / "programs" / "allen_cahn",
                          f"-dll_append {prefix}/lib/libexprk.so -ts_type exprk -ts_view", 2)
     assert "scheme: exprk5s10" in output
+
+
+def test_the_library_needs_none_of_the_commands_packages(tmp):
+    needed = subprocess.run(["readelf", "-d", support.LIBRARY], capture_output=True, text=True, check=True).stdout
+    assert "petsc" in needed and not re.search(r"lib(muparser|matio|z\.|hdf5)", needed), needed
 
 
 def test_only_public_names_are_exported(tmp):

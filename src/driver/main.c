@@ -1,6 +1,6 @@
 /* The command exprk */
 #include <slepcsys.h>
-#include "output/output.h"
+#include "command.h"
 
 #define EXIT_STOPPED 75 /* EX_TEMPFAIL: try again */
 
@@ -17,6 +17,11 @@ int main(int argc, char **argv)
   PetscBool stopped = PETSC_FALSE;
 
   if (WantsShortHelp(argc, argv)) return fputs(help, stdout) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+  for (int i = 1; i < argc; i++)
+    if (!strcmp(argv[i], "--version"))
+      return printf("exprk %d.%d.%d\n", EXPRK_VERSION_MAJOR, EXPRK_VERSION_MINOR, EXPRK_VERSION_PATCH) < 0
+                 ? EXIT_FAILURE
+                 : EXIT_SUCCESS;
   if (SlepcInitialize(&argc, &argv, NULL, help)) return EXIT_FAILURE;
   if (FailureInitialize() || ExprkInitialize() || RunFromOptions(&stopped) || FailureFinalize()) {
     ReportFailure();

@@ -1,5 +1,6 @@
 /* One run: from the initial state or a checkpoint to the final time or a stop */
-#include "output/output.h"
+#include <unistd.h>
+#include "command.h"
 
 #define STEPS_BETWEEN_CHECKS 32
 
@@ -12,6 +13,8 @@ typedef struct {
   Progress  progress;
   PetscReal first_step;
   Verdict   verdict;
+  Rest      rest;
+  PetscBool saved;
   TS        ts;
   Vec       u;
 } Run;
@@ -24,7 +27,8 @@ static PetscErrorCode Save(Run *run, PetscReal time, Vec u)
   PetscCall(TSGetTimeStep(run->ts, &position.step));
   if (position.step <= 0) position.step = run->first_step; /* in a run of no length */
   PetscCall(TSGetStepNumber(run->ts, &position.steps));
-  PetscCall(CheckpointSave(&run->settings, &run->domain, &position, u));
+  PetscCall(CheckpointSave(&run->settings, &run->domain, &position, (PetscBool)!run->saved, u));
+  run->saved = PETSC_TRUE;
   WatchAfterSave(&run->watch);
   ProgressClear();
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "saved: %s at t = %.12g\n", run->settings.checkpoint, (double)time));
@@ -48,7 +52,7 @@ static PetscErrorCode Restart(Run *run)
   PetscCall(VecDestroy(&natural));
   PetscCallMPI(MPI_Bcast(&position, sizeof position, MPI_BYTE, 0, PETSC_COMM_WORLD));
   /* The same command goes on where it was; only a new -ts_dt replaces the saved step */
-  given = (PetscBool)(run->first_step != s->parameters.step);
+  given = (PetscBool)(run->first_step != s->model.step);
   if (given && run->first_step != position.first_step) position.step = run->first_step;
   else run->first_step = position.first_step;
   PetscCall(TSSetTime(run->ts, position.time));
@@ -88,7 +92,9 @@ static PetscErrorCode AfterStep(TS ts)
   PetscCall(TSGetStepNumber(ts, &steps));
   if (steps % STEPS_BETWEEN_CHECKS == 0) PetscCall(CheckFinite(u, t));
   PetscCall(OutputAfterStep(&run->output, ts));
-  if (!reason && t < end && *run->settings.checkpoint) {
+  if (run->settings.steady > 0) PetscCall(RestUpdate(&run->rest, run->settings.steady, t, u));
+  if (run->rest.reached) PetscCall(TSSetConvergedReason(ts, TS_CONVERGED_USER));
+  else if (!reason && t < end && *run->settings.checkpoint) {
     PetscCall(WatchAfterStep(&run->watch, &run->verdict));
     if (run->verdict >= WATCH_SAVE) PetscCall(Save(run, t, u));
     if (run->verdict > WATCH_SAVE) PetscCall(TSSetConvergedReason(ts, TS_CONVERGED_USER));
@@ -103,7 +109,7 @@ static PetscErrorCode Prepare(Run *run)
   PetscReal       t, end;
 
   PetscFunctionBegin;
-  PetscCall(DomainCreateVector(s, &run->domain, &run->u));
+  PetscCall(DomainCreateVector(&run->domain, s->model.fields, &run->u));
   PetscCall(IntegratorCreate(s, &run->domain, run->u, &run->system, &run->ts));
   PetscCall(OptionsCheckSpelling());
   PetscCall(TSGetTimeStep(run->ts, &run->first_step));
@@ -113,6 +119,11 @@ static PetscErrorCode Prepare(Run *run)
   PetscCall(TSGetMaxTime(run->ts, &end));
   UserCheck(t <= end + 1e-13 * PetscAbsReal(end), "the run would start at t = %.6g, after its end; raise -ts_max_time",
             (double)t);
+  PetscCall(CheckReactions(s, &run->domain, t, run->u));
+  if (s->steady > 0) PetscCall(RestUpdate(&run->rest, s->steady, t, run->u));
+  if (!access(s->checkpoint, F_OK) && !*s->restart)
+    Warn("%s exists, and this run starts from the beginning; -restart %s would go on from it", s->checkpoint,
+         s->checkpoint);
   PetscCall(TSSetApplicationContext(run->ts, run));
   PetscCall(TSSetPreStep(run->ts, BeforeStep));
   PetscCall(TSSetPostStep(run->ts, AfterStep));
@@ -162,8 +173,13 @@ static PetscErrorCode Integrate(Run *run)
   }
   PetscCall(TSGetConvergedReason(run->ts, &reason));
   PetscCall(TSGetMaxTime(run->ts, &end));
-  PetscCall(ViewSummary(
-      run->ts, reason == TS_CONVERGED_ITS && t < end ? "finished at -ts_max_steps" : statuses[run->verdict], seconds));
+  if (run->settings.steady > 0 && !run->rest.reached && run->verdict <= WATCH_SAVE)
+    Warn("no steady state by t = %.6g, where the rate is %.3g; raise -ts_max_time", (double)t, (double)run->rest.rate);
+  PetscCall(ViewSummary(run->ts,
+                        run->rest.reached                       ? "finished at a steady state"
+                        : reason == TS_CONVERGED_ITS && t < end ? "finished at -ts_max_steps"
+                                                                : statuses[run->verdict],
+                        seconds));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,8 +195,11 @@ static PetscErrorCode Execute(Run *run)
   if (s->kind == DOMAIN_GRID) PetscCall(GridCreate(s, &run->domain));
   else PetscCall(NetworkCreate(s, OutputDrawsEdges(&run->output), &run->domain));
   PetscCall(PetscOptionsHasHelp(NULL, &helping));
-  if (s->graph_info) PetscCall(NetworkViewInfo(&run->domain));
-  else {
+  if (s->kind != DOMAIN_GRID) PetscCall(NetworkLocateNodes(s, &run->domain));
+  if (s->graph_info) {
+    PetscCall(OptionsCheckSpelling());
+    PetscCall(NetworkViewInfo(s, &run->domain));
+  } else {
     PetscCall(Prepare(run));
     if (!helping) PetscCall(Integrate(run));
   }
@@ -201,6 +220,8 @@ PetscErrorCode RunFromOptions(PetscBool *stopped)
   PetscCall(SystemDestroy(&run->system));
   PetscCall(OutputDestroy(&run->output));
   PetscCall(DomainDestroy(&run->domain));
+  PetscCall(VecDestroy(&run->rest.before));
+  ModelDestroy(&run->settings.model);
   PetscCall(PetscFree(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -20,6 +20,17 @@ def run(tmp, args, ranks=1):
     return output
 
 
+def build_flags():
+    """What the makefile has given the compiler and the linker for the command's optional packages."""
+    return [line.split() for line in (support.BUILD / "obj" / "driver.flags").read_text().splitlines()]
+
+
+def require(*packages):
+    for package in packages:
+        if f"-DEXPRK_HAVE_{package}" not in build_flags()[0]:
+            raise support.Skip(f"needs {package.lower()}")
+
+
 def summary(output):
     return dict(line.split(": ", 1) for line in output.splitlines() if ": " in line)
 

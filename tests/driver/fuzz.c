@@ -3,7 +3,7 @@
 #include "driver/output/output.h"
 #include "samples.h"
 
-#define ROOM 1024
+#define ROOM 16384
 
 typedef struct {
   unsigned char bytes[ROOM];
@@ -11,6 +11,8 @@ typedef struct {
 } Bytes;
 
 static uint64_t stream, draws;
+static Bytes    samples[8]; /* of -samples, in formats that only other programs write */
+static PetscInt sample_count = 8;
 
 static size_t Below(size_t n)
 {
@@ -36,13 +38,15 @@ static void Choose(Bytes *b)
 {
   const uint64_t one = BitsFromReal(1), ones[] = {one, one, one, one, one, one, one, one};
   const uint64_t matrix[] = {MAT_FILE_CLASSID, 3, 3, 4, 1, 2, 1, 1, 0, 2, 1}, vector[] = {VEC_FILE_CLASSID, 8};
-  const uint64_t checkpoint[22] = {LoadBigEndian("EXPRKCKP", 8), 1, [8] = 1, 1};
+  const uint64_t checkpoint[22] = {LoadBigEndian("EXPRKCKP", 8), 1 + Below(2), [8] = 1, 1};
   const char    *text           = Below(3) ? graphs[Below(PETSC_STATIC_ARRAY_LENGTH(graphs))].text
                                            : tables[Below(PETSC_STATIC_ARRAY_LENGTH(tables))];
   const size_t   form           = Below(10);
 
   b->size = 0;
-  if (form < 2) {
+  if (sample_count && !Below(8)) *b = samples[Below(sample_count)];
+  else if (form > 7) Splice(b, 0, 0, model_text, strlen(model_text));
+  else if (form < 2) {
     PutWords(b, 4 << Below(2), form ? 2 : 11, form ? vector : matrix);
     PutWords(b, 8, form ? 8 : 4, ones);
   } else if (form == 2) {
@@ -55,16 +59,18 @@ static void Choose(Bytes *b)
 
 static void Mutate(Bytes *b)
 {
-  static const char *const pieces[] = {"\n",       "\r",       " ",      "\t",     ",",          ";",
-                                       "\"",       "'=",       "#",      "%",      "-",          "0",
-                                       "7",        ".",        "1e308",  "999",    "2147483648", "99999999999999999999",
-                                       "\xc2\xa0", "\xff\xfe", "source", "weight", "x"};
-  const size_t             at = Below(b->size + 1), length = Below(PetscMin(b->size - at, 12) + 1);
-  const char              *piece = pieces[Below(PETSC_STATIC_ARRAY_LENGTH(pieces))];
-  const unsigned char      byte  = (unsigned char)Below(Below(2) ? 256 : 5);
-  const Bytes              copy  = *b;
+  static const char *const pieces[] = {
+      "\n",       "\r",       " ",      "\t",       ",", ";",     "\"",  "'=",         "#",
+      "%",        "-",        "0",      "7",        ".", "1e308", "999", "2147483648", "99999999999999999999",
+      "\xc2\xa0", "\xff\xfe", "source", "weight",   "x", "(",     ")",   "{",          "=",
+      "\\",       "?",        "sum(",   "random()", "u."};
+  const size_t        at = Below(b->size + 1), length = Below(PetscMin(b->size - at, 12) + 1);
+  const char         *piece = pieces[Below(PETSC_STATIC_ARRAY_LENGTH(pieces))];
+  const unsigned char byte  = (unsigned char)Below(Below(2) ? 256 : 5);
+  const Bytes         copy  = *b;
 
-  switch (Below(6)) {
+  /* A binary file survives only a change that keeps its length */
+  switch (memchr(b->bytes, 0, b->size) && Below(4) ? 5 : Below(6)) {
   case 0:
     b->size = at;
     break;
@@ -97,10 +103,29 @@ static PetscErrorCode CheckRows(const Rows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ReadModel(void)
+{
+  Model                model = {0};
+  const PetscErrorCode code  = ModelCreate("f", NULL, DOMAIN_GRID, &model);
+
+  for (int k = 0; !code && k < model.scope->count; k++) {
+    ScopeMove(model.scope, 1, NULL, NULL);
+    (void)ScopeEvaluate(model.scope, model.scope->formula[k]);
+  }
+  ModelDestroy(&model);
+  return code;
+}
+
 static PetscErrorCode ReadEveryWay(const Nodes known[2], int *accepted)
 {
-  static const Model    model    = {.name = "", .fields = 1};
-  static const Settings settings = {.model = &model, .restart = "f"};
+  static const Settings settings = {.model = {.built_in = PETSC_TRUE, .fields = 1}, .restart = "f"};
+  const GraphOptions    unusual  = {.format         = Below(3),
+                                    .laplacian      = Below(5),
+                                    .all_components = Below(2),
+                                    .directed       = Below(2),
+                                    .skip           = !Below(4),
+                                    .columns        = Below(4) ? NULL : "2,source",
+                                    .weights        = Below(4) ? NULL : "3"};
   const Domain          domain   = {.size = 1};
   Rows                  rows[2]  = {{0}};
   Nodes                 nodes    = {0};
@@ -109,23 +134,41 @@ static PetscErrorCode ReadEveryWay(const Nodes known[2], int *accepted)
   PetscScalar           state;
   double                values[8];
   char                  message[2048];
-  PetscErrorCode        code[5];
+  PetscErrorCode        code[6];
 
   PetscFunctionBegin;
   PetscCall(PetscPushErrorHandler(KeepMessage, message));
-  code[0] = GraphRead("f", &rows[0], &nodes, &notes);
+  code[0] = GraphRead("f", Below(3) ? &usual : &unusual, &rows[0], &nodes, &notes);
   code[1] = RowsRead("f", &rows[1]);
   code[2] = NodeValuesRead("f", &known[0], &pairs, values);
   code[3] = NodeValuesRead("f", &known[1], &pairs, values);
   code[4] = CheckpointRead(&settings, &domain, &position, &state);
+  code[5] = ReadModel();
   PetscCall(PetscPopErrorHandler());
-  for (int k = 0; k < 5; k++) {
+  for (int k = 0; k < 6; k++) {
     Check(!code[k] || code[k] == PETSC_ERR_USER_INPUT);
     *accepted += !code[k];
     if (k < 2 && !code[k]) PetscCall(CheckRows(&rows[k]));
     if (k < 2) RowsDestroy(&rows[k]);
   }
   NodesDestroy(&nodes);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode LoadSamples(void)
+{
+  char *paths[8];
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetStringArray(NULL, NULL, "-samples", paths, &sample_count, NULL));
+  for (PetscInt k = 0; k < sample_count; k++) {
+    FILE *file = fopen(paths[k], "rb");
+
+    Check(file);
+    samples[k].size = fread(samples[k].bytes, 1, ROOM, file);
+    Check(!fclose(file) && samples[k].size < ROOM);
+    PetscCall(PetscFree(paths[k]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -139,6 +182,8 @@ int main(int argc, char **argv)
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-rounds", &rounds, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &seed, NULL));
+  PetscCall(LoadSamples());
+  Check(PETSC_STDERR = fopen("warnings", "w"));
   stream = RandomBits(seed, 0);
   PetscCall(LoadNodes(graphs[1].text, &known[0]));
   PetscCall(LoadNodes("1 2\n2 3\n3 4\n6 z\n", &known[1]));

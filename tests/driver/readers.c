@@ -25,6 +25,18 @@ static const char *const bad_graphs[][2] = {
     {BANNER "pattern general\n3 3 700000000\n2 1\n", "ends after 1 of its 700000000"},
     {BANNER "pattern general\n3 3 99999999999\n2 1\n", "f, line 2: the header claims 99999999999 entries"},
     {BANNER "pattern general\n400000000 400000000 1\n2 1\n", "f, line 2: the header claims 400000000 rows"},
+    {"1 1 2\n2 1 3\n3 1 4\n4 2 3\n5 3 4\n", "give -graph_columns 2,3"},
+    {"from to\n5 6 2\n3 6 1\n", "line 1 has one field less"},
+    {"0 1 0\n0 0 1\n1 1 0\n", "give -graph_format adjacency or edges"},
+    {"0 1 0 0 0\n0 0 1 0 0\n0 0 0 1 0\n0 0 0 0 1\n1 0 0 0 0\n", "-graph_directed"},
+    {"3 2\n1 2 0.5\n2 3 0.5\n", "-graph_skip 1"},
+    {"<?xml version=\"1.0\"?>\n<graphml>\n", "read_graphml"},
+    {"graph [\n  node [\n    id 0\n  ]\n]\n", "GML"},
+    {"#-c\n# GMT Mon Jan 01\n# \n0 1\n1 {}\n", "read_multiline_adjlist"},
+    {"*Vertices 2\n*Edges\n1 2\n", "Pajek"},
+    {"# p\nq 1\nr 2\n# q\nr 2\n", "LGL"},
+    {"\x93NUMPY\x01", "truncated"},
+    {"MATLAB 5.0 MAT-file", ".mat file"},
 };
 
 static const char *const bad_tables[][2] = {
@@ -33,6 +45,9 @@ static const char *const bad_tables[][2] = {
     {"1 0 0\n1 0 0\n", "f, line 2: node 1 is given twice"},
     {"0 0 0\n", "f, line 1: \"0\" is not a node"},
     {"1 2\n3 nan\n5 6\n7 8\n", "f, line 2: \"nan\""},
+    {"node,u\n1,5\n2,6\n3,7\n4,8\n", "1 number(s) for each node, but 2 are needed"},
+    {"y,other\n1,5\n2,6\n3,7\n4,8\n", "name all, or none"},
+    {"1 2 3 4 5\n1 2 3 4 5\n", "the array is 2 x 5"},
 };
 
 static double EntryOf(const Rows *rows, int i, int j)
@@ -52,7 +67,7 @@ static PetscErrorCode CheckGraph(const GraphSample *sample)
   char       buffer[16];
 
   PetscFunctionBegin;
-  PetscCall(GraphRead("f", &rows, &nodes, &notes));
+  PetscCall(GraphRead("f", &usual, &rows, &nodes, &notes));
   PetscCheck(rows.n == 4 && !strcmp(NodeName(&nodes, 3, buffer), sample->last_name), PETSC_COMM_SELF, PETSC_ERR_PLIB,
              "Misread: %s", sample->text);
   for (int k = 0; k < 16; k++)
@@ -119,21 +134,6 @@ static PetscErrorCode CheckMatrices(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CheckTwins(void)
-{
-  Rows       rows  = {0};
-  Nodes      nodes = {0};
-  GraphNotes notes = {0};
-
-  PetscFunctionBegin;
-  PetscCall(SaveBytes("f", "Ab c\nc aB\n", 10));
-  PetscCall(GraphRead("f", &rows, &nodes, &notes));
-  Check(nodes.count == 3 && !strcmp(notes.twins[0], "Ab") && !strcmp(notes.twins[1], "aB"));
-  RowsDestroy(&rows);
-  NodesDestroy(&nodes);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 int main(int argc, char **argv)
 {
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
@@ -146,7 +146,6 @@ int main(int argc, char **argv)
   }
   PetscCall(CheckTables());
   PetscCall(CheckMatrices());
-  PetscCall(CheckTwins());
   PetscCall(PetscFinalize());
   return 0;
 }

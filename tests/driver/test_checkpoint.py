@@ -86,6 +86,17 @@ def test_sigusr1_on_any_rank_stops_all(tmp):
     assert f"time reached: {unpack(tmp / 'c')[0]:.12g}" in (tmp / "log").read_text()
 
 
+def test_ctrl_c_saves_and_a_forgotten_restart_loses_nothing(tmp):
+    (tmp / "c").write_text("older")
+    (tmp / "c.1").write_text("oldest")
+    with started(tmp, ENDLESS) as (process, rank):
+        wait_for(lambda: (tmp / "log").read_text().count("saved") > 2)
+        os.kill(rank, signal.SIGINT)
+        assert process.wait(120) == STOPPED
+    assert "-restart c would go on" in (tmp / "log").read_text() and unpack(tmp / "c")[0] > 0
+    assert {path.name: path.read_text() for path in tmp.glob("c.*")} == {"c.1": "oldest", "c.2": "older"}
+
+
 def test_a_chain_of_jobs_continues_one_series(tmp):
     problem = "-grid 6 -ts_type ssp -ts_dt 0.25 -output u.csv -output_interval 0.375"
     drive.run(tmp, problem.replace("u.csv", "whole.csv"))
@@ -122,6 +133,35 @@ def test_a_full_disk_leaves_the_last_checkpoint(tmp):
     assert unpack(tmp / "c")[1].size == 10000
 
 
+def test_a_full_disk_ends_each_format_alike(tmp):
+    """The run waits at a pipe, so the limit comes after the start of MPI and before the output."""
+    if not hasattr(resource, "prlimit"):
+        raise support.Skip("needs prlimit")
+    os.mkfifo(tmp / "pipe")
+    for name in ["u.bin", "u.npy"] + ["u.h5"] * support.petsc_has("HAVE_HDF5"):
+        with started(tmp, f"-grid 100 -initial pipe -ts_max_time 0 -output {name}") as (process, rank):
+            with open(tmp / "pipe", "w") as pipe:
+                resource.prlimit(rank, resource.RLIMIT_FSIZE, (40000, 40000))
+                pipe.write("1\n" * 10000)
+            assert process.wait(120) == 1
+        said = (tmp / "log").read_text().split("-----")[0].splitlines()
+        assert len(said) == 1 and f"{name}: cannot be written" in said[0] and not list(tmp.glob("u.*")), said
+
+
+def test_version_2_opens_only_with_its_model(tmp):
+    """The file is of two species that decay, stopped at t = 0.5."""
+    lines = ["k = 2", "u.reaction = -k*u", "u.initial = x", "v.reaction = -v", "v.initial = 1", "domain.x = 0, 3"]
+    restart = f"-model m -dim 1 -grid 3 {drive.QUICK} -restart {SAMPLE.with_name('version2.ckpt')}"
+    (tmp / "m").write_text("\n".join(["# respelt", *lines[1:], "k=2.0", "observe.w = u", "time.end = 2"]))
+    expected = np.column_stack([np.array([0.5, 1.5, 2.5]) * np.exp(-4), np.full(3, np.exp(-2))]).ravel()
+    drive.assert_close(drive.solve(tmp, restart, 2), expected, 1e-7)
+    for args, words in [("-set k=3", '"k = 2" where this run has "k = 3"'), ("-domain 0,4", "domain.x = 0, 4"),
+                        ("-set v.reaction=-2*v", "v.reaction = -v"), ("-set u.boundary=periodic", "u.sides")]:
+        drive.refuse(tmp, f"{restart} {args}", words)
+    drive.run(tmp, "-grid 3,4 -ts_max_time 0 -checkpoint c")
+    drive.refuse(tmp, "-grid 3,4 -domain 0,1 -restart c", "domain.x = -1, 1")
+
+
 def test_version_1_still_opens(tmp):
     reached, state = unpack(SAMPLE)
     derivative = drive.gierer_meinhardt(drive.grid_laplacian(4, 1, 1, True), (0.01, 1), (1, 2, 3, 4))
@@ -132,7 +172,7 @@ def test_version_1_still_opens(tmp):
 def test_damaged_checkpoints(tmp):
     good = SAMPLE.read_bytes()
     for data, words in [(good[:-9], "truncated"), (good[:200] + b"\1" + good[201:], "checksum"),
-                        (good[:15] + b"\2" + good[16:], "version 2"), (b"1 2\n" * 99, "not a checkpoint")]:
+                        (good[:15] + b"\3" + good[16:], "version 3"), (b"1 2\n" * 99, "not a checkpoint")]:
         (tmp / "c").write_bytes(data)
         drive.refuse(tmp, SAMPLE_PROBLEM + " -restart c", words)
 

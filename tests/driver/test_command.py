@@ -1,6 +1,8 @@
 """The command line: help, the summary, progress, and what is refused."""
+import graphlib
 import os
 import pty
+import re
 import subprocess
 
 import support
@@ -34,7 +36,7 @@ def test_only_a_terminal_gets_a_redrawn_line(tmp):
     shown = os.read(master, 65536).decode()
     os.close(master)
     os.close(slave)
-    assert "progress:  25%" in shown and " left\r\033[K" in shown, shown
+    assert "progress:  25%" in shown and "dt = 0.25\r\033[K" in shown and "left" not in shown.split("progress:  50%")[0], shown
 
 
 def test_meaningless_parameters(tmp):
@@ -54,6 +56,8 @@ def test_meaningless_time_stepping(tmp):
 
 def test_misspelt_options(tmp):
     for args, words in [("-difusion 2", "did you mean -diffusion?"), ("--seed 2", "did you mean -seed?"),
+                        ("-o u.csv", "did you mean -output?"), ("-out u.csv", "did you mean -output?"),
+                        ("-T 5", "did you mean -ts_max_time?"), ("-dt 1", "did you mean -ts_dt?"),
                         ("-seed=2", "put a space"), ("-seed 1 2", '"2" belongs to no option')]:
         drive.refuse(tmp, "-grid 5 " + args, words)
     output = drive.run(tmp, "-grid 5 -ts_type bdf -pc_typ lu -ksp_rtol 1e-9", 2)
@@ -65,3 +69,32 @@ def test_a_failed_run_writes_no_result(tmp):
                         ("-ts_type beuler -snes_max_it 0 -ts_max_reject 2", "the run ended at t = 0")]:
         drive.refuse(tmp, f"-grid 9 {args} -output u.csv -checkpoint c -ts_view_solution binary:u.bin", words, 2)
         assert not list(tmp.iterdir())
+
+
+def test_version(tmp):
+    shown = subprocess.run([support.DRIVER, "--version"], capture_output=True, text=True, check=True).stdout
+    assert shown == f"exprk {support.LIBRARY.resolve().name.split('.so.')[1]}\n"
+
+
+def test_lack_of_memory_is_foreseen_and_named(tmp):
+    done = subprocess.run(support.command("sh", ["-c", f"ulimit -v 1000000; exec {support.DRIVER} -dim 3"]), cwd=tmp,
+                          capture_output=True, text=True, timeout=120)
+    assert done.returncode == 1 and "200 x 200 x 200 cells (-grid) may need" in done.stderr, done.stderr
+    assert "exprk: error: out of memory" in done.stderr and "(in " not in done.stderr, done.stderr
+
+
+def test_no_circle_among_the_files(tmp):
+    """A file needs those whose symbols it uses, and its headers."""
+    source, needs, home = support.ROOT / "src" / "driver", {}, {}
+    for path in source.rglob("*.[ch]"):
+        included = re.findall(r'#include "(.*)"', path.read_text())
+        assert all(name.startswith("driver/") or "/" not in name or name == "sys/compat.h" for name in included), path
+        needs[path] = {source.parent / name if "/" in name else path.parent / name for name in included}
+    tables = {path: subprocess.run(["nm", "-Pg", support.BUILD / "obj" / path.relative_to(support.ROOT).with_suffix(".o")],
+                                   capture_output=True, text=True, check=True).stdout for path in source.rglob("*.c")}
+    for path, table in tables.items():
+        home |= {name: path for name in re.findall(r"^(\w+) [^U]", table, re.M)}
+    for path, table in tables.items():
+        needs[path] |= {home[name] for name in re.findall(r"^(\w+) U", table, re.M) if name in home}
+    assert source / "input" / "load.c" in needs[source / "input" / "formats.c"]
+    graphlib.TopologicalSorter(needs).prepare()

@@ -96,6 +96,7 @@ def test_h5py_reads_a_grid_and_a_network(tmp):
     for name, shape in ("grid", (5, 5, 2)), ("net", (50,)):
         with h5py.File(tmp / f"{name}.h5") as file:
             values = file["solution"][..., 0] if support.petsc_has("USE_COMPLEX") else file["solution"][...]
+            assert file["solution"].attrs["model"] == (tmp / f"{name}.h5.model").read_text()
         assert np.array_equal(values, drive.read_csv(tmp / f"{name}.csv")[1].reshape(shape))
 
 
@@ -131,3 +132,18 @@ def test_animation_of_a_network_without_coordinates(tmp):
     network(tmp, drive.QUICK + " -output u.pvd -output_interval 0.5")
     assert plot(tmp, "u.pvd", "-o", "u.gif").returncode == 0
     assert module("PIL.Image").open(tmp / "u.gif").n_frames == 3
+
+
+def test_picture_takes_a_range_a_log_scale_and_a_long_box(tmp):
+    module("matplotlib")
+    np.savetxt(tmp / "u.txt", np.tile([1e-4, 1e-4, 0.1, 0.1, 1, 1], (3, 1)))
+    drive.run(tmp, "-model heat -grid 6,3 -domain 0,2,0,1 -initial u.txt -ts_max_time 0 -output u.pvd -observe o.csv")
+    for args, shares in ([], [0, 0.1, 1]), (["--log"], [0, 0.75, 1]), (["--range", "-0.1", "0.3"], [0.25, 0.5, 1]):
+        assert plot(tmp, "u.pvd", *args).returncode == 0
+        pixels = np.asarray(module("PIL.Image").open(tmp / "u.png").convert("RGB"))
+        colours, counts = np.unique(pixels[len(pixels) // 2], axis=0, return_counts=True)
+        drawn = [colour for colour, count in zip(colours, counts) if count > 80 and colour.min() < 255]
+        expected = 255 * module("matplotlib").colormaps["viridis"](np.array(shares, float))[:, :3]
+        drive.assert_close(np.array(sorted(drawn, key=lambda colour: colour[1])), expected, 3)
+    assert plot(tmp, "o.csv").returncode == 0 and (tmp / "o.png").exists()
+    assert "has no field" in plot(tmp, "o.csv", "--field", "w").stderr

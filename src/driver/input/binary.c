@@ -83,13 +83,14 @@ static PetscErrorCode ReadMatrix(Layout *layout, Entries *entries)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ReadPetscBinary(Text *text, Entries *entries)
+PetscErrorCode ReadPetscBinary(Text *text, const Sought *sought, Entries *entries)
 {
   Layout          layout = {text, IndexBytes(text), 0};
   const PetscBool matrix = (PetscBool)(Index(&layout, 0) == MAT_FILE_CLASSID);
   uint64_t        rows;
 
   PetscFunctionBegin;
+  (void)sought;
   InputCheck(text->size >= (size_t)(matrix ? 4 : 2) * layout.index_bytes, text->path, "%s", "the header is truncated");
   rows = Index(&layout, 1);
   InputCheck(rows >= 1 && rows <= INPUT_MAX_NODES, text->path, "the header claims %llu rows; the limits are 1 and %d",

@@ -1,134 +1,83 @@
-/* Edge lists: two names and perhaps a weight on each line, as SNAP, KONECT and spreadsheets write them */
-#include <ctype.h>
-#include <strings.h>
+/* Edge lists: two names and perhaps a weight on each line, as SNAP, KONECT, networkx, R and spreadsheets write them */
 #include "input.h"
 
-#define MAX_HEADER_LINES 10
+#define MOST_USUAL_FIELDS 6
 
-enum { SOURCE, TARGET, WEIGHT, ROLES };
-
-/* Headings, in lower case and without punctuation */
-static const char *const headings[ROLES] = {
-    " source from src start head node1 nodea id1 fromnode fromnodeid sourceid sourcenode fromid origin ",
-    " target to dst dest end tail node2 nodeb id2 tonode tonodeid targetid targetnode toid destination ",
-    " weight weights w value strength "};
-static const char other_headings[] = " id time timestamp date year type label name key ";
-
+/* What the first columns look like over all lines, for the doubts that one line cannot settle */
 typedef struct {
-  int       column[ROLES]; /* the weight's is -1 if there is none */
-  Sample    last;
-  PetscBool headed;  /* a line has named the columns of both ends */
-  PetscBool guessed; /* the weights have no heading that says so */
-  int       header_line;
-  int       width; /* the number of headings, or 0 */
-} Columns;
+  size_t  lines;
+  size_t  counted;    /* lines whose first field is their number, from 0 or 1 */
+  size_t  chained;    /* lines whose second field is next to the first */
+  size_t  integers;   /* lines whose third field is a whole number */
+  int64_t start[2];   /* the first line's first fields, or -1 */
+  double  low, high;  /* of the weights */
+  size_t  attributed; /* lines whose dictionary has the weight */
+} Survey;
 
-static PetscBool IsAmong(const char field[], const char words[])
+static void NoteLine(const Text *text, double weight, Survey *survey)
 {
-  char   word[32] = " ";
-  size_t n        = 1;
+  int64_t k[3] = {-1, -1, -1};
 
-  for (; *field && n + 2 < sizeof word; field++)
-    if (isalnum((unsigned char)*field) || *field & 0x80) word[n++] = (char)tolower((unsigned char)*field);
-  word[n] = ' ';
-  return (PetscBool)(strstr(words, word) != NULL);
+  for (int i = 0; i < PetscMin(text->count, 3); i++)
+    if (!ParseIndex(text->field[i], &k[i])) k[i] = -1;
+  if (!survey->lines)
+    *survey = (Survey){.start = {k[0], k[1]}, .low = weight, .high = weight, .attributed = survey->attributed};
+  survey->counted += k[0] >= 0 && survey->start[0] <= 1 && k[0] == survey->start[0] + (int64_t)survey->lines;
+  survey->chained += llabs(k[1] - k[0]) == 1;
+  survey->integers += k[2] >= 0;
+  survey->low  = PetscMin(survey->low, weight);
+  survey->high = PetscMax(survey->high, weight);
+  survey->lines++;
 }
 
-static int FindHeading(const Text *text, int role)
+/* The value of a key in a dictionary such as {'weight': 2.5}; an edge without it keeps its weight */
+static PetscErrorCode GetAttribute(Text *text, int column, const char key[], double *weight, Survey *survey)
 {
-  for (int i = 0; i < text->count; i++)
-    if (IsAmong(text->field[i], headings[role])) return i;
-  return -1;
-}
-
-/*
-  Whether a line above the first edge is a title or a header. One that could be an edge is taken for an edge: if it
-  was a header after all, it is a component of its own, and is dropped.
-*/
-static PetscBool IsHeader(const Text *text, const Columns *columns)
-{
-  double x;
-  int    numbers = 0;
-
-  for (int i = 0; i < text->count; i++) numbers += ParseReal(text->field[i], &x);
-  if (columns->headed || ParseReal(text->field[0], &x)) return PETSC_FALSE;
-  if (text->count < 2 || (FindHeading(text, SOURCE) >= 0 && FindHeading(text, TARGET) >= 0)) return PETSC_TRUE;
-  if (text->count != columns->last.fields) return (PetscBool)(columns->last.number[0] && columns->last.number[1]);
-  return (PetscBool)(!columns->width && text->count > 2 && !numbers);
-}
-
-static void TakeHeadings(const Text *text, Columns *columns)
-{
-  const int source = FindHeading(text, SOURCE), target = FindHeading(text, TARGET), weight = FindHeading(text, WEIGHT);
-
-  if (text->count < columns->last.fields || (text->separator == ' ' && text->count > columns->last.fields)) return;
-  columns->width   = text->count;
-  columns->guessed = (PetscBool)(weight < 0);
-  columns->headed  = (PetscBool)(source >= 0 && target >= 0);
-  if (columns->headed) {
-    columns->column[SOURCE] = source;
-    columns->column[TARGET] = target;
-  }
-  if (weight >= 0 && (columns->headed || weight >= 2)) columns->column[WEIGHT] = weight;
-  else if (text->count < 3 || columns->column[SOURCE] >= 2 || columns->column[TARGET] >= 2 ||
-           IsAmong(text->field[2], other_headings))
-    columns->column[WEIGHT] = -1;
-  else columns->column[WEIGHT] = 2;
-}
-
-/* Leaves the first edge's line in the text */
-static PetscErrorCode ReadHeader(Text *text, Columns *columns)
-{
-  const char *first = text->data + strspn(text->data, "% ");
-  double      x;
+  const size_t length = strlen(key);
+  char        *p      = text->field[column];
 
   PetscFunctionBegin;
-  InputCheck(first == text->data || strncasecmp(first, "bip ", 4) != 0, text->path, "%s",
-             "the two sides of a bipartite KONECT network share their ids; give each node its own");
-  PetscCall(TextChooseSeparator(text, &columns->last));
-  columns->column[TARGET] = 1;
-
-  PetscCall(TextNextLine(text));
-  for (int k = 0; k < MAX_HEADER_LINES && text->count && IsHeader(text, columns); k++) {
-    TakeHeadings(text, columns);
-    columns->header_line = text->line;
-    PetscCall(TextNextLine(text));
-  }
-  LineCheck(text->count, text, "%s", "no edge was found; a line should hold two node names, and may add a weight");
-  if (!columns->width) columns->column[WEIGHT] = text->count > 2 ? 2 : -1;
-  /* A third column of words, under an unknown heading, is a remark */
-  if (columns->guessed && !columns->last.number[2] && (text->count < 3 || !ParseReal(text->field[2], &x)))
-    columns->column[WEIGHT] = -1;
+  LineCheck(*p == '{', text, "column %d should hold a dictionary, as in the first edge", column + 1);
+  while ((p = strstr(p + 1, key)) && !(strchr("'\"", p[-1]) && p[length] == p[-1] && p[length + 1] == ':')) continue;
+  if (!p) PetscFunctionReturn(PETSC_SUCCESS);
+  p += length + 2 + strspn(p + length + 2, " '\"");
+  if (!strncmp(p, "np.", 3) && strchr(p, '(')) p = strchr(p, '(') + 1; /* NumPy 2 prints np.float64(2.5) */
+  p[strcspn(p, ",})'\"")] = 0;
+  PetscCall(TextGetReal(text, p, column, weight));
+  survey->attributed++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadEdges(Text *text, NameTable *names, Entries *entries)
+static PetscErrorCode ReadEdges(Text *text, const GraphOptions *options, const Columns *columns, NameTable *names,
+                                Entries *entries, Survey *survey)
 {
-  Columns columns = {0};
-  int     fields, first_line;
+  const int fields = columns->width ? columns->width : text->count;
+  const int model  = columns->width && columns->header_line ? columns->header_line : text->line;
 
   PetscFunctionBegin;
-  PetscCall(ReadHeader(text, &columns));
-  fields                       = columns.width ? columns.width : text->count;
-  first_line                   = columns.width ? columns.header_line : text->line;
-  entries->notes.header_line   = columns.header_line;
-  entries->notes.weight_column = columns.column[WEIGHT] + 1;
   while (text->count) {
     double weight = 1;
     int    end[2];
 
     /* Under headings, the last cells may be empty. One too many is a sign of a comma in a number or a name. */
-    LineCheck(text->count == fields || (columns.width && text->count < fields), text,
-              "found %d fields, but line %d has %d", text->count, first_line, fields);
+    LineCheck(text->count == fields || (columns->width && text->count < fields), text,
+              "found %d fields, but line %d has %d%s", text->count, model, fields,
+              entries->count == 1 ? "; if that is no edge, -graph_skip 1 leaves it out" : "");
     for (int role = 0; role < ROLES; role++) {
-      const int i = columns.column[role];
+      const int i = columns->column[role];
 
       LineCheck(i < 0 || (i < text->count && *text->field[i]), text, "column %d should hold %s, but is empty", i + 1,
                 role == WEIGHT ? "a weight" : "a node");
       if (role != WEIGHT) PetscCall(NameTableAdd(names, text->field[i], &end[role]));
-      else if (i >= 0) PetscCall(TextGetReal(text, i, &weight));
+      else if (i >= 0 && columns->attributes)
+        PetscCall(GetAttribute(text, i, options->weights ? options->weights : "weight", &weight, survey));
+      else if (i >= 0 && TextGetReal(text, text->field[i], i, &weight)) {
+        ExtendFailure("; -graph_columns and -graph_weights choose the columns");
+        PetscFunctionReturn(PETSC_ERR_USER_INPUT);
+      }
     }
     LineCheck(names->count <= INPUT_MAX_NODES, text, "more than the limit of %d nodes", INPUT_MAX_NODES);
+    NoteLine(text, weight, survey);
     PetscCall(EntriesAdd(entries, text, end[SOURCE], end[TARGET], weight));
     PetscCall(TextNextLine(text));
   }
@@ -136,32 +85,83 @@ static PetscErrorCode ReadEdges(Text *text, NameTable *names, Entries *entries)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode NumberByName(NameTable *names, Entries *entries)
+/* Refuses what may be row numbers, and warns of what may be counts or times */
+static PetscErrorCode Doubt(const char path[], const GraphOptions *options, const Columns *columns,
+                            const Survey *survey, int nodes)
 {
-  int *number;
+  const size_t    n     = survey->lines;
+  const PetscBool whole = (PetscBool)(survey->integers == n);
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(names->count, &number));
-  PetscCall(NameTableSort(names, number));
-  for (int k = 0; k < 2 && names->twins[k]; k++)
-    (void)snprintf(entries->notes.twins[k], sizeof entries->notes.twins[k], "%s", names->twins[k]);
-  for (Entry *e = entries->entry; e < entries->entry + entries->count; e++) {
-    e->row    = number[e->row];
-    e->column = number[e->column];
-  }
-  PetscCall(PetscFree(number));
-  entries->rows = entries->columns = names->count;
-  entries->name                    = names->name;
-  names->name                      = NULL;
+  InputCheck(
+      columns->settled || survey->counted < n || !whole || n < 4 || survey->chained + 1 >= n ||
+          (survey->low == survey->high && !options->unweighted),
+      path, "%s",
+      "the first column counts the rows, as R and pandas add it; give -graph_columns 2,3 if it is no node, or else "
+      "-graph_columns 1,2");
+  InputCheck(
+      !columns->shifted || options->columns || columns->quoted_rows || survey->counted == n, path,
+      "line %d has one field less than the edges; give -graph_columns 2,3 if rows start with a name of their own, "
+      "or else -graph_skip 1",
+      columns->header_line);
+  InputCheck(!columns->attributes || !options->weights || survey->attributed, path,
+             "-graph_weights %s: no edge has that attribute", options->weights);
+  if (!columns->width && !options->skip && n > 3 && llabs(survey->start[0] - nodes) <= 1 &&
+      survey->start[1] == (int64_t)n - 1)
+    Warn("%s: the first line, \"%lld %lld\", was read as an edge; if it counts the nodes and edges, give -graph_skip 1",
+         path, (long long)survey->start[0], (long long)survey->start[1]);
+  if (columns->guessed && !columns->attributes && columns->column[WEIGHT] >= 0 &&
+      ((survey->low >= 1e8 && survey->high < 20 * survey->low) ||
+       (whole && survey->low >= 1800 && survey->high <= 2100)))
+    Warn("%s: column %d was read as weights, but looks like times; give -graph_weights none, or -graph_weights %d",
+         path, columns->column[WEIGHT] + 1, columns->column[WEIGHT] + 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ReadEdgeList(Text *text, Entries *entries)
+/* Two words on the first line, in a file whose other names are all integers, were a header after all */
+static PetscErrorCode DropLateHeader(Entries *entries)
 {
-  NameTable      names = {0};
-  PetscErrorCode code  = ReadEdges(text, &names, entries);
+  const int n = entries->rows - 2;
+  int64_t   id;
 
-  if (!code) code = NumberByName(&names, entries);
+  PetscFunctionBegin;
+  if (n < 2 || !ParseIndex(entries->name[n - 1], &id) || ParseIndex(entries->name[n], &id) ||
+      entries->entry->row + entries->entry->column != 2 * n + 1)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  for (size_t k = 1; k < entries->count; k++)
+    if (PetscMax(entries->entry[k].row, entries->entry[k].column) >= n) PetscFunctionReturn(PETSC_SUCCESS);
+  entries->notes.header_line = entries->entry->line;
+  entries->rows = entries->columns = n;
+  entries->count--;
+  PetscCall(PetscArraymove(entries->entry, entries->entry + 1, entries->count));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Read(Text *text, const GraphOptions *options, NameTable *names, Entries *entries)
+{
+  Columns columns = {0};
+  Survey  survey  = {0};
+
+  PetscFunctionBegin;
+  PetscCall(FindColumns(text, options, &columns));
+
+  if (!columns.settled && options->format != GRAPH_EDGES && text->count > MOST_USUAL_FIELDS)
+    Warn("%s: lines of %d fields were read as edges between the first two; if that is right, give -graph_columns 1,2",
+         text->path, text->count);
+  PetscCall(ReadEdges(text, options, &columns, names, entries, &survey));
+  PetscCall(Doubt(text->path, options, &columns, &survey, names->count));
+  entries->notes.header_line   = columns.header_line;
+  entries->notes.weight_column = columns.attributes && !survey.attributed ? 0 : columns.column[WEIGHT] + 1;
+  PetscCall(NameTableRenumber(names, text, entries));
+  PetscCall(DropLateHeader(entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ReadEdgeList(Text *text, const GraphOptions *options, Entries *entries)
+{
+  NameTable            names = {0};
+  const PetscErrorCode code  = Read(text, options, &names, entries);
+
   NameTableDestroy(&names);
   return code;
 }

@@ -10,7 +10,41 @@ PetscErrorCode EntriesAdd(Entries *entries, const Text *text, int row, int colum
     entries->capacity = PetscMin(entries->capacity + entries->capacity / 2 + 256, INPUT_MAX_ENTRIES);
     PetscCall(PetscRealloc(entries->capacity * sizeof(Entry), &entries->entry));
   }
-  entries->entry[entries->count++] = (Entry){row, column, text->line, value};
+  entries->entry[entries->count++] = (Entry){row, column, text->line, PETSC_FALSE, value};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of a dense array. Compression packs at most about a thousand items into a byte. */
+PetscErrorCode EntriesSetShape(Entries *entries, const Text *text, int axes, const uint64_t shape[])
+{
+  double items = 1;
+
+  PetscFunctionBegin;
+  InputCheck(axes >= 1 && axes <= MAX_AXES, text->path, "the array has %d axes; the limits are 1 and %d", axes,
+             MAX_AXES);
+  for (int a = 0; a < axes; a++) items *= (double)shape[a];
+  InputCheck(items >= 1, text->path, "%s", "the array is empty");
+  InputCheck(items <= INPUT_MAX_NODES && items <= 1100. * (double)text->size + 1e6, text->path,
+             "the array claims %.0f numbers; the limit is %d, or what %zu bytes can hold", items, INPUT_MAX_NODES,
+             text->size);
+  for (int a = 0; a < axes; a++) entries->shape[a] = (int)shape[a];
+  entries->axes    = axes;
+  entries->dense   = PETSC_TRUE;
+  entries->columns = axes > 1 ? entries->shape[axes - 1] : 1;
+  entries->rows    = (int)items / entries->columns;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Item k of a dense array that is stored with its last axis fastest, or as in Fortran with its first */
+PetscErrorCode EntriesAddItem(Entries *entries, const Text *text, size_t k, PetscBool fortran, double value)
+{
+  size_t place = fortran ? 0 : k;
+
+  PetscFunctionBegin;
+  InputCheck(isfinite(value), text->path, "number %zu of the array is not a finite real number", k + 1);
+  for (int a = 0; a < entries->axes && fortran; k /= entries->shape[a++])
+    place = place * entries->shape[a] + k % entries->shape[a];
+  PetscCall(EntriesAdd(entries, text, (int)(place / entries->columns), (int)(place % entries->columns), value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,20 +76,6 @@ void EntriesDestroy(Entries *entries)
   (void)PetscFree(entries->name);
 }
 
-/* Reads a loaded file if it is PETSc binary or Matrix Market; otherwise leaves it decoded, for a reader of tables */
-PetscErrorCode EntriesRead(Text *text, Entries *entries, PetscBool *found)
-{
-  PetscFunctionBegin;
-  *found = IsPetscBinary(text);
-  if (*found) PetscCall(ReadPetscBinary(text, entries));
-  else {
-    PetscCall(TextDecode(text));
-    *found = IsMatrixMarket(text);
-    if (*found) PetscCall(ReadMatrixMarket(text, entries));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Room for n rows, all empty so far */
 PetscErrorCode RowsAllocate(PetscInt n, size_t entries, Rows *rows)
 {
@@ -66,8 +86,8 @@ PetscErrorCode RowsAllocate(PetscInt n, size_t entries, Rows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds the triangle that symmetric storage leaves out, and a zero to every diagonal entry */
-static PetscErrorCode Complete(const char path[], Entries *entries)
+/* Adds the triangle that symmetric storage leaves out */
+PetscErrorCode EntriesMirror(const char path[], Entries *entries)
 {
   Text         place = {.path = path};
   const size_t count = entries->count;
@@ -84,7 +104,6 @@ static PetscErrorCode Complete(const char path[], Entries *entries)
               "a symmetric file has entries in both triangles; give one triangle, or call the matrix general");
     PetscCall(EntriesAdd(entries, &place, e.column, e.row, entries->mirror * e.value));
   }
-  for (int i = 0; i < entries->rows; i++) PetscCall(EntriesAdd(entries, &place, i, i, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,7 +115,8 @@ PetscErrorCode RowsFromEntries(const char path[], Entries *entries, Rows *rows)
   PetscFunctionBegin;
   InputCheck(entries->rows == entries->columns, path, "the matrix has %d rows and %d columns; it must be square",
              entries->rows, entries->columns);
-  PetscCall(Complete(path, entries));
+  PetscCall(EntriesMirror(path, entries));
+  for (int i = 0; i < entries->rows; i++) PetscCall(EntriesAdd(entries, &(Text){.path = path}, i, i, 0));
   PetscCall(EntriesSort(entries));
   rows->n    = entries->rows;
   rows->base = entries->base;
@@ -113,30 +133,6 @@ PetscErrorCode RowsFromEntries(const char path[], Entries *entries, Rows *rows)
     rows->start[e.row + 1] = count;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ReadRows(const char path[], Text *text, Entries *entries, Rows *rows)
-{
-  PetscBool found;
-
-  PetscFunctionBegin;
-  PetscCall(TextLoad(path, text));
-  PetscCall(EntriesRead(text, entries, &found));
-  InputCheck(found, path, "a matrix must be PETSc binary, or start with \"%s\"", "%%MatrixMarket matrix");
-  TextDestroy(text);
-  PetscCall(RowsFromEntries(path, entries, rows));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode RowsRead(const char path[], Rows *rows)
-{
-  Text                 text    = {0};
-  Entries              entries = {0};
-  const PetscErrorCode code    = ReadRows(path, &text, &entries, rows);
-
-  TextDestroy(&text);
-  EntriesDestroy(&entries);
-  return code;
 }
 
 void RowsDestroy(Rows *rows)

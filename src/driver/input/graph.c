@@ -1,24 +1,5 @@
-/* From a list of edges to the Laplacian D - W of the largest component */
+/* From the entries of a file to the edges and nodes that are solved for */
 #include "input.h"
-
-static const char *ListedName(char *const name[], int base, int place, char buffer[16])
-{
-  if (name) return name[place];
-  (void)snprintf(buffer, 16, "%d", base + place);
-  return buffer;
-}
-
-const char *NodeName(const Nodes *nodes, int i, char buffer[16])
-{
-  return ListedName(nodes->name, nodes->base, nodes->origin ? nodes->origin[i] : i, buffer);
-}
-
-void NodesDestroy(Nodes *nodes)
-{
-  (void)PetscFree(nodes->origin);
-  (void)PetscFree(nodes->name);
-  (void)PetscFree(nodes->storage);
-}
 
 static PetscErrorCode RefuseEdge(const char path[], const Entries *entries, const Entry *e, const char cause[])
 {
@@ -32,51 +13,94 @@ static PetscErrorCode RefuseEdge(const char path[], const Entries *entries, cons
 }
 
 /* Drops self-loops, and turns each edge so that it starts at its lower end */
-static PetscErrorCode Orient(const char path[], Entries *entries, GraphNotes *notes)
+static PetscErrorCode Orient(const char path[], const GraphOptions *options, Entries *entries, GraphNotes *notes)
 {
   size_t count = 0;
 
   PetscFunctionBegin;
   for (size_t k = 0; k < entries->count; k++) {
-    const Entry e = entries->entry[k];
+    Entry e = entries->entry[k];
 
     if (e.row == e.column) {
       notes->self_loops += e.value != 0;
       continue;
     }
+    if (options->unweighted) e.value = e.value != 0;
     if (e.value < 0)
-      PetscCall(RefuseEdge(path, entries, &e, "; weights cannot be negative (a Laplacian goes to -matrix)"));
-    entries->entry[count++] = (Entry){PetscMin(e.row, e.column), PetscMax(e.row, e.column), e.line, e.value};
+      PetscCall(
+          RefuseEdge(path, entries, &e,
+                     "; weights cannot be negative (-graph_weights none ignores them; a Laplacian goes to -matrix)"));
+    entries->entry[count++] =
+        (Entry){PetscMin(e.row, e.column), PetscMax(e.row, e.column), e.line, (PetscBool)(e.row > e.column), e.value};
   }
   entries->count = count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Keeps one of each run of equal edges, unless its weight is zero */
-static PetscErrorCode Merge(const char path[], Entries *entries, GraphNotes *notes)
+static PetscErrorCode CheckAgreement(const char path[], const Entries *entries, const Entry *first, const Entry *again)
+{
+  char cause[200], where[32] = "elsewhere";
+
+  PetscFunctionBegin;
+  if (fabs(again->value - first->value) <= 1e-14 * first->value) PetscFunctionReturn(PETSC_SUCCESS);
+  if (first->line) (void)snprintf(where, sizeof where, "on line %d", first->line);
+  (void)snprintf(cause, sizeof cause, ", but %.15g %s; give %s", first->value, where,
+                 first->reversed == again->reversed || entries->mirror
+                     ? "-graph_repeats sum, or -graph_weights none"
+                     : "-graph_directed, -graph_symmetrize sum|mean|max|min, or -graph_weights none");
+  PetscCall(RefuseEdge(path, entries, again, cause));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The weights, forth and back, of a run of entries that join the same two nodes */
+static PetscErrorCode Combine(const char path[], const GraphOptions *options, const Entries *entries, const Entry run[],
+                              size_t length, double w[2], GraphNotes *notes)
+{
+  const PetscBool two_ways = (PetscBool)(!entries->mirror && (options->directed || options->symmetrize));
+  Entry           way[2]   = {{0}};
+  size_t          seen[2]  = {0};
+
+  PetscFunctionBegin;
+  for (const Entry *e = run; e < run + length; e++) {
+    const int back = !entries->mirror && e->reversed;
+
+    if (!seen[back]++) way[back] = *e;
+    else if (options->sum_repeats) way[back].value += e->value;
+    else PetscCall(CheckAgreement(path, entries, &way[back], e));
+  }
+  if (!two_ways && seen[0] && seen[1])
+    PetscCall(CheckAgreement(path, entries, &way[run->reversed], &way[!run->reversed]));
+  for (int k = 0; k < 2; k++) w[k] = way[two_ways ? k : !entries->mirror && run->reversed].value;
+  if (options->symmetrize) {
+    const double choices[] = {0, w[0] + w[1], (w[0] + w[1]) / 2, PetscMax(w[0], w[1]), PetscMin(w[0], w[1])};
+
+    w[0] = w[1] = choices[options->symmetrize];
+  }
+  if (w[0] > 0 || w[1] > 0) notes->repeats += length - (options->directed && seen[0] && seen[1] ? 2 : 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves one entry for each pair of nodes that is joined. A directed graph's weights against it go to `back`. */
+static PetscErrorCode Merge(const char path[], const GraphOptions *options, Entries *entries, double back[],
+                            GraphNotes *notes)
 {
   size_t count = 0;
 
   PetscFunctionBegin;
   for (size_t k = 0, end; k < entries->count; k = end) {
-    const Entry e = entries->entry[k];
+    Entry  e    = entries->entry[k];
+    double w[2] = {0};
 
-    for (end = k + 1; end < entries->count; end++) {
-      const Entry *again = &entries->entry[end];
-      char         cause[160], where[32] = "in the other direction";
-
-      if (again->row != e.row || again->column != e.column) break;
-      if (fabs(again->value - e.value) <= 1e-14 * e.value) continue;
-      if (e.line) (void)snprintf(where, sizeof where, "on line %d", e.line);
-      (void)snprintf(cause, sizeof cause, ", but %.15g %s; the graph is undirected, so the two must agree", e.value,
-                     where);
-      PetscCall(RefuseEdge(path, entries, again, cause));
+    for (end = k + 1; end < entries->count; end++)
+      if (entries->entry[end].row != e.row || entries->entry[end].column != e.column) break;
+    PetscCall(Combine(path, options, entries, entries->entry + k, end - k, w, notes));
+    if (w[0] == 0 && w[1] == 0) {
+      notes->zero_weights += !entries->dense;
+      continue;
     }
-    if (e.value == 0) notes->zero_weights += !entries->dense;
-    else {
-      notes->repeats += end - k - 1;
-      entries->entry[count++] = e;
-    }
+    if (back) back[count] = w[1];
+    e.value                 = w[0];
+    entries->entry[count++] = e;
   }
   entries->count = count;
   InputCheck(count, path, "%s", "the graph has no edge between two different nodes");
@@ -90,7 +114,7 @@ static int FindRoot(int parent[], int i)
 }
 
 /* Renumbers the nodes of the largest component and drops the rest. Of equals, the one with the lowest id wins. */
-static PetscErrorCode KeepLargestComponent(Entries *entries, Nodes *nodes, GraphNotes *notes)
+static PetscErrorCode KeepLargestComponent(Entries *entries, double back[], Nodes *nodes, GraphNotes *notes)
 {
   const int n = entries->rows;
   int      *parent, *number, largest = 0;
@@ -109,7 +133,7 @@ static PetscErrorCode KeepLargestComponent(Entries *entries, Nodes *nodes, Graph
     notes->components += number[i] > 0;
     if (number[i] > number[largest]) largest = i;
   }
-  nodes->listed = n;
+  nodes->count = 0;
   PetscCall(PetscMalloc1(number[largest], &nodes->origin));
   for (int i = 0; i < n; i++) {
     number[i] = FindRoot(parent, i) == largest ? nodes->count++ : -1;
@@ -118,107 +142,49 @@ static PetscErrorCode KeepLargestComponent(Entries *entries, Nodes *nodes, Graph
   for (size_t k = 0; k < entries->count; k++) {
     const Entry e = entries->entry[k];
 
-    if (number[e.row] >= 0) entries->entry[count++] = (Entry){number[e.row], number[e.column], e.line, e.value};
+    if (number[e.row] < 0) continue;
+    if (back) back[count] = back[k];
+    entries->entry[count++] = (Entry){number[e.row], number[e.column], e.line, e.reversed, e.value};
   }
   entries->count = count;
   PetscCall(PetscFree2(parent, number));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The edges are sorted, so a row receives its lower neighbours, its diagonal and its higher neighbours in order */
-static PetscErrorCode BuildLaplacian(const Entries *entries, int n, Rows *rows)
+static PetscErrorCode Build(const char path[], const GraphOptions *options, Entries *entries, double back[],
+                            Rows *laplacian, Nodes *nodes, GraphNotes *notes)
 {
-  const Entry *e = entries->entry, *end = e + entries->count;
-  PetscInt    *next;
-
   PetscFunctionBegin;
-  rows->n = n;
-  PetscCall(RowsAllocate(n, n + 2 * entries->count, rows));
-  for (const Entry *f = e; f < end; f++) {
-    rows->start[f->row + 1]++;
-    rows->start[f->column + 1]++;
-  }
-  for (int i = 0; i < n; i++) rows->start[i + 1] += rows->start[i] + 1;
-  PetscCall(PetscMalloc1(n, &next));
-  PetscCall(PetscArraycpy(next, rows->start, n));
-  for (int i = 0; i < n; i++) {
-    const PetscInt diagonal = next[i]++;
-    PetscScalar    sum      = 0;
+  PetscCall(Orient(path, options, entries, notes));
+  PetscCall(EntriesSort(entries));
+  PetscCall(Merge(path, options, entries, back, notes));
+  nodes->count = nodes->listed = entries->rows;
+  nodes->base                  = entries->base;
+  if (!options->all_components) PetscCall(KeepLargestComponent(entries, back, nodes, notes));
+  for (size_t k = 0; k < entries->count; k++)
+    for (int way = 0; way < (back ? 2 : 1); way++) {
+      const double weight = way ? back[k] : entries->entry[k].value;
 
-    rows->column[diagonal] = i;
-    rows->value[diagonal]  = 0;
-    for (; e < end && e->row == i; e++) {
-      rows->column[next[i]]         = e->column;
-      rows->column[next[e->column]] = i;
-      rows->value[next[i]++] = rows->value[next[e->column]++] = -e->value;
+      notes->edges += weight > 0;
+      if (weight > 0 && weight != 1) notes->weighted = PETSC_TRUE;
     }
-    for (PetscInt k = rows->start[i]; k < rows->start[i + 1]; k++) sum -= rows->value[k];
-    rows->value[diagonal] = sum;
-  }
-  PetscCall(PetscFree(next));
+  PetscCall(BuildLaplacian(entries, back, options->laplacian, nodes, laplacian));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode GraphFromEntries(const char path[], Entries *entries, Rows *laplacian, Nodes *nodes, GraphNotes *notes)
+PetscErrorCode GraphFromEntries(const char path[], const GraphOptions *options, Entries *entries, Rows *laplacian,
+                                Nodes *nodes, GraphNotes *notes)
 {
+  double        *back = NULL;
+  PetscErrorCode code;
+
   PetscFunctionBegin;
-  InputCheck(entries->rows == entries->columns, path,
+  InputCheck(entries->rows == entries->columns && entries->axes <= 2, path,
              "the matrix has %d rows and %d columns; an adjacency matrix is square", entries->rows, entries->columns);
   InputCheck(entries->mirror >= 0, path, "%s", "a skew-symmetric matrix has negative weights");
   *notes = entries->notes;
-  PetscCall(Orient(path, entries, notes));
-  PetscCall(EntriesSort(entries));
-  PetscCall(Merge(path, entries, notes));
-  PetscCall(KeepLargestComponent(entries, nodes, notes));
-  for (size_t k = 0; k < entries->count; k++)
-    if (entries->entry[k].value != 1) notes->weighted = PETSC_TRUE;
-  nodes->base = entries->base;
-  PetscCall(BuildLaplacian(entries, nodes->count, laplacian));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Moves the names out of the text, which can then be freed */
-static PetscErrorCode StoreNames(Entries *entries, Nodes *nodes)
-{
-  size_t size = 0;
-  char  *to;
-
-  PetscFunctionBegin;
-  for (int i = 0; i < entries->rows; i++) size += strlen(entries->name[i]) + 1;
-  PetscCall(PetscMalloc1(size, &nodes->storage));
-  to = nodes->storage;
-  for (int i = 0; i < entries->rows; i++) {
-    size             = strlen(entries->name[i]) + 1;
-    entries->name[i] = (char *)memcpy(to, entries->name[i], size);
-    to += size;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ReadFile(const char path[], Text *text, Entries *entries, Nodes *nodes)
-{
-  PetscBool found;
-
-  PetscFunctionBegin;
-  PetscCall(TextLoad(path, text));
-  PetscCall(EntriesRead(text, entries, &found));
-  if (!found) {
-    PetscCall(ReadEdgeList(text, entries));
-    PetscCall(StoreNames(entries, nodes));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode GraphRead(const char path[], Rows *laplacian, Nodes *nodes, GraphNotes *notes)
-{
-  Text           text    = {0};
-  Entries        entries = {0};
-  PetscErrorCode code    = ReadFile(path, &text, &entries, nodes);
-
-  TextDestroy(&text);
-  if (!code) code = GraphFromEntries(path, &entries, laplacian, nodes, notes);
-  nodes->name  = entries.name;
-  entries.name = NULL;
-  EntriesDestroy(&entries);
-  return code;
+  if (options->directed) PetscCall(PetscMalloc1(entries->count + 1, &back));
+  code = Build(path, options, entries, back, laplacian, nodes, notes);
+  PetscCall(PetscFree(back));
+  PetscFunctionReturn(code);
 }

@@ -30,19 +30,9 @@ PetscBool IsMatrixMarket(const Text *text)
   return (PetscBool)(FindBanner(text, &line) != NULL);
 }
 
-static int FindWord(const char word[], const char *const list[])
-{
-  for (int i = 0; list[i]; i++)
-    if (!strcasecmp(word, list[i])) return i;
-  return -1;
-}
-
 static PetscErrorCode ReadBanner(Text *text, Entries *entries, PetscBool *pattern)
 {
-  static const char *const formats[]    = {"coordinate", "array", NULL};
-  static const char *const kinds[]      = {"pattern", "real", "double", "integer", NULL};
-  static const char *const symmetries[] = {"skew-symmetric", "general", "symmetric", NULL};
-  int                      line, format, kind, symmetry;
+  int line, format, kind, symmetry;
 
   PetscFunctionBegin;
   text->next = FindBanner(text, &line);
@@ -50,9 +40,9 @@ static PetscErrorCode ReadBanner(Text *text, Entries *entries, PetscBool *patter
   PetscCall(TextNextLine(text));
   LineCheck(text->count == 5 && !strcasecmp(text->field[1], "matrix"), text, "expected a banner such as \"%s\"",
             "%%MatrixMarket matrix coordinate real general");
-  format   = FindWord(text->field[2], formats);
-  kind     = FindWord(text->field[3], kinds);
-  symmetry = FindWord(text->field[4], symmetries);
+  format   = FindChoice(text->field[2], "coordinate|array");
+  kind     = FindChoice(text->field[3], "pattern|real|double|integer|unsigned-integer");
+  symmetry = FindChoice(text->field[4], "skew-symmetric|general|symmetric");
   LineCheck(format >= 0, text, "the format is \"%.40s\", not coordinate or array", text->field[2]);
   LineCheck(kind > 0 || (!kind && !format), text, "the values are \"%.40s\", not real, integer or a coordinate pattern",
             text->field[3]);
@@ -100,13 +90,14 @@ static PetscErrorCode GetIndex(const Text *text, int i, int limit, int *index)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ReadMatrixMarket(Text *text, Entries *entries)
+PetscErrorCode ReadMatrixMarket(Text *text, const Sought *sought, Entries *entries)
 {
   PetscBool pattern = PETSC_FALSE;
   int64_t   count   = 0;
   int       fields, row, column = 0;
 
   PetscFunctionBegin;
+  (void)sought;
   PetscCall(ReadBanner(text, entries, &pattern));
   PetscCall(ReadSizes(text, entries, &count));
   fields = entries->dense ? 1 : pattern ? 2 : 3;
@@ -122,7 +113,7 @@ PetscErrorCode ReadMatrixMarket(Text *text, Entries *entries)
       PetscCall(GetIndex(text, 0, entries->rows, &row));
       PetscCall(GetIndex(text, 1, entries->columns, &column));
     }
-    if (!pattern) PetscCall(TextGetReal(text, fields - 1, &value));
+    if (!pattern) PetscCall(TextGetReal(text, text->field[fields - 1], fields - 1, &value));
     PetscCall(EntriesAdd(entries, text, row, column, value));
     if (entries->dense && ++row == entries->rows) { /* by columns; of a symmetric matrix, the lower triangle */
       column++;

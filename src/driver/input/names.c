@@ -97,7 +97,7 @@ static int Compare(const void *left, const void *right)
 }
 
 /* Orders the names, integers by value and then the rest by their bytes, and gives each old number's new one */
-PetscErrorCode NameTableSort(NameTable *table, int renumbered[])
+static PetscErrorCode Sort(NameTable *table, int renumbered[])
 {
   Ranked *ranked;
 
@@ -112,6 +112,46 @@ PetscErrorCode NameTableSort(NameTable *table, int renumbered[])
     renumbered[ranked[i].number] = i;
   }
   PetscCall(PetscFree(ranked));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In UTF-8: an accent that follows its letter, as macOS writes it, and a Latin letter that includes one */
+static void WarnOfAccents(const NameTable *table, const char path[])
+{
+  const char *apart = NULL, *joined = NULL;
+
+  for (int i = 0; i < table->count; i++)
+    for (const unsigned char *p = (const unsigned char *)table->name[i]; *p; p++) {
+      if ((p[1] & 0xc0) != 0x80) continue;
+      if (*p == 0xcc) apart = table->name[i];
+      if (*p >= 0xc3 && *p <= 0xc5) joined = table->name[i];
+    }
+  if (apart && joined)
+    Warn("%s: \"%.40s\" and \"%.40s\" encode their accents in two ways, so names that look alike may count as two "
+         "nodes; \"uconv -x nfc\" mends the file",
+         path, apart, joined);
+}
+
+/* Renumbers the entries in the order of the names, which they take over */
+PetscErrorCode NameTableRenumber(NameTable *table, const Text *text, Entries *entries)
+{
+  int *number;
+
+  PetscFunctionBegin;
+  if (table->twins[0])
+    Warn("%s: \"%.40s\" and \"%.40s\" differ only in letter case, and count as two nodes", text->path, table->twins[0],
+         table->twins[1]);
+  WarnOfAccents(table, text->path);
+  PetscCall(PetscMalloc1(table->count, &number));
+  PetscCall(Sort(table, number));
+  for (Entry *e = entries->entry; e < entries->entry + entries->count; e++) {
+    e->row    = number[e->row];
+    e->column = number[e->column];
+  }
+  PetscCall(PetscFree(number));
+  entries->rows = entries->columns = table->count;
+  entries->name                    = table->name;
+  table->name                      = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

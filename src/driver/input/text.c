@@ -1,4 +1,4 @@
-/* Cuts text into lines, fields and numbers, in place */
+/* Cuts text into lines and fields, in place */
 #include "input.h"
 
 #define SAMPLE_BYTES 4096
@@ -7,81 +7,6 @@
 static inline PetscBool IsBlank(char c)
 {
   return (PetscBool)(c == ' ' || c == '\t' || c == '\f' || c == '\v');
-}
-
-static inline PetscBool IsDigit(char c)
-{
-  return (PetscBool)(c >= '0' && c <= '9');
-}
-
-/* An integer from 0, of up to 18 digits. Tables that passed through floating point write it as 7.0. */
-PetscBool ParseIndex(const char word[], int64_t *index)
-{
-  const char *p = word + (*word == '+');
-  int         digits;
-
-  for (*index = 0, digits = 0; IsDigit(*p) && digits < 18; digits++) *index = 10 * *index + (*p++ - '0');
-  if (*p == '.')
-    for (p++; *p == '0';) p++;
-  return (PetscBool)(digits && !*p);
-}
-
-/* Also takes a decimal comma and Fortran's exponent letter; takes no "nan", "inf" or hexadecimal */
-PetscBool ParseReal(const char word[], double *x)
-{
-  char    copy[128], *end;
-  size_t  n;
-  int64_t index;
-
-  if (ParseIndex(word, &index)) {
-    *x = (double)index;
-    return PETSC_TRUE;
-  }
-  for (n = 0; word[n]; n++) {
-    if (n + 1 == sizeof copy || !(IsDigit(word[n]) || strchr("+-.,eEdD", word[n]))) return PETSC_FALSE;
-    copy[n] = (char)(word[n] == ',' ? '.' : word[n] == 'd' || word[n] == 'D' ? 'e' : word[n]);
-  }
-  copy[n] = 0;
-  *x      = strtod(copy, &end);
-  return (PetscBool)(n && !*end && word[n - 1] != ',');
-}
-
-static void NoteDecimalMark(Text *text, const char word[])
-{
-  const char *digits = word + (*word == '+' || *word == '-'), *mark = strpbrk(digits, ".,");
-  int        *first;
-
-  if (!mark) return;
-  first = *mark == '.' ? &text->point_line : &text->comma_line;
-  if (!*first) *first = text->line;
-  if (mark == digits || mark - digits > 3 || *digits == '0' || strlen(mark) != 4 || strspn(mark + 1, "0123456789") != 3)
-    text->decimal_seen = PETSC_TRUE;
-  /* A point is the usual decimal mark, except where semicolons show a spreadsheet that writes commas */
-  else if (!text->grouped_line && (*mark == ',') != (text->separator == ';')) text->grouped_line = text->line;
-}
-
-PetscErrorCode TextGetReal(Text *text, int i, double *x)
-{
-  PetscFunctionBegin;
-  LineCheck(ParseReal(text->field[i], x) && isfinite(*x), text, "\"%.40s\" in column %d is not a finite number",
-            text->field[i], i + 1);
-  NoteDecimalMark(text, text->field[i]);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Once all numbers are read: refuses a file in which 1,234 or 1.234 might be a thousand and more */
-PetscErrorCode TextCheckDecimalMarks(Text *text)
-{
-  PetscFunctionBegin;
-  InputCheck(!text->point_line || !text->comma_line, text->path,
-             "line %d has a decimal point and line %d a decimal comma; use one, and no thousands separators",
-             text->point_line, text->comma_line);
-  if (text->grouped_line && !text->decimal_seen) {
-    text->line = text->grouped_line;
-    LineCheck(PETSC_FALSE, text, "%s",
-              "three digits after the mark may be decimals or thousands; drop the separators, or add a decimal place");
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Removes the quotes of the field at p, as CSV doubles them; returns what follows it, or NULL if it is not closed */
@@ -98,6 +23,22 @@ static char *Unquote(char *p)
   return p + 1;
 }
 
+/* Passes the tuple or dictionary that Python wrote at p, whatever separators it holds; or else one character */
+static char *PassBrackets(char *p)
+{
+  int  depth = 0;
+  char quote = 0;
+
+  if (*p != '(' && *p != '{') return p + 1;
+  for (char *q = p; *q && q < p + SAMPLE_BYTES; q++) {
+    if (quote) quote = (char)(*q == quote && q[-1] != '\\' ? 0 : quote);
+    else if (*q == '\'' || *q == '"') quote = *q;
+    else if (*q == '(' || *q == '{') depth++;
+    else if ((*q == ')' || *q == '}') && !--depth) return q + 1;
+  }
+  return p + 1;
+}
+
 /* Ends the field at p and returns the start of the next; NULL if its quotes are wrong */
 static char *CutField(char *p, char separator)
 {
@@ -109,7 +50,9 @@ static char *CutField(char *p, char separator)
     while (IsBlank(*p) && *p != separator) p++;
     return !*p ? p : *p == separator ? p + 1 : NULL;
   }
-  if (separator == ' ')
+  if (*p == '(' || *p == '{')
+    while (*p && (separator == ' ' ? !IsBlank(*p) : *p != separator)) p = PassBrackets(p);
+  else if (separator == ' ')
     while (*p && !IsBlank(*p)) p++;
   else
     while (*p && *p != separator) p++;
@@ -121,10 +64,12 @@ static char *CutField(char *p, char separator)
 
 static const char *Split(Text *text, char *p)
 {
+  text->indented = IsBlank(*p);
   for (text->count = 0;; text->count++) {
     while (IsBlank(*p) && (*p != '\t' || text->separator != '\t')) p++;
     if (!*p || (text->separator == ' ' && (*p == '#' || *p == '%') && (!p[1] || IsBlank(p[1])))) break;
-    if (text->count == TEXT_MAX_FIELDS) return "the line has too many fields; give one edge or node a line";
+    if (text->count == text->room) return "the line has more than the limit of 100000 fields";
+    if (!text->count) text->quoted = (PetscBool)(*p == '"');
     text->field[text->count] = p;
     if (!(p = CutField(p, text->separator))) return "a quotation mark is not closed, or text follows it";
   }
@@ -134,36 +79,64 @@ static const char *Split(Text *text, char *p)
 
 PetscErrorCode TextSplit(Text *text, char *line)
 {
-  const char *fault = Split(text, line);
+  const int   room = (int)PetscMin(strlen(line) + 1, TEXT_MAX_FIELDS);
+  const char *fault;
 
   PetscFunctionBegin;
+  if (room > text->room) {
+    PetscCall(PetscRealloc(room * sizeof(char *), &text->field));
+    text->room = room;
+  }
+  fault = Split(text, line);
   LineCheck(!fault, text, "%s", fault);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsComment(const char *p)
+/* Splits the last comment, which may be a header, into a Text of its own. It has no fields if that fails. */
+PetscErrorCode TextSplitComment(const Text *text, Text *words)
+{
+  PetscFunctionBegin;
+  if (!text->comment) PetscFunctionReturn(PETSC_SUCCESS);
+  words->separator = (char)(strchr(text->comment, text->separator) ? text->separator : ' ');
+  if (words->separator == ' ' && strchr(text->comment, ',')) words->separator = ',';
+  words->room = (int)PetscMin(strlen(text->comment) + 1, TEXT_MAX_FIELDS);
+  PetscCall(PetscMalloc1(words->room, &words->field));
+  if (Split(words, text->comment)) words->count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool IsComment(const char p[])
 {
   while (IsBlank(*p)) p++;
   return (PetscBool)(*p == '#' || *p == '%' || (*p == '/' && p[1] == '/') || (*p == 's' && !strncmp(p, "sep=", 4)));
 }
 
+/* The next line as it stands; NULL at the end */
+char *TextCutLine(Text *text)
+{
+  char *line = text->next, *end = line;
+
+  if (!*line) return NULL;
+  while (*end && *end != '\n' && *end != '\r') end++;
+  text->next = end + (*end != 0);
+  if (*end == '\r') { /* CR CR LF is what a second conversion makes of CR LF */
+    if (end[1] == '\n') text->next++;
+    else if (end[1] == '\r' && end[2] == '\n') text->next += 2;
+  }
+  *end = 0;
+  text->line += text->line < INT_MAX;
+  return line;
+}
+
 /* Splits the next line that is neither empty nor a comment */
 PetscErrorCode TextNextLine(Text *text)
 {
-  PetscFunctionBegin;
-  for (text->count = 0; !text->count && *text->next;) {
-    char *line = text->next, *end = line;
+  char *line;
 
-    while (*end && *end != '\n' && *end != '\r') end++;
-    text->next = end + (*end != 0);
-    if (*end == '\r') { /* CR CR LF is what a second conversion makes of CR LF */
-      if (end[1] == '\n') text->next++;
-      else if (end[1] == '\r' && end[2] == '\n') text->next += 2;
-    }
-    *end = 0;
-    LineCheck(text->line < INT_MAX - 1, text, "%s", "the file has too many lines");
-    text->line++;
+  PetscFunctionBegin;
+  for (text->count = 0; !text->count && (line = TextCutLine(text));) {
     if (!IsComment(line)) PetscCall(TextSplit(text, line));
+    else if (line[strspn(line, "#%/-= \t")]) text->comment = line + strspn(line, "#%/ \t");
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -171,8 +144,8 @@ PetscErrorCode TextNextLine(Text *text)
 /* Splits a copy of the line; returns how many of its fields are numbers */
 static int Probe(const char *line, size_t length, char separator, Sample *sample)
 {
-  char   copy[SAMPLE_BYTES];
-  Text   probe   = {.separator = separator};
+  char   copy[SAMPLE_BYTES], *field[SAMPLE_BYTES];
+  Text   probe   = {.separator = separator, .room = SAMPLE_BYTES, .field = field};
   int    numbers = 0;
   double x;
 
@@ -184,9 +157,20 @@ static int Probe(const char *line, size_t length, char separator, Sample *sample
   for (int i = 0; i < probe.count; i++) {
     if (!ParseReal(probe.field[i], &x)) continue;
     numbers++;
-    if (i < 3) sample->number[i] = PETSC_TRUE;
+    if (i < 4) sample->number[i] = PETSC_TRUE;
   }
   return numbers;
+}
+
+static PetscBool IsOutsideQuotes(const char *line, size_t length, char c)
+{
+  PetscBool inside = PETSC_FALSE;
+
+  for (size_t k = 0; k < length; k++) {
+    if (line[k] == '"') inside = (PetscBool)!inside;
+    if (line[k] == c && !inside) return PETSC_TRUE;
+  }
+  return inside; /* a lone mark quotes nothing */
 }
 
 static char SeparatorOf(const char *line, size_t length)
@@ -201,6 +185,7 @@ static char SeparatorOf(const char *line, size_t length)
   for (const char *s = "\t;|,"; *s; s++) {
     const int within = Probe(line, length, *s, &sample);
 
+    if (!IsOutsideQuotes(line, length, *s)) continue;
     if (sample.fields > 1 || (*s == ';' && within && memchr(line, ';', length))) return *s;
   }
   return ' ';

@@ -1,133 +1,74 @@
-/* Tables with a row of numbers for each node, by position or by name: initial data and coordinates */
-#include <strings.h>
+/* Numbers for each node, from a table or an array: initial data and coordinates */
 #include "input.h"
 
-#define MAX_HEADER_LINES 10
-
 typedef struct {
-  Text      text;
-  Entries   entries;
-  NameTable names;
-  int       fields, name_column, column[3]; /* of a text; the second is -1 if rows have no names */
-  int      *node;                           /* for each node that the file of the graph lists; -1 if it was dropped */
+  Text    text;
+  Sheet   sheet;
+  Entries entries;
+  int    *node; /* for each node that the file of the graph lists; -1 if it was dropped */
 } Table;
 
-/* A spreadsheet would run a name that starts so, and shows it as text after an apostrophe */
-PetscBool NameNeedsApostrophe(const char name[])
+/* Whether two lists of lengths agree, apart from those of 1 */
+static PetscBool IsShape(const Entries *entries, const int64_t shape[MAX_AXES])
 {
-  const char *first = name + strspn(name, "' \t");
-  double      x;
+  int b = 0;
 
-  return (PetscBool)(*first && strchr("=+-@", *first) && !ParseReal(name, &x));
-}
-
-/* An edge list leaves out nodes without edges, so a name that it lacks is no error: its place is -1 */
-static PetscErrorCode FindPlace(const Table *table, const Nodes *nodes, int *place)
-{
-  const char *name = table->text.field[table->name_column];
-  int64_t     index;
-
-  PetscFunctionBegin;
-  if (nodes->name) {
-    *place = *name == '\'' && NameNeedsApostrophe(name + 1) ? NameTableFind(&table->names, name + 1) : -1;
-    if (*place < 0) *place = NameTableFind(&table->names, name);
-    PetscFunctionReturn(PETSC_SUCCESS);
+  for (int a = 0; a <= entries->axes; a++) {
+    if (a < entries->axes && entries->shape[a] == 1) continue;
+    while (b < MAX_AXES && shape[b] <= 1) b++;
+    if (a < entries->axes && (b == MAX_AXES || shape[b++] != entries->shape[a])) return PETSC_FALSE;
   }
-  LineCheck(ParseIndex(name, &index) && index >= nodes->base && index - nodes->base < nodes->listed, &table->text,
-            "\"%.40s\" is not a node; they run from %d to %d", name, nodes->base, nodes->base + nodes->listed - 1);
-  *place = (int)index - nodes->base;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return (PetscBool)(b == MAX_AXES);
 }
 
-static int FindHeading(const Text *text, const char heading[])
+/* Makes a table of n rows and f columns of an array that has one of the usual shapes for them */
+static PetscBool Reshape(Entries *entries, const int cells[3], int64_t n, int64_t f)
 {
-  for (int i = 0; i < text->count; i++)
-    if (!strcasecmp(text->field[i], heading)) return i;
-  return -1;
-}
+  const int64_t x = cells[0] ? cells[0] : n, y = PetscMax(cells[1], 1), z = PetscMax(cells[2], 1);
+  const int64_t shapes[][MAX_AXES] = {{n, f}, {n * f},      {z, y, x, f}, /* then one field after another */
+                                      {f, n}, {f, z, y, x}, {f * z * y, x}};
 
-/* Where a line has a heading for each column that is needed, the columns may come in any order and among others */
-static void TakeHeadings(const Text *text, const Wanted *wanted, Table *table)
-{
-  static const char *const names[] = {"name", "id", "node"};
-  int                      found = 0, used = 0;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(shapes); i++) {
+    if (!IsShape(entries, shapes[i])) continue;
+    for (Entry *e = entries->entry; e < entries->entry + entries->count; e++) {
+      const int64_t k = (int64_t)e->row * entries->columns + e->column;
 
-  while (found < wanted->most && (table->column[found] = FindHeading(text, wanted->heading[found])) >= 0)
-    used |= !table->column[found++];
-  if (found < wanted->fewest) return;
-  table->entries.columns = found;
-  table->name_column     = used ? -1 : 0;
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++)
-    if (FindHeading(text, names[k]) >= 0) table->name_column = FindHeading(text, names[k]);
-  table->fields = text->count;
-}
-
-/* Leaves the first row in the text. Without headings, a row with more than the fewest columns starts with a name. */
-static PetscErrorCode ReadHeader(const Wanted *wanted, Table *table)
-{
-  Text  *text = &table->text;
-  Sample last;
-  double x;
-
-  PetscFunctionBegin;
-  PetscCall(TextChooseSeparator(text, &last));
-  PetscCall(TextNextLine(text));
-  for (int k = 0; k < MAX_HEADER_LINES && text->count && !table->fields; k++) {
-    if (ParseReal(text->field[0], &x) || (text->count == last.fields && ParseReal(text->field[last.fields - 1], &x)))
-      break;
-    if (text->count == last.fields || text->separator != ' ') TakeHeadings(text, wanted, table);
-    PetscCall(TextNextLine(text));
-  }
-  LineCheck(text->count, text, "%s", "no row of numbers was found");
-  if (table->fields) PetscFunctionReturn(PETSC_SUCCESS);
-  LineCheck(text->count <= wanted->most + 1, text,
-            "found %d fields; expected %d number(s), perhaps after a node's name, or a header with \"%s\"", text->count,
-            wanted->most, wanted->heading[0]);
-  table->fields          = text->count;
-  table->name_column     = text->count > wanted->fewest ? 0 : -1;
-  table->entries.columns = text->count - table->name_column - 1;
-  for (int i = 0; i < table->entries.columns; i++) table->column[i] = i + table->name_column + 1;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The entries of a row with a name have that node's place for their row */
-static PetscErrorCode ReadRows(const Nodes *nodes, const Wanted *wanted, Table *table)
-{
-  Text *text = &table->text;
-  int   place;
-
-  PetscFunctionBegin;
-  PetscCall(ReadHeader(wanted, table));
-  for (int i = 0; table->name_column >= 0 && nodes->name && i < nodes->listed; i++)
-    PetscCall(NameTableAdd(&table->names, nodes->name[i], &place));
-  while (text->count) {
-    LineCheck(text->count <= table->fields && text->count > table->name_column, text, "found %d fields, not %d",
-              text->count, table->fields);
-    place = table->entries.rows++;
-    if (table->name_column >= 0) PetscCall(FindPlace(table, nodes, &place));
-    for (int i = 0; i < table->entries.columns && place >= 0; i++) {
-      double x;
-
-      LineCheck(table->column[i] < text->count, text, "column %d is empty", table->column[i] + 1);
-      PetscCall(TextGetReal(text, table->column[i], &x));
-      PetscCall(EntriesAdd(&table->entries, text, place, i, x));
+      e->row    = (int)(i < 3 ? k / f : k % n);
+      e->column = (int)(i < 3 ? k % f : k / n);
     }
-    PetscCall(TextNextLine(text));
+    entries->rows    = (int)n;
+    entries->columns = (int)f;
+    return PETSC_TRUE;
   }
-  PetscCall(TextCheckDecimalMarks(text));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return PETSC_FALSE;
 }
 
-/* One long column, such as a PETSc vector, holds the values of each node in turn */
-static void Fold(Entries *entries, int columns)
+static PetscErrorCode Fit(const char path[], const Nodes *nodes, const Wanted *wanted, Entries *entries)
 {
-  if (entries->columns != 1 || entries->rows % columns) return;
-  for (Entry *e = entries->entry; e < entries->entry + entries->count; e++) {
-    e->column = e->row % columns;
-    e->row /= columns;
+  const int *cells     = wanted->cells;
+  char       found[80] = "", grid[80] = "";
+
+  PetscFunctionBegin;
+  if (!entries->axes) {
+    entries->axes     = 2;
+    entries->shape[0] = entries->rows;
+    entries->shape[1] = entries->columns;
   }
-  entries->rows /= columns;
-  entries->columns = columns;
+  /* A single column could also be one number for each node, of which there are too few */
+  for (int f = wanted->fewest; f <= wanted->most && (entries->rows != nodes->count || entries->columns > 1 || f == 1);
+       f++)
+    if (Reshape(entries, cells, nodes->count, f) || Reshape(entries, cells, nodes->listed, f))
+      PetscFunctionReturn(PETSC_SUCCESS);
+  if (entries->axes <= 2 && (entries->rows == nodes->count || entries->rows == nodes->listed))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  InputCheck(entries->axes > 2 || entries->columns < wanted->fewest || entries->columns > wanted->most, path,
+             "values for %d nodes, but the problem has %d", entries->rows, nodes->count);
+  for (int a = 0; a < entries->axes; a++)
+    (void)snprintf(found + strlen(found), sizeof found - strlen(found), "%s%d", a ? " x " : "", entries->shape[a]);
+  if (cells[1]) (void)snprintf(grid, sizeof grid, ", in rows of %d along x", cells[0]);
+  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_USER_INPUT,
+          "%s: the array is %s, but the problem needs %d number(s) for each of %d nodes%s", path, found, wanted->fewest,
+          nodes->count, grid);
 }
 
 static PetscErrorCode Store(Table *table, const Nodes *nodes, PetscBool named, int width, double values[])
@@ -162,21 +103,23 @@ static PetscErrorCode Store(Table *table, const Nodes *nodes, PetscBool named, i
 static PetscErrorCode ReadTable(const char path[], const Nodes *nodes, const Wanted *wanted, Table *table,
                                 double values[])
 {
-  Entries  *entries = &table->entries;
-  const int fewest = wanted->fewest, most = wanted->most;
-  PetscBool found, named;
+  Entries     *entries = &table->entries;
+  const int    fewest = wanted->fewest, most = wanted->most;
+  const size_t n = nodes->count, listed = nodes->listed;
+  const Sought sought = {PETSC_FALSE, {n * fewest, n * most, listed * fewest, listed * most}};
+  PetscBool    found, named = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(TextLoad(path, &table->text));
-  PetscCall(EntriesRead(&table->text, entries, &found));
-  if (!found) PetscCall(ReadRows(nodes, wanted, table));
-  named = (PetscBool)(!found && table->name_column >= 0);
-  InputCheck(!entries->mirror, path, "%s", "a table of node values must be general, not symmetric");
-  if (entries->rows != nodes->count) Fold(entries, fewest);
-  InputCheck(entries->columns >= fewest && entries->columns <= most, path, "%d number(s) for each node, not %d",
-             entries->columns, entries->columns < fewest ? fewest : most);
-  InputCheck(named || entries->rows == nodes->count || entries->rows == nodes->listed, path,
-             "values for %d nodes, but the problem has %d", entries->rows, nodes->count);
+  PetscCall(EntriesRead(path, &sought, &table->text, entries, &found));
+  if (!found) {
+    PetscCall(SheetRead(&table->text, &table->sheet));
+    PetscCall(SheetToEntries(&table->text, &table->sheet, nodes, wanted, entries, &named));
+  }
+  PetscCall(EntriesMirror(path, entries));
+  if (!named) PetscCall(Fit(path, nodes, wanted, entries));
+  InputCheck(entries->columns >= fewest && entries->columns <= most, path,
+             "%d number(s) for each node, but %d are needed", entries->columns,
+             entries->columns < fewest ? fewest : most);
   PetscCall(Store(table, nodes, named, most, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -189,7 +132,7 @@ PetscErrorCode NodeValuesRead(const char path[], const Nodes *nodes, const Wante
 
   TextDestroy(&table.text);
   EntriesDestroy(&table.entries);
-  NameTableDestroy(&table.names);
+  SheetDestroy(&table.sheet);
   (void)PetscFree(table.node);
   return code;
 }

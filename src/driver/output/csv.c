@@ -1,10 +1,8 @@
 /* Values and node names as CSV */
 #include "output.h"
 
-static void PutName(FILE *file, const Nodes *nodes, int i)
+void PutCell(FILE *file, const char name[])
 {
-  char            buffer[16];
-  const char     *name   = NodeName(nodes, i, buffer);
   const PetscBool quoted = (PetscBool)(strpbrk(name, ",;|\t \"#%/=") != NULL);
 
   if (quoted) (void)fputc('"', file);
@@ -18,11 +16,13 @@ static void PutName(FILE *file, const Nodes *nodes, int i)
 
 static void PutRows(FILE *file, const Snapshot *snapshot, PetscInt fields)
 {
+  char buffer[16];
+
   (void)fputs("node", file);
-  for (PetscInt f = 0; f < fields; f++) (void)fprintf(file, ",%s", snapshot->settings->model->field[f]);
+  for (PetscInt f = 0; f < fields; f++) (void)fprintf(file, ",%s", snapshot->settings->model.scope->field[f]);
   (void)fputc('\n', file);
   for (int i = 0; i < snapshot->domain->nodes.count; i++) {
-    PutName(file, &snapshot->domain->nodes, i);
+    PutCell(file, NodeName(&snapshot->domain->nodes, i, buffer));
     for (PetscInt f = 0; f < fields; f++)
       (void)fprintf(file, ",%.17g", (double)PetscRealPart(snapshot->values[i * fields + f]));
     (void)fputc('\n', file);
@@ -33,7 +33,7 @@ void WriteTable(FILE *file, const void *ctx)
 {
   const Snapshot *snapshot = (const Snapshot *)ctx;
 
-  PutRows(file, snapshot, snapshot->settings->model->fields);
+  PutRows(file, snapshot, snapshot->settings->model.fields);
 }
 
 void WriteNames(FILE *file, const void *ctx)

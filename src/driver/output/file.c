@@ -16,7 +16,7 @@ static void Resolve(const char path[], Path target)
 }
 
 /* A name beside the file under which to write it; nothing has that name afterwards */
-PetscErrorCode FileGetDraft(const char path[], Path draft)
+static PetscErrorCode FileGetDraft(const char path[], Path draft)
 {
   PetscFunctionBegin;
   Resolve(path, draft);
@@ -44,7 +44,7 @@ static PetscErrorCode Abandon(const char draft[], const char path[], int cause)
           path, strerror(cause));
 }
 
-PetscErrorCode FileCommit(const char draft[], const char path[])
+static PetscErrorCode FileCommit(const char draft[], const char path[])
 {
   Path target;
   int  cause = Sync(draft);
@@ -57,7 +57,7 @@ PetscErrorCode FileCommit(const char draft[], const char path[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The writer need not check its calls: a stream remembers an error */
+/* The writer need not check its calls: a stream remembers an error. One that fails otherwise writes nothing. */
 PetscErrorCode FileReplace(const char path[], WriterFn *write, const void *ctx)
 {
   Path  draft;
@@ -70,10 +70,40 @@ PetscErrorCode FileReplace(const char path[], WriterFn *write, const void *ctx)
   InputCheck(file, path, "cannot be written: %s", strerror(errno));
   errno = EIO;
   write(file, ctx);
-  cause = fflush(file) || ferror(file) ? errno : 0;
+  cause = fflush(file) || ferror(file) || !ftell(file) ? errno : 0;
   if (fclose(file) && !cause) cause = errno;
   if (cause) PetscCall(Abandon(draft, path, cause));
   PetscCall(FileCommit(draft, path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Renames a file to the first of NAME.1, NAME.2, ... that is free; `kept` is empty if there is no file */
+PetscErrorCode FileSetAside(const char path[], Path kept)
+{
+  struct stat status;
+  Path        target;
+  int         k = 0;
+
+  PetscFunctionBegin;
+  *kept = 0;
+  if (stat(path, &status)) PetscFunctionReturn(PETSC_SUCCESS);
+  Resolve(path, target);
+  do PetscCall(PetscSNPrintf(kept, sizeof(Path), "%s.%d", target, ++k));
+  while (!lstat(kept, &status));
+  /* With a second link, the name never lacks a file */
+  InputCheck(!link(target, kept) || !rename(target, kept), path, "cannot be kept as %s: %s", kept, strerror(errno));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What a writer writes, as a string that the caller gives to free() */
+PetscErrorCode WriteToText(WriterFn *write, const void *ctx, char **text)
+{
+  size_t size;
+  FILE  *file = open_memstream(text, &size);
+
+  PetscFunctionBegin;
+  if (file) write(file, ctx);
+  PetscCheck(file && !fclose(file), PETSC_COMM_SELF, PETSC_ERR_MEM, "No memory for a text");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

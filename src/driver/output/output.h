@@ -1,35 +1,39 @@
-/* What the driver writes: snapshots, checkpoints, and lines of progress */
+/* What the driver writes: snapshots, observables, checkpoints, and lines of progress */
 #ifndef EXPRK_DRIVER_OUTPUT_H
 #define EXPRK_DRIVER_OUTPUT_H
 
-#include "driver/driver.h"
+#include "driver/problem/problem.h"
 
 /* Files, on one rank. A new file takes the place of the old only when it is complete and on the disk. */
 typedef void WriterFn(FILE *, const void *);
 
 PetscErrorCode FileReplace(const char[], WriterFn *, const void *);
-PetscErrorCode FileGetDraft(const char[], Path);
-PetscErrorCode FileCommit(const char[], const char[]);
+PetscErrorCode FileSetAside(const char[], Path);
 PetscErrorCode FileCheckWritable(const char[], const char[]);
 PetscBool      FileIsSame(const char[], const char[]);
+PetscErrorCode WriteToText(WriterFn *, const void *, char **);
+void           PutCell(FILE *, const char[]);
 
 /* The state at one time, on rank 0 and in natural order */
 typedef struct {
   const Settings    *settings;
   const Domain      *domain;
-  const double      *coordinates; /* three for each node, or NULL */
+  char              *record; /* of the model */
   const PetscScalar *values;
   PetscReal          time;
 } Snapshot;
 
-WriterFn WriteImage, WriteNetwork, WriteTable, WriteNames;
+WriterFn WriteImage, WriteNetwork, WriteTable, WriteNames, WriteNumpy, WritePetscBinary, WriteHDF5, WriteRecord;
+
+/* Beside each output lies the model that made it, under its name and this */
+#define RECORD_SUFFIX ".model"
 
 PetscErrorCode SnapshotWrite(const char[], WriterFn *, Snapshot *, Vec);
 
-#define MAX_OUTPUTS      4
+#define MAX_OUTPUTS      5
 #define MAX_OUTPUT_TIMES 1000
 
-typedef enum { FORMAT_VTK, FORMAT_HDF5, FORMAT_BINARY, FORMAT_CSV, FORMAT_COUNT } Format;
+typedef enum { FORMAT_VTK, FORMAT_HDF5, FORMAT_BINARY, FORMAT_CSV, FORMAT_NUMPY, FORMAT_COUNT } Format;
 
 /* The files that come of one name in -output */
 typedef struct {
@@ -46,18 +50,47 @@ PetscErrorCode SeriesResume(Series *, PetscReal);
 PetscErrorCode SeriesAppend(Series *, Snapshot *, Vec);
 PetscBool      SeriesHolds(const Series *, const char[]);
 
+/* The file of -observe */
+typedef struct {
+  const Settings *settings;
+  const Domain   *domain;
+  Path            path;
+  FILE           *file;  /* on rank 0 */
+  const char     *names; /* the value of -observe_nodes */
+  PetscInt        nodes, *node;
+  PetscInt        columns; /* after the time */
+  double         *row, last;
+  PetscReal       interval; /* or 0 for every step */
+} Observer;
+
+PetscErrorCode ObserverFromOptions(const Settings *, Observer *);
+PetscErrorCode ObserverStart(Observer *, const Domain *, PetscReal);
+PetscErrorCode ObserverRecord(Observer *, PetscReal, PetscReal, Vec);
+PetscErrorCode ObserverDestroy(Observer *);
+
+/* How near the state is to rest */
+typedef struct {
+  Vec       before;
+  PetscReal time, rate;
+  int       calm; /* steps in a row below the limit */
+  PetscBool reached;
+} Rest;
+
+PetscErrorCode RestUpdate(Rest *, PetscReal, PetscReal, Vec);
+
 typedef struct {
   Series    series[MAX_OUTPUTS];
   PetscInt  count;
   PetscReal times[MAX_OUTPUT_TIMES], interval;
   PetscInt  ntimes;
-  PetscReal next, slack; /* the time of the next snapshot, and the distance within which two times are one */
+  Observer  observer;
+  PetscReal next_snapshot, next_row;
+  PetscReal next, slack; /* the earlier of those, and the distance within which two times are one */
   PetscBool interpolate;
   PetscReal full_step; /* before it was cut to meet a snapshot, or 0 */
   Path      view;      /* the value of -ts_view_solution */
   PetscBool viewing;
   Snapshot  snapshot;
-  double   *coordinates;
 } Output;
 
 PetscErrorCode OutputFromOptions(const Settings *, Output *);
@@ -75,7 +108,7 @@ typedef struct {
   PetscInt  steps;
 } Position;
 
-PetscErrorCode CheckpointSave(const Settings *, const Domain *, const Position *, Vec);
+PetscErrorCode CheckpointSave(const Settings *, const Domain *, const Position *, PetscBool, Vec);
 PetscErrorCode CheckpointRead(const Settings *, const Domain *, Position *, PetscScalar[]);
 
 /* When to save, and when to stop. Times are those of MPI_Wtime(). */

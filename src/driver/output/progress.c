@@ -2,6 +2,12 @@
 #include <unistd.h>
 #include "output.h"
 
+/* The first steps are short and pay for set-ups, so the time left is shown only after this much of the run */
+#define ESTIMATE_SECONDS 2
+#define ESTIMATE_STEPS   5
+#define ESTIMATE_SHARE   0.05
+#define ESTIMATE_ANYWAY  100 /* steps, whatever the share */
+
 static PetscBool drawn;
 
 /* Open MPI gives each rank a terminal, even when the output of mpiexec goes to a file; so look at that of mpiexec */
@@ -48,6 +54,7 @@ PetscErrorCode ProgressUpdate(Progress *progress, TS ts)
   PetscInt          steps;
   double            done;
   long              left;
+  char              estimate[48] = "";
 
   PetscFunctionBegin;
   PetscCall(TSGetConvergedReason(ts, &reason));
@@ -61,10 +68,12 @@ PetscErrorCode ProgressUpdate(Progress *progress, TS ts)
   /* Adaptive steps start short, so the rest is reckoned at the present step if that is longer than the mean */
   left = lround(
       PetscMin(elapsed * (progress->to - t) / PetscMax(t - progress->from, step * (steps - progress->steps)), 1e9));
+  if (elapsed >= ESTIMATE_SECONDS &&
+      steps - progress->steps >= (done >= ESTIMATE_SHARE ? ESTIMATE_STEPS : ESTIMATE_ANYWAY))
+    (void)snprintf(estimate, sizeof estimate, ", %ld:%02ld:%02ld left", left / 3600, left / 60 % 60, left % 60);
   ProgressClear();
-  (void)printf("progress: %3.0f%%, t = %.4g, step %" PetscInt_FMT ", dt = %.3g, %ld:%02ld:%02ld left%s",
-               floor(100 * done), (double)t, steps, (double)step, left / 3600, left / 60 % 60, left % 60,
-               progress->terminal ? "" : "\n");
+  (void)printf("progress: %3.0f%%, t = %.4g, step %" PetscInt_FMT ", dt = %.3g%s%s", floor(100 * done), (double)t,
+               steps, (double)step, estimate, progress->terminal ? "" : "\n");
   (void)fflush(stdout);
   drawn = progress->terminal;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,7 +6,7 @@
 #include <strings.h>
 #include "output.h"
 
-static const char *const extensions[FORMAT_COUNT] = {".pvd", ".h5", ".bin", ".csv"};
+static const char *const extensions[FORMAT_COUNT] = {".pvd", ".h5", ".bin", ".csv", ".npy"};
 
 PetscErrorCode SeriesCreate(const char path[], PetscBool timed, const Settings *s, Series *series)
 {
@@ -16,10 +16,10 @@ PetscErrorCode SeriesCreate(const char path[], PetscBool timed, const Settings *
   series->format = FORMAT_COUNT;
   for (int f = 0; f < FORMAT_COUNT && dot; f++)
     if (!strcasecmp(dot, extensions[f])) series->format = (Format)f;
-  UserCheck(series->format != FORMAT_COUNT, "-output %s: the name must end in .pvd (VTK), .h5, .bin (PETSc) or .csv",
-            path);
+  UserCheck(series->format != FORMAT_COUNT,
+            "-output %s: the name must end in .pvd (VTK), .h5, .npy, .bin (PETSc) or .csv", path);
   UserCheck(series->format != FORMAT_HDF5 || PetscDefined(HAVE_HDF5),
-            "-output %s: this PETSc has no HDF5; write .pvd, .bin or .csv", path);
+            "-output %s: this PETSc has no HDF5; write .pvd, .npy, .bin or .csv", path);
   UserCheck(strlen(path) + 32 < sizeof(Path), "-output: the name is too long");
   PetscCall(PetscStrncpy(series->path, path, sizeof(Path)));
   series->numbered = (PetscBool)(timed || series->format == FORMAT_VTK);
@@ -138,41 +138,35 @@ PetscErrorCode SnapshotWrite(const char path[], WriterFn *write, Snapshot *snaps
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WriteWithViewer(const char path[], Format format, Vec u)
+static WriterFn *ChooseWriter(const Series *series)
 {
-  Path        draft = "";
-  PetscViewer viewer;
+#if defined(PETSC_HAVE_HDF5)
+  if (series->format == FORMAT_HDF5) return WriteHDF5;
+#endif
+  if (series->format == FORMAT_VTK) return series->image ? WriteImage : WriteNetwork;
+  return series->format == FORMAT_CSV ? WriteTable : series->format == FORMAT_NUMPY ? WriteNumpy : WritePetscBinary;
+}
 
-  PetscFunctionBegin;
-  CallOnRoot(FileGetDraft(path, draft));
-  PetscCallMPI(MPI_Bcast(draft, sizeof draft, MPI_CHAR, 0, PETSC_COMM_WORLD));
-  PetscCall(PetscViewerCreate(PETSC_COMM_WORLD, &viewer));
-  PetscCall(PetscViewerSetType(viewer, format == FORMAT_HDF5 ? PETSCVIEWERHDF5 : PETSCVIEWERBINARY));
-  PetscCall(PetscViewerBinarySetSkipInfo(viewer, PETSC_TRUE));
-  PetscCall(PetscViewerFileSetMode(viewer, FILE_MODE_WRITE));
-  PetscCall(PetscViewerFileSetName(viewer, draft));
-  PetscCall(VecView(u, viewer));
-  PetscCall(PetscViewerDestroy(&viewer));
-  CallOnRoot(FileCommit(draft, path));
-  PetscFunctionReturn(PETSC_SUCCESS);
+void WriteRecord(FILE *file, const void *ctx)
+{
+  (void)fputs(((const Snapshot *)ctx)->record, file);
 }
 
 PetscErrorCode SeriesAppend(Series *series, Snapshot *snapshot, Vec u)
 {
-  WriterFn *const vtk = series->image ? WriteImage : WriteNetwork;
-  Path            file;
+  Path file;
 
   PetscFunctionBegin;
   NameFile(series, series->count, file);
-  if (series->format == FORMAT_VTK) PetscCall(SnapshotWrite(file, vtk, snapshot, u));
-  else if (series->format == FORMAT_CSV) PetscCall(SnapshotWrite(file, WriteTable, snapshot, u));
-  else PetscCall(WriteWithViewer(file, series->format, u));
+  PetscCall(SnapshotWrite(file, ChooseWriter(series), snapshot, u));
   ProgressClear();
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "wrote: %s at t = %.12g\n", file, (double)snapshot->time));
   if (!series->count && series->format != FORMAT_CSV && snapshot->settings->kind == DOMAIN_GRAPH) {
     PetscCall(NameCompanion(series, ".nodes", file));
     CallOnRoot(FileReplace(file, WriteNames, snapshot));
   }
+  PetscCall(NameCompanion(series, RECORD_SUFFIX, file));
+  if (!series->count) CallOnRoot(FileReplace(file, WriteRecord, snapshot));
   PetscCall(AddTime(series, snapshot->time));
   PetscCall(NameIndex(series, file));
   if (series->numbered) CallOnRoot(FileReplace(file, WriteIndex, series));

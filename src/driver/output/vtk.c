@@ -39,23 +39,23 @@ static void WriteFieldData(FILE *file, const Snapshot *snapshot)
   (void)fputs("<FieldData>\n", file);
   (void)fprintf(file, form, "TimeValue", (double)snapshot->time);
   if (snapshot->settings->kind != DOMAIN_GRID)
-    (void)fprintf(file, form, "HasCoordinates", snapshot->coordinates ? 1. : 0.);
+    (void)fprintf(file, form, "HasCoordinates", snapshot->domain->coordinates ? 1. : 0.);
   (void)fputs("</FieldData>\n", file);
 }
 
 /* Leaves the element open */
 static void DeclareFields(FILE *file, const Snapshot *snapshot, uint64_t *offset)
 {
-  const Model *model = snapshot->settings->model;
+  const Model *model = &snapshot->settings->model;
 
-  (void)fprintf(file, "<PointData Scalars=\"%s\">\n", model->field[0]);
+  (void)fprintf(file, "<PointData Scalars=\"%s\">\n", model->scope->field[0]);
   for (PetscInt f = 0; f < model->fields; f++)
-    Declare(file, "Float64", model->field[f], 1, snapshot->domain->size, offset);
+    Declare(file, "Float64", model->scope->field[f], 1, snapshot->domain->size, offset);
 }
 
 static void AppendFields(FILE *file, const Snapshot *snapshot)
 {
-  const PetscInt n = snapshot->domain->size, fields = snapshot->settings->model->fields;
+  const PetscInt n = snapshot->domain->size, fields = snapshot->settings->model.fields;
 
   (void)fputs("<AppendedData encoding=\"raw\">\n_", file);
   for (PetscInt f = 0; f < fields; f++) {
@@ -72,16 +72,18 @@ static void Close(FILE *file)
 void WriteImage(FILE *file, const void *ctx)
 {
   const Snapshot *snapshot = (const Snapshot *)ctx;
-  const Settings *s        = snapshot->settings;
-  const double    h = (s->model->upper - s->model->lower) / s->points, first = s->model->lower + h / 2;
-  const int       last   = (int)s->points - 1;
-  uint64_t        offset = 0;
+  const Box      *box      = &snapshot->settings->model.box;
+  const Site      first    = BoxLocate(box, (PetscInt[3]){0});
+  uint64_t        offset   = 0;
+  double          h[3]     = {0};
   char            extent[64];
 
-  (void)snprintf(extent, sizeof extent, "0 %d 0 %d 0 %d", last, s->dim > 1 ? last : 0, s->dim > 2 ? last : 0);
+  for (int d = 0; d < 3; d++) h[d] = d < box->dim ? (box->upper[d] - box->lower[d]) / box->cells[d] : h[0];
+  (void)snprintf(extent, sizeof extent, "0 %d 0 %d 0 %d", (int)box->cells[0] - 1, (int)box->cells[1] - 1,
+                 (int)box->cells[2] - 1);
   Open(file, "ImageData");
   (void)fprintf(file, "<ImageData WholeExtent=\"%s\" Origin=\"%.17g %.17g %.17g\" Spacing=\"%.17g %.17g %.17g\">\n",
-                extent, first, s->dim > 1 ? first : 0, s->dim > 2 ? first : 0, h, h, h);
+                extent, first.x[0], first.x[1], first.x[2], h[0], h[1], h[2]);
   WriteFieldData(file, snapshot);
   (void)fprintf(file, "<Piece Extent=\"%s\">\n", extent);
   DeclareFields(file, snapshot, &offset);
@@ -117,8 +119,8 @@ static void AppendNodes(FILE *file, const Snapshot *snapshot)
   PutInteger(file, 8 * (int64_t)nodes->count);
   for (int i = 0; i < nodes->count; i++) PutInteger(file, ParseIndex(NodeName(nodes, i, buffer), &id) ? id : -1);
   PutInteger(file, 24 * (int64_t)nodes->count);
-  if (snapshot->coordinates) (void)fwrite(snapshot->coordinates, 24, nodes->count, file);
-  for (int i = 0; i < nodes->count && !snapshot->coordinates; i++) {
+  if (snapshot->domain->coordinates) (void)fwrite(snapshot->domain->coordinates, 24, nodes->count, file);
+  for (int i = 0; i < nodes->count && !snapshot->domain->coordinates; i++) {
     PutReal(file, sqrt(i + 0.5) * cos(i * golden_angle));
     PutReal(file, sqrt(i + 0.5) * sin(i * golden_angle));
     PutReal(file, 0);

@@ -64,6 +64,8 @@ PetscErrorCode WatchFromOptions(const Settings *s, Watch *watch)
   (void)sigemptyset(&action.sa_mask);
   (void)sigaction(SIGTERM, &action, NULL);
   (void)sigaction(SIGUSR1, &action, NULL);
+  action.sa_flags |= SA_RESETHAND; /* a second Ctrl-C does not wait for the step */
+  (void)sigaction(SIGINT, &action, NULL);
   (void)signal(SIGXFSZ, SIG_IGN); /* so that a file over the limit is an error that is reported */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,8 +1,9 @@
-/* Which snapshots are asked for, and when they are taken */
+/* Which snapshots and rows of observables are asked for, and when they are taken */
 #include "output.h"
 
 #define VIEW_OPTION   "-ts_view_solution"
 #define MAX_SNAPSHOTS 100000
+#define MAX_ROWS      100000000
 
 /* The file in a viewer's "type:file:format:mode"; empty for a stream or a device */
 static void GetViewedFile(const char view[], Path file)
@@ -17,10 +18,11 @@ static void GetViewedFile(const char view[], Path file)
 /* No result may land on an input, or on another result. Only a checkpoint may replace the one it came from. */
 static PetscErrorCode CheckFiles(const Settings *s, const Output *output)
 {
-  Path viewed;
+  Path viewed, record;
   const struct {
     const char *option, *path;
   } files[] = {
+      {"-model", s->model.built_in ? "" : s->model.name},
       {"-graph", s->graph},
       {"-matrix", s->matrix},
       {"-mass", s->mass},
@@ -29,20 +31,24 @@ static PetscErrorCode CheckFiles(const Settings *s, const Output *output)
       {"-restart", s->restart},
       {"-checkpoint", s->checkpoint},
       {VIEW_OPTION, viewed},
+      {"-observe", output->observer.path},
       {"-output", output->series[0].path},
       {"-output", output->series[1].path},
       {"-output", output->series[2].path},
       {"-output", output->series[3].path},
+      {"-output", output->series[4].path},
   };
-  enum { RESTART = 5, CHECKPOINT, FIRST_SERIES = 8 };
+  enum { RESTART = 6, CHECKPOINT, OBSERVE = 9, FIRST_SERIES };
 
   PetscFunctionBegin;
   GetViewedFile(output->view, viewed);
   for (int i = CHECKPOINT; i < FIRST_SERIES + output->count; i++) {
     if (!*files[i].path) continue;
+    PetscCall(PetscSNPrintf(record, sizeof record, "%s" RECORD_SUFFIX, files[i].path));
     for (int j = 0; j < i; j++) {
       const PetscBool held =
-          (PetscBool)(i >= FIRST_SERIES && SeriesHolds(&output->series[i - FIRST_SERIES], files[j].path));
+          (PetscBool)((i >= FIRST_SERIES && SeriesHolds(&output->series[i - FIRST_SERIES], files[j].path)) ||
+                      (i >= OBSERVE && FileIsSame(record, files[j].path)));
 
       InputCheck((i == CHECKPOINT && j == RESTART) || !(held || FileIsSame(files[i].path, files[j].path)),
                  files[j].path, "%s would overwrite this file of %s; choose another name", files[i].option,
@@ -89,6 +95,7 @@ PetscErrorCode OutputFromOptions(const Settings *s, Output *output)
     UserCheck(output->count < MAX_OUTPUTS, "-output takes at most %d files", MAX_OUTPUTS);
     PetscCall(SeriesCreate(name, (PetscBool)(intervals || output->ntimes), s, &output->series[output->count++]));
   }
+  PetscCall(ObserverFromOptions(s, &output->observer));
   PetscCall(HoldBackView(output));
   CallOnRoot(CheckFiles(s, output));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -101,16 +108,22 @@ PetscBool OutputDrawsEdges(const Output *output)
   return PETSC_FALSE;
 }
 
+static PetscReal NextMultiple(PetscReal interval, PetscReal after)
+{
+  return interval > 0 ? (PetscFloorReal(after / interval) + 1) * interval : PETSC_MAX_REAL;
+}
+
 /* The first time asked for beyond `after`. The final time is left to OutputFinish(). */
 static PetscErrorCode Advance(Output *output, TS ts, PetscReal after)
 {
   PetscReal end;
 
   PetscFunctionBegin;
-  output->next =
-      output->interval > 0 ? (PetscFloorReal(after / output->interval) + 1) * output->interval : PETSC_MAX_REAL;
+  output->next_snapshot = NextMultiple(output->interval, after);
+  output->next_row      = NextMultiple(output->observer.interval, after);
   for (PetscInt k = 0; k < output->ntimes; k++)
-    if (output->times[k] > after) output->next = PetscMin(output->next, output->times[k]);
+    if (output->times[k] > after) output->next_snapshot = PetscMin(output->next_snapshot, output->times[k]);
+  output->next = PetscMin(output->next_snapshot, output->next_row);
   PetscCall(TSGetMaxTime(ts, &end));
   if (output->next >= end - output->slack) output->next = PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -127,6 +140,16 @@ static PetscErrorCode Write(Output *output, PetscReal time, Vec u)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The state is that at output->next */
+static PetscErrorCode Serve(Output *output, Vec u)
+{
+  PetscFunctionBegin;
+  if (output->next_snapshot <= output->next + output->slack) PetscCall(Write(output, output->next_snapshot, u));
+  if (output->next_row <= output->next + output->slack)
+    PetscCall(ObserverRecord(&output->observer, output->next_row, output->slack, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode WriteDue(Output *output, TS ts)
 {
   PetscReal t;
@@ -136,28 +159,53 @@ static PetscErrorCode WriteDue(Output *output, TS ts)
   PetscCall(TSGetTime(ts, &t));
   PetscCall(TSGetSolution(ts, &u));
   while (output->next <= t + output->slack) {
-    if (output->next >= t - output->slack) PetscCall(Write(output, output->next, u));
+    if (output->next >= t - output->slack) PetscCall(Serve(output, u));
     else {
       PetscCall(VecDuplicate(u, &between));
       PetscCall(PetscObjectSetName((PetscObject)between, "solution"));
       PetscCall(TSInterpolate(ts, output->next, between));
-      PetscCall(Write(output, output->next, between));
+      PetscCall(Serve(output, between));
       PetscCall(VecDestroy(&between));
     }
     PetscCall(Advance(output, ts, output->next + output->slack));
   }
+  if (output->observer.interval == 0) PetscCall(ObserverRecord(&output->observer, t, output->slack, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadCoordinates(Output *output, const Nodes *nodes)
+/* The model, below comments that say where it was solved and from what */
+static void Describe(FILE *file, const void *ctx)
 {
-  static const char *const axes[] = {"x", "y", "z"};
-  const Wanted             wanted = {2, 3, axes};
+  const Settings          *s         = (const Settings *)ctx;
+  const GraphOptions      *g         = &s->graph_options;
+  static const char *const options[] = {
+      "-graph",       "-scale_free",    "-matrix",           "-mass",          "-graph_format",    "-graph_columns",
+      "-graph_skip",  "-graph_weights", "-graph_symmetrize", "-graph_repeats", "-graph_laplacian", "-graph_components",
+      "-coordinates", "-initial"};
+  const char *value;
+
+  (void)fprintf(file, "# exprk %d.%d.%d%s", EXPRK_VERSION_MAJOR, EXPRK_VERSION_MINOR, EXPRK_VERSION_PATCH,
+                g->directed ? " -graph_directed" : "");
+  for (size_t k = s->kind == DOMAIN_GRID ? PETSC_STATIC_ARRAY_LENGTH(options) - 1 : 0;
+       k < PETSC_STATIC_ARRAY_LENGTH(options); k++)
+    if ((s->kind == DOMAIN_GRAPH || strncmp(options[k], "-graph_", 7) != 0) &&
+        !OptionsGetText(options[k], "a value", &value) && value)
+      (void)fprintf(file, " %s %s", options[k], value);
+  (void)fputc('\n', file);
+  ModelWrite(file, &s->model);
+}
+
+static PetscErrorCode StartObserver(Output *output, PetscReal t, PetscReal end)
+{
+  Observer *o = &output->observer;
+  Path      record;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(3 * (size_t)nodes->count, &output->coordinates));
-  PetscCall(NodeValuesRead(output->snapshot.settings->coordinates, nodes, &wanted, output->coordinates));
-  output->snapshot.coordinates = output->coordinates;
+  UserCheck(o->interval == 0 || (end - t <= MAX_ROWS * o->interval && o->interval > 10 * output->slack),
+            "-observe_interval %.6g: the limit is %d rows", (double)o->interval, MAX_ROWS);
+  PetscCall(ObserverStart(o, output->snapshot.domain, t + output->slack));
+  PetscCall(PetscSNPrintf(record, sizeof record, "%s" RECORD_SUFFIX, o->path));
+  if (*o->path) CallOnRoot(FileReplace(record, WriteRecord, &output->snapshot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -168,7 +216,7 @@ PetscErrorCode OutputStart(Output *output, const Domain *domain, TS ts)
 
   PetscFunctionBegin;
   output->snapshot.domain = domain;
-  if (*s->coordinates) CallOnRoot(ReadCoordinates(output, &domain->nodes));
+  PetscCall(WriteToText(Describe, s, &output->snapshot.record));
   PetscCall(TSGetTime(ts, &t));
   PetscCall(TSGetMaxTime(ts, &end));
   output->slack = 1e-13 * PetscMax(PetscAbsReal(t), PetscAbsReal(end));
@@ -179,6 +227,7 @@ PetscErrorCode OutputStart(Output *output, const Domain *domain, TS ts)
   UserCheck(output->interval == 0 ||
                 (end - t <= MAX_SNAPSHOTS * output->interval && output->interval > 10 * output->slack),
             "-output_interval %.6g: the limit is %d snapshots", (double)output->interval, MAX_SNAPSHOTS);
+  PetscCall(StartObserver(output, t, end));
   /* The other types lack dense output for some of their schemes, or have it at a lower order than their steps */
   PetscCall(
       PetscObjectTypeCompareAny((PetscObject)ts, &output->interpolate, TSEXPRK, TSBDF, TSBEULER, TSCN, TSTHETA, ""));
@@ -222,6 +271,7 @@ PetscErrorCode OutputFinish(Output *output, TS ts, Vec u)
   PetscFunctionBegin;
   PetscCall(TSGetSolveTime(ts, &t));
   PetscCall(Write(output, t, u));
+  PetscCall(ObserverRecord(&output->observer, t, output->slack, u));
   if (!output->viewing) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscOptionsSetValue(NULL, VIEW_OPTION, *output->view ? output->view : NULL));
   PetscCall(VecViewFromOptions(u, NULL, VIEW_OPTION));
@@ -232,6 +282,7 @@ PetscErrorCode OutputDestroy(Output *output)
 {
   PetscFunctionBegin;
   for (PetscInt i = 0; i < output->count; i++) PetscCall(PetscFree(output->series[i].times));
-  PetscCall(PetscFree(output->coordinates));
+  PetscCall(ObserverDestroy(&output->observer));
+  free(output->snapshot.record);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,5 +1,5 @@
 /* Creates the TS with the driver's defaults, and refuses what would give a wrong answer */
-#include "driver.h"
+#include "problem.h"
 
 /* A restart takes other steps than the unbroken run. At 1e-6 the two then differ by 3e-6 on Gierer-Meinhardt. */
 #define DEFAULT_TOLERANCE 1e-8
@@ -16,7 +16,7 @@ static PetscErrorCode SetType(const Settings *s, TS ts)
   PetscCall(PetscFunctionListFind(TSList, type, &create));
   UserCheck(create, "-ts_type %s: no such integrator; there are " TYPES, type);
   PetscCall(TSSetType(ts, type));
-  UserCheck(strcmp(type, TSIRK) != 0 || !s->model->reaction,
+  UserCheck(strcmp(type, TSIRK) != 0 || (s->model.built_in && !s->model.reaction),
             "-ts_type irk can only solve -model heat; there are " TYPES);
   /* These are for steady states, second-order or split systems, or finite elements on a DMPlex */
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &foreign, TSPSEUDO, TSALPHA2, TSDISCGRAD, TSBASICSYMPLECTIC,
@@ -66,8 +66,8 @@ PetscErrorCode IntegratorCreate(const Settings *s, Domain *domain, Vec u, System
   PetscCall(SetType(s, *ts));
   PetscCall(SystemCreate(s, domain, u, *ts, system));
   PetscCall(TSSetSolution(*ts, u));
-  PetscCall(TSSetMaxTime(*ts, 1));
-  PetscCall(TSSetTimeStep(*ts, s->parameters.step));
+  PetscCall(TSSetMaxTime(*ts, s->model.end));
+  PetscCall(TSSetTimeStep(*ts, s->model.step));
   PetscCall(TSSetExactFinalTime(*ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSetTolerances(*ts, DEFAULT_TOLERANCE, NULL, DEFAULT_TOLERANCE, NULL));
   /* The paper's step is long for a first Newton iteration; a failure shortens it */

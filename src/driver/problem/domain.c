@@ -1,5 +1,5 @@
 /* Matrices and vectors on a domain, and their natural order, which does not depend on the ranks */
-#include "driver.h"
+#include "problem.h"
 
 #define DOMAIN_KEY "exprk_domain"
 
@@ -15,6 +15,32 @@ PetscErrorCode RowsToMat(Rows *rows, PetscInt fields, Mat *A)
   PetscCall(MatMPIAIJSetPreallocationCSR(*A, rows->start, rows->column, rows->value));
   RowsDestroy(rows);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void BoxSplitIndex(const Box *box, PetscInt index, PetscInt at[3])
+{
+  for (int d = 0; d < 3; index /= box->cells[d++]) at[d] = index % box->cells[d];
+}
+
+/* The centre of a cell */
+Site BoxLocate(const Box *box, const PetscInt at[3])
+{
+  Site site = {.index = (double)(at[0] + box->cells[0] * (at[1] + box->cells[1] * at[2]))};
+
+  site.node = site.index;
+  for (int d = 0; d < box->dim; d++)
+    site.x[d] = box->lower[d] + (box->upper[d] - box->lower[d]) * (at[d] + 0.5) / box->cells[d];
+  return site;
+}
+
+/* Of owned node i */
+Site DomainLocate(const Model *model, const Domain *domain, PetscInt i)
+{
+  PetscInt at[3];
+
+  if (!domain->dm) return domain->site ? domain->site[i] : (Site){.index = (double)domain->natural[i]};
+  BoxSplitIndex(&model->box, domain->natural[i], at);
+  return BoxLocate(&model->box, at);
 }
 
 /* From a vector on the domain to one in natural order, however that is spread over the ranks */
@@ -63,7 +89,7 @@ PetscErrorCode DomainReorder(const Domain *domain, Vec u, Vec natural, ScatterMo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DomainView(const Domain *domain, Vec u, PetscViewer viewer)
+static PetscErrorCode DomainView(const Domain *domain, Vec u, PetscViewer viewer)
 {
   Vec natural;
 
@@ -88,7 +114,7 @@ static PetscErrorCode VecView_Network(Vec u, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DomainCreateVector(const Settings *s, Domain *domain, Vec *u)
+PetscErrorCode DomainCreateVector(const Domain *domain, PetscInt fields, Vec *u)
 {
   PetscContainer container;
 
@@ -96,11 +122,11 @@ PetscErrorCode DomainCreateVector(const Settings *s, Domain *domain, Vec *u)
   if (domain->dm) PetscCall(DMCreateGlobalVector(domain->dm, u));
   else {
     PetscCall(VecCreate(PETSC_COMM_WORLD, u));
-    PetscCall(VecSetSizes(*u, domain->owned * s->model->fields, PETSC_DETERMINE));
-    PetscCall(VecSetBlockSize(*u, s->model->fields));
+    PetscCall(VecSetSizes(*u, domain->owned * fields, PETSC_DETERMINE));
+    PetscCall(VecSetBlockSize(*u, fields));
     PetscCall(VecSetType(*u, VECSTANDARD));
     PetscCall(PetscContainerCreate(PETSC_COMM_WORLD, &container));
-    PetscCall(PetscContainerSetPointer(container, domain));
+    PetscCall(PetscContainerSetPointer(container, (void *)domain));
     PetscCall(PetscObjectCompose((PetscObject)*u, DOMAIN_KEY, (PetscObject)container));
     PetscCall(PetscContainerDestroy(&container));
     PetscCall(VecSetOperation(*u, VECOP_VIEW, (void (*)(void))VecView_Network));
@@ -116,6 +142,8 @@ PetscErrorCode DomainDestroy(Domain *domain)
   PetscCall(MatDestroy(&domain->K));
   PetscCall(MatDestroy(&domain->M));
   PetscCall(PetscFree(domain->natural));
+  PetscCall(PetscFree(domain->site));
+  PetscCall(PetscFree(domain->coordinates));
   NodesDestroy(&domain->nodes);
   RowsDestroy(&domain->edges);
   PetscFunctionReturn(PETSC_SUCCESS);

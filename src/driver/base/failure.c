@@ -1,5 +1,6 @@
 /* Turns an error into one message, printed once, and ends all ranks without a hang */
-#include "driver.h"
+#include <errno.h>
+#include "base.h"
 
 #define WAIT_SECONDS 5
 
@@ -15,17 +16,27 @@ PetscBool IsRoot(void)
   return (PetscBool)(rank == 0);
 }
 
+/* Factorisations and other libraries report a failed allocation as an error of their own */
+static PetscBool IsOutOfMemory(PetscErrorCode code, const char text[])
+{
+  if (code == PETSC_ERR_USER_INPUT) return PETSC_FALSE;
+  return (PetscBool)(code == PETSC_ERR_MEM || errno == ENOMEM || strstr(text, "ut of memory") ||
+                     strstr(text, "FACTOR_OUTMEMORY"));
+}
+
 static PetscErrorCode KeepMessage(MPI_Comm comm, int line, const char *function, const char *file, PetscErrorCode code,
                                   PetscErrorType type, const char *text, void *ctx)
 {
-  const char *generic = NULL;
+  static const char step[] = "TSStep has failed";
 
-  (void)comm, (void)line, (void)file, (void)ctx;
+  (void)comm, (void)line, (void)function, (void)file, (void)ctx;
   if (type != PETSC_ERROR_INITIAL) return code;
-  if (code == PETSC_ERR_MEM) text = "out of memory; use a smaller problem, more nodes, or -phi_solver amg";
-  if (!text || strlen(text) < 2) (void)PetscErrorMessage(code, &generic, NULL);
-  if (code == PETSC_ERR_USER_INPUT) (void)snprintf(message, sizeof message, "%s", text ? text : "bad input");
-  else (void)snprintf(message, sizeof message, "%s (in %s)", generic ? generic : text ? text : "error", function);
+  if (IsOutOfMemory(code, text ? text : ""))
+    text = "out of memory; use a smaller problem, more machines, or -phi_solver amg";
+  if (!text || strlen(text) < 2) (void)PetscErrorMessage(code, &text, NULL);
+  if (text && !strncmp(text, step, strlen(step)))
+    (void)snprintf(message, sizeof message, "a step failed%s", text + strlen(step));
+  else (void)snprintf(message, sizeof message, "%s", text ? text : "");
   return code;
 }
 
@@ -55,12 +66,27 @@ PetscErrorCode FailureFinalize(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Collective: every rank returns the code of rank 0, which holds the message */
+/* Collective: every rank returns an error if any has one. Those that had it hold the message. */
 PetscErrorCode ShareFailure(PetscErrorCode code)
 {
   int shared = (int)code;
 
-  return MPI_Bcast(&shared, 1, MPI_INT, 0, PETSC_COMM_WORLD) ? PETSC_ERR_MPI : (PetscErrorCode)shared;
+  return MPI_Allreduce(MPI_IN_PLACE, &shared, 1, MPI_INT, MPI_MAX, PETSC_COMM_WORLD) ? PETSC_ERR_MPI
+                                                                                     : (PetscErrorCode)shared;
+}
+
+/* One line on the standard error of rank 0 */
+void Warn(const char format[], ...)
+{
+  char    text[sizeof message];
+  va_list arguments;
+
+  if (!IsRoot()) return;
+  va_start(arguments, format);
+  (void)vsnprintf(text, sizeof text, format, arguments);
+  va_end(arguments);
+  (void)fflush(stdout);
+  (void)fprintf(PETSC_STDERR, "exprk: warning: %s\n", text);
 }
 
 /* Adds to the message of the error that is being returned */

@@ -1,6 +1,8 @@
 /* A graph or a user's matrix: read on rank 0, dealt out, and partitioned */
-#include <slepceps.h>
-#include "driver.h"
+#include "problem.h"
+
+#define LARGE_SHARE       0.1
+#define BYTES_PER_UNKNOWN 1000. /* that of a line of cells; most networks need more */
 
 static PetscErrorCode Generate(const Settings *s, Rows *rows, Nodes *nodes, GraphNotes *notes)
 {
@@ -8,7 +10,7 @@ static PetscErrorCode Generate(const Settings *s, Rows *rows, Nodes *nodes, Grap
 
   PetscFunctionBegin;
   PetscCall(GenerateScaleFree(s->scale_free[0], s->scale_free[1], s->scale_free[2], &entries));
-  PetscCall(GraphFromEntries("-scale_free", &entries, rows, nodes, notes));
+  PetscCall(GraphFromEntries("-scale_free", &s->graph_options, &entries, rows, nodes, notes));
   EntriesDestroy(&entries);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -18,17 +20,14 @@ static PetscErrorCode LoadGraph(const Settings *s, Rows *rows, Nodes *nodes)
   GraphNotes notes = {0};
 
   PetscFunctionBegin;
-  if (*s->graph) PetscCall(GraphRead(s->graph, rows, nodes, &notes));
+  if (*s->graph) PetscCall(GraphRead(s->graph, &s->graph_options, rows, nodes, &notes));
   else PetscCall(Generate(s, rows, nodes, &notes));
-  PetscCall(PetscPrintf(PETSC_COMM_SELF, "graph: %d nodes, %" PetscInt_FMT " edges, %s\n", nodes->count,
-                        (rows->start[rows->n] - rows->n) / 2, notes.weighted ? "weighted" : "unweighted"));
+  PetscCall(PetscPrintf(PETSC_COMM_SELF, "graph: %d nodes, %zu edges, %s%s\n", nodes->count, notes.edges,
+                        notes.weighted ? "weighted" : "unweighted", s->graph_options.directed ? ", directed" : ""));
+  if (notes.adjacency) PetscCall(PetscPrintf(PETSC_COMM_SELF, "format: adjacency matrix\n"));
   if (notes.header_line) PetscCall(PetscPrintf(PETSC_COMM_SELF, "header: up to line %d\n", notes.header_line));
   if (notes.weight_column) PetscCall(PetscPrintf(PETSC_COMM_SELF, "weights: column %d\n", notes.weight_column));
-  if (*notes.twins[0])
-    PetscCall(PetscFPrintf(PETSC_COMM_SELF, PETSC_STDERR,
-                           "exprk: warning: %s: \"%s\" and \"%s\" differ only in letter case, and count as two nodes\n",
-                           s->graph, notes.twins[0], notes.twins[1]));
-  if (notes.repeats)
+  if (notes.repeats && !notes.adjacency)
     PetscCall(PetscPrintf(PETSC_COMM_SELF, "merged: %zu reversed or repeated edge(s)\n", notes.repeats));
   if (notes.self_loops) PetscCall(PetscPrintf(PETSC_COMM_SELF, "dropped: %zu self-loop(s)\n", notes.self_loops));
   if (notes.zero_weights)
@@ -36,6 +35,10 @@ static PetscErrorCode LoadGraph(const Settings *s, Rows *rows, Nodes *nodes)
   if (notes.components)
     PetscCall(PetscPrintf(PETSC_COMM_SELF, "dropped: %d node(s) in %d smaller component(s)\n",
                           nodes->listed - nodes->count, notes.components));
+  if (nodes->listed - nodes->count >= LARGE_SHARE * nodes->listed)
+    Warn("%s: %d of %d nodes are outside the largest component, and were dropped; check how the file was read, or give "
+         "-graph_components all",
+         s->graph, nodes->listed - nodes->count, nodes->listed);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -178,37 +181,12 @@ PetscErrorCode NetworkCreate(const Settings *s, PetscBool keep_edges, Domain *do
   domain->size   = K->n;
   domain->digest = Digest(&M, Digest(K, 0));
   PetscCallMPI(MPI_Bcast(&domain->size, 1, MPIU_INT, 0, PETSC_COMM_WORLD));
+  PetscCall(WarnOfMemory(BYTES_PER_UNKNOWN * domain->size * s->model.fields, "the network"));
   PetscCall(Distribute(K, domain->size, &domain->K));
   if (*s->mass) PetscCall(Distribute(&M, domain->size, &domain->M));
   RowsDestroy(&M);
   PetscCall(PetscFree(K->value));
   if (!keep_edges) RowsDestroy(K);
   PetscCall(Place(s, domain));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The figures of the paper's table of networks, whose |E| counts each edge in both directions */
-PetscErrorCode NetworkViewInfo(const Domain *domain)
-{
-  EPS         eps;
-  MatInfo     info;
-  PetscInt    converged;
-  PetscScalar lambda;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetInfo(domain->K, MAT_GLOBAL_SUM, &info));
-  PetscCall(EPSCreate(PETSC_COMM_WORLD, &eps));
-  PetscCall(EPSSetOperators(eps, domain->K, NULL));
-  PetscCall(EPSSetProblemType(eps, EPS_HEP));
-  PetscCall(EPSSetWhichEigenpairs(eps, EPS_LARGEST_REAL));
-  PetscCall(EPSSetTolerances(eps, 1e-6, 10000));
-  PetscCall(EPSSetFromOptions(eps));
-  PetscCall(EPSSolve(eps));
-  PetscCall(EPSGetConverged(eps, &converged));
-  UserCheck(converged, "the largest eigenvalue did not converge; try -eps_ncv 64 or -eps_tol 1e-3");
-  PetscCall(EPSGetEigenvalue(eps, 0, &lambda, NULL));
-  PetscCall(EPSDestroy(&eps));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "n: %" PetscInt_FMT "\n|E|: %.0f\nlambda_max: %.5e\n", domain->size,
-                        info.nz_used - domain->size, (double)PetscRealPart(lambda)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

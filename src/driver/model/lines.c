@@ -1,0 +1,134 @@
+/* A model file as lines "key = value", and the changes that -set makes to them */
+#include "model.h"
+
+static char *Trim(char *p)
+{
+  char *end = p + strlen(p);
+
+  while (end > p && strchr(" \t;\f", end[-1])) *--end = 0;
+  return p + strspn(p, " \t\f");
+}
+
+static Line *FindLine(const Model *model, const char key[])
+{
+  for (Line *line = model->line; line < model->line + model->lines; line++)
+    if (!strcmp(line->key, key)) return line;
+  return NULL;
+}
+
+static PetscErrorCode SplitLine(const Model *model, char *text, int number, Line *line)
+{
+  char *sign = strchr(text, '=');
+
+  PetscFunctionBegin;
+  ModelCheck(sign, model->name, number, "expected \"name = expression\", found \"%.60s\"%s", text,
+             number ? "; a comment starts with #, and a line that goes on ends in \\" : "");
+  *sign = 0;
+  *line = (Line){Trim(text), Trim(sign + 1), number};
+  ModelCheck(*line->key, model->name, number, "%s", "the name before \"=\" is missing");
+  for (const char *p = line->key;; p += NameLength(p) + 1) {
+    const size_t length = NameLength(p);
+
+    ModelCheck(length && length <= NAME_MAX_BYTES && *p != '_' && (!p[length] || p[length] == '.'), model->name, number,
+               "\"%.60s\" is not a name such as k or u.reaction; names start with a letter, and have up to %d bytes",
+               line->key, NAME_MAX_BYTES);
+    if (!p[length]) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddLine(Model *model, const Line *line)
+{
+  PetscFunctionBegin;
+  ModelCheck(model->lines < MODEL_MAX_LINES, model->name, line->number, "more than the limit of %d definitions",
+             MODEL_MAX_LINES);
+  PetscCall(PetscRealloc((model->lines + 1) * sizeof(Line), &model->line));
+  model->line[model->lines++] = *line;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static char *CutStatement(Text *text)
+{
+  char *line = TextCutLine(text);
+
+  if (line) line[strcspn(line, "#")] = 0;
+  return line ? Trim(line) : NULL;
+}
+
+PetscErrorCode ModelReadLines(Model *model)
+{
+  Text text = {.next = model->text};
+
+  PetscFunctionBegin;
+  for (char *start; (start = CutStatement(&text));) {
+    const int number = text.line;
+    Line      line, *earlier;
+
+    if (!*start) continue;
+    for (char *last = start + strlen(start) - 1, *more; *last == '\\' && (more = CutStatement(&text));
+         last += strlen(last) - 1) {
+      *last = ' ';
+      memmove(last + 1, more, strlen(more) + 1);
+    }
+    PetscCall(SplitLine(model, start, number, &line));
+    earlier = FindLine(model, line.key);
+    ModelCheck(!earlier, model->name, number, "%s was defined on line %d already", line.key, earlier->number);
+    PetscCall(AddLine(model, &line));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A comma separates two changes only if "name=" follows it, so that a value may be a list */
+static char *FindNextChange(char *p)
+{
+  for (p = FindTopLevel(p, ","); *p; p = FindTopLevel(p + 1, ",")) {
+    const char *sign = p + 1 + strcspn(p + 1, "=<>!(,");
+
+    if (*sign == '=' && sign[1] != '=') break;
+  }
+  return p;
+}
+
+static PetscErrorCode RefuseChange(const Model *model, const char key[])
+{
+  char known[400] = "";
+
+  PetscFunctionBegin;
+  ModelCheck(!model->built_in, model->name, 0,
+             "-model %s is built in, and takes only observe.NAME here; use -diffusion, -epsilon and -rates",
+             model->name);
+  for (const Line *line = model->line; line < model->line + model->lines; line++)
+    if (!strchr(line->key, '.')) (void)snprintf(known + strlen(known), sizeof known - strlen(known), " %s", line->key);
+  ModelCheck(PETSC_FALSE, model->name, 0, "%s has no parameter or species for \"%s\"; its parameters are%s",
+             model->name, key, *known ? known : " none");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A new line may add to what the file has, but brings no parameter or species: that would be a misspelt one */
+static PetscBool MayAdd(const Model *model, const char key[])
+{
+  const size_t length = strcspn(key, ".") + 1;
+
+  if (!strncmp(key, "observe.", 8)) return PETSC_TRUE;
+  if (model->built_in || !key[length - 1]) return PETSC_FALSE;
+  for (const Line *line = model->line; line < model->line + model->lines; line++)
+    if (!strncmp(line->key, key, length)) return PETSC_TRUE;
+  return (PetscBool)(!strncmp(key, "domain.", 7) || !strncmp(key, "time.", 5));
+}
+
+PetscErrorCode ModelApplyChanges(Model *model, const char changes[])
+{
+  PetscFunctionBegin;
+  PetscCall(PetscStrallocpy(changes, &model->changes));
+  for (char *p = model->changes, *next; p && *p; p = next) {
+    Line line, *old;
+
+    next = FindNextChange(p);
+    if (*next) *next++ = 0;
+    PetscCall(SplitLine(model, p, 0, &line));
+    old = FindLine(model, line.key);
+    if (old) *old = line;
+    else PetscCall(MayAdd(model, line.key) ? AddLine(model, &line) : RefuseChange(model, line.key));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
