@@ -33,6 +33,8 @@ static const char *const bad_graphs[][2] = {
     {"<?xml version=\"1.0\"?>\n<graphml>\n", "read_graphml"},
     {"graph [\n  node [\n    id 0\n  ]\n]\n", "GML"},
     {"#-c\n# GMT Mon Jan 01\n# \n0 1\n1 {}\n", "read_multiline_adjlist"},
+    {",a,b,c\na,0,n/a,1\nb,1,0,1\nc,1,1,0\n", "f, line 2: \"n/a\" in column 3"},
+    {",b,a,c,x\na,1,0,1,0\nb,0,1,1,0\nc,1,1,0,1\nd,0,0,1,0\n", "neither the same names"},
     {"*Vertices 2\n*Edges\n1 2\n", "Pajek"},
     {"# p\nq 1\nr 2\n# q\nr 2\n", "LGL"},
     {"\x93NUMPY\x01", "truncated"},

@@ -18,34 +18,48 @@ PetscBool MayBeSquare(const Text *text)
 
 typedef enum { EDGES, UNCLEAR, MATRIX } Reading;
 
+/* Rows that bear the names of the columns mark a matrix, whatever else is wrong with it */
+static PetscBool IsLabelled(const Sheet *sheet)
+{
+  const int most  = PetscMin(PetscMin(sheet->rows, sheet->columns - 1), 3);
+  int       count = 0;
+  double    x;
+
+  for (int i = 0; i < sheet->rows && i < 10 && sheet->heading; i++)
+    for (int j = 1; j < sheet->columns; j++)
+      count +=
+          *sheet->heading[j] && !strcmp(SheetCell(sheet, i, 0), sheet->heading[j]) && !ParseReal(sheet->heading[j], &x);
+  return (PetscBool)(most >= 2 && count >= most);
+}
+
+/* A missing value counts as 0 here, and is refused with its line later */
+static PetscBool Peek(const Sheet *sheet, int i, int j, double *x)
+{
+  *x = 0;
+  return (PetscBool)((sheet->rows > 4 && FindChoice(SheetCell(sheet, i, j), "NA|NaN|inf") >= 0) ||
+                     ParseReal(SheetCell(sheet, i, j), x));
+}
+
 /* Three weighted edges are a square of numbers too, and so are four with their times */
 static Reading Judge(const Sheet *sheet)
 {
   const int n = sheet->rows, first = sheet->columns - n;
-  PetscBool hollow = PETSC_TRUE, symmetric = PETSC_TRUE, binary = PETSC_TRUE,
-            labelled = (PetscBool)(first && sheet->heading);
-  double x, y;
+  PetscBool hollow = PETSC_TRUE, symmetric = PETSC_TRUE, binary = PETSC_TRUE;
+  double    x, y;
 
-  if (first < 0 || first > 1) return EDGES;
-  for (int i = 0; i < n; i++) {
-    if (labelled &&
-        (strcmp(SheetCell(sheet, i, 0), sheet->heading[i + 1]) != 0 || ParseReal(sheet->heading[i + 1], &x)))
-      labelled = PETSC_FALSE;
+  if (IsLabelled(sheet)) return MATRIX;
+  if (first < 0 || first > 1 || n < 3) return EDGES;
+  for (int i = 0; i < n; i++)
     for (int j = 0; j <= i; j++) {
-      if (!ParseReal(SheetCell(sheet, i, first + j), &x) || !ParseReal(SheetCell(sheet, j, first + i), &y))
-        return EDGES;
+      if (!Peek(sheet, i, first + j, &x) || !Peek(sheet, j, first + i, &y)) return EDGES;
       if (i == j && x != 0) hollow = PETSC_FALSE;
       if (x != y) symmetric = PETSC_FALSE;
       if ((x != 0 && x != 1) || (y != 0 && y != 1)) binary = PETSC_FALSE;
     }
-  }
-  if (labelled) return MATRIX;
-  if (n < 3) return EDGES;
   if (hollow && symmetric) return MATRIX;
   if (n < 5) return hollow || binary ? UNCLEAR : EDGES;
-  return hollow || symmetric || binary                          ? MATRIX
-         : sheet->heading && !IsIndexHeading(sheet->heading[0]) ? EDGES
-                                                                : UNCLEAR;
+  if (hollow || symmetric || binary) return MATRIX;
+  return sheet->heading && !IsIndexHeading(sheet->heading[0]) ? EDGES : UNCLEAR;
 }
 
 /* Rows are named by the first column, or else by the headings. Headings that name the same nodes may be in any order. */
@@ -66,7 +80,12 @@ static PetscErrorCode Take(Text *text, const Sheet *sheet, NameTable *names, Ent
   for (int j = 0; j < n && matched; j++) matched = (PetscBool)(NameTableFind(names, sheet->heading[first + j]) >= 0);
   for (int j = 0; j < n; j++) {
     const int column = matched ? NameTableFind(names, sheet->heading[first + j]) : j;
+    const int named  = sheet->heading && !ParseReal(sheet->heading[first + j], &(double){0})
+                           ? NameTableFind(names, sheet->heading[first + j])
+                           : -1;
 
+    InputCheck(named < 0 || named == column, text->path, "%s",
+               "the rows and the columns of the matrix have neither the same names nor the same order");
     for (int i = 0; i < n; i++) PetscCall(SheetCopyCell(sheet, text, i, first + j, i, column, entries));
   }
   PetscCall(TextCheckDecimalMarks(text));

@@ -18,6 +18,7 @@ static const struct {
     {"<?xml", "", "XML", NULL},
     {"<!DOCTYPE", "", "a web page, perhaps from a failed download", NULL},
     {"<html", "", "a web page, perhaps from a failed download", NULL},
+    {"*vertices", " ellipse", "Pajek", NETWORKX("read_pajek(sys.argv[1])")}, /* as networkx writes it */
     {"*vertices", "", "Pajek", IGRAPH("Read_Pajek(sys.argv[1])")},
     {"*network", "", "Pajek", IGRAPH("Read_Pajek(sys.argv[1])")},
     {"graph", "node [", "GML", NETWORKX("read_gml(sys.argv[1], 'id')")},

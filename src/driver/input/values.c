@@ -95,8 +95,9 @@ static PetscErrorCode Store(Table *table, const Nodes *nodes, PetscBool named, i
     else values[(size_t)i * width + e->column] += e->value;
   }
   for (int i = 0; i < nodes->count; i++)
-    InputCheck(!isnan(values[(size_t)i * width]), table->text.path, "node %.40s has no row",
-               NodeName(nodes, i, buffer));
+    InputCheck(!isnan(values[(size_t)i * width]), table->text.path, "node %.40s has no row%s",
+               NodeName(nodes, i, buffer),
+               nodes->name ? "; its name must have the spelling and the encoding that the graph's file gives it" : "");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
