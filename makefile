@@ -8,7 +8,7 @@
 # make figures    the paper's experiments; SIZE=quick or full, RANKS=n
 # make install    into $(DESTDIR)$(PREFIX); make dist packs the last commit
 # make tables     computes the built-in poles again; needs mpmath
-# make lint       formatting, static analysis and type checks
+# make lint       layers, formatting, static analysis and type checks
 #
 # PETSc and SLEPc come from PETSC_DIR, PETSC_ARCH and SLEPC_DIR, else from pkg-config.
 # The command exprk uses muparser, matio and zlib if pkg-config finds them; WITHOUT="matio zlib" leaves some out.
@@ -29,7 +29,7 @@ VERSION := $(MAJOR).$(call version,MINOR).$(call version,PATCH)
 
 sources  = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(call sources,$(1)))
-LIB_OBJ    := $(call objects,src/register.c src/sys src/dense src/shift src/phi src/ts src/mfn)
+LIB_OBJ    := $(call objects,src/register.c src/sys src/dense src/sparse src/shift src/phi src/ts src/mfn)
 DRIVER_OBJ := $(call objects,src/driver)
 TEST_BIN   := $(patsubst %.c,$(BUILD)/%,$(call sources,tests))
 LIBRARY    := $(BUILD)/lib/libexprk.so
@@ -150,7 +150,8 @@ dist:
 	@mkdir -p $(BUILD)
 	git archive --prefix=exprk-$(VERSION)/ -o $(BUILD)/exprk-$(VERSION).tar.gz HEAD
 
-lint: have-petsc
+lint: all
+	@$(PYTHON) scripts/layers.py $(BUILD)/obj/src
 	@scripts/lint.sh $(ALL_CPPFLAGS) $(DRIVER_CPPFLAGS) -Itests $(patsubst -I%,-isystem %,$(filter -I%,$(shell $(MPICC) -show)))
 
 clean:

@@ -30,7 +30,15 @@ typedef const char *PhiType;
 #define PHIPOLYNOMIAL "polynomial"
 
 typedef enum { PHI_POLES_REAL, PHI_POLES_RKFIT, PHI_POLES_BEST, PHI_POLES_USER } PhiPoleType;
-typedef enum { PHI_SOLVER_AUTO, PHI_SOLVER_DIRECT, PHI_SOLVER_MUMPS, PHI_SOLVER_AMG } PhiSolverType;
+typedef enum {
+  PHI_SOLVER_AUTO,
+  PHI_SOLVER_DIRECT,
+  PHI_SOLVER_MUMPS,
+  PHI_SOLVER_AMG,
+  PHI_SOLVER_ILU,
+  PHI_SOLVER_JACOBI,
+  PHI_SOLVER_PROGRAM
+} PhiSolverType;
 typedef enum { PHI_ESTIMATE_SAMPLED, PHI_ESTIMATE_PAPER } PhiEstimateType;
 
 typedef enum {
@@ -78,6 +86,7 @@ PETSC_EXTERN PetscErrorCode PhiFitPoles(PetscReal, PetscReal, PetscReal, PetscIn
 #define TSEXPRK "exprk"
 
 typedef const char *TSExpRKType;
+#define TSEXPRKAUTO      "auto"
 #define TSEXPRKEULER     "euler"
 #define TSEXPRKSW2       "sw2"
 #define TSEXPRKETD3RK    "etd3rk"
@@ -109,6 +118,8 @@ PETSC_EXTERN PetscErrorCode TSExpRKRegister(const TSExpRKTableau *);
 PETSC_EXTERN PetscErrorCode TSExpRKSetType(TS, TSExpRKType);
 PETSC_EXTERN PetscErrorCode TSExpRKGetType(TS, TSExpRKType *);
 PETSC_EXTERN PetscErrorCode TSExpRKSetOperators(TS, Mat, Mat);
+PETSC_EXTERN PetscErrorCode TSExpRKSetResolution(TS, PetscReal);
+PETSC_EXTERN PetscErrorCode TSExpRKGetResolution(TS, PetscReal *);
 PETSC_EXTERN PetscErrorCode TSExpRKGetPhi(TS, Phi *);
 
 #if defined(__GNUC__)

@@ -1,22 +1,65 @@
 /* SLEPc's MFN on the Phi object: beta phi_k(alpha B) b is beta t^-k times the output at t = |alpha| for A = -alpha B / t */
 #include "mfn/ratkrylov.h"
 #include <slepc/private/mfnimpl.h>
-#include "phi/phiimpl.h"
+#include "dense/dense.h"
+#include "phi/phi.h"
 
 typedef struct {
-  Phi              phi;
-  PetscBool        current, transposed; /* what the Phi object's operator was made from */
-  PetscScalar      factor;
-  PetscObjectId    id;
-  PetscObjectState state;
+  Phi           phi;
+  PetscBool     current, transposed; /* what the Phi object's operator was made from */
+  PetscScalar   factor;
+  PetscObjectId id;
+  Fingerprint   print;
 } MFN_RatKrylov;
 
-/* The k of phi_k, and the factors, if the function is one. A combined function is compared by its values. */
+static const PetscReal Points[]  = {-7.3, -2.1, 1.3, 3.7}; /* at which FNPHI does not cancel */
+static const PetscReal Agreement = 1e-13;
+
+/* The factor on the argument of the exponentials within a function, or 0 if it has none */
+static PetscErrorCode FindScale(FN fn, PetscScalar *alpha)
+{
+  PetscScalar   own, beta, inner[2] = {1, 0};
+  PetscBool     leaf, combined;
+  FNCombineType how;
+  FN            children[2];
+
+  PetscFunctionBegin;
+  PetscCall(FNGetScale(fn, &own, &beta));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)fn, &leaf, FNEXP, FNPHI, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)fn, FNCOMBINE, &combined));
+  if (combined) {
+    PetscCall(FNCombineGetChildren(fn, &how, &children[0], &children[1]));
+    for (PetscInt i = 0; i < 2; i++) PetscCall(FindScale(children[i], &inner[i]));
+    if (how == FN_COMBINE_COMPOSE && inner[0] == 0) PetscCall(FNEvaluateDerivative(children[0], 1, &inner[0]));
+    if (how == FN_COMBINE_COMPOSE) inner[0] *= inner[1] != 0 ? inner[1] : 1;
+    else if (how == FN_COMBINE_ADD) inner[0] = inner[0] != 0 ? inner[0] : inner[1];
+    else inner[0] += how == FN_COMBINE_DIVIDE ? -inner[1] : inner[1];
+  }
+  *alpha = leaf || combined ? own * inner[0] : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the function is beta phi_k(alpha x) for some beta, by its values */
+static PetscErrorCode Compare(FN fn, PetscInt k, PetscScalar alpha, PetscScalar *beta, PetscBool *same)
+{
+  PetscFunctionBegin;
+  *same = PETSC_TRUE;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(Points) && *same; i++) {
+    PetscScalar value, phis[PHI_MAX_INDEX + 1];
+
+    DensePhiScalar(Points[i], k, phis);
+    PetscCall(FNEvaluateFunction(fn, Points[i] / alpha, &value));
+    if (!i) *beta = value / phis[k];
+    *same = (PetscBool)(PetscAbsScalar(value - *beta * phis[k]) <= Agreement * PetscAbsScalar(value));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The k of phi_k, and the factors, if the function is one */
 static PetscErrorCode Identify(MFN mfn, PetscInt *k, PetscScalar *alpha, PetscScalar *beta)
 {
-  const PetscReal points[] = {-7.3, -2.1, 1.3, 3.7};
-  PetscBool       exponential, phi, combined;
-  FNType          type;
+  PetscBool exponential, phi, combined, found;
+  FNType    type;
 
   PetscFunctionBegin;
   PetscCall(FNGetScale(mfn->fn, alpha, beta));
@@ -24,21 +67,14 @@ static PetscErrorCode Identify(MFN mfn, PetscInt *k, PetscScalar *alpha, PetscSc
   PetscCall(PetscObjectTypeCompare((PetscObject)mfn->fn, FNEXP, &exponential));
   PetscCall(PetscObjectTypeCompare((PetscObject)mfn->fn, FNPHI, &phi));
   PetscCall(PetscObjectTypeCompare((PetscObject)mfn->fn, FNCOMBINE, &combined));
-  *k = exponential || combined ? 0 : PHI_MAX_INDEX + 1;
+  *k = 0;
   if (phi) PetscCall(FNPhiGetIndex(mfn->fn, k));
-  for (; combined && *k <= PHI_MAX_INDEX; ++*k) {
-    PetscInt agree = 0;
-
-    for (PetscInt i = 0; i < 4; i++) {
-      PetscScalar value, phis[PHI_MAX_INDEX + 1];
-
-      DensePhiScalar(points[i], *k, phis);
-      PetscCall(FNEvaluateFunction(mfn->fn, points[i] / *alpha, &value));
-      agree += PetscAbsScalar(value - *beta * phis[*k]) <= 1e-13 * PetscAbsScalar(value);
-    }
-    if (agree == 4) break;
+  if (combined) PetscCall(FindScale(mfn->fn, alpha));
+  for (found = (PetscBool)(exponential || phi); combined && *alpha != 0 && *k <= PHI_MAX_INDEX; ++*k) {
+    PetscCall(Compare(mfn->fn, *k, *alpha, beta, &found));
+    if (found) break;
   }
-  PetscCheck(*k <= PHI_MAX_INDEX, PetscObjectComm((PetscObject)mfn), PETSC_ERR_SUP,
+  PetscCheck(found && *k <= PHI_MAX_INDEX, PetscObjectComm((PetscObject)mfn), PETSC_ERR_SUP,
              "The MFN type ratkrylov evaluates the exponential and phi_1 to phi_%d, and this function of type %s is "
              "none of them: use -mfn_type krylov",
              PHI_MAX_INDEX, type);
@@ -47,17 +83,17 @@ static PetscErrorCode Identify(MFN mfn, PetscInt *k, PetscScalar *alpha, PetscSc
 
 static PetscErrorCode SetOperator(MFN mfn, PetscScalar factor)
 {
-  MFN_RatKrylov   *r = (MFN_RatKrylov *)mfn->data;
-  PetscObjectState state;
-  PetscBool        entries;
-  Mat              A, B;
+  MFN_RatKrylov *r = (MFN_RatKrylov *)mfn->data;
+  PetscBool      entries, changed = PETSC_FALSE;
+  Mat            A, B;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectStateGet((PetscObject)mfn->A, &state));
-  if (r->current && r->id == ((PetscObject)mfn->A)->id && r->state == state && r->factor == factor &&
+  if (r->id != ((PetscObject)mfn->A)->id) PetscCall(FingerprintReset(&r->print));
+  PetscCall(SparseHasEntries(mfn->A, &entries));
+  if (entries) PetscCall(FingerprintUpdate(&r->print, mfn->A, &changed));
+  if (r->current && !changed && r->id == ((PetscObject)mfn->A)->id && r->factor == factor &&
       r->transposed == mfn->transpose_solve)
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SparseHasEntries(mfn->A, &entries));
   if (entries) {
     PetscCall(SparseCopy(mfn->A, &A));
     if (mfn->transpose_solve) {
@@ -74,7 +110,6 @@ static PetscErrorCode SetOperator(MFN mfn, PetscScalar factor)
   PetscCall(MatScale(A, factor));
   PetscCall(PhiSetOperators(r->phi, A, NULL));
   PetscCall(MatDestroy(&A));
-  PetscCall(PetscObjectStateGet((PetscObject)mfn->A, &r->state));
   r->current    = PETSC_TRUE;
   r->id         = ((PetscObject)mfn->A)->id;
   r->factor     = factor;
@@ -94,12 +129,13 @@ static PetscErrorCode Monitor(Phi phi, PetscInt dimension, PetscReal estimate, P
 
 static PetscErrorCode MFNSolve_RatKrylov(MFN mfn, Vec b, Vec x)
 {
-  MFN_RatKrylov *r                         = (MFN_RatKrylov *)mfn->data;
-  Phi            phi                       = r->phi;
-  Vec            inputs[PHI_MAX_INDEX + 1] = {NULL};
-  PetscScalar    alpha, beta;
-  PetscReal      t;
-  PetscInt       k;
+  MFN_RatKrylov     *r                         = (MFN_RatKrylov *)mfn->data;
+  Phi                phi                       = r->phi;
+  Vec                inputs[PHI_MAX_INDEX + 1] = {NULL};
+  PetscScalar        alpha, beta;
+  PetscReal          t;
+  PetscInt           k;
+  PhiConvergedReason reason;
 
   PetscFunctionBegin;
   PetscCall(Identify(mfn, &k, &alpha, &beta));
@@ -107,12 +143,13 @@ static PetscErrorCode MFNSolve_RatKrylov(MFN mfn, Vec b, Vec x)
   mfn->its    = 1; /* SLEPc counts restarts */
   mfn->reason = MFN_CONVERGED_TOL;
   PetscCall(SetOperator(mfn, -alpha / t));
-  if (!phi->tolerance_set) phi->rtol = mfn->tol;
+  PhiSetDefaults(phi, mfn->tol, mfn->ncv);
   inputs[k] = b;
   PetscCall(PhiSetErrorIfNotConverged(phi, mfn->errorifnotconverged));
   PetscCall(PhiSolve(phi, k, inputs, 1, &t, &x));
   PetscCall(VecScale(x, beta / PetscPowRealInt(t, k)));
-  if (phi->reason < 0) mfn->reason = phi->reason == PHI_DIVERGED_ITS ? MFN_DIVERGED_ITS : MFN_DIVERGED_BREAKDOWN;
+  PetscCall(PhiGetConvergedReason(phi, &reason));
+  if (reason < 0) mfn->reason = reason == PHI_DIVERGED_ITS ? MFN_DIVERGED_ITS : MFN_DIVERGED_BREAKDOWN;
   PetscCall(MFNMonitor(mfn, mfn->its, mfn->errest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -130,7 +167,6 @@ static PetscErrorCode ShareOptions(MFN mfn)
 /* SLEPc's types always build ncv vectors, and programs have come to rely on the accuracy that gives to easy problems */
 static PetscErrorCode MFNSetUp_RatKrylov(MFN mfn)
 {
-  Phi      phi = ((MFN_RatKrylov *)mfn->data)->phi;
   PetscInt size;
 
   PetscFunctionBegin;
@@ -138,7 +174,6 @@ static PetscErrorCode MFNSetUp_RatKrylov(MFN mfn)
   PetscCall(MatGetSize(mfn->A, &size, NULL));
   if (mfn->ncv <= 0) mfn->ncv = PetscMin(30, size);
   if (mfn->max_it <= 0) mfn->max_it = 100;
-  phi->least_products = mfn->ncv;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -164,6 +199,7 @@ static PetscErrorCode MFNReset_RatKrylov(MFN mfn)
 
   PetscFunctionBegin;
   r->current = PETSC_FALSE;
+  PetscCall(FingerprintReset(&r->print));
   PetscCall(PhiReset(r->phi));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -171,6 +207,7 @@ static PetscErrorCode MFNReset_RatKrylov(MFN mfn)
 static PetscErrorCode MFNDestroy_RatKrylov(MFN mfn)
 {
   PetscFunctionBegin;
+  PetscCall(FingerprintReset(&((MFN_RatKrylov *)mfn->data)->print));
   PetscCall(PhiDestroy(&((MFN_RatKrylov *)mfn->data)->phi));
   PetscCall(PetscFree(mfn->data));
   PetscFunctionReturn(PETSC_SUCCESS);

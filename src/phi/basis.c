@@ -7,18 +7,20 @@
   a BV cannot make columns of every type.
 */
 #define _DEFAULT_SOURCE /* for madvise() */
-#include "phi/phiimpl.h"
+#include "phi/basis.h"
+#include "dense/dense.h"
 #include <sys/mman.h>
 
 enum { TILE = 1024, BATCH = 8 };
 
-PetscErrorCode PhiBasisDestroy(Phi phi)
+PetscErrorCode BasisDestroy(Basis *basis)
 {
   PetscFunctionBegin;
-  if (phi->V) PetscCall(VecDestroyVecs(phi->columns, &phi->V));
-  PetscCall(VecDestroy(&phi->column));
-  PetscCall(PetscFree(phi->array));
-  phi->columns = 0;
+  if (basis->V) PetscCall(VecDestroyVecs(basis->columns, &basis->V));
+  PetscCall(VecDestroy(&basis->column));
+  PetscCall(PetscFree(basis->array));
+  basis->columns = 0;
+  basis->owner   = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -35,90 +37,91 @@ static void AskForHugePages(void *array, size_t bytes)
 }
 
 /* If the basis has to grow, its columns are lost */
-PetscErrorCode PhiBasisReserve(Phi phi, PetscInt columns)
+PetscErrorCode BasisReserve(Basis *basis, Vec like, PetscInt columns, const void *owner)
 {
-  MPI_Comm  comm = PetscObjectComm((PetscObject)phi->work[0]); /* some programs give a parallel TS serial vectors */
+  MPI_Comm  comm = PetscObjectComm((PetscObject)like); /* some programs give a parallel TS serial vectors */
   PetscBool host, sequential;
   PetscInt  rows;
 
   PetscFunctionBegin;
-  if (columns <= phi->columns) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhiBasisDestroy(phi));
-  PhiRecycledForget(phi, PETSC_TRUE);
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)phi->work[0], &host, VECSEQ, VECMPI, ""));
-  PetscCall(PetscObjectTypeCompare((PetscObject)phi->work[0], VECSEQ, &sequential));
-  PetscCall(VecGetLocalSize(phi->work[0], &rows));
+  basis->owner = owner;
+  if (columns <= basis->columns) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BasisDestroy(basis));
+  basis->owner = owner;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)like, &host, VECSEQ, VECMPI, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)like, VECSEQ, &sequential));
+  PetscCall(VecGetLocalSize(like, &rows));
   if (host) {
-    PetscCall(PetscMalloc1((size_t)rows * columns + 1, &phi->array));
-    AskForHugePages(phi->array, (size_t)rows * columns * sizeof(PetscScalar));
-    if (sequential) PetscCall(VecCreateSeqWithArray(comm, 1, rows, NULL, &phi->column));
-    else PetscCall(VecCreateMPIWithArray(comm, 1, rows, PETSC_DETERMINE, NULL, &phi->column));
-  } else PetscCall(VecDuplicateVecs(phi->work[0], columns, &phi->V));
-  phi->columns = columns;
+    PetscCall(PetscMalloc1((size_t)rows * columns + 1, &basis->array));
+    AskForHugePages(basis->array, (size_t)rows * columns * sizeof(PetscScalar));
+    if (sequential) PetscCall(VecCreateSeqWithArray(comm, 1, rows, NULL, &basis->column));
+    else PetscCall(VecCreateMPIWithArray(comm, 1, rows, PETSC_DETERMINE, NULL, &basis->column));
+  } else PetscCall(VecDuplicateVecs(like, columns, &basis->V));
+  basis->columns = columns;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* One column at a time */
-PetscErrorCode PhiBasisGetColumn(Phi phi, PetscInt j, Vec *v)
+PetscErrorCode BasisGetColumn(Basis *basis, PetscInt j, Vec *v)
 {
   PetscInt rows;
 
   PetscFunctionBegin;
-  if (phi->V) *v = phi->V[j];
+  if (basis->V) *v = basis->V[j];
   else {
-    PetscCall(VecGetLocalSize(phi->column, &rows));
-    PetscCall(VecPlaceArray(*v = phi->column, phi->array + (size_t)j * rows));
+    PetscCall(VecGetLocalSize(basis->column, &rows));
+    PetscCall(VecPlaceArray(*v = basis->column, basis->array + (size_t)j * rows));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PhiBasisRestoreColumn(Phi phi, Vec *v)
+PetscErrorCode BasisRestoreColumn(Basis *basis, Vec *v)
 {
   PetscFunctionBegin;
-  if (!phi->V) PetscCall(VecResetArray(*v));
+  if (!basis->V) PetscCall(VecResetArray(*v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RotateVectors(Phi phi, PetscInt m, PetscInt kept, const PetscScalar W[], PetscInt ld)
+static PetscErrorCode RotateVectors(Basis *basis, PetscInt m, PetscInt kept, const PetscScalar W[], PetscInt ld)
 {
   Vec *rotated;
 
   PetscFunctionBegin;
-  PetscCall(VecDuplicateVecs(phi->V[0], kept, &rotated));
-  for (PetscInt j = 0; j < kept; j++) PetscCall(PhiBasisMult(phi, 0, m, 1, W + j * ld, 0, rotated + j));
-  for (PetscInt j = 0; j < kept; j++) PetscCall(VecCopy(rotated[j], phi->V[j]));
+  PetscCall(VecDuplicateVecs(basis->V[0], kept, &rotated));
+  for (PetscInt j = 0; j < kept; j++) PetscCall(BasisMult(basis, 0, m, 1, W + j * ld, 0, rotated + j));
+  for (PetscInt j = 0; j < kept; j++) PetscCall(VecCopy(rotated[j], basis->V[j]));
   PetscCall(VecDestroyVecs(kept, &rotated));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* V(:, 0:kept) = V(:, 0:m) W(0:m, 0:kept) */
-PetscErrorCode PhiBasisRotate(Phi phi, PetscInt m, PetscInt kept, const PetscScalar W[], PetscInt ld)
+PetscErrorCode BasisRotate(Basis *basis, PetscInt m, PetscInt kept, const PetscScalar W[], PetscInt ld)
 {
   PetscScalar *buffer;
   PetscInt     rows;
 
   PetscFunctionBegin;
-  if (phi->V) {
-    PetscCall(RotateVectors(phi, m, kept, W, ld));
+  if (basis->V) {
+    PetscCall(RotateVectors(basis, m, kept, W, ld));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(PetscLogEventBegin(PHI_BasisMult, phi, 0, 0, 0));
-  PetscCall(VecGetLocalSize(phi->column, &rows));
+  PetscCall(PetscLogEventBegin(PHI_BasisMult, 0, 0, 0, 0));
+  PetscCall(VecGetLocalSize(basis->column, &rows));
   PetscCall(PetscMalloc1(TILE * kept, &buffer));
   for (PetscInt i = 0; i < rows; i += TILE) {
     const PetscInt tile = PetscMin(TILE, rows - i);
 
-    DenseMultiply("NN", tile, kept, m, phi->array + i, rows, W, ld, 0, buffer, tile);
+    DenseMultiply("NN", tile, kept, m, basis->array + i, rows, W, ld, 0, buffer, tile);
     for (PetscInt j = 0; j < kept; j++)
-      PetscCall(PetscArraycpy(phi->array + (size_t)j * rows + i, buffer + j * tile, tile));
+      PetscCall(PetscArraycpy(basis->array + (size_t)j * rows + i, buffer + j * tile, tile));
   }
   PetscCall(PetscFree(buffer));
   PetscCall(PetscLogFlops(2.0 * rows * m * kept));
-  PetscCall(PetscLogEventEnd(PHI_BasisMult, phi, 0, 0, 0));
+  PetscCall(PetscLogEventEnd(PHI_BasisMult, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DotOnHost(Phi phi, PetscInt first, PetscInt k, PetscInt n, const Vec x[], PetscScalar c[])
+static PetscErrorCode DotOnHost(Basis *basis, PetscInt first, PetscInt k, PetscInt n, const Vec x[], PetscScalar c[])
 {
   const PetscScalar *a[BATCH];
   PetscInt           rows;
@@ -131,33 +134,33 @@ static PetscErrorCode DotOnHost(Phi phi, PetscInt first, PetscInt k, PetscInt n,
     const PetscInt tile = PetscMin(TILE, rows - i);
 
     for (PetscInt j = 0; j < n; j++)
-      DenseMultiply("CN", k, 1, tile, phi->array + (size_t)first * rows + i, rows, a[j] + i, tile, 1, c + j * k, k);
+      DenseMultiply("CN", k, 1, tile, basis->array + (size_t)first * rows + i, rows, a[j] + i, tile, 1, c + j * k, k);
     DenseMultiply("CN", 1, 1, tile, a[0] + i, tile, a[0] + i, tile, 1, c + k * n, 1);
   }
   for (PetscInt j = 0; j < n; j++) PetscCall(VecRestoreArrayRead(x[j], &a[j]));
   PetscCall(PetscLogFlops(2.0 * rows * (k * n + 1)));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, c, (PetscMPIInt)(k * n + 1), MPIU_SCALAR, MPIU_SUM,
-                             PetscObjectComm((PetscObject)phi->column)));
+                             PetscObjectComm((PetscObject)basis->column)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* c = V(:, first:end)^H [x_0 ... x_{n-1}], followed by one more entry, |x_0|^2. One reduction; n is at most 8. */
-PetscErrorCode PhiBasisDot(Phi phi, PetscInt first, PetscInt end, PetscInt n, const Vec x[], PetscScalar c[])
+PetscErrorCode BasisDot(Basis *basis, PetscInt first, PetscInt end, PetscInt n, const Vec x[], PetscScalar c[])
 {
   const PetscInt k = end - first;
 
   PetscFunctionBegin;
-  PetscCall(PetscLogEventBegin(PHI_BasisDot, phi, 0, 0, 0));
-  if (!phi->V) PetscCall(DotOnHost(phi, first, k, n, x, c));
+  PetscCall(PetscLogEventBegin(PHI_BasisDot, 0, 0, 0, 0));
+  if (!basis->V) PetscCall(DotOnHost(basis, first, k, n, x, c));
   else {
-    for (PetscInt j = 0; j < n && k; j++) PetscCall(VecMDot(x[j], k, phi->V + first, c + j * k));
+    for (PetscInt j = 0; j < n && k; j++) PetscCall(VecMDot(x[j], k, basis->V + first, c + j * k));
     PetscCall(VecDot(x[0], x[0], c + k * n));
   }
-  PetscCall(PetscLogEventEnd(PHI_BasisDot, phi, 0, 0, 0));
+  PetscCall(PetscLogEventEnd(PHI_BasisDot, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MultOnHost(Phi phi, PetscInt first, PetscInt k, PetscInt n, const PetscScalar c[],
+static PetscErrorCode MultOnHost(Basis *basis, PetscInt first, PetscInt k, PetscInt n, const PetscScalar c[],
                                  PetscScalar beta, Vec x[])
 {
   PetscScalar *a[BATCH];
@@ -171,7 +174,7 @@ static PetscErrorCode MultOnHost(Phi phi, PetscInt first, PetscInt k, PetscInt n
 
     for (PetscInt j = 0; j < n; j++) {
       if (beta == 0) PetscCall(PetscArrayzero(a[j] + i, tile)); /* some BLAS multiply a NaN by the zero */
-      DenseMultiply("NN", tile, 1, k, phi->array + (size_t)first * rows + i, rows, c + j * k, k, beta == 0 ? 1 : beta,
+      DenseMultiply("NN", tile, 1, k, basis->array + (size_t)first * rows + i, rows, c + j * k, k, beta == 0 ? 1 : beta,
                     a[j] + i, tile);
     }
   }
@@ -181,22 +184,46 @@ static PetscErrorCode MultOnHost(Phi phi, PetscInt first, PetscInt k, PetscInt n
 }
 
 /* x_j = beta x_j + V(:, first:end) c(:, j) */
-PetscErrorCode PhiBasisMult(Phi phi, PetscInt first, PetscInt end, PetscInt n, const PetscScalar c[], PetscScalar beta,
-                            Vec x[])
+PetscErrorCode BasisMult(Basis *basis, PetscInt first, PetscInt end, PetscInt n, const PetscScalar c[],
+                         PetscScalar beta, Vec x[])
 {
   const PetscInt k = end - first;
 
   PetscFunctionBegin;
-  PetscCall(PetscLogEventBegin(PHI_BasisMult, phi, 0, 0, 0));
-  if (!phi->V) {
+  PetscCall(PetscLogEventBegin(PHI_BasisMult, 0, 0, 0, 0));
+  if (!basis->V) {
     for (PetscInt j = 0; j < n; j += BATCH)
-      PetscCall(MultOnHost(phi, first, k, PetscMin(BATCH, n - j), c + j * k, beta, x + j));
+      PetscCall(MultOnHost(basis, first, k, PetscMin(BATCH, n - j), c + j * k, beta, x + j));
   } else {
     for (PetscInt j = 0; j < n; j++) {
       PetscCall(beta == 0 ? VecZeroEntries(x[j]) : VecScale(x[j], beta));
-      if (k) PetscCall(VecMAXPY(x[j], k, c + j * k, phi->V + first));
+      if (k) PetscCall(VecMAXPY(x[j], k, c + j * k, basis->V + first));
     }
   }
-  PetscCall(PetscLogEventEnd(PHI_BasisMult, phi, 0, 0, 0));
+  PetscCall(PetscLogEventEnd(PHI_BasisMult, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Column `end` = beta x + V(:, first:end) c, in one pass for the two columns at most that it takes */
+PetscErrorCode BasisAppend(Basis *basis, PetscInt first, PetscInt end, const PetscScalar c[], PetscScalar beta, Vec x)
+{
+  const PetscScalar *a;
+  PetscInt           rows;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(x, &rows));
+  if (basis->V) {
+    PetscCall(VecCopy(x, basis->V[end]));
+    PetscCall(BasisMult(basis, first, end, 1, c, beta, &basis->V[end]));
+  } else {
+    const PetscScalar          *u = basis->array + (size_t)first * rows, *v = basis->array + (size_t)(end - 1) * rows;
+    const PetscScalar           p = c[0], q = end - first > 1 ? c[1] : 0;
+    PetscScalar *PETSC_RESTRICT out = basis->array + (size_t)end * rows;
+
+    PetscCall(VecGetArrayRead(x, &a));
+    for (PetscInt i = 0; i < rows; i++) out[i] = beta * a[i] + p * u[i] + q * v[i];
+    PetscCall(VecRestoreArrayRead(x, &a));
+    PetscCall(PetscLogFlops(5.0 * rows));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,14 +1,6 @@
 /* The life of a Phi object */
 #include "phi/phiimpl.h"
 
-static void ForgetExperience(Phi phi)
-{
-  for (PetscInt method = 0; method < PHI_METHODS; method++) {
-    phi->effort[method]   = 1;
-    phi->too_long[method] = PETSC_MAX_REAL;
-  }
-}
-
 /*@
   PhiCreate - Creates an object that evaluates linear combinations of phi functions of a matrix
 
@@ -31,11 +23,10 @@ PetscErrorCode PhiCreate(MPI_Comm comm, Phi *phi)
   PetscCall(ExprkInitializePackage());
   PetscCall(PetscHeaderCreate(p, PHI_CLASSID, "Phi", "Phi functions of a matrix", "Phi", comm, PhiDestroy, PhiView));
   p->shift.owner            = (PetscObject)p;
-  p->rtol                   = PHI_DEFAULT_RTOL;
-  p->max_it                 = PHI_DEFAULT_MAX_IT;
-  p->degree                 = PETSC_DEFAULT;
+  p->settings.rtol          = PHI_DEFAULT_RTOL;
+  p->settings.max_it        = PHI_DEFAULT_MAX_IT;
+  p->settings.degree        = PETSC_DEFAULT;
   p->error_if_not_converged = PETSC_TRUE;
-  ForgetExperience(p);
   PetscCall(PhiSetType(p, PHIAUTO));
   *phi = p;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -51,20 +42,24 @@ PetscErrorCode PhiCreate(MPI_Comm comm, Phi *phi)
 @*/
 PetscErrorCode PhiReset(Phi phi)
 {
+  const PhiOps *const *methods;
+
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
+  for (PetscInt m = PhiGetMethods(&methods) - 1; m >= 0; m--) {
+    if (phi->data[m] && methods[m]->destroy) PetscCall(methods[m]->destroy(&phi->data[m]));
+    phi->data[m] = NULL;
+  }
   PetscCall(ShiftReset(&phi->shift));
-  PetscCall(PhiRecycledDestroy(phi));
-  PetscCall(PhiBasisDestroy(phi));
+  PetscCall(BasisDestroy(&phi->basis));
   PetscCall(MatDestroy(&phi->A));
   PetscCall(MatDestroy(&phi->M));
+  PetscCall(MatDestroy(&phi->P));
+  for (PetscInt k = 0; k < 2; k++) PetscCall(FingerprintReset(&phi->prints[k]));
   for (PetscInt i = 0; i < PHI_WORK; i++) PetscCall(VecDestroy(&phi->work[i]));
   for (PetscInt k = 0; k <= PHI_MAX_INDEX; k++) PetscCall(VecDestroy(&phi->copies[k]));
-
-  phi->analyzed = PETSC_FALSE;
-  phi->why      = NULL;
-  phi->method   = PHI_AUTO;
-  ForgetExperience(phi);
+  for (PetscInt k = 0; k < PHI_MAX_INDEX + 3; k++) PetscCall(VecDestroy(&phi->lifted[k]));
+  PetscCall(PetscMemzero(&phi->plan, sizeof(phi->plan)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,7 +81,7 @@ PetscErrorCode PhiDestroy(Phi *phi)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PhiReset(*phi));
-  PetscCall(PoleListDestroy(&(*phi)->poles));
+  PetscCall(PoleListDestroy(&(*phi)->settings.poles));
   PetscCall(PetscHeaderDestroy(phi));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -129,11 +124,14 @@ PetscErrorCode PhiSetOperators(Phi phi, Mat A, Mat M)
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &changed, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)phi)));
     if (changed) PetscCall(PhiReset(phi));
   }
+  phi->changed[0] = PETSC_TRUE;
+  if (M != phi->M || !phi->A) phi->changed[1] = PETSC_TRUE;
+  PetscCall(FingerprintReset(&phi->prints[0]));
+  if (M != phi->M) PetscCall(FingerprintReset(&phi->prints[1]));
   PetscCall(MatDestroy(&phi->A));
   PetscCall(MatDestroy(&phi->M));
-  phi->A        = A;
-  phi->M        = M;
-  phi->analyzed = PETSC_FALSE;
+  phi->A = A;
+  phi->M = M;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

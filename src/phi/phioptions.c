@@ -2,9 +2,6 @@
 #include "phi/phiimpl.h"
 #include <unistd.h>
 
-const char *const PhiPoleTypes[]     = {"real", "rkfit", "best", "user"};
-const char *const PhiEstimateTypes[] = {"sampled", "paper", "PhiEstimateType", "PHI_ESTIMATE_", NULL};
-
 static PetscErrorCode SetPoles(Phi phi, const char name[], PetscInt degree)
 {
   MPI_Comm    comm = PetscObjectComm((PetscObject)phi);
@@ -55,19 +52,21 @@ PetscErrorCode PhiSetOptionsPrefix(Phi phi, const char prefix[])
 @*/
 PetscErrorCode PhiSetFromOptions(Phi phi)
 {
-  char      poles[PETSC_MAX_PATH_LEN];
-  PetscReal rtol = phi->rtol, atol = phi->atol;
-  PetscInt  method = phi->requested, max_it = phi->max_it, degree = phi->degree;
-  PetscInt  min_dim = phi->min_dim ? phi->min_dim : PETSC_DECIDE, max_dim = phi->max_dim ? phi->max_dim : PETSC_DECIDE;
-  PetscEnum solver = (PetscEnum)phi->shift.requested, estimate = (PetscEnum)phi->estimate;
+  char      poles[PETSC_MAX_PATH_LEN], method[64];
+  PetscReal rtol = phi->settings.rtol, atol = phi->settings.atol;
+  PetscInt  max_it = phi->settings.max_it, degree = phi->settings.degree;
+  PetscInt  min_dim = phi->settings.min_dim ? phi->settings.min_dim : PETSC_DECIDE,
+           max_dim  = phi->settings.max_dim ? phi->settings.max_dim : PETSC_DECIDE;
+  PetscEnum solver = (PetscEnum)phi->settings.solver, estimate = (PetscEnum)phi->settings.estimate;
   PetscBool rtol_set = PETSC_FALSE, atol_set = PETSC_FALSE, poles_set = PETSC_FALSE, degree_set = PETSC_FALSE, view;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  PetscCall(PetscStrncpy(poles, PhiPoleTypes[phi->pole_type], sizeof(poles)));
+  PetscCall(PetscStrncpy(poles, PhiPoleTypes[phi->settings.pole_type], sizeof(poles)));
+  PetscCall(PetscStrncpy(method, ((PetscObject)phi)->type_name, sizeof(method)));
   PetscObjectOptionsBegin((PetscObject)phi);
-  PetscCall(PetscOptionsEList("-phi_type", "Method", "PhiSetType", PhiMethods, PHI_METHODS, PhiMethods[method], &method,
-                              NULL));
+  PetscCall(PetscOptionsString("-phi_type", "Method: auto, rational, recycled or polynomial", "PhiSetType", method,
+                               method, sizeof(method), NULL));
   PetscCall(PetscOptionsReal("-phi_tol", "Relative tolerance", "PhiSetTolerances", rtol, &rtol, &rtol_set));
   PetscCall(PetscOptionsReal("-phi_atol", "Absolute tolerance", "PhiSetTolerances", atol, &atol, &atol_set));
   PetscCall(PetscOptionsInt("-phi_max_it", "Most substeps in a request", "PhiSetTolerances", max_it, &max_it, NULL));
@@ -79,13 +78,13 @@ PetscErrorCode PhiSetFromOptions(Phi phi)
   PetscCall(PetscOptionsInt("-phi_poles_degree", "Number of rkfit or best poles", "PhiSetPoleType", degree, &degree,
                             &degree_set));
   PetscCall(PetscOptionsBool("-phi_poles_cyclic", "Repeat the poles when they run out", "PhiSetCyclicPoles",
-                             phi->cyclic, &phi->cyclic, NULL));
+                             phi->settings.cyclic, &phi->settings.cyclic, NULL));
   PetscCall(PetscOptionsEnum("-phi_solver", "Solver for shifted systems", "PhiSetSolverType", PhiSolverTypes, solver,
                              &solver, NULL));
   PetscCall(PetscOptionsEnum("-phi_estimate", "Stopping test", "PhiSetEstimateType", PhiEstimateTypes, estimate,
                              &estimate, NULL));
   PetscCall(PetscOptionsBool("-phi_full_orthogonalization", "Arnoldi for the polynomial method",
-                             "PhiSetFullOrthogonalization", phi->full, &phi->full, NULL));
+                             "PhiSetFullOrthogonalization", phi->settings.full, &phi->settings.full, NULL));
   PetscCall(PetscOptionsBool("-phi_error_if_not_converged", "Raise an error if PhiSolve() fails",
                              "PhiSetErrorIfNotConverged", phi->error_if_not_converged, &phi->error_if_not_converged,
                              NULL));
@@ -95,11 +94,11 @@ PetscErrorCode PhiSetFromOptions(Phi phi)
                              phi->print_reason, &phi->print_reason, NULL));
   PetscCall(PetscOptionsName("-phi_view", "Print the settings and the choices after a solve", "PhiView", &view));
   PetscOptionsEnd();
-  PetscCall(PhiSetType(phi, PhiMethods[method]));
+  PetscCall(PhiSetType(phi, method));
   PetscCall(PhiSetTolerances(phi, rtol_set ? rtol : PETSC_DEFAULT, atol_set ? atol : PETSC_DEFAULT, max_it));
   PetscCall(PhiSetDimensions(phi, min_dim, max_dim));
   PetscCall(PhiSetSolverType(phi, (PhiSolverType)solver));
   PetscCall(PhiSetEstimateType(phi, (PhiEstimateType)estimate));
-  if (poles_set || (degree_set && phi->pole_type != PHI_POLES_USER)) PetscCall(SetPoles(phi, poles, degree));
+  if (poles_set || (degree_set && phi->settings.pole_type != PHI_POLES_USER)) PetscCall(SetPoles(phi, poles, degree));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

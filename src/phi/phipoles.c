@@ -3,7 +3,7 @@
 
 static void Adopt(Phi phi, PhiPoleType type)
 {
-  phi->pole_type = type;
+  phi->settings.pole_type = type;
   PhiPlacePoles(phi, 0);
 }
 
@@ -25,8 +25,9 @@ PetscErrorCode PhiSetPoleType(Phi phi, PhiPoleType type, PetscInt degree)
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
   PetscCheck(type != PHI_POLES_USER, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_WRONG,
              "Give your own poles with PhiSetPoles() or PhiLoadPoles()");
-  if (type != PHI_POLES_REAL) PetscCall(PoleListSetTable(PetscObjectComm((PetscObject)phi), type, degree, &phi->poles));
-  phi->degree = degree;
+  if (type != PHI_POLES_REAL)
+    PetscCall(PoleListSetTable(PetscObjectComm((PetscObject)phi), type, degree, &phi->settings.poles));
+  phi->settings.degree = degree;
   Adopt(phi, type);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -46,7 +47,7 @@ PetscErrorCode PhiSetPoles(Phi phi, PetscInt n, const PetscReal re[], const Pets
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  PetscCall(PoleListSetArrays(PetscObjectComm((PetscObject)phi), n, re, im, &phi->poles));
+  PetscCall(PoleListSetArrays(PetscObjectComm((PetscObject)phi), n, re, im, &phi->settings.poles));
   Adopt(phi, PHI_POLES_USER);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -66,7 +67,7 @@ PetscErrorCode PhiLoadPoles(Phi phi, const char path[])
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  PetscCall(PoleListRead(PetscObjectComm((PetscObject)phi), path, &phi->poles));
+  PetscCall(PoleListRead(PetscObjectComm((PetscObject)phi), path, &phi->settings.poles));
   Adopt(phi, PHI_POLES_USER);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -86,6 +87,6 @@ PetscErrorCode PhiSetCyclicPoles(Phi phi, PetscBool cyclic)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  phi->cyclic = cyclic;
+  phi->settings.cyclic = cyclic;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

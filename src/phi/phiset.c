@@ -1,7 +1,8 @@
 /* The settings of a Phi object */
 #include "phi/phiimpl.h"
 
-const char *const PhiMethods[] = {PHIAUTO, PHIRATIONAL, PHIRECYCLED, PHIPOLYNOMIAL};
+const char *const PhiPoleTypes[]     = {"real", "rkfit", "best", "user"};
+const char *const PhiEstimateTypes[] = {"sampled", "paper", "PhiEstimateType", "PHI_ESTIMATE_", NULL};
 
 /*@
   PhiSetType - Chooses the method
@@ -19,16 +20,24 @@ const char *const PhiMethods[] = {PHIAUTO, PHIRATIONAL, PHIRECYCLED, PHIPOLYNOMI
 @*/
 PetscErrorCode PhiSetType(Phi phi, PhiType type)
 {
-  PetscInt  method;
-  PetscBool found;
+  const PhiOps *const *methods, *found = NULL;
+  const PetscInt       n          = PhiGetMethods(&methods);
+  char                 names[256] = PHIAUTO;
+  PetscBool            automatic, same;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  PetscCall(PetscEListFind(PHI_METHODS, PhiMethods, type, &method, &found));
-  PetscCheck(found, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_UNKNOWN_TYPE,
-             "Unknown Phi type %s; choose from auto, rational, recycled, polynomial", type);
-  phi->requested = (PhiMethod)method;
-  PetscCall(PetscObjectChangeTypeName((PetscObject)phi, PhiMethods[method]));
+  PetscCall(PetscStrcasecmp(type, PHIAUTO, &automatic));
+  for (PetscInt m = 0; m < n; m++) {
+    PetscCall(PetscStrcasecmp(type, methods[m]->name, &same));
+    if (same) found = methods[m];
+    PetscCall(PetscStrlcat(names, ", ", sizeof(names)));
+    PetscCall(PetscStrlcat(names, methods[m]->name, sizeof(names)));
+  }
+  PetscCheck(found || automatic, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_UNKNOWN_TYPE,
+             "Unknown Phi type %s; choose from %s", type, names);
+  phi->requested = found;
+  PetscCall(PetscObjectChangeTypeName((PetscObject)phi, found ? found->name : PHIAUTO));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -47,7 +56,7 @@ PetscErrorCode PhiGetType(Phi phi, PhiType *type)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  *type = PhiMethods[phi->requested];
+  *type = phi->requested ? phi->requested->name : PHIAUTO;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,10 +86,10 @@ PetscErrorCode PhiSetTolerances(Phi phi, PetscReal rtol, PetscReal atol, PetscIn
              "The absolute tolerance is %g; it must be at least 0", (double)atol);
   PetscCheck(max_it == PETSC_DEFAULT || max_it > 0, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE,
              "The limit on substeps is %" PetscInt_FMT "; it must be positive", max_it);
-  if (rtol >= 0) phi->rtol = rtol;
-  if (atol >= 0) phi->atol = atol;
-  if (rtol >= 0) phi->tolerance_set = PETSC_TRUE;
-  if (max_it > 0) phi->max_it = max_it;
+  if (rtol >= 0) phi->settings.rtol = rtol;
+  if (atol >= 0) phi->settings.atol = atol;
+  if (rtol >= 0) phi->settings.tolerance_set = PETSC_TRUE;
+  if (max_it > 0) phi->settings.max_it = max_it;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,9 +110,9 @@ PetscErrorCode PhiGetTolerances(Phi phi, PetscReal *rtol, PetscReal *atol, Petsc
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  if (rtol) *rtol = phi->rtol;
-  if (atol) *atol = phi->atol;
-  if (max_it) *max_it = phi->max_it;
+  if (rtol) *rtol = phi->settings.rtol;
+  if (atol) *atol = phi->settings.atol;
+  if (max_it) *max_it = phi->settings.max_it;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -128,16 +137,16 @@ PetscErrorCode PhiSetDimensions(Phi phi, PetscInt min_dim, PetscInt max_dim)
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  if (min_dim == PETSC_DEFAULT) min_dim = phi->min_dim ? phi->min_dim : PETSC_DECIDE;
-  if (max_dim == PETSC_DEFAULT) max_dim = phi->max_dim ? phi->max_dim : PETSC_DECIDE;
+  if (min_dim == PETSC_DEFAULT) min_dim = phi->settings.min_dim ? phi->settings.min_dim : PETSC_DECIDE;
+  if (max_dim == PETSC_DEFAULT) max_dim = phi->settings.max_dim ? phi->settings.max_dim : PETSC_DECIDE;
   PetscCheck(max_dim == PETSC_DECIDE || (max_dim >= 2 && max_dim <= largest), PetscObjectComm((PetscObject)phi),
              PETSC_ERR_ARG_OUTOFRANGE,
              "The largest dimension is %" PetscInt_FMT "; it must be from 2 to %" PetscInt_FMT, max_dim, largest);
   PetscCheck(min_dim == PETSC_DECIDE || (min_dim >= 1 && min_dim <= (max_dim > 0 ? max_dim : largest)),
              PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_OUTOFRANGE,
              "The smallest dimension is %" PetscInt_FMT "; it must be from 1 to the largest", min_dim);
-  phi->min_dim = PetscMax(min_dim, 0);
-  phi->max_dim = PetscMax(max_dim, 0);
+  phi->settings.min_dim = PetscMax(min_dim, 0);
+  phi->settings.max_dim = PetscMax(max_dim, 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -148,7 +157,8 @@ PetscErrorCode PhiSetDimensions(Phi phi, PetscInt min_dim, PetscInt max_dim)
 
   Input Parameters:
 + phi  - the object
-- type - `PHI_SOLVER_AUTO` (the default), `PHI_SOLVER_DIRECT`, `PHI_SOLVER_MUMPS` or `PHI_SOLVER_AMG`
+- type - `PHI_SOLVER_AUTO` (the default), `PHI_SOLVER_DIRECT`, `PHI_SOLVER_MUMPS`, `PHI_SOLVER_AMG`,
+         `PHI_SOLVER_ILU`, `PHI_SOLVER_JACOBI`, or within a TS `PHI_SOLVER_PROGRAM`, the preconditioner of its SNES
 
   Options Database: -phi_solver; -phi_ksp_* and -phi_pc_* are applied on top
 @*/
@@ -158,10 +168,7 @@ PetscErrorCode PhiSetSolverType(Phi phi, PhiSolverType type)
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
   PetscCheck(type != PHI_SOLVER_MUMPS || PetscDefined(HAVE_MUMPS), PetscObjectComm((PetscObject)phi), PETSC_ERR_SUP_SYS,
              "This PETSc has no MUMPS: use -phi_solver direct or amg");
-  if (type == phi->shift.requested) PetscFunctionReturn(PETSC_SUCCESS);
-  phi->shift.requested = type;
-  phi->shift.why       = NULL;
-  PhiPlacePoles(phi, 0);
+  phi->settings.solver = type;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -180,7 +187,7 @@ PetscErrorCode PhiSetEstimateType(Phi phi, PhiEstimateType type)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  phi->estimate = type;
+  phi->settings.estimate = type;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -199,7 +206,7 @@ PetscErrorCode PhiSetFullOrthogonalization(Phi phi, PetscBool full)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  phi->full = full;
+  phi->settings.full = full;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,39 +1,12 @@
-/* All that a Phi object prints */
+/* PhiView() */
 #include "phi/phiimpl.h"
-
-static const char *ReasonName(PhiConvergedReason reason)
-{
-  static const char *const names[] = {"DIVERGED_NANORINF", "DIVERGED_LINEAR_SOLVE", "DIVERGED_STALLED",
-                                      "DIVERGED_ITS",      "CONVERGED_ITERATING",   "CONVERGED_TOL"};
-
-  return names[reason - PHI_DIVERGED_NANORINF];
-}
-
-PetscErrorCode PhiMonitor(Phi phi, PetscInt dimension, PetscReal estimate, PetscReal target)
-{
-  PetscFunctionBegin;
-  if (phi->print_monitor)
-    PetscCall(PetscPrintf(PetscObjectComm((PetscObject)phi),
-                          "    %3" PetscInt_FMT " Phi error estimate %.6e, target %.6e\n", dimension, (double)estimate,
-                          (double)target));
-  if (phi->monitor) PetscCall(phi->monitor(phi, dimension, estimate, target, phi->monitor_context));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode PhiReport(Phi phi, PetscInt vectors)
-{
-  PetscFunctionBegin;
-  if (phi->print_reason)
-    PetscCall(PetscPrintf(PetscObjectComm((PetscObject)phi),
-                          "  Phi request (%s) ended with %s after %" PetscInt_FMT " vectors%s%s\n",
-                          PhiMethods[phi->method], ReasonName(phi->reason), vectors, phi->reason < 0 ? ": " : "",
-                          phi->reason < 0 ? phi->failure : ""));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode ViewChoices(Phi phi, PetscViewer viewer)
 {
-  const Pencil *pencil = &phi->shift.pencil;
+  const Pencil        *pencil = &phi->shift.pencil;
+  const PhiOps *const *methods;
+  const PetscInt       n           = PhiGetMethods(&methods);
+  char                 served[256] = "";
 
   PetscFunctionBegin;
   if (pencil->entries)
@@ -43,18 +16,25 @@ static PetscErrorCode ViewChoices(Phi phi, PetscViewer viewer)
                                      : pencil->singular ? "with zero rows"
                                      : pencil->inverse  ? "diagonal"
                                                         : "sparse"));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "last method: %s, because %s\n", PhiMethods[phi->method], phi->why));
-  PetscCall(PetscViewerASCIIPrintf(viewer,
-                                   "requests: %" PetscInt_FMT " (rational %" PetscInt_FMT ", recycled %" PetscInt_FMT
-                                   ", polynomial %" PetscInt_FMT ")\n",
-                                   phi->requests, phi->served[PHI_RATIONAL], phi->served[PHI_RECYCLED],
-                                   phi->served[PHI_POLYNOMIAL]));
+  if (pencil->reduction.pins) PetscCall(PetscViewerASCIIPrintf(viewer, "boundary values are taken out of it\n"));
+  PetscCall(
+      PetscViewerASCIIPrintf(viewer, "last method: %s, because %s\n", methods[phi->plan.method]->name, phi->plan.why));
+  for (PetscInt m = 0; m < n; m++) {
+    const size_t used = strlen(served);
+
+    PetscCall(PetscSNPrintf(served + used, sizeof(served) - used, "%s%s %" PetscInt_FMT, m ? ", " : "",
+                            methods[m]->name, phi->served[m]));
+  }
+  PetscCall(PetscViewerASCIIPrintf(viewer, "requests: %" PetscInt_FMT " (%s)\n", phi->requests, served));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "cost of the requests: %.3g predicted, %.3g counted; of the set-ups: %.3g\n",
+                                   (double)phi->predicted, (double)phi->counted, (double)phi->shift.setup_cost));
   PetscCall(PetscViewerASCIIPrintf(viewer, "basis vectors: %" PetscInt_FMT " computed, room for %" PetscInt_FMT "\n",
-                                   phi->vectors, phi->columns));
+                                   phi->vectors, phi->basis.columns));
   PetscCall(PetscViewerASCIIPrintf(
       viewer, "shifted solves: %" PetscInt_FMT ", with %" PetscInt_FMT " iterations and %" PetscInt_FMT " set-ups\n",
       phi->shift.solves, phi->shift.cycles, phi->shift.setups));
-  if (phi->scale > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "time scale of the poles: %g\n", (double)phi->scale));
+  if (phi->plan.scale > 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "time scale of the poles: %g\n", (double)phi->plan.scale));
   PetscCall(ShiftView(&phi->shift, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -81,16 +61,17 @@ PetscErrorCode PhiView(Phi phi, PetscViewer viewer)
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectPrintClassNamePrefixType((PetscObject)phi, viewer));
   PetscCall(PetscViewerASCIIPushTab(viewer));
-  if (phi->pole_type == PHI_POLES_REAL)
+  if (phi->settings.pole_type == PHI_POLES_REAL)
     PetscCall(PetscViewerASCIIPrintf(viewer, "poles: real, %g repeated\n", PHI_REAL_POLE));
   else
-    PetscCall(PetscViewerASCIIPrintf(viewer, "poles: %s, %" PetscInt_FMT " of them%s\n", PhiPoleTypes[phi->pole_type],
-                                     phi->poles.n, phi->cyclic ? ", repeated" : ""));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "error estimate: %s\n", PhiEstimateTypes[phi->estimate]));
-  if (phi->tolerance_set)
-    PetscCall(
-        PetscViewerASCIIPrintf(viewer, "tolerances: relative %g, absolute %g\n", (double)phi->rtol, (double)phi->atol));
-  if (phi->why) PetscCall(ViewChoices(phi, viewer));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "poles: %s, %" PetscInt_FMT " of them%s\n",
+                                     PhiPoleTypes[phi->settings.pole_type], phi->settings.poles.n,
+                                     phi->settings.cyclic ? ", repeated" : ""));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "error estimate: %s\n", PhiEstimateTypes[phi->settings.estimate]));
+  if (phi->settings.tolerance_set)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "tolerances: relative %g, absolute %g\n", (double)phi->settings.rtol,
+                                     (double)phi->settings.atol));
+  if (phi->plan.made) PetscCall(ViewChoices(phi, viewer));
   PetscCall(PetscViewerASCIIPopTab(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,35 +2,80 @@
 #ifndef EXPRK_PENCIL_H
 #define EXPRK_PENCIL_H
 
-#include "sys/compat.h"
+#include "sparse/sparse.h"
+
+/* Per row: the diagonal entry, the sum of moduli, and X z and (X - X^H) z for the probe z */
+enum { PENCIL_DIAGONAL, PENCIL_SUM, PENCIL_IMAGE, PENCIL_SKEW, PENCIL_MEASURES };
+
+/*
+  Rows are turned so that their diagonal is positive. A row with no mass and only a diagonal entry is a boundary value:
+  it is pinned, and taken out of A and M, which leaves a regular and often Hermitian pencil. Both are NULL if no row is.
+*/
+typedef struct {
+  Vec signs;    /* 1, -1, or 0 in a pinned row */
+  Vec pins;     /* the inverse of the diagonal in the pinned rows, and 0 elsewhere */
+  Mat given[2]; /* A and M as they were */
+} Reduction;
 
 typedef struct {
-  Mat       A, M;      /* AIJ wherever there are entries; M is NULL for the identity */
-  Vec       inverse;   /* of M, if that is diagonal and regular */
-  PetscInt  size;      /* global */
-  PetscBool entries;   /* both have entries, so that shifted matrices can be formed */
-  PetscBool finite;    /* no entry is NaN or infinite */
-  PetscBool hermitian; /* both are, and the diagonal of M is not negative */
-  PetscBool singular;  /* M has zero rows */
-  PetscBool elliptic;  /* A is close to diagonally dominant, as multigrid likes */
-  PetscReal nonzeros;  /* of A */
-  PetscReal mass;      /* the mean modulus of the diagonal of M */
-  PetscReal norm;      /* Gershgorin's bound on the moduli of the eigenvalues; rough unless M is diagonal */
-  PetscReal growth;    /* the same for minus their real parts; at least 0 */
-  PetscReal skew;      /* the size of the skew-Hermitian part, which bounds their imaginary parts */
+  Mat       A, M; /* AIJ wherever there are entries; M is NULL for the identity */
+  Mat       P;    /* what solvers are built from: A, a stand-in for a shell, or NULL */
+  Reduction reduction;
+  Vec       inverse;                   /* of M, if that is diagonal and regular */
+  Vec       probe, image;              /* z and P z */
+  Vec       measures[PENCIL_MEASURES]; /* of M */
+
+  /* Plans use only what follows */
+  PetscInt  size, ranks;
+  PetscBool entries;        /* A and M have entries */
+  PetscBool solvable;       /* P and M have, so that shifted matrices can be formed */
+  PetscBool finite;         /* no entry is NaN or infinite */
+  PetscBool hermitian;      /* both are, and the diagonal of M is not negative */
+  PetscBool mass_hermitian; /* at least M is */
+  PetscBool lumped;         /* M is diagonal and regular */
+  PetscBool singular;       /* M has zero rows */
+  PetscBool elliptic;       /* A is close to diagonally dominant, as multigrid likes */
+  PetscReal nonzeros, mass_nonzeros;
+  PetscReal mass;   /* the mean modulus of the diagonal of M */
+  PetscReal norm;   /* Gershgorin's bound on the moduli of the eigenvalues; rough unless M is diagonal */
+  PetscReal growth; /* the same for minus their real parts; at least 0 */
+  PetscReal skew;   /* the size of the skew-Hermitian part, which bounds their imaginary parts */
+  PetscReal radius; /* a guess of the largest modulus, for costs; of a shell, the three bounds are the largest real */
+  PetscReal change; /* by how much a row of M^-1 P differs from that of the pencil before */
 } Pencil;
 
+static inline PetscReal PencilRows(const Pencil *pencil)
+{
+  return (PetscReal)pencil->size / pencil->ranks;
+}
+
+static inline PetscReal PencilPassCost(const Pencil *pencil)
+{
+  return CostPass(PencilRows(pencil));
+}
+
+static inline PetscReal PencilProductCost(const Pencil *pencil)
+{
+  return CostProduct(PencilRows(pencil), pencil->nonzeros / pencil->ranks);
+}
+
+static inline PetscReal PencilMassCost(const Pencil *pencil)
+{
+  return pencil->mass_nonzeros > 0 ? CostProduct(PencilRows(pencil), pencil->mass_nonzeros / pencil->ranks) : 0;
+}
+
 /* pencil.c */
-PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M);
+PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, Mat P, PetscBool same_mass);
 PetscErrorCode PencilReset(Pencil *pencil);
 PetscErrorCode PencilMass(const Pencil *pencil, Vec x, Vec scratch, Vec *Mx);
+PetscErrorCode PencilShifted(const Pencil *pencil, PetscScalar xi, Mat *K);
+PetscErrorCode PencilShiftedShell(const Pencil *pencil, PetscScalar xi, Mat *K);
 
-/* assemble.c */
-PetscErrorCode SparseHasEntries(Mat A, PetscBool *has);
-PetscErrorCode SparseCopy(Mat A, Mat *copy);
-PetscErrorCode SparseRowSums(Mat A, Vec sums);
-PetscErrorCode SparseSamePattern(Mat A, Mat B, PetscBool *same);
-PetscErrorCode SparseShifted(const Pencil *pencil, PetscScalar xi, Mat *K);
-PetscErrorCode SparseRealForm(const Pencil *pencil, PetscReal re, PetscReal im, Mat *C);
+/* bounds.c */
+PetscErrorCode PencilAnalyze(Pencil *pencil);
+
+/* reduce.c */
+PetscErrorCode ReductionApply(Reduction *reduction, Mat *A, Mat *M, Mat reduced_mass, PetscBool *reused);
+PetscErrorCode ReductionReset(Reduction *reduction);
 
 #endif

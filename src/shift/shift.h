@@ -1,9 +1,18 @@
-/* Solves with xi M + A: one KSP for each distinct xi, set up once and kept */
+/* Solves with xi M + A, exact or rough: one KSP for each distinct xi, set up once and kept */
 #ifndef EXPRK_SHIFT_H
 #define EXPRK_SHIFT_H
 
 #include <exprk.h>
 #include "shift/pencil.h"
+
+enum { SHIFT_KINDS = PHI_SOLVER_PROGRAM + 1 };
+
+typedef struct {
+  PetscReal setup, apply; /* apply: the preconditioner once */
+  PetscReal iterations;   /* of an exact solve */
+  PetscReal weakness;     /* the rough solves that do the work of one exact solve */
+  PetscReal quality;      /* the least eigenvalue of the preconditioned matrix, or 0 if that has to be measured */
+} ShiftCosts;
 
 typedef struct _n_ShiftSolver *ShiftSolver;
 struct _n_ShiftSolver {
@@ -13,64 +22,86 @@ struct _n_ShiftSolver {
   PetscBool     pivoting;
   int           failed;  /* in its set-up, on any rank */
   PetscBool     checked; /* a residual has shown that the factorization is good */
+  PetscBool     foreign; /* the user's options have chosen the preconditioner */
+  PetscBool     stale;   /* it was set up for an earlier A, and serves only roughly */
+  PetscReal     drift;   /* the change in A since it was rated */
+  PetscReal     quality; /* as in the costs; 0 until it is rated */
   PetscReal     margin;  /* by how much the KSP's norm may understate the error */
   PetscReal     loosest; /* the tolerance of the KSP's options, which a solve may only tighten */
   PetscInt      max_it;
   PhiSolverType type;
+  ShiftCosts    costs;
   KSP           ksp;
   Vec           b, x; /* of the real form of a complex system */
   ShiftSolver   next;
 };
 
-/* Predicted times, in nanoseconds of a nominal core; only their ratios matter */
+/* A preconditioner for xi M + A that belongs to somebody else */
 typedef struct {
-  PetscReal pass, product;       /* over one vector; with A */
-  PetscReal setup, apply, solve; /* apply: the preconditioner once */
-} ShiftCosts;
+  PetscErrorCode (*setup)(void *context, PetscReal xi);
+  PetscErrorCode (*apply)(void *context, Vec b, Vec x);
+  void     *context;
+  PetscBool chosen; /* its owner has chosen it, and not left it to a default */
+} ShiftLender;
 
 typedef struct {
   PetscObject   owner; /* gives the communicator, the options and their prefix */
+  PetscBool     deaf;  /* takes no options */
   Pencil        pencil;
+  ShiftLender   lender;
   PhiSolverType requested, type;
-  const char   *why;         /* the reason for type; NULL until it is chosen */
-  PetscBool     settled;     /* the choice is not looked at again */
+  PetscBool     failed[SHIFT_KINDS];
   PetscBool     pivoting;    /* a factorization without pivots has failed */
-  PetscReal     fill, flops; /* of a Cholesky factor; 0 until predicted */
+  PetscReal     fill, flops; /* of a Cholesky factor; 0 until counted */
   ShiftSolver   solvers;
   PetscInt      setups, solves, cycles, fallbacks;
-  const char   *failure; /* why the last solve did not succeed */
+  PetscReal     setup_cost, solve_cost; /* counted */
+  const char   *failure;                /* why the last solve did not succeed */
 } Shift;
 
-#if defined(PETSC_HAVE_SUITESPARSE)
-  #define SHIFT_ORDERING MATORDERINGAMD
-#else
-  #define SHIFT_ORDERING MATORDERINGND
-#endif
+/* A kind of solver. predict() sets the costs for the shift xi, and says whether it is worth a try unasked. */
+typedef struct {
+  PetscBool (*predict)(const Shift *shift, PetscReal xi, ShiftCosts *costs);
+  PetscErrorCode (*configure)(Shift *shift, ShiftSolver solver, PC pc, Mat K);
+  PetscBool exact;
+} ShiftKind;
 
 extern const char *const PhiSolverTypes[];
 
-/* shift.c */
-PetscErrorCode ShiftSetOperators(Shift *shift, Mat A, Mat M);
+/* kinds.c */
+const ShiftKind *ShiftGetKind(PhiSolverType type);
+
+/* cache.c */
+PetscErrorCode ShiftSetOperators(Shift *shift, Mat A, Mat M, Mat P, PetscBool same_mass);
 PetscErrorCode ShiftReset(Shift *shift);
 void           ShiftRelease(Shift *shift);
-PetscErrorCode ShiftGet(Shift *shift, PetscReal re, PetscReal im, ShiftSolver *solver);
-PetscErrorCode ShiftSolve(Shift *shift, PetscReal re, PetscReal im, PetscReal rtol, const Vec b[], Vec x[],
-                          PetscBool *ok);
-PetscErrorCode ShiftApply(Shift *shift, PetscReal xi, Vec b, Vec x);
+void           ShiftSetType(Shift *shift, PhiSolverType type);
+PetscErrorCode ShiftGet(Shift *shift, PetscReal re, PetscReal im, PetscBool exact, ShiftSolver *solver);
+PetscErrorCode ShiftSetUpSolver(Shift *shift, ShiftSolver solver, PetscBool reuse);
 PetscErrorCode ShiftView(Shift *shift, PetscViewer viewer);
 
-/* choose.c */
-PetscErrorCode ShiftChoose(Shift *shift, PetscReal solves, PetscBool exact);
-PetscErrorCode ShiftPredictFill(Shift *shift);
-ShiftCosts     ShiftGetCosts(const Shift *shift);
+/* configure.c */
+PetscErrorCode ShiftConfigure(Shift *shift, ShiftSolver solver, Mat K, Mat P);
+
+/* exact.c */
+PetscErrorCode ShiftSolve(Shift *shift, PetscReal re, PetscReal im, PetscReal rtol, const Vec b[], Vec x[],
+                          PetscBool *ok);
+
+/* rough.c */
+PetscErrorCode ShiftRate(Shift *shift, PetscReal xi, PetscReal *quality);
+PetscErrorCode ShiftApply(Shift *shift, PetscReal xi, Vec b, Vec x);
+
+/* solvers/fill.c */
+PetscErrorCode ShiftCountFill(Shift *shift);
 PhiSolverType  ShiftDirectType(const Shift *shift);
 
-/* presets.c */
-PetscErrorCode ShiftConfigure(Shift *shift, ShiftSolver solver, Mat K);
-PetscErrorCode ShiftSetMultigrid(PC pc);
+/* One iteration of a Krylov solver */
+static inline PetscReal ShiftIterationCost(const Pencil *pencil, const ShiftCosts *costs)
+{
+  const PetscReal passes = pencil->hermitian ? 12 : 30;
 
-/* presb.c */
-PetscErrorCode ShiftSetPRESB(Shift *shift, PC pc, PetscReal re, PetscReal im);
+  return costs->apply + (costs->iterations > 1 ? PencilProductCost(pencil) + passes * PencilPassCost(pencil) : 0);
+}
 
 /* In a real build a complex shift is solved in real form */
 static inline PetscBool ShiftIsPair(PetscReal im)

@@ -27,15 +27,35 @@ typedef PetscScalar    ExprkEventValue;
 typedef PetscReal        ExprkEventValue;
 #endif
 
+/* Whether the event handler has set the step, and the adaptor would accept anything; it needs tsimpl.h */
+#if PETSC_VERSION_LT(3, 21, 0)
+  #define ExprkEventHoldsStep(ts) ((ts)->event && (ts)->event->status != TSEVENT_NONE)
+#else
+  #define ExprkEventHoldsStep(ts) ((ts)->event && (ts)->event->processing)
+#endif
+
 #if PETSC_VERSION_LT(3, 22, 0)
   #define PetscOptionsCreateViewer PetscOptionsGetViewer
 #endif
 
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *ExprkOptionItems;
+  #define PetscContainerSetCtxDestroy                    PetscContainerSetUserDestroy
   #define TSGetEvaluationSolutions(ts, n, times, states) TSGetTimeSpanSolutions(ts, n, states)
 #else
 typedef PetscOptionItems ExprkOptionItems;
+#endif
+
+/* The argument of a container's destructor */
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef void *ExprkContext;
+  #define ExprkContextValue(context) (context)
+#elif PETSC_VERSION_LT(3, 25, 0)
+typedef void           **ExprkContext;
+  #define ExprkContextValue(context) (*(context))
+#else
+typedef PetscCtxRt ExprkContext;
+  #define ExprkContextValue(context) (*(void **)(context))
 #endif
 
 #if PETSC_VERSION_LT(3, 24, 0)

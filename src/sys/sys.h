@@ -2,7 +2,7 @@
 #ifndef EXPRK_SYS_H
 #define EXPRK_SYS_H
 
-#include "sys/compat.h"
+#include "sys/cost.h"
 
 extern PetscClassId  PHI_CLASSID;
 extern PetscLogEvent PHI_Solve, PHI_Analyze, PHI_Dense, PHI_BasisDot, PHI_BasisMult, PHI_ShiftSetUp, PHI_ShiftSolve;
@@ -12,6 +12,8 @@ PetscErrorCode ExprkCheckBuild(void);
 PetscErrorCode ExprkSetNoise(Vec x, PetscReal low, PetscReal high);
 PetscErrorCode ExprkGetArrays(PetscInt n, const Vec v[], const PetscScalar *arrays[]);
 PetscErrorCode ExprkRestoreArrays(PetscInt n, const Vec v[], const PetscScalar *arrays[]);
+PetscErrorCode ExprkCopy(Vec x, Vec y);
+PetscErrorCode ExprkDivide(Vec w, Vec x, Vec y);
 PetscErrorCode ExprkCombine(Vec y, PetscInt n, const PetscScalar c[], const Vec x[]);
 
 #endif

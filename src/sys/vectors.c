@@ -40,7 +40,52 @@ PetscErrorCode ExprkRestoreArrays(PetscInt n, const Vec v[], const PetscScalar *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CombineOnHost(Vec y, PetscInt n, const PetscScalar c[], const Vec x[], PetscBool add)
+/* Between vectors of one layout, even if only one of them is a nest */
+PetscErrorCode ExprkCopy(Vec x, Vec y)
+{
+  const PetscScalar *from;
+  PetscScalar       *to;
+  PetscInt           n;
+  PetscBool          same;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectObjectTypeCompare((PetscObject)x, (PetscObject)y, &same));
+  if (same) {
+    PetscCall(VecCopy(x, y));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecGetLocalSize(x, &n));
+  PetscCall(VecGetArrayRead(x, &from));
+  PetscCall(VecGetArray(y, &to));
+  PetscCall(PetscArraycpy(to, from, n));
+  PetscCall(VecRestoreArray(y, &to));
+  PetscCall(VecRestoreArrayRead(x, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* w = x / y, and 0 where y is. VecPointwiseDivide() has not always meant the same by 0 / 0. */
+PetscErrorCode ExprkDivide(Vec w, Vec x, Vec y)
+{
+  const Vec          v[2] = {x == w ? NULL : x, y == w ? NULL : y};
+  const PetscScalar *a[2];
+  PetscScalar       *out;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(w, &n));
+  PetscCall(ExprkGetArrays(2, v, a));
+  PetscCall(VecGetArray(w, &out));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscScalar above = v[0] ? a[0][i] : out[i], below = v[1] ? a[1][i] : out[i];
+
+    out[i] = below != 0 ? above / below : 0;
+  }
+  PetscCall(VecRestoreArray(w, &out));
+  PetscCall(ExprkRestoreArrays(2, v, a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CombineOnHost(Vec y, PetscInt n, const PetscScalar c[], const Vec x[])
 {
   const PetscScalar *a[4];
   PetscScalar       *out, w[4] = {0, 0, 0, 0};
@@ -49,19 +94,23 @@ static PetscErrorCode CombineOnHost(Vec y, PetscInt n, const PetscScalar c[], co
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(y, &rows));
   PetscCall(VecGetArray(y, &out));
-  for (PetscInt j = 0; j < 4; j++) {
-    if (j < n && x[j] != y) PetscCall(VecGetArrayRead(x[j], &a[j]));
-    else a[j] = j < n ? out : a[0];
-    if (j < n) w[j] = c[j];
+  for (PetscInt first = 0; first < n; first += 4) {
+    const PetscInt m = PetscMin(4, n - first);
+
+    for (PetscInt j = 0; j < 4; j++) {
+      if (j < m && x[first + j] != y) PetscCall(VecGetArrayRead(x[first + j], &a[j]));
+      else a[j] = j < m ? out : a[0];
+      w[j] = j < m ? c[first + j] : 0;
+    }
+    if (first)
+      for (PetscInt i = 0; i < rows; i++) out[i] += w[0] * a[0][i] + w[1] * a[1][i] + w[2] * a[2][i] + w[3] * a[3][i];
+    else if (m > 2)
+      for (PetscInt i = 0; i < rows; i++) out[i] = w[0] * a[0][i] + w[1] * a[1][i] + w[2] * a[2][i] + w[3] * a[3][i];
+    else
+      for (PetscInt i = 0; i < rows; i++) out[i] = w[0] * a[0][i] + w[1] * a[1][i];
+    for (PetscInt j = 0; j < m; j++)
+      if (x[first + j] != y) PetscCall(VecRestoreArrayRead(x[first + j], &a[j]));
   }
-  if (add)
-    for (PetscInt i = 0; i < rows; i++) out[i] += w[0] * a[0][i] + w[1] * a[1][i] + w[2] * a[2][i] + w[3] * a[3][i];
-  else if (n > 2)
-    for (PetscInt i = 0; i < rows; i++) out[i] = w[0] * a[0][i] + w[1] * a[1][i] + w[2] * a[2][i] + w[3] * a[3][i];
-  else
-    for (PetscInt i = 0; i < rows; i++) out[i] = w[0] * a[0][i] + w[1] * a[1][i];
-  for (PetscInt j = 0; j < n; j++)
-    if (x[j] != y) PetscCall(VecRestoreArrayRead(x[j], &a[j]));
   PetscCall(VecRestoreArray(y, &out));
   PetscCall(PetscLogFlops(2.0 * rows * n));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -75,10 +124,8 @@ PetscErrorCode ExprkCombine(Vec y, PetscInt n, const PetscScalar c[], const Vec 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)y, &host, VECSEQ, VECMPI, ""));
   if (!n) PetscCall(VecZeroEntries(y));
-  else if (host) {
-    for (PetscInt j = 0; j < n; j += 4)
-      PetscCall(CombineOnHost(y, PetscMin(4, n - j), c + j, x + j, (PetscBool)(j > 0)));
-  } else {
+  else if (host) PetscCall(CombineOnHost(y, n, c, x));
+  else {
     PetscCall(VecCopy(x[0], y));
     PetscCall(VecScale(y, c[0]));
     PetscCall(VecMAXPY(y, n - 1, c + 1, (Vec *)x + 1));

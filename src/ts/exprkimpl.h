@@ -1,73 +1,54 @@
-/* The data of the TS type */
+/* The data of the TS type. A step runs one way: problem, plan, stages, check. */
 #ifndef EXPRK_EXPRKIMPL_H
 #define EXPRK_EXPRKIMPL_H
 
-#include "phi/phiimpl.h"
-#include "ts/problem/problem.h"
-#include "ts/schemes/scheme.h"
-
-/* When to take a new A: a trial is made every `wait` steps that show a misfit, and more often while trials pay */
-typedef struct {
-  PetscInt         age, wait;
-  PetscReal        quality, before; /* the step that would have met the tolerance exactly: last, and before the trial */
-  Source           fallback;        /* the source before the trial, or SOURCE_NONE if there is no trial */
-  Source           revert;          /* the source to go back to after a trial that did not pay, or SOURCE_NONE */
-  PetscBool        fresh;           /* A was taken at the start of this step */
-  Misfit           misfit;          /* at the far end of the last attempt */
-  PetscObjectState state;           /* of a given A */
-} Refresh;
+#include "ts/check/check.h"
+#include "ts/plan/plan.h"
 
 typedef struct {
-  Scheme    scheme;
-  Phi       phi;
-  Problem   problem;
-  Refresh   refresh;
-  PetscBool adaptive;
+  Scheme named;          /* NULL leaves the choice to the plan, */
+  Scheme schemes[PACES]; /* among these */
+  Phi    phi;
 
-  /* Row 0 holds u and F. D_i doubles as the output of requests until stage i is evaluated. */
-  Vec U[SCHEME_MAX_ROWS], D[SCHEME_MAX_ROWS], b[PHI_MAX_INDEX + 1];
-  Vec dfdt;
+  Problem       problem;
+  Plan          plan;
+  Stages        stages;
+  Checker       check;
+  Linearization A;
+  PetscReal     probed;   /* the step for which its misfit was measured */
+  PetscInt      version;  /* of the operators that the Phi object has */
+  PhiForecast   forecast; /* of the last attempt */
+  PetscInt      requests; /* in it, that were not trivial */
 
-  /* The last attempt */
-  PetscReal h, wlte;
-  PetscReal atol, rtol; /* for the Phi object */
-  PetscReal speed;      /* the scaled norm of the change in u, over h */
-  PetscInt  requests;   /* that were not trivial */
-  PetscBool proven;     /* a step has been accepted since the run began or was restarted */
-  PetscBool ended;      /* it was the last of a TSSolve() */
-  PetscBool settled;    /* it added little to a kept basis */
-  PetscBool complete;   /* its rows can be interpolated */
-  char      failure[640];
+  PetscBool restart;  /* anything may have changed since the last step */
+  PetscBool complete; /* the last step can be interpolated and rolled back */
+  PetscBool bridged;  /* it was a prescribed one that had to be made of adaptive ones */
+  PetscReal start;    /* its time, */
+  Vec       origin;   /* and then its state */
+  PetscInt  bridges, jumps;
 } TS_ExpRK;
 
-/* How an attempt at a step ended */
-typedef enum {
-  ATTEMPT_DONE,
-  ATTEMPT_REFUSED,  /* by the program's checks, which have shortened the step */
-  ATTEMPT_HOPELESS, /* given up, with a guess of wlte */
-  ATTEMPT_FAILED,   /* see failure */
-  ATTEMPT_NEW_MASS  /* M does not fit the residual */
-} Attempt;
+/* The scheme that the user sees */
+#define ExpRKScheme(e) ((e)->named ? (e)->named : (e)->schemes[PACE_EXPONENTIAL])
 
-/* stages.c */
-PetscErrorCode ExpRKStages(TS ts, Attempt *attempt);
-PetscErrorCode ExpRKDenseOutput(TS ts, PetscReal theta, Vec u);
-PetscErrorCode TSInterpolate_ExpRK(TS ts, PetscReal t, Vec u);
+/* life.c */
+PetscErrorCode ExpRKShareOptions(TS ts);
+PetscErrorCode ExpRKFree(TS ts);
+PetscErrorCode ExpRKAllocate(TS ts);
+PetscErrorCode ExpRKStartAfresh(TS ts);
+PetscErrorCode ExpRKStop(TS ts);
 
-/* refresh.c */
-PetscErrorCode ExpRKRefresh(TS ts, PetscBool rejected);
-void           ExpRKJudgeTrial(TS ts);
-PetscErrorCode ExpRKHandOver(TS ts);
+/* start.c */
+PetscErrorCode ExpRKBegin(TS ts, PetscReal t, Vec u);
+PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt);
 
-/* accuracy.c */
-void           ExpRKSetTolerance(TS ts, const Weights *weights);
-PetscErrorCode ExpRKWeigh(TS ts, Vec u, Weights *weights);
-PetscErrorCode ExpRKDistance(TS ts, Vec a, Vec b, PetscReal *distance);
-PetscErrorCode ExpRKMeasureSpeed(TS ts, PetscInt row);
-PetscErrorCode ExpRKAssess(TS ts, PetscReal allowed, Attempt *attempt, PetscBool *repeat);
+/* attempt.c */
+PetscErrorCode ExpRKAdvance(TS ts, PetscReal t, Vec u, PetscBool inner, PetscBool *sound);
 
 /* step.c */
 PetscErrorCode TSStep_ExpRK(TS ts);
+PetscErrorCode TSInterpolate_ExpRK(TS ts, PetscReal t, Vec u);
+PetscErrorCode TSRollBack_ExpRK(TS ts);
 
 /* tsview.c */
 PetscErrorCode TSView_ExpRK(TS ts, PetscViewer viewer);
@@ -75,7 +56,5 @@ PetscErrorCode TSLoad_ExpRK(TS ts, PetscViewer viewer);
 
 /* exprk.c */
 PetscErrorCode TSCreate_ExpRK(TS ts);
-PetscErrorCode ExpRKStartAfresh(TS ts);
-PetscErrorCode ExpRKFreeVectors(TS ts);
 
 #endif

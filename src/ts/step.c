@@ -1,235 +1,149 @@
-/* A step: attempts, until the adaptor accepts one or there is no point in another */
+/* A step as TS sees it: taking it, interpolating in it and rolling it back */
 #include "ts/exprkimpl.h"
 
-enum { MOST_REPEATS = 4, MOST_NEWTON_STEPS = 50 };
+static const PetscReal FirstPart = 1e-6; /* of the time left, for a step that has been left at zero */
+static const PetscReal InnerPart = 0.1;  /* of a fixed step, for the first of those that bridge it */
+static const PetscReal Rounding = 32 * PETSC_MACHINE_EPSILON, Sliver = 1e-8; /* of t and of h, in a sum of steps */
+enum { MOST_INNER_STEPS = 100000 };
 
-/* Ends the run. TSStep() would raise the error too, but without the cause. */
-static PetscErrorCode Stop(TS ts)
+/*
+  A step that must not be shortened, and is not sound, is made of adaptive ones. So the user's grid of times stays, and an
+  event is not met a second time by a tiny step. The solution at `end` is left in the stages.
+*/
+static PetscErrorCode Bridge(TS ts, PetscReal end)
 {
-  TS_ExpRK *e = (TS_ExpRK *)ts->data;
+  TS_ExpRK       *e        = (TS_ExpRK *)ts->data;
+  const PetscReal step     = ts->time_step;
+  PetscReal       t        = e->start;
+  const PetscBool adaptive = e->check.adaptive;
+  PetscBool       sound;
 
   PetscFunctionBegin;
-  ts->reason = TS_DIVERGED_STEP_REJECTED;
-  PetscCall(PetscInfo(ts, "%s\n", e->failure));
-  PetscCheck(!ts->errorifstepfailed, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
-             "exprk cannot step from t = %g: %s", (double)ts->ptime, e->failure);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  e->check.adaptive = e->restart = PETSC_TRUE;
+  ts->time_step                  = InnerPart * (end - t);
+  for (PetscInt count = 0; t < end && !ts->reason; count++) {
+    const PetscReal left = end - t;
 
-/* F, and the sizes of the state */
-static PetscErrorCode EvaluateStart(TS ts, Weights *weights)
-{
-  TS_ExpRK *e = (TS_ExpRK *)ts->data;
-  Problem  *p = &e->problem;
-  PetscReal norm;
-
-  PetscFunctionBegin;
-  e->refresh.fresh = PETSC_FALSE;
-  PetscCall(ProblemResidual(p, p->t, e->U[0], NULL, e->D[0]));
-  PetscCall(VecScale(e->D[0], -1));
-  PetscCall(VecNorm(e->D[0], NORM_2, &norm));
-  PetscCall(ExpRKWeigh(ts, e->U[0], weights));
-  p->size = weights->largest > 0 ? weights->largest : norm > 0 ? PetscMin(norm * ts->time_step, 1) : 1;
-  if (!PetscIsInfOrNanReal(norm + weights->norm)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscSNPrintf(e->failure, sizeof(e->failure),
-                          "the solution, or the program's function at it, is not finite; check %s",
-                          ts->steps ? "for a blow-up, and try a shorter step" : "the initial condition"));
-  PetscCall(Stop(ts));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A state that violates its constraints would jump at once, which no polynomial in the stages can follow */
-static PetscErrorCode MakeConsistent(TS ts, Weights *weights)
-{
-  TS_ExpRK *e         = (TS_ExpRK *)ts->data;
-  PetscReal violation = 0;
-  PetscBool moved     = PETSC_TRUE;
-
-  PetscFunctionBegin;
-  for (PetscInt count = 0; count < MOST_NEWTON_STEPS && moved && !ts->reason; count++) {
-    PetscCall(ExpRKRefresh(ts, PETSC_TRUE));
-    PetscCall(ProblemMeetConstraints(&e->problem, &violation, &moved));
-    if (moved) PetscCall(EvaluateStart(ts, weights));
+    if (ts->time_step > left / 2) ts->time_step = ts->time_step >= left ? left : left / 2;
+    PetscCall(ExpRKAdvance(ts, t, count ? StagesSolution(&e->stages) : e->origin, PETSC_TRUE, &sound));
+    t = e->stages.h == left ? end : t + e->stages.h;
+    if (count < MOST_INNER_STEPS || ts->reason) continue;
+    PetscCall(PetscStrncpy(e->check.failure,
+                           "the step is not sound, and adaptive ones do not get across it; use a smaller -ts_dt, "
+                           "or -ts_adapt_type basic",
+                           sizeof(e->check.failure)));
+    PetscCall(ExpRKStop(ts));
   }
-  if (ts->reason || violation < 1e-8) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscStrncpy(e->failure,
-                         "the state violates the algebraic equations, and Newton's method finds none near it that does "
-                         "not; give a consistent one",
-                         sizeof(e->failure)));
-  PetscCall(Stop(ts));
+  ts->time_step     = step;
+  e->check.adaptive = adaptive;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Stage 0 */
-static PetscErrorCode Begin(TS ts, Weights *weights)
+static PetscErrorCode BridgeStep(TS ts, PetscReal h)
 {
-  TS_ExpRK *e = (TS_ExpRK *)ts->data;
-  Problem  *p = &e->problem;
+  TS_ExpRK *e      = (TS_ExpRK *)ts->data;
+  PetscBool accept = PETSC_TRUE;
+  PetscReal next;
 
   PetscFunctionBegin;
-  if (!p->zero || (!ts->steps && !ts->steprollback)) PetscCall(ExpRKStartAfresh(ts));
-  e->complete   = PETSC_FALSE;
-  e->failure[0] = 0;
-  if (e->ended) ts->steprestart = PETSC_TRUE; /* anything may have been changed since the last TSSolve() */
-  if (ts->steprestart) e->proven = PETSC_FALSE;
-  e->refresh.age++;
-  p->t = ts->ptime;
-  PetscCall(VecCopy(ts->vec_sol, e->U[0]));
-  PetscCall(TSPreStage(ts, p->t));
-  PetscCall(TSPostStage(ts, p->t, 0, e->U));
-  PetscCall(EvaluateStart(ts, weights));
-  if (!ts->reason && !p->mass_known) PetscCall(ProblemFindMass(p, ts->time_step));
-  if (p->algebraic && (!p->A || ts->steprestart)) PetscCall(MakeConsistent(ts, weights));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Try(TS ts, PetscBool rejected, Attempt *attempt)
-{
-  TS_ExpRK       *e = (TS_ExpRK *)ts->data;
-  const PetscReal h = ts->time_step, left = PetscMax(h, ts->max_time - ts->ptime);
-  const PetscReal steps = PetscMin(PetscMin(left / h, ts->max_steps - ts->steps), e->adaptive ? 4 + ts->steps : 1e3);
-
-  PetscFunctionBegin;
-  if (rejected) PetscCall(TSPreStage(ts, ts->ptime));
-  PetscCall(ExpRKRefresh(ts, rejected));
-  e->h = h;
-  if (e->dfdt) PetscCall(ProblemTimeDerivative(&e->problem, h, e->dfdt));
-  PetscCall(PhiPlan(e->phi, (PhiOutlook){.h        = h,
-                                         .reach    = e->adaptive ? left : h,
-                                         .requests = PetscMax(steps, 1) *
-                                                     (e->requests ? e->requests : e->scheme->ncombinations + 1)}));
-  PetscCall(ExpRKStages(ts, attempt));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* M may have been changed between steps, which is harmless. Within a step it must hold. */
-static PetscErrorCode TryWithMass(TS ts, PetscBool rejected, Attempt *attempt)
-{
-  TS_ExpRK *e = (TS_ExpRK *)ts->data;
-
-  PetscFunctionBegin;
-  PetscCall(Try(ts, rejected, attempt));
-  if (*attempt != ATTEMPT_NEW_MASS) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TSPreStage(ts, ts->ptime));
-  PetscCall(ProblemFindMass(&e->problem, ts->time_step));
-  PetscCall(ProblemScaleOperators(&e->problem));
-  PetscCall(ExpRKHandOver(ts));
-  PetscCall(Try(ts, rejected, attempt));
-  PetscCheck(*attempt != ATTEMPT_NEW_MASS, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, PROBLEM_NOT_LINEAR);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Solve(TS ts, const Weights *weights, PetscBool rejected, Attempt *attempt)
-{
-  PetscBool repeat = PETSC_TRUE;
-
-  PetscFunctionBegin;
-  ExpRKSetTolerance(ts, weights);
-  for (PetscInt count = 0; count <= MOST_REPEATS && repeat; count++) {
-    repeat = PETSC_FALSE;
-    PetscCall(TryWithMass(ts, (PetscBool)(rejected || count), attempt));
-    if (*attempt == ATTEMPT_DONE)
-      PetscCall(ExpRKAssess(ts, weights->allowed, attempt, count < MOST_REPEATS ? &repeat : NULL));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Asks the program and the adaptor, which also set the next step */
-static PetscErrorCode Decide(TS ts, PetscBool rejected, Attempt *attempt, PetscBool *accept)
-{
-  TS_ExpRK    *e = (TS_ExpRK *)ts->data;
-  const Scheme s = e->scheme;
-  PetscReal    next;
-
-  PetscFunctionBegin;
-  PetscCall(TSAdaptCheckStage(ts->adapt, ts, ts->ptime + e->h, e->U[s->tableau.stages], accept));
-  if (!*accept) {
-    *attempt = ATTEMPT_REFUSED;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if (e->adaptive) ExpRKJudgeTrial(ts);
-  PetscCall(VecCopy(e->U[s->tableau.stages], ts->vec_sol));
-  PetscCall(TSAdaptCandidatesClear(ts->adapt));
-  PetscCall(TSAdaptCandidateAdd(ts->adapt, s->name, s->tableau.order, 1, 1, s->ncombinations + 1, PETSC_TRUE));
-  *accept = (PetscBool)!rejected;
-  PetscCall(TSAdaptChoose(ts->adapt, ts, e->h, NULL, &next, accept));
+  PetscCall(PetscInfo(ts, "The step from t = %g is not sound, and is made of adaptive ones\n", (double)ts->ptime));
+  if (!e->origin) PetscCall(VecDuplicate(e->problem.u, &e->origin));
+  PetscCall(VecCopy(e->problem.u, e->origin));
+  e->bridged = PETSC_TRUE;
+  e->bridges++;
+  PetscCall(Bridge(ts, ts->ptime + h));
+  if (ts->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ExprkCopy(StagesSolution(&e->stages), ts->vec_sol));
+  PetscCall(TSAdaptChoose(ts->adapt, ts, h, NULL, &next, &accept));
   ts->time_step = next;
-  /* A step that moves the solution and not the time is a blow-up, unless it is the sliver that an event may leave */
-  if (ts->ptime + e->h == ts->ptime && e->wlte > 1e-3) *accept = PETSC_FALSE, ts->time_step = e->h;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After an attempt that was not accepted: restores the solution, and shortens the step or ends the run */
-static PetscErrorCode Recover(TS ts, Attempt attempt, PetscInt rejections)
-{
-  TS_ExpRK      *e    = (TS_ExpRK *)ts->data;
-  const PetscInt most = ts->max_reject < 0 ? 1000 : ts->max_reject;
-
-  PetscFunctionBegin;
-  ts->reject++;
-  PetscCall(VecCopy(e->U[0], ts->vec_sol));
-  if (attempt == ATTEMPT_HOPELESS) ts->time_step *= PetscMax(0.1, 0.3 * PetscPowReal(e->wlte, -0.2));
-  if (attempt == ATTEMPT_FAILED && e->adaptive) ts->time_step *= ts->adapt->scale_solve_failed;
-  if (attempt == ATTEMPT_REFUSED)
-    PetscCall(PetscStrncpy(e->failure,
-                           "the program's domain or stage check refuses every step that was tried; try a smaller "
-                           "-ts_dt or a larger -ts_max_reject",
-                           sizeof(e->failure)));
-  else if (attempt != ATTEMPT_FAILED)
-    PetscCall(PetscSNPrintf(e->failure, sizeof(e->failure),
-                            "the error estimate is %g times the tolerance at the step %g; the solution may blow up or "
-                            "jump here. Try a smaller -ts_dt, a larger -ts_max_reject, or -ts_type bdf",
-                            (double)e->wlte, (double)e->h));
-  if (rejections >= most || ts->ptime + ts->time_step == ts->ptime || (attempt == ATTEMPT_FAILED && !e->adaptive))
-    PetscCall(Stop(ts));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Finish(TS ts)
+/* The hooks hear of the end of the step last, as monitors and events expect */
+static PetscErrorCode Finish(TS ts, PetscReal h)
 {
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
+  PetscReal t = ts->ptime += h;
 
   PetscFunctionBegin;
-  e->complete = e->proven = PETSC_TRUE;
-  e->failure[0]           = 0;
-  ts->ptime += e->h;
+  e->complete = PETSC_TRUE;
+  PetscCall(ProblemAnnounce(&e->problem, PETSC_FALSE, &t));
   /* Rounding in the sum of the steps is no reason for another step, or for interpolating */
-  if (ts->exact_final_time != TS_EXACTFINALTIME_STEPOVER &&
-      PetscIsCloseAtTol(ts->ptime, ts->max_time, 32 * PETSC_MACHINE_EPSILON, 0) &&
-      PetscAbsReal(ts->ptime - ts->max_time) < 1e-8 * e->h)
+  if (ts->exact_final_time != TS_EXACTFINALTIME_STEPOVER && PetscIsCloseAtTol(ts->ptime, ts->max_time, Rounding, 0) &&
+      PetscAbsReal(ts->ptime - ts->max_time) < Sliver * h)
     ts->ptime = ts->max_time;
-  e->ended = (PetscBool)(ts->ptime >= ts->max_time || ts->steps + 1 >= ts->max_steps);
-  if (e->ended) PetscCall(PetscObjectViewFromOptions((PetscObject)e->phi, NULL, "-phi_view"));
+  if (ts->ptime < ts->max_time && ts->steps + 1 < ts->max_steps) PetscFunctionReturn(PETSC_SUCCESS);
+  e->restart = PETSC_TRUE; /* anything may be changed before the next TSSolve() */
+  PetscCall(PetscObjectViewFromOptions((PetscObject)e->phi, NULL, "-phi_view"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TSStep_ExpRK(TS ts)
 {
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
-  Weights   weights;
-  PetscBool fixed;
+  PetscBool fixed, sound;
+  PetscReal h;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTNONE, &fixed));
-  e->adaptive = (PetscBool)(!fixed && e->scheme->tableau.embedded_order > 0);
+  if (!e->problem.u || (!ts->steps && !ts->steprollback)) PetscCall(ExpRKStartAfresh(ts));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &fixed, TSADAPTNONE, TSADAPTHISTORY, ""));
+  e->check.adaptive = (PetscBool)(!fixed && ExpRKScheme(e)->tableau.embedded_order > 0);
+  e->check.origin   = PetscMin(e->check.origin, ts->ptime);
   /* An event at the final time leaves this step for the next TSSolve() */
-  if (ts->time_step == 0 && e->adaptive && ts->max_time < PETSC_MAX_REAL)
-    ts->time_step = 1e-6 * (ts->max_time - ts->ptime);
+  if (ts->time_step == 0 && e->check.adaptive && ts->max_time < PETSC_MAX_REAL)
+    ts->time_step = FirstPart * (ts->max_time - ts->ptime);
   PetscCheck(ts->time_step > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "The step is %g, and exprk only steps forward in time: use a positive -ts_dt", (double)ts->time_step);
-  PetscCall(Begin(ts, &weights));
-  for (PetscInt rejections = 0; !ts->reason; rejections++) {
-    PetscBool accept = PETSC_FALSE;
-    Attempt   attempt;
+  /* TSAdaptCheckStage() would hold the failure of an earlier type against every stage */
+  if (ts->snes) PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING));
+  if (ts->steprestart || ts->steprollback) e->restart = PETSC_TRUE;
+  e->complete = e->bridged = PETSC_FALSE;
+  e->start                 = ts->ptime;
+  PetscCall(ExpRKAdvance(ts, ts->ptime, ts->vec_sol, PETSC_FALSE, &sound));
+  h = sound ? e->stages.h : ts->time_step;
+  if (!sound) PetscCall(BridgeStep(ts, h));
+  if (!ts->reason) PetscCall(Finish(ts, h));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    PetscCall(Solve(ts, &weights, (PetscBool)(rejections > 0), &attempt));
-    if (attempt == ATTEMPT_DONE) PetscCall(Decide(ts, (PetscBool)(rejections > 0), &attempt, &accept));
-    if (accept) {
-      PetscCall(Finish(ts));
-      break;
-    }
-    PetscCall(Recover(ts, attempt, rejections));
-    if (e->problem.S) PetscCall(ProblemWeigh(&e->problem, e->U[0], &weights));
+PetscErrorCode TSRollBack_ExpRK(TS ts)
+{
+  TS_ExpRK *e = (TS_ExpRK *)ts->data;
+
+  PetscFunctionBegin;
+  PetscCheck(e->complete, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+             "There is no step to roll back: take one first");
+  PetscCall(ExprkCopy(e->bridged ? e->origin : e->problem.u, ts->vec_sol));
+  e->complete = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TSInterpolate_ExpRK(TS ts, PetscReal t, Vec u)
+{
+  TS_ExpRK *e    = (TS_ExpRK *)ts->data;
+  MPI_Comm  comm = PetscObjectComm((PetscObject)ts);
+  PetscBool ok;
+
+  PetscFunctionBegin;
+  PetscCheck(u, comm, PETSC_ERR_ARG_NULL,
+             "There is no vector to interpolate into: pass one to TSSolve(), or use -ts_exact_final_time matchstep");
+  if (t == ts->ptime || (e->complete && t == e->start)) {
+    PetscCall(ExprkCopy(t == ts->ptime ? ts->vec_sol : e->bridged ? e->origin : e->problem.u, u));
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
+  PetscCheck(e->complete && t > e->start, comm, PETSC_ERR_ARG_WRONGSTATE,
+             "exprk interpolates only within the last step, and not after it was rolled back: take a step first");
+  if (e->bridged) {
+    const TSConvergedReason reason = ts->reason;
+
+    ts->reason = TS_CONVERGED_ITERATING;
+    PetscCall(Bridge(ts, t));
+    ok         = (PetscBool)!ts->reason;
+    ts->reason = reason;
+    e->restart = PETSC_TRUE;
+  } else PetscCall(StagesDenseOutput(&e->stages, (t - e->start) / e->stages.h, e->stages.D[0], &ok));
+  PetscCheck(ok, comm, PETSC_ERR_NOT_CONVERGED, "exprk could not interpolate at t = %g: %s", (double)t,
+             e->bridged ? e->check.failure : PhiGetFailure(e->phi));
+  PetscCall(ExprkCopy(e->bridged ? StagesSolution(&e->stages) : e->stages.D[0], u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -22,12 +22,13 @@ static PetscErrorCode GetData(TS ts, PetscBool required, TS_ExpRK **e)
 
   Input Parameters:
 + ts   - the integrator
-- type - a built-in or registered name; `TSEXPRK5S10` at first
+- type - a built-in or registered name, or `TSEXPRKAUTO`, the default
 
   Options Database: -ts_exprk_type
 
   Note:
-  A scheme without an embedded solution takes fixed steps.
+  A scheme without an embedded solution takes fixed steps. `TSEXPRKAUTO` is `TSEXPRK5S10`, but takes explicit
+  steps for as long as those are cheaper.
 @*/
 PetscErrorCode TSExpRKSetType(TS ts, TSExpRKType type)
 {
@@ -38,9 +39,9 @@ PetscErrorCode TSExpRKSetType(TS ts, TSExpRKType type)
   PetscCall(GetData(ts, PETSC_FALSE, &e));
   if (!e) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SchemeFind(PetscObjectComm((PetscObject)ts), type, &scheme));
-  if (scheme == e->scheme) PetscFunctionReturn(PETSC_SUCCESS);
-  e->scheme = scheme;
-  PetscCall(ExpRKFreeVectors(ts));
+  if (scheme == e->named) PetscFunctionReturn(PETSC_SUCCESS);
+  e->named = scheme;
+  PetscCall(ExpRKFree(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,7 +54,7 @@ PetscErrorCode TSExpRKSetType(TS ts, TSExpRKType type)
 . ts - an integrator of type `TSEXPRK`
 
   Output Parameter:
-. type - the name
+. type - the name; for `TSEXPRKAUTO`, that of its exponential scheme
 @*/
 PetscErrorCode TSExpRKGetType(TS ts, TSExpRKType *type)
 {
@@ -61,7 +62,7 @@ PetscErrorCode TSExpRKGetType(TS ts, TSExpRKType *type)
 
   PetscFunctionBegin;
   PetscCall(GetData(ts, PETSC_TRUE, &e));
-  *type = e->scheme->name;
+  *type = ExpRKScheme(e)->name;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,7 +93,56 @@ PetscErrorCode TSExpRKSetOperators(TS ts, Mat A, Mat M)
     PetscCall(MatDestroy(&e->problem.given[i]));
     e->problem.given[i] = given[i];
   }
-  PetscCall(ExpRKFreeVectors(ts));
+  PetscCall(ExpRKFree(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  TSExpRKSetResolution - Sets how short a feature of the equation in time may be and still be seen by adaptive steps
+
+  Logically Collective
+
+  Input Parameters:
++ ts         - the integrator
+- resolution - a part of the time from the start of the run to its final time, 0.01 at first; 0 samples nothing
+
+  Options Database: -ts_exprk_resolution
+
+  Note:
+  It costs at most 1 / resolution evaluations of the function. A program whose equation does not depend on t can save them.
+@*/
+PetscErrorCode TSExpRKSetResolution(TS ts, PetscReal resolution)
+{
+  TS_ExpRK *e = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(GetData(ts, PETSC_FALSE, &e));
+  PetscCheck(resolution == 0 || (resolution >= 1e-7 && resolution <= 1), PetscObjectComm((PetscObject)ts),
+             PETSC_ERR_ARG_OUTOFRANGE,
+             "The resolution is %g; it is a part of the run, and must be from 1e-7 to 1, or 0 for none",
+             (double)resolution);
+  if (e) e->check.resolution = resolution;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  TSExpRKGetResolution - Gets what `TSExpRKSetResolution()` sets
+
+  Not Collective
+
+  Input Parameter:
+. ts - an integrator of type `TSEXPRK`
+
+  Output Parameter:
+. resolution - a part of the run
+@*/
+PetscErrorCode TSExpRKGetResolution(TS ts, PetscReal *resolution)
+{
+  TS_ExpRK *e = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(GetData(ts, PETSC_TRUE, &e));
+  *resolution = e->check.resolution;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -12,7 +12,7 @@ static const char *const Sources[] = {"TSExpRKSetOperators()",   "the IJacobian"
 
 static PetscErrorCode ViewText(TS_ExpRK *e, PetscViewer viewer)
 {
-  const TSExpRKTableau *t = &e->scheme->tableau;
+  const TSExpRKTableau *t = &ExpRKScheme(e)->tableau;
   const Problem        *p = &e->problem;
 
   PetscFunctionBegin;
@@ -22,15 +22,28 @@ static PetscErrorCode ViewText(TS_ExpRK *e, PetscViewer viewer)
   if (p->A)
     PetscCall(PetscViewerASCIIPrintf(viewer, "A: from %s, taken %" PetscInt_FMT " times%s\n", Sources[p->source],
                                      p->linearizations, p->S ? "; unknowns are scaled" : ""));
-  if (e->failure[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "failure: %s\n", e->failure));
+  if (e->plan.attempts[PACE_EXPLICIT])
+    PetscCall(PetscViewerASCIIPrintf(
+        viewer, "explicit attempts, where they were cheaper: %" PetscInt_FMT " of %" PetscInt_FMT "\n",
+        e->plan.attempts[PACE_EXPLICIT], e->plan.attempts[PACE_EXPLICIT] + e->plan.attempts[PACE_EXPONENTIAL]));
+  if (p->A)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "cost of the attempts: %.3g predicted, %.3g counted\n",
+                                     (double)e->plan.predicted, (double)e->plan.counted));
+  if (e->jumps)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "jumps of the equation in time: %" PetscInt_FMT "\n", e->jumps));
+  if (e->bridges)
+    PetscCall(PetscViewerASCIIPrintf(
+        viewer, "prescribed steps that had to be made of adaptive ones: %" PetscInt_FMT "\n", e->bridges));
+  if (e->check.failure[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "failure: %s\n", e->check.failure));
   PetscCall(PhiView(e->phi, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TSView_ExpRK(TS ts, PetscViewer viewer)
 {
-  TS_ExpRK *e       = (TS_ExpRK *)ts->data;
-  PetscInt  version = FormatVersion; /* writing swaps bytes in place */
+  TS_ExpRK *e                        = (TS_ExpRK *)ts->data;
+  PetscInt  version                  = FormatVersion; /* writing swaps bytes in place */
+  char      name[SCHEME_NAME_LENGTH] = "";
   PetscBool ascii, binary;
   TSAdapt   adapt;
 
@@ -40,7 +53,8 @@ PetscErrorCode TSView_ExpRK(TS ts, PetscViewer viewer)
   if (ascii) PetscCall(ViewText(e, viewer));
   if (!binary) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerBinaryWrite(viewer, &version, 1, PETSC_INT));
-  PetscCall(PetscViewerBinaryWrite(viewer, e->scheme->name, SCHEME_NAME_LENGTH, PETSC_CHAR));
+  PetscCall(PetscStrncpy(name, e->named ? e->named->name : TSEXPRKAUTO, sizeof(name)));
+  PetscCall(PetscViewerBinaryWrite(viewer, name, SCHEME_NAME_LENGTH, PETSC_CHAR));
   PetscCall(PhiWriteSettings(e->phi, viewer));
   PetscCall(TSGetAdapt(ts, &adapt));
   if (!((PetscObject)adapt)->type_name) PetscCall(TSAdaptSetType(adapt, ts->default_adapt_type));

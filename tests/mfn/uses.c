@@ -1,4 +1,5 @@
 /* Valid uses of an MFN: an operator that changes in place, and an exponential whose scale lies within an FNCOMBINE */
+// TEST ranks=1,2
 #include "modes.h"
 #include <slepcmfn.h>
 

@@ -1,4 +1,5 @@
 /* An operator that changes in place between two requests, whether or not PETSc raises its state */
+// TEST ranks=1,2
 #include "modes.h"
 
 static PetscErrorCode Solve(void *phi, Mat A, Vec x)

@@ -1,4 +1,5 @@
 /* Every option of the solvers within Phi reaches its object, under the prefix of its TS and under no other */
+// TEST ranks=1,2
 #include "ts/heat.h"
 
 /* Each option under the prefix must be read, and none of the others */

@@ -1,4 +1,5 @@
 /* Anything may change between steps without notice: in an event, in a hook, or between two solves */
+// TEST ranks=1,2
 #include "extrapolation.h"
 #include "heat.h"
 

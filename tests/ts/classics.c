@@ -3,6 +3,7 @@
   Solving Ordinary Differential Equations II, and from the Test Set for IVP Solvers of the University of Bari.
   The ring modulator stops after 3% of its interval, unless -whole_ring is given; that takes minutes.
 */
+// TEST
 #include "cases.h"
 #include "program.h"
 

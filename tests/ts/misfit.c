@@ -1,4 +1,5 @@
 /* A stale, partial or wrong A, or a rough Pmat, may cost steps and never accuracy */
+// TEST ranks=1,2
 #include "heat.h"
 
 /* The sink is small beside the diffusion in every row, yet it is all of the slowest mode's rate until it stops */

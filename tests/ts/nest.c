@@ -1,4 +1,5 @@
 /* Two fields as a VecNest, with a MatNest for the Jacobian: m u' + K u = 0 and m v' + K v = c (u - v), from u = v */
+// TEST ranks=1,2
 #include "modes.h"
 
 static struct {

@@ -10,6 +10,8 @@
 
   property/choices.h draws, equation.h and operators.h hold the equations, and run.h runs them.
 */
+// TEST: -seed 1 -draws 250
+// TEST ranks=2: -seed 251 -draws 50
 #include "property/choices.h"
 #include "property/run.h"
 

@@ -1,4 +1,5 @@
 /* Long steps must not jump over the forcing: a feature that lasts 1% of the run is seen wherever it lies, and cheaply */
+// TEST ranks=1,2
 #include "extrapolation.h"
 #include "heat.h"
 

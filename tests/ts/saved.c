@@ -1,6 +1,6 @@
 /* A TS that TSView() has saved is whole after TSLoad(); with -file, one that format version 1 saved */
 // TEST
-#include "ts/exprkimpl.h"
+#include "phi/phi.h"
 #include "check.h"
 #include <petscdmda.h>
 
@@ -40,14 +40,17 @@ static PetscErrorCode Save(const char path[])
 
 int main(int argc, char **argv)
 {
-  char        path[PETSC_MAX_PATH_LEN] = "ts.bin";
-  PetscBool   given;
-  PetscViewer viewer;
-  TSExpRKType scheme;
-  PetscScalar sum;
-  DM          grid;
-  TS          ts;
-  Phi         phi;
+  char               path[PETSC_MAX_PATH_LEN] = "ts.bin";
+  PetscBool          given;
+  PetscViewer        viewer;
+  TSExpRKType        scheme;
+  PetscScalar        sum;
+  PhiType            type;
+  Vec                u;
+  const PhiSettings *s;
+  DM                 grid;
+  TS                 ts;
+  Phi                phi;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(ExprkInitialize());
@@ -59,12 +62,14 @@ int main(int argc, char **argv)
   PetscCall(PetscViewerDestroy(&viewer));
   PetscCall(TSExpRKGetType(ts, &scheme));
   PetscCall(TSExpRKGetPhi(ts, &phi));
-  PetscCall(VecSum(ts->vec_sol, &sum));
+  PetscCall(TSGetSolution(ts, &u));
+  PetscCall(VecSum(u, &sum));
+  PetscCall(PhiGetType(phi, &type));
+  s = PhiGetSettings(phi);
   Check(!strcmp(scheme, TSEXPRK4S6) && sum == 12);
-  Check(phi->requested == PHI_RATIONAL && phi->shift.requested == PHI_SOLVER_AMG && phi->cyclic && !phi->full);
-  Check(phi->tolerance_set && phi->rtol == 1e-5 && phi->atol == 1e-9 && phi->max_it == 7);
-  Check(phi->min_dim == 3 && phi->max_dim == 40 && phi->poles.n == 2 && phi->poles.re[1] == 6 &&
-        phi->poles.im[1] == -2);
+  Check(!strcmp(type, PHIRATIONAL) && s->solver == PHI_SOLVER_AMG && s->cyclic && !s->full);
+  Check(s->tolerance_set && s->rtol == 1e-5 && s->atol == 1e-9 && s->max_it == 7);
+  Check(s->min_dim == 3 && s->max_dim == 40 && s->poles.n == 2 && s->poles.re[1] == 6 && s->poles.im[1] == -2);
   PetscCall(TSGetDM(ts, &grid));
   PetscCall(DMDestroy(&grid)); /* TSLoad() keeps a reference that it never gives up */
   PetscCall(TSDestroy(&ts));

@@ -1,4 +1,5 @@
 /* Every unknown gets its own tolerance, constraints hold without one, and a system at rest takes long steps */
+// TEST ranks=1,2
 #include "heat.h"
 
 static void Decays(const Model *m, double t, const double u[], Terms *s)

@@ -1,4 +1,5 @@
 /* Valid programs that are easy to mistake for invalid ones: none may be refused, or crash */
+// TEST ranks=1,2
 #include "extrapolation.h"
 #include "heat.h"
 

@@ -2,12 +2,13 @@
 #include "phi/krylov/krylov.h"
 
 enum { RATIONAL_LIMIT = 100, POLYNOMIAL_LIMIT = 64, WINDOW = 2 };
+static const PetscReal Cancelling = 0.9; /* the part of a squared norm beyond which Pythagoras loses digits */
 
 /* A tail and a short column, each with a real and an imaginary part, lie in the scratch array */
 #define Tail(k, part) ((k)->scratch + (part)*PHI_MAX_INDEX)
 #define Dots(k)       ((k)->scratch + 2 * PHI_MAX_INDEX)
 
-PetscErrorCode KrylovCreate(Phi phi, const PhiRequest *request, PetscBool rational, const PetscReal norms[], Krylov *k)
+PetscErrorCode KrylovCreate(Phi phi, const PhiRequest *request, PetscBool rational, PetscBool full, Krylov *k)
 {
   PetscReal weight = 1;
 
@@ -15,19 +16,19 @@ PetscErrorCode KrylovCreate(Phi phi, const PhiRequest *request, PetscBool ration
   *k = (Krylov){.phi = phi, .request = request, .rational = rational, .h = PhiLongestTime(request)};
   for (PetscInt j = 1; j <= request->p; j++) {
     weight *= k->h / PetscMax(j - 1, 1);
-    if (norms[j] > 0) k->q = j;
-    k->forcing = PetscMax(k->forcing, weight * norms[j]);
+    if (request->norms[j] > 0) k->q = j;
+    k->forcing = PetscMax(k->forcing, weight * request->norms[j]);
   }
   k->eta    = k->forcing / phi->shift.pencil.mass;
   k->gauged = (PetscBool)(!rational || !k->q);
-  k->limit  = phi->max_dim ? phi->max_dim : PetscMax(phi->min_dim, rational ? RATIONAL_LIMIT : POLYNOMIAL_LIMIT);
-  k->full   = (PetscBool)(rational || phi->full || phi->needs_full || phi->shift.pencil.size + k->q <= k->limit);
+  k->limit  = phi->settings.max_dim ? phi->settings.max_dim
+                                    : PetscMax(phi->settings.min_dim, rational ? RATIONAL_LIMIT : POLYNOMIAL_LIMIT);
+  k->full   = (PetscBool)(rational || phi->settings.full || full || phi->shift.pencil.size + k->q <= k->limit);
   k->limit  = PetscMin(k->limit, phi->shift.pencil.size + k->q + 1);
   k->ld     = k->limit + 3; /* a pair of poles and a trial step may pass the limit */
   PetscCall(PetscMalloc4(k->ld * k->ld, &k->K, k->ld * k->ld, &k->L, k->q * k->ld, &k->tails,
                          2 * PHI_MAX_INDEX + k->ld + 1, &k->scratch));
-  PetscCall(PhiBasisReserve(phi, k->ld));
-  PhiRecycledForget(phi, PETSC_TRUE);
+  PetscCall(BasisReserve(&phi->basis, phi->work[0], k->ld, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -46,9 +47,9 @@ static PetscErrorCode Append(Krylov *k, Vec x, const PetscScalar tail[], PetscRe
   Vec               v;
 
   PetscFunctionBegin;
-  PetscCall(PhiBasisGetColumn(phi, k->vectors, &v));
+  PetscCall(BasisGetColumn(&phi->basis, k->vectors, &v));
   PetscCall(ExprkCombine(v, x ? 1 : 0, &scale, &x));
-  PetscCall(PhiBasisRestoreColumn(phi, &v));
+  PetscCall(BasisRestoreColumn(&phi->basis, &v));
   for (PetscInt i = 0; i < k->q; i++) k->tails[i + k->vectors * k->q] = scale * tail[i];
   k->vectors++;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -71,7 +72,10 @@ PetscErrorCode KrylovStart(Krylov *k, Vec x, PetscReal time)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One pass of classical Gram-Schmidt from column `first` on. Gives the squared norms before, and of what it took. */
+/*
+  One pass of classical Gram-Schmidt from column `first` on. Gives the squared norms before, and of what it took. It
+  leaves x to the caller, with the coefficients to add in Dots().
+*/
 static PetscErrorCode Project(Krylov *k, PetscInt first, Vec x, PetscScalar tail[], PetscScalar column[],
                               PetscReal *before, PetscReal *taken)
 {
@@ -79,13 +83,23 @@ static PetscErrorCode Project(Krylov *k, PetscInt first, Vec x, PetscScalar tail
   PetscScalar   *c = Dots(k);
 
   PetscFunctionBegin;
-  PetscCall(PhiBasisDot(k->phi, first, k->vectors, 1, &x, c));
+  PetscCall(BasisDot(&k->phi->basis, first, k->vectors, 1, &x, c));
   *before = PetscRealPart(c[n]) + PetscSqr(DenseNorm2(q, tail));
   if (q) DenseMultiply("CN", n, 1, q, k->tails + first * q, q, tail, q, 1, c, n);
   *taken = PetscSqr(DenseNorm2(n, c));
   for (PetscInt i = 0; i < n; i++) column[first + i] += c[i], c[i] = -c[i];
-  PetscCall(PhiBasisMult(k->phi, first, k->vectors, 1, c, 1, &x));
   DenseMultiply("NN", q, 1, n, k->tails + first * q, q, c, n, 1, tail, q);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With the norm known beforehand, the new column is orthogonalized, scaled and stored in one pass */
+static PetscErrorCode AppendProjected(Krylov *k, PetscInt first, Vec x, const PetscScalar tail[], PetscReal norm)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < k->vectors - first; i++) Dots(k)[i] /= norm;
+  PetscCall(BasisAppend(&k->phi->basis, first, k->vectors, Dots(k), 1 / norm, x));
+  for (PetscInt i = 0; i < k->q; i++) k->tails[i + k->vectors * k->q] = tail[i] / norm;
+  k->vectors++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,14 +109,24 @@ static PetscErrorCode Project(Krylov *k, PetscInt first, Vec x, PetscScalar tail
 */
 static PetscErrorCode Absorb(Krylov *k, Vec x, PetscScalar tail[], PetscScalar column[], PetscReal *size)
 {
-  PetscReal whole, square, before, taken;
+  const PetscInt first = PetscMax(k->vectors - WINDOW, 0);
+  PetscReal      whole, square, before, taken;
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(column, k->ld));
-  PetscCall(Project(k, PetscMax(k->vectors - WINDOW, 0), x, tail, column, &whole, &taken));
+  PetscCall(Project(k, first, x, tail, column, &whole, &taken));
+  k->phi->vectors++;
+  *size = PetscSqrtReal(whole);
+  if (!k->full && taken < Cancelling * whole && whole <= PETSC_MAX_REAL) {
+    column[k->vectors] = PetscSqrtReal(whole - taken);
+    PetscCall(AppendProjected(k, first, x, tail, PetscSqrtReal(whole - taken)));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(BasisMult(&k->phi->basis, first, k->vectors, 1, Dots(k), 1, &x));
   if (k->full) {
     for (PetscInt pass = 0; pass < 3; pass++) {
       PetscCall(Project(k, 0, x, tail, column, &before, &taken));
+      PetscCall(BasisMult(&k->phi->basis, 0, k->vectors, 1, Dots(k), 1, &x));
       square = taken < 0.5 * before ? before - taken : 0;
       if (square > 0) break;
     }
@@ -110,7 +134,6 @@ static PetscErrorCode Absorb(Krylov *k, Vec x, PetscScalar tail[], PetscScalar c
     PetscCall(VecNorm(x, NORM_2, &square));
     square = PetscSqr(square) + PetscSqr(DenseNorm2(k->q, tail));
   }
-  *size = PetscSqrtReal(whole);
   if (PetscIsInfOrNanReal(whole))
     PetscCall(PhiFail(k->phi, PHI_DIVERGED_NANORINF,
                       "a product with the operator, or a solve with it, is not finite; check A and M"));
@@ -119,7 +142,6 @@ static PetscErrorCode Absorb(Krylov *k, Vec x, PetscScalar tail[], PetscScalar c
     column[k->vectors] = PetscSqrtReal(square);
     PetscCall(Append(k, x, tail, PetscSqrtReal(square)));
   }
-  k->phi->vectors++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -152,11 +174,11 @@ PetscErrorCode KrylovMultiply(Krylov *k, PetscReal rtol)
   PetscReal          size;
 
   PetscFunctionBegin;
-  PetscCall(PhiBasisGetColumn(phi, last, &v));
+  PetscCall(BasisGetColumn(&phi->basis, last, &v));
   PetscCall(MatMult(phi->shift.pencil.A, v, x));
-  PetscCall(PhiBasisRestoreColumn(phi, &v));
+  PetscCall(BasisRestoreColumn(&phi->basis, &v));
   PetscCall(AddForcing(k, x, -1, w, x));
-  if (phi->M) {
+  if (phi->shift.pencil.M) {
     PetscCall(ShiftSolve(&phi->shift, PETSC_INFINITY, 0, rtol, &phi->work[0], &phi->work[1], &ok));
     x = phi->work[1];
   }
@@ -218,7 +240,7 @@ static PetscErrorCode Divide(Krylov *k, PetscReal re, PetscReal im, PetscReal rt
 {
   Phi             phi   = k->phi;
   const PetscInt  parts = ShiftIsPair(im) ? 2 : 1, last = k->vectors - 1, ld = k->ld;
-  const PetscReal modulus = PetscSqrtReal(re * re + im * im), scale = phi->scale;
+  const PetscReal modulus = PetscSqrtReal(re * re + im * im), scale = phi->plan.scale;
   PetscScalar    *K = k->K + k->m * ld, *L = k->L + k->m * ld;
   Vec             v, b[2] = {NULL, phi->work[1]}, *x = phi->work + 2;
   PetscBool       ok;
@@ -226,13 +248,13 @@ static PetscErrorCode Divide(Krylov *k, PetscReal re, PetscReal im, PetscReal rt
 
   PetscFunctionBegin;
   SolveTail(k, re, im, k->tails + last * k->q);
-  PetscCall(PhiBasisGetColumn(phi, last, &v));
+  PetscCall(BasisGetColumn(&phi->basis, last, &v));
   PetscCall(PencilMass(&phi->shift.pencil, v, phi->work[0], &b[0]));
   if (k->q) PetscCall(AddForcing(k, b[0], 1, Tail(k, 0), phi->work[0]));
   if (k->q) b[0] = phi->work[0];
   if (parts == 2) PetscCall(AddForcing(k, NULL, 1, Tail(k, 1), b[1]));
   PetscCall(ShiftSolve(&phi->shift, re, im, rtol, b, x, &ok));
-  PetscCall(PhiBasisRestoreColumn(phi, &v));
+  PetscCall(BasisRestoreColumn(&phi->basis, &v));
   if (ok && !k->gauged) PetscCall(Gauge(k, modulus, parts, b, x));
   for (PetscInt part = 0; part < parts && ok; part++)
     PetscCall(Absorb(k, x[part], Tail(k, part), K + part * ld, &size));
@@ -262,17 +284,17 @@ static PetscErrorCode Divide(Krylov *k, PetscReal re, PetscReal im, PetscReal rt
 PetscErrorCode KrylovExtend(Krylov *k, PetscReal rtol)
 {
   Phi             phi   = k->phi;
-  const PoleList *poles = &phi->poles;
+  const PoleList *poles = &phi->settings.poles;
   PetscReal       re = PETSC_INFINITY, im = 0;
 
   PetscFunctionBegin;
-  if (k->rational && phi->pole_type == PHI_POLES_REAL) re = PHI_REAL_POLE;
+  if (k->rational && phi->settings.pole_type == PHI_POLES_REAL) re = PHI_REAL_POLE;
   else if (k->rational) {
-    if (k->next_pole >= poles->n && (phi->cyclic || phi->shift.pencil.singular)) k->next_pole = 0;
+    if (k->next_pole >= poles->n && (phi->settings.cyclic || phi->shift.pencil.singular)) k->next_pole = 0;
     if (k->next_pole < poles->n) re = poles->re[k->next_pole], im = poles->im[k->next_pole];
     k->next_pole += ShiftIsPair(im) ? 2 : 1;
   }
   if (re == PETSC_INFINITY) PetscCall(KrylovMultiply(k, rtol));
-  else PetscCall(Divide(k, re / phi->scale, im / phi->scale, rtol));
+  else PetscCall(Divide(k, re / phi->plan.scale, im / phi->plan.scale, rtol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -27,10 +27,10 @@ typedef struct {
 static PetscErrorCode Compress(const Krylov *k, PetscInt m, PetscReal sigma, PetscScalar Z[], PetscScalar scratch[])
 {
   const PetscBool direct = (PetscBool)(sigma == PETSC_INFINITY);
-  const PetscBool ready =
-      (PetscBool)(direct ? !k->rational
-                         : k->phi->pole_type == PHI_POLES_REAL && k->phi->estimate != PHI_ESTIMATE_PAPER);
-  PetscBool ok = PETSC_TRUE;
+  const PetscBool ready  = (PetscBool)(direct ? !k->rational
+                                              : k->phi->settings.pole_type == PHI_POLES_REAL &&
+                                                   k->phi->settings.estimate != PHI_ESTIMATE_PAPER);
+  PetscBool       ok     = PETSC_TRUE;
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < m; j++) {
@@ -62,13 +62,12 @@ static PetscErrorCode Coordinates(const Krylov *k, PetscInt m, PetscReal t, Pets
   if (k->rational) {
     /* Where huge eigenvalues are known to mean decay, a Ritz value that noise has pushed past infinity does too */
     const PetscBool decays = (PetscBool)(pencil->singular || (pencil->hermitian && pencil->growth * t < 1e3));
-    DenseInverse    form   = {.sigma    = PHI_REAL_POLE / k->phi->scale,
+    DenseInverse    form   = {.sigma    = PHI_REAL_POLE / k->phi->plan.scale,
                               .zero     = decays ? 1e-6 : PHI_FLOOR,
                               .accuracy = 0.01 * PetscMax(1e-3 * k->request->rtol, atol / k->beta)};
 
-    form.growth =
-        pencil->hermitian || (!pencil->singular && PhiCanMultiply(k->phi)) ? pencil->growth : PETSC_MAX_REAL / t;
-    form.zero = PetscMin(form.zero, form.sigma * t / 1e3);
+    form.growth = pencil->hermitian || (pencil->entries && pencil->lumped) ? pencil->growth : PETSC_MAX_REAL / t;
+    form.zero   = PetscMin(form.zero, form.sigma * t / 1e3);
     PetscCall(Compress(k, m, form.sigma, Z, scratch));
     PetscCall(DenseInverseExponential(m, Z, &form, t, b, y));
   } else {
@@ -111,7 +110,7 @@ static PetscErrorCode Rounding(const Krylov *k, const PetscScalar y[], PetscReal
     PetscReal norm;
 
     for (PetscInt i = 0; i < m; i++)
-      R[i + j * m] = k->L[i + j * k->ld] + PHI_REAL_POLE / k->phi->scale * k->K[i + j * k->ld];
+      R[i + j * m] = k->L[i + j * k->ld] + PHI_REAL_POLE / k->phi->plan.scale * k->K[i + j * k->ld];
     norm = DenseNorm2(m, R + j * m);
     for (PetscInt i = 0; i < m; i++) R[i + j * m] /= norm;
   }
@@ -167,13 +166,15 @@ static PetscErrorCode LocateResidual(const Krylov *k, PetscReal t, PetscComplex 
   PetscReal     skew, norm, weight;
 
   PetscFunctionBegin;
-  PetscCall(PhiBasisGetColumn(k->phi, k->m, &v));
+  PetscCall(BasisGetColumn(&k->phi->basis, k->m, &v));
   PetscCall(MatMult(pencil->A, v, w[0]));
   PetscCall(PencilMass(pencil, v, w[2], &Mv));
   PetscCall(VecDot(w[0], Mv, &a));
   PetscCall(VecDotNorm2(v, Mv, &mass, &weight));
-  PetscCall(MatMultHermitianTranspose(pencil->A, v, w[1]));
-  PetscCall(PhiBasisRestoreColumn(k->phi, &v));
+  /* A shell has no transpose, and all that is not along M v is taken to be skew */
+  if (pencil->entries) PetscCall(MatMultHermitianTranspose(pencil->A, v, w[1]));
+  else PetscCall(ExprkCombine(w[1], 2, (PetscScalar[2]){-1, weight > 0 ? 2 * a / weight : 0}, (Vec[2]){w[0], Mv}));
+  PetscCall(BasisRestoreColumn(&k->phi->basis, &v));
   PetscCall(VecAXPY(w[1], -1, w[0]));
   if (pencil->singular) { /* constraint rows are not symmetric, and have no dynamics */
     PetscCall(VecCopy(w[1], w[0]));
@@ -224,11 +225,13 @@ static PetscErrorCode Assess(const Krylov *k, const Sampler *s, PetscReal share,
   if (!(norm < PetscSqrtReal(PETSC_MAX_REAL))) estimate = PETSC_MAX_REAL;
   else {
     goal->target = PetscMax(PHI_FLOOR * PetscMax(k->beta, norm), share * PetscMax(goal->atol, k->request->rtol * size));
-    if (k->m < k->vectors && k->phi->estimate == PHI_ESTIMATE_PAPER) PetscCall(PaperEstimate(k, goal->t, &estimate));
+    if (k->m < k->vectors && k->phi->settings.estimate == PHI_ESTIMATE_PAPER)
+      PetscCall(PaperEstimate(k, goal->t, &estimate));
     else estimate = SampledEstimate(k, s, goal);
   }
   *passes = Passes(goal, estimate);
-  if (*passes && k->rational && k->phi->pole_type != PHI_POLES_REAL) PetscCall(Rounding(k, goal->y, &estimate));
+  if (*passes && k->rational && k->phi->settings.pole_type != PHI_POLES_REAL)
+    PetscCall(Rounding(k, goal->y, &estimate));
   *passes = Passes(goal, estimate);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -266,7 +269,7 @@ PetscErrorCode KrylovJudge(Krylov *k, PetscReal share, PetscInt n, KrylovGoal go
                            PetscBool *passes)
 {
   const Pencil   *pencil  = &k->phi->shift.pencil;
-  const PetscBool sampled = (PetscBool)(k->m < k->vectors && k->phi->estimate == PHI_ESTIMATE_SAMPLED);
+  const PetscBool sampled = (PetscBool)(k->m < k->vectors && k->phi->settings.estimate == PHI_ESTIMATE_SAMPLED);
   const PetscInt  first   = *worst;
   PetscReal       t       = 0;
   Sampler         s       = {0};

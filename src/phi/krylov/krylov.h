@@ -36,7 +36,7 @@ typedef struct {
 } KrylovGoal;
 
 /* arnoldi.c */
-PetscErrorCode KrylovCreate(Phi phi, const PhiRequest *request, PetscBool rational, const PetscReal norms[], Krylov *k);
+PetscErrorCode KrylovCreate(Phi phi, const PhiRequest *request, PetscBool rational, PetscBool full, Krylov *k);
 PetscErrorCode KrylovDestroy(Krylov *k);
 PetscErrorCode KrylovStart(Krylov *k, Vec x, PetscReal time);
 PetscErrorCode KrylovMultiply(Krylov *k, PetscReal rtol);
@@ -45,5 +45,8 @@ PetscErrorCode KrylovExtend(Krylov *k, PetscReal rtol);
 /* estimate.c */
 PetscErrorCode KrylovJudge(Krylov *k, PetscReal share, PetscInt n, KrylovGoal goals[], PetscInt *worst,
                            PetscBool *passes);
+
+/* substeps.c; *full is set if incomplete orthogonalization has failed */
+PetscErrorCode KrylovEvaluate(Phi phi, const PhiRequest *request, PetscBool rational, PetscBool *full);
 
 #endif

@@ -11,6 +11,7 @@ typedef struct {
   PetscReal   *errors, inherited, floor; /* estimates for the outputs, and for the state at now */
   PetscReal    inexact;                  /* what the solves of this substep may have added */
   PetscInt     n, worst, first_check;
+  PetscBool    needs_full;
   KrylovGoal  *goals;
   PetscScalar *coordinates;
 } Run;
@@ -45,7 +46,7 @@ static PetscErrorCode Check(Run *run, PetscReal rtol, PetscBool *passes)
   Krylov         *k = &run->k;
   const PetscInt  m = k->m;
   const PetscBool trial =
-      (PetscBool)(k->phi->estimate == PHI_ESTIMATE_PAPER && m < k->vectors && k->K[m + (m - 1) * k->ld] != 0);
+      (PetscBool)(k->phi->settings.estimate == PHI_ESTIMATE_PAPER && m < k->vectors && k->K[m + (m - 1) * k->ld] != 0);
 
   PetscFunctionBegin;
   *passes = PETSC_FALSE;
@@ -62,7 +63,8 @@ static PetscInt Stride(const Krylov *k, PetscReal excess, PetscReal rate)
 {
   const PetscReal digits = PetscLog10Real(PetscMin(excess, 1e20));
 
-  if (k->rational) return k->phi->shift.type == PHI_SOLVER_AMG ? 1 : PetscMax(1 + k->m / 40, (PetscInt)(digits / 1.5));
+  if (k->rational)
+    return !ShiftGetKind(k->phi->shift.type)->exact ? 1 : PetscMax(1 + k->m / 40, (PetscInt)(digits / 1.5));
   return (PetscInt)PetscClipInterval(0.7 * digits / PetscMax(rate, 0.05), 1, PetscMax(4, k->m / 2));
 }
 
@@ -74,7 +76,7 @@ static PetscErrorCode WatchStall(const Run *run, PetscReal *best, PetscInt *sinc
 
   PetscFunctionBegin;
   if (goal->estimate < *best / 2) *best = goal->estimate, *since = k->m;
-  else if (k->rational && k->phi->estimate == PHI_ESTIMATE_PAPER && k->m > *since + 12 &&
+  else if (k->rational && k->phi->settings.estimate == PHI_ESTIMATE_PAPER && k->m > *since + 12 &&
            *best < PHI_FLOOR * k->beta * goal->t * k->phi->shift.pencil.norm)
     PetscCall(PhiFail(k->phi, PHI_DIVERGED_STALLED,
                       "the paper's error estimate stalls at %g, above the tolerance %g, because it grows with |tA| = "
@@ -95,11 +97,12 @@ static PetscReal Strictest(const Run *run, PetscReal rtol)
 /* A step's solve may be the less exact, the less is left for it to add (Simoncini and Szyld, 2003) */
 static PetscErrorCode Grow(Run *run, PetscBool *passes)
 {
-  Krylov        *k     = &run->k;
-  Phi            phi   = k->phi;
-  const PetscInt least = PetscMin(PetscMax(phi->min_dim, k->rational ? 0 : phi->least_products), k->limit);
-  PetscReal      left = 1, wanted = -1, best = PETSC_MAX_REAL, excess = PETSC_MAX_REAL;
-  PetscInt       check = PetscMax(least, run->first_check), checked = 0, since = 0;
+  Krylov        *k   = &run->k;
+  Phi            phi = k->phi;
+  const PetscInt least =
+      PetscMin(PetscMax(phi->settings.min_dim, k->rational ? 0 : phi->settings.least_products), k->limit);
+  PetscReal left = 1, wanted = -1, best = PETSC_MAX_REAL, excess = PETSC_MAX_REAL;
+  PetscInt  check = PetscMax(least, run->first_check), checked = 0, since = 0;
 
   PetscFunctionBegin;
   *passes      = PETSC_FALSE;
@@ -110,7 +113,7 @@ static PetscErrorCode Grow(Run *run, PetscBool *passes)
 
     if (!checked) wanted = Strictest(run, 0.1 * run->rtol);
     /* The first solves see b_k with the weight 10^(1 - k), and their errors grow when that is undone */
-    rtol = (phi->pole_type == PHI_POLES_REAL ? 3e-3 : 3e-4) * wanted / left /
+    rtol = (phi->settings.pole_type == PHI_POLES_REAL ? 3e-3 : 3e-4) * wanted / left /
            PetscPowRealInt(k->rational ? 6 : 1, PetscMax(k->q - 1, 0));
     PetscCall(KrylovExtend(k, rtol));
     if (phi->shift.cycles - cycles > phi->shift.solves - solves) run->inexact += PetscMin(rtol, 1e-3) * left * k->beta;
@@ -165,7 +168,7 @@ static PetscErrorCode Advance(Run *run, Vec state)
     x[j] = goal->output < 0 ? state : k->request->x[goal->output];
     *(goal->output < 0 ? &run->inherited : &run->errors[goal->output]) = inherited + goal->estimate;
   }
-  PetscCall(PhiBasisMult(k->phi, 0, k->m, run->n, run->coordinates, 0, x));
+  PetscCall(BasisMult(&k->phi->basis, 0, k->m, run->n, run->coordinates, 0, x));
   PetscCall(PetscFree(x));
   run->floor += PHI_FLOOR * k->beta;
   run->now = run->goals[run->n - 1].output < 0 ? run->now + run->length : k->h;
@@ -184,17 +187,17 @@ static PetscErrorCode MindPole(Run *run, PetscInt *moves, PetscBool *again)
   const PetscBool near   = (PetscBool)(k->amplification > PetscClipInterval(wanted / PHI_FLOOR, 1e4, 1e10));
 
   PetscFunctionBegin;
-  *again = (PetscBool)(k->rational && phi->pole_type == PHI_POLES_REAL && *moves < 2 &&
+  *again = (PetscBool)(k->rational && phi->settings.pole_type == PHI_POLES_REAL && *moves < 2 &&
                        (near || phi->reason == PHI_DIVERGED_LINEAR_SOLVE));
   if (*again) {
     ++*moves;
     phi->reason = PHI_CONVERGED_ITERATING;
-    PhiPlacePoles(phi, 0.77 * phi->scale);
-  } else if (near && phi->pole_type != PHI_POLES_REAL && !phi->reason)
+    PhiPlacePoles(phi, 0.77 * phi->plan.scale);
+  } else if (near && phi->settings.pole_type != PHI_POLES_REAL && !phi->reason)
     PetscCall(PhiFail(phi, PHI_DIVERGED_LINEAR_SOLVE,
                       "the pole %g%+gi is too near an eigenvalue of -%g M^-1 A: its solve magnifies by %g; move it, or "
                       "use -phi_poles real",
-                      (double)k->pole[0], (double)k->pole[1], (double)phi->scale, (double)k->amplification));
+                      (double)k->pole[0], (double)k->pole[1], (double)phi->plan.scale, (double)k->amplification));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -204,7 +207,7 @@ static PetscBool NeedsOrthogonality(Run *run)
   Krylov *k = &run->k;
 
   for (PetscInt j = 0; j < run->n && !k->full; j++)
-    if (DenseNorm2(k->m, run->goals[j].y) > 100 * k->beta) return k->full = k->phi->needs_full = PETSC_TRUE;
+    if (DenseNorm2(k->m, run->goals[j].y) > 100 * k->beta) return k->full = run->needs_full = PETSC_TRUE;
   return PETSC_FALSE;
 }
 
@@ -220,7 +223,7 @@ static PetscErrorCode GiveUp(const Run *run)
     PetscCall(PhiFail(k->phi, PHI_DIVERGED_ITS,
                       "%s Krylov spaces of dimension %" PetscInt_FMT " do not reach the time %g in %" PetscInt_FMT
                       " substeps; try a shorter time, a larger -phi_max_dim or -phi_max_it, or -phi_type %s",
-                      k->rational ? "rational" : "polynomial", k->limit, (double)k->h, k->phi->max_it,
+                      k->rational ? "rational" : "polynomial", k->limit, (double)k->h, k->phi->settings.max_it,
                       k->rational ? "polynomial" : "rational"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -231,7 +234,7 @@ static PetscReal FirstLength(const Run *run)
   const PhiRequest *request = run->k.request;
   PetscReal         next = run->k.h, length = 0;
 
-  if (!run->k.rational || run->k.phi->pole_type != PHI_POLES_REAL) return next;
+  if (!run->k.rational || run->k.phi->settings.pole_type != PHI_POLES_REAL) return next;
   for (PetscInt j = 0; j < request->n; j++)
     if (request->t[j] > run->now) next = PetscMin(next, request->t[j]);
   for (PetscInt j = 0; j < request->n; j++)
@@ -249,7 +252,7 @@ static PetscErrorCode Integrate(Run *run, PetscInt max_substeps)
 
   PetscFunctionBegin;
   run->now = run->inherited = run->floor = 0;
-  run->first_check = k->rational ? 1 : (PetscInt)(0.5 * PhiPredictVectors(phi, PHI_POLYNOMIAL, k->h));
+  run->first_check                       = k->rational ? 1 : (PetscInt)(0.5 * PetscMin(k->request->expected, 1e9));
   if (state && !k->gauged) {
     PetscCall(KrylovStart(k, NULL, 0));
     PetscCall(KrylovExtend(k, 1e-3));
@@ -260,7 +263,7 @@ static PetscErrorCode Integrate(Run *run, PetscInt max_substeps)
     PetscBool passes, again, cut;
 
     SetGoals(run, PetscMin(longest, FirstLength(run)));
-    if (k->rational && run->length < k->h && (run->length < 0.1 * phi->scale || run->length > 5 * phi->scale))
+    if (k->rational && run->length < k->h && (run->length < 0.1 * phi->plan.scale || run->length > 5 * phi->plan.scale))
       PhiPlacePoles(phi, run->length);
     PetscCall(KrylovStart(k, state, run->now));
     if (k->beta == 0) { /* the state has underflowed */
@@ -305,16 +308,15 @@ static PetscErrorCode Audit(Run *run, PetscBool *again)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* norms holds |b_k|, and not all are zero */
-PetscErrorCode PhiEvaluateKrylov(Phi phi, const PhiRequest *request, const PetscReal norms[], PetscBool rational,
-                                 PetscInt max_substeps)
+PetscErrorCode KrylovEvaluate(Phi phi, const PhiRequest *request, PetscBool rational, PetscBool *full)
 {
-  PhiRequest current = *request;
-  Run        run     = {.rtol = request->rtol};
-  PetscBool  again   = PETSC_FALSE;
+  const PetscInt max_substeps = request->patient ? phi->settings.max_it : PetscMin(request->n, phi->settings.max_it);
+  PhiRequest     current      = *request;
+  Run            run          = {.rtol = request->rtol};
+  PetscBool      again        = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(KrylovCreate(phi, &current, rational, norms, &run.k));
+  PetscCall(KrylovCreate(phi, &current, rational, *full, &run.k));
   PetscCall(PetscMalloc4(request->n, &run.atol, request->n, &run.errors, request->n + 1, &run.goals,
                          (request->n + 1) * run.k.ld, &run.coordinates));
   PetscCall(PetscArraycpy(run.atol, request->atol, request->n));
@@ -324,7 +326,7 @@ PetscErrorCode PhiEvaluateKrylov(Phi phi, const PhiRequest *request, const Petsc
     current.rtol = run.rtol = 0;
     PetscCall(Integrate(&run, max_substeps));
   }
-  if (!phi->reason) phi->reason = PHI_CONVERGED_TOL;
+  if (run.needs_full) *full = PETSC_TRUE;
   PetscCall(PetscFree4(run.atol, run.errors, run.goals, run.coordinates));
   PetscCall(KrylovDestroy(&run.k));
   PetscFunctionReturn(PETSC_SUCCESS);

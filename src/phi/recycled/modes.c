@@ -1,28 +1,49 @@
 /* The projected problem G y' = -A y + loads(t), y(0) = 0, solved in the eigenvectors of its Hermitian part */
 #include "phi/recycled/recycled.h"
 
-/* Sets the modes; not ok if K is not positive definite on the basis, or the newest column adds nothing to it */
-PetscErrorCode RecycledDiagonalize(Phi phi, PetscBool *ok)
+static const PetscReal Independent =
+    1e-4;                        /* the least sine of a new column to the others that the small matrices bear */
+static const PetscReal Lift = 8; /* the factor by which sigma is raised until K is definite */
+enum { MOST_LIFTS = 8 };
+
+static PetscErrorCode Decompose(Recycled *r, PetscBool *ok)
 {
-  Recycled       *r = phi->recycled;
+  const PetscInt m = r->m, ld = r->ld;
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < m; j++) {
+    for (PetscInt i = 0; i < m; i++) {
+      r->Q[i + j * m] = r->G[i + j * ld];
+      r->R[i + j * m] = r->sigma * r->G[i + j * ld] + (r->A[i + j * ld] + PetscConj(r->A[j + i * ld])) / 2;
+    }
+  }
+  PetscCall(DenseEigen(m, r->Q, r->R, r->theta, ok));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Sets the modes; not ok if the newest column adds nothing to the basis, or if a mode grows faster than the pole. The
+  Hermitian part of a non-normal operator shows growth that is not there, and so is only shifted further.
+*/
+PetscErrorCode RecycledDiagonalize(Recycled *r, PetscBool *ok)
+{
   const PetscInt  m = r->m, ld = r->ld;
-  const PetscReal sigma = PHI_REAL_POLE / phi->scale;
+  const PetscReal sigma = r->sigma;
   PetscScalar    *product;
 
   PetscFunctionBegin;
   *ok = PETSC_TRUE;
-  if (r->modes == m && r->sigma == sigma) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscLogEventBegin(PHI_Dense, phi, 0, 0, 0));
-  for (PetscInt j = 0; j < m; j++) {
-    for (PetscInt i = 0; i < m; i++) {
-      r->Q[i + j * m] = r->G[i + j * ld];
-      r->R[i + j * m] = sigma * r->G[i + j * ld] + (r->A[i + j * ld] + PetscConj(r->A[j + i * ld])) / 2;
-    }
+  if (r->modes == m) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLogEventBegin(PHI_Dense, r->phi, 0, 0, 0));
+  PetscCall(Decompose(r, ok));
+  for (PetscInt lifts = 0; !*ok && !r->phi->shift.pencil.hermitian && lifts < MOST_LIFTS; lifts++) {
+    r->sigma *= Lift;
+    PetscCall(Decompose(r, ok));
   }
-  PetscCall(DenseEigen(m, r->Q, r->R, r->theta, ok));
-  if (*ok && m) *ok = (PetscBool)(PetscAbsScalar(r->R[m * m - 1]) > 1e-4 * DenseNorm2(m, r->R + (m - 1) * m));
-  for (PetscInt i = 0; i < m; i++) r->theta[i] = PetscMax(r->theta[i], PETSC_MACHINE_EPSILON / sigma);
-  if (*ok && !phi->shift.pencil.hermitian) {
+  if (*ok && m) *ok = (PetscBool)(PetscAbsScalar(r->R[m * m - 1]) > Independent * DenseNorm2(m, r->R + (m - 1) * m));
+  if (!*ok) r->sigma = sigma;
+  for (PetscInt i = 0; i < m; i++) r->theta[i] = PetscMax(r->theta[i], PETSC_MACHINE_EPSILON / r->sigma);
+  if (*ok && !r->phi->shift.pencil.hermitian) {
     PetscCall(PetscMalloc1(m * m, &product));
     for (PetscInt j = 0; j < m; j++)
       for (PetscInt i = 0; i < m; i++) r->skew[i + j * m] = (r->A[i + j * ld] - PetscConj(r->A[j + i * ld])) / 2;
@@ -31,8 +52,7 @@ PetscErrorCode RecycledDiagonalize(Phi phi, PetscBool *ok)
     PetscCall(PetscFree(product));
   }
   r->modes = *ok ? m : -1;
-  r->sigma = sigma;
-  PetscCall(PetscLogEventEnd(PHI_Dense, phi, 0, 0, 0));
+  PetscCall(PetscLogEventEnd(PHI_Dense, r->phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,18 +76,17 @@ static PetscErrorCode SolveCoupled(const Recycled *r, PetscInt p, PetscScalar b[
 }
 
 /* y(t), and roughly the 2-norm of V y */
-PetscErrorCode RecycledSolve(Phi phi, PetscInt p, const PetscScalar loads[], PetscReal t, PetscScalar y[],
+PetscErrorCode RecycledSolve(Recycled *r, PetscInt p, const PetscScalar loads[], PetscReal t, PetscScalar y[],
                              PetscReal *norm)
 {
-  const Recycled *r = phi->recycled;
-  const PetscInt  m = r->m;
-  PetscScalar    *b, *z, phis[PHI_MAX_INDEX + 1];
-  PetscReal       square = 0;
+  const PetscInt m = r->m;
+  PetscScalar   *b, *z, phis[PHI_MAX_INDEX + 1];
+  PetscReal      square = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc2(m * (p + 1), &b, m, &z));
   DenseMultiply("CN", m, p, m, r->Q, m, loads, r->ld, 0, b + m, m);
-  if (!phi->shift.pencil.hermitian && m) PetscCall(SolveCoupled(r, p, b, t, z));
+  if (!r->phi->shift.pencil.hermitian && m) PetscCall(SolveCoupled(r, p, b, t, z));
   else {
     for (PetscInt i = 0; i < m; i++) {
       DensePhiScalar(-t * (1 / r->theta[i] - r->sigma), p, phis);
@@ -76,7 +95,7 @@ PetscErrorCode RecycledSolve(Phi phi, PetscInt p, const PetscScalar loads[], Pet
     }
   }
   for (PetscInt i = 0; i < m; i++) square += r->theta[i] * PetscSqr(PetscAbsScalar(z[i]));
-  *norm = PetscSqrtReal(square / phi->shift.pencil.mass);
+  *norm = PetscSqrtReal(square / r->phi->shift.pencil.mass);
   DenseMultiply("NN", m, 1, m, r->Q, m, z, m, 0, y, m);
   PetscCall(PetscFree2(b, z));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -86,20 +105,19 @@ PetscErrorCode RecycledSolve(Phi phi, PetscInt p, const PetscScalar loads[], Pet
   The integral of exp(-mu (t - s)) y(s) over [0, t]. Integrating the equation gives (A - mu G) mean = load - G y(t), where
   the load is the same integral of the forcing, the sum of weights_k loads_k.
 */
-PetscErrorCode RecycledAverage(Phi phi, PetscInt p, const PetscScalar loads[], const PetscScalar weights[],
+PetscErrorCode RecycledAverage(Recycled *r, PetscInt p, const PetscScalar loads[], const PetscScalar weights[],
                                PetscReal mu, const PetscScalar y[], PetscScalar mean[])
 {
-  const Recycled *r = phi->recycled;
-  const PetscInt  m = r->m;
-  PetscScalar    *z, *T;
-  PetscBool       ok;
+  const PetscInt m = r->m;
+  PetscScalar   *z, *T;
+  PetscBool      ok;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(m, &z, m * m, &T));
   DenseMultiply("NN", m, 1, m, r->G, r->ld, y, m, 0, mean, m);
   DenseMultiply("NN", m, 1, p, loads, r->ld, weights, p, -1, mean, m);
   DenseMultiply("CN", m, 1, m, r->Q, m, mean, m, 0, z, m);
-  if (phi->shift.pencil.hermitian) {
+  if (r->phi->shift.pencil.hermitian) {
     for (PetscInt i = 0; i < m; i++) z[i] /= 1 - (r->sigma + mu) * r->theta[i];
   } else {
     PetscCall(PetscArraycpy(T, r->skew, m * m));

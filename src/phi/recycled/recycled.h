@@ -10,21 +10,27 @@
 
 #include "phi/phiimpl.h"
 
-typedef struct _n_Recycled {
+typedef struct {
+  Phi          phi;
+  PetscInt     versions[2];      /* of A and M, for which the projections hold */
+  PetscInt     plan, learned;    /* the plan in force, and the vectors that were computed under it */
+  PetscBool    settled;          /* under the plan before they were few */
   PetscInt     probes, requests; /* so far, which varies the rates */
   PetscInt     m, ld;            /* columns in use, and at most */
-  PetscInt     projected;        /* columns for which the next two hold */
   PetscScalar *G, *A;            /* V^H M V and V^H A V */
 
-  /* Modes: Q^H K Q = I and Q^H G Q = diag(theta); valid if modes == m and sigma is the pole's */
+  /* Modes: Q^H K Q = I and Q^H G Q = diag(theta) for K = sigma M + A; valid if modes == m */
   PetscInt     modes;
-  PetscReal    sigma, *theta;
-  PetscScalar *Q, *R; /* R^H R is the Hermitian part of V^H K V */
-  PetscScalar *skew;  /* the skew part of Q^H A Q; unused for a Hermitian pencil */
+  PetscReal    pole, sigma, *theta; /* sigma is the pole, or more if K needs that to be definite */
+  PetscScalar *Q, *R;               /* R^H R is the Hermitian part of V^H K V */
+  PetscScalar *skew;                /* the skew part of Q^H A Q; unused for a Hermitian pencil */
 
   /* For the columns from `fresh` on, w^H P w, where P^-1 is the rough solve; quality estimates min eig(P^-1 K) */
   PetscInt   fresh;
   PetscReal *energy, quality;
+
+  /* The rates of oscillation and of decay of the newest column */
+  PetscReal frequency, damping;
 
   /* Recent solutions, in units of their tolerance; a ring, from which compression learns what to keep */
   PetscScalar *history;
@@ -34,17 +40,22 @@ typedef struct _n_Recycled {
 enum { RECYCLED_HISTORY = 48 };
 
 /* modes.c; loads holds V^H b_k for k = 1, ..., p, with leading dimension ld */
-PetscErrorCode RecycledDiagonalize(Phi phi, PetscBool *ok);
-PetscErrorCode RecycledSolve(Phi phi, PetscInt p, const PetscScalar loads[], PetscReal t, PetscScalar y[],
+PetscErrorCode RecycledDiagonalize(Recycled *r, PetscBool *ok);
+PetscErrorCode RecycledSolve(Recycled *r, PetscInt p, const PetscScalar loads[], PetscReal t, PetscScalar y[],
                              PetscReal *norm);
-PetscErrorCode RecycledAverage(Phi phi, PetscInt p, const PetscScalar loads[], const PetscScalar weights[],
+PetscErrorCode RecycledAverage(Recycled *r, PetscInt p, const PetscScalar loads[], const PetscScalar weights[],
                                PetscReal mu, const PetscScalar y[], PetscScalar mean[]);
 
 /* space.c */
-PetscErrorCode RecycledSetUp(Phi phi);
-PetscErrorCode RecycledProject(Phi phi);
-PetscErrorCode RecycledRate(Phi phi);
+PetscErrorCode RecycledSetUp(Phi phi, Recycled **r);
+PetscErrorCode RecycledDestroy(Recycled **r);
+void           RecycledClear(Recycled *r);
+PetscErrorCode RecycledProject(Recycled *r);
+PetscErrorCode RecycledRate(Recycled *r);
 void           RecycledRemember(Recycled *r, const PetscScalar y[], PetscReal tolerance);
-PetscErrorCode RecycledCompress(Phi phi, PetscInt p, PetscScalar loads[]);
+PetscErrorCode RecycledCompress(Recycled *r, PetscInt p, PetscScalar loads[]);
+
+/* probes.c */
+PetscErrorCode RecycledEvaluate(Recycled *r, const PhiRequest *request);
 
 #endif

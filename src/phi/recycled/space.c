@@ -1,90 +1,126 @@
 /* The kept basis: its storage, its projected matrices and its compression */
 #include "phi/recycled/recycled.h"
 
-/* Fewer where the basis would take more than half a gigabyte on each rank */
-static PetscInt DefaultColumns(Phi phi)
+enum { COLUMNS = 32, FEWER_COLUMNS = 24, MANY_ROWS = 2000000 }; /* fewer where they would take half a gigabyte a rank */
+enum { RATED_COLUMNS = 12 };                                    /* older ones have lost their orthogonality */
+static const PetscReal LeastQuality = 1e-6;                     /* keeps a quotient finite */
+static const PetscReal Kept         = 0.67; /* the part of the basis that a compression leaves, at most */
+static const PetscReal Fading       = 0.93; /* the weight of a remembered solution against the next */
+static const PetscReal Negligible   = 0.03; /* the part of a tolerance for which no direction is kept */
+
+PetscErrorCode RecycledDestroy(Recycled **r)
 {
-  PetscMPIInt ranks = 1;
-
-  (void)MPI_Comm_size(PetscObjectComm((PetscObject)phi), &ranks);
-  return phi->shift.pencil.size / ranks > 2000000 ? 24 : 32;
-}
-
-PetscErrorCode PhiRecycledDestroy(Phi phi)
-{
-  Recycled *r = phi->recycled;
-
   PetscFunctionBegin;
-  if (!r) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree6(r->G, r->A, r->Q, r->R, r->skew, r->history));
-  PetscCall(PetscFree2(r->theta, r->energy));
-
-  PetscCall(PetscFree(phi->recycled));
+  if (!*r) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFree6((*r)->G, (*r)->A, (*r)->Q, (*r)->R, (*r)->skew, (*r)->history));
+  PetscCall(PetscFree2((*r)->theta, (*r)->energy));
+  PetscCall(PetscFree(*r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The operators have changed, or another method has used the columns */
-void PhiRecycledForget(Phi phi, PetscBool vectors_too)
+void RecycledClear(Recycled *r)
 {
-  Recycled *r = phi->recycled;
+  for (PetscInt i = 0; i < r->ld * RECYCLED_HISTORY && r->m; i++) r->history[i] = 0;
+  r->m = r->fresh = 0;
+  r->modes        = -1;
+  r->frequency    = 0;
+}
 
-  if (!r) return;
-  if (vectors_too && r->m) {
-    for (PetscInt i = 0; i < r->ld * RECYCLED_HISTORY; i++) r->history[i] = 0;
-    r->m = 0;
+/* X = V^H S V for a new matrix S, or the identity, a few columns for each pass over the basis */
+static PetscErrorCode Reproject(Recycled *r, Mat S, PetscBool hermitian, PetscScalar X[])
+{
+  Phi          phi = r->phi;
+  PetscScalar *c;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(PHI_WORK * r->m + 1, &c));
+  for (PetscInt first = 0; first < r->m; first += PHI_WORK) {
+    const PetscInt n = PetscMin(PHI_WORK, r->m - first), rows = hermitian ? first + n : r->m;
+
+    for (PetscInt j = 0; j < n; j++) {
+      Vec v;
+
+      PetscCall(BasisGetColumn(&phi->basis, first + j, &v));
+      PetscCall(S ? MatMult(S, v, phi->work[j]) : VecCopy(v, phi->work[j]));
+      PetscCall(BasisRestoreColumn(&phi->basis, &v));
+    }
+    PetscCall(BasisDot(&phi->basis, 0, rows, n, phi->work, c));
+    for (PetscInt j = first; j < first + n; j++) {
+      PetscCall(PetscArraycpy(X + j * r->ld, c + (j - first) * rows, rows));
+      for (PetscInt i = 0; i < first && hermitian; i++) X[j + i * r->ld] = PetscConj(X[i + j * r->ld]);
+    }
   }
-  r->projected = 0;
-  r->modes     = -1;
-  r->fresh     = r->m;
-}
-
-PetscErrorCode RecycledSetUp(Phi phi)
-{
-  const PetscInt ld = phi->max_dim ? phi->max_dim : DefaultColumns(phi);
-  Recycled      *r;
-
-  PetscFunctionBegin;
-  if (phi->recycled && phi->recycled->ld == ld) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PhiRecycledDestroy(phi));
-  PetscCall(PetscNew(&r));
-  *r = (Recycled){.ld = ld, .modes = -1, .quality = 1};
-  PetscCall(PetscCalloc6(ld * ld, &r->G, ld * ld, &r->A, ld * ld, &r->Q, ld * ld, &r->R, ld * ld, &r->skew,
-                         ld * RECYCLED_HISTORY, &r->history));
-  PetscCall(PetscCalloc2(ld, &r->theta, ld, &r->energy));
-
-  phi->recycled = r;
-  PetscCall(PhiBasisReserve(phi, ld));
+  PetscCall(PetscFree(c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Brings G and A up to date with the columns, at one pass over the basis and one reduction for each */
-PetscErrorCode RecycledProject(Phi phi)
+/* Creates the basis, or brings it up to date with the operators, the pole and the rough solver */
+PetscErrorCode RecycledSetUp(Phi phi, Recycled **recycled)
 {
+  const Pencil   *pencil = &phi->shift.pencil;
+  const PetscInt  ld     = phi->settings.max_dim            ? phi->settings.max_dim
+                           : PencilRows(pencil) > MANY_ROWS ? FEWER_COLUMNS
+                                                            : COLUMNS;
+  const PetscReal pole   = PHI_REAL_POLE / phi->plan.scale;
+  const PetscInt  setups = phi->shift.setups;
+  PetscReal       quality;
+  Recycled       *r;
+
+  PetscFunctionBegin;
+  if (*recycled && (*recycled)->ld != ld) PetscCall(RecycledDestroy(recycled));
+  if (!*recycled) {
+    PetscCall(PetscNew(recycled));
+    *(r = *recycled) = (Recycled){.phi = phi, .ld = ld};
+    PetscCall(PetscCalloc6(ld * ld, &r->G, ld * ld, &r->A, ld * ld, &r->Q, ld * ld, &r->R, ld * ld, &r->skew,
+                           ld * RECYCLED_HISTORY, &r->history));
+    PetscCall(PetscCalloc2(ld, &r->theta, ld, &r->energy));
+  }
+  r = *recycled;
+  /* Another M may pin other rows */
+  if (phi->basis.owner != r || (r->versions[1] != phi->versions[1] && pencil->reduction.pins)) RecycledClear(r);
+  PetscCall(BasisReserve(&phi->basis, phi->work[0], ld, r));
+  PetscCall(ShiftRate(&phi->shift, pole, &quality));
+  if (r->versions[1] != phi->versions[1]) PetscCall(Reproject(r, pencil->M, PETSC_TRUE, r->G));
+  if (r->versions[0] != phi->versions[0]) PetscCall(Reproject(r, pencil->A, pencil->hermitian, r->A));
+  if (r->versions[0] != phi->versions[0] || r->pole != pole || setups != phi->shift.setups) {
+    r->sigma = r->pole = pole;
+    r->modes           = -1;
+    r->fresh           = r->m;
+    r->quality         = quality;
+  }
+  PetscCall(PetscArraycpy(r->versions, phi->versions, 2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the newest column to G and A, at one pass over the basis */
+PetscErrorCode RecycledProject(Recycled *r)
+{
+  Phi            phi    = r->phi;
   const Pencil  *pencil = &phi->shift.pencil;
-  Recycled      *r      = phi->recycled;
-  const PetscInt ld = r->ld, n = pencil->hermitian ? 2 : 3;
+  const PetscInt ld = r->ld, n = pencil->hermitian ? 2 : 3, j = r->m - 1;
   PetscScalar   *c;
+  Vec            v, images[3] = {phi->work[1], NULL, phi->work[2]};
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(3 * ld + 1, &c));
-  for (PetscInt j = r->projected; j < r->m; j++) {
-    Vec v, images[3] = {NULL, phi->work[1], phi->work[2]};
-
-    PetscCall(PhiBasisGetColumn(phi, j, &v));
-    PetscCall(MatMult(pencil->A, v, images[1]));
-    if (n == 3) PetscCall(MatMultHermitianTranspose(pencil->A, v, images[2]));
-    if (pencil->M) PetscCall(MatMult(pencil->M, v, phi->work[0]));
-    else PetscCall(VecCopy(v, phi->work[0]));
-    images[0] = phi->work[0];
-    PetscCall(PhiBasisRestoreColumn(phi, &v));
-    PetscCall(PhiBasisDot(phi, 0, j + 1, n, images, c));
-    for (PetscInt i = 0; i <= j; i++) {
-      r->G[j + i * ld] = PetscConj(r->G[i + j * ld] = c[i]);
-      r->A[j + i * ld] = PetscConj(c[i + (n - 1) * (j + 1)]);
-      r->A[i + j * ld] = c[i + j + 1];
-    }
+  PetscCall(BasisGetColumn(&phi->basis, j, &v));
+  PetscCall(MatMult(pencil->A, v, images[0]));
+  PetscCall(PencilMass(pencil, v, phi->work[0], &images[1]));
+  if (n == 3) { /* twice the skew part takes the first place, whose norm comes for free */
+    PetscCall(MatMultHermitianTranspose(pencil->A, v, images[2]));
+    PetscCall(VecAXPY(images[0], -1, images[2]));
   }
-  r->projected = r->m;
+  PetscCall(BasisDot(&phi->basis, 0, j + 1, n, images, c));
+  PetscCall(BasisRestoreColumn(&phi->basis, &v));
+  for (PetscInt i = 0; i <= j; i++) {
+    const PetscScalar adjoint = c[i + (n == 3 ? 2 * (j + 1) : 0)];
+
+    r->G[j + i * ld] = PetscConj(r->G[i + j * ld] = c[i + j + 1]);
+    r->A[j + i * ld] = PetscConj(adjoint);
+    r->A[i + j * ld] = n == 3 ? c[i] + adjoint : adjoint;
+  }
+  r->damping   = PetscMax(PetscRealPart(r->A[j + j * ld] / r->G[j + j * ld]), 0);
+  r->frequency = n == 3 ? PetscSqrtReal(PetscRealPart(c[3 * (j + 1)] / r->G[j + j * ld]) / pencil->mass) / 2 : 0;
   PetscCall(PetscFree(c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -93,23 +129,22 @@ PetscErrorCode RecycledProject(Phi phi)
   A rough solve that is blind to some modes makes residuals look small. Each fresh column is P^-1 of a residual that is
   orthogonal to the columns before it, so P is diagonal on them, and Ritz values of P^-1 K come for free.
 */
-PetscErrorCode RecycledRate(Phi phi)
+PetscErrorCode RecycledRate(Recycled *r)
 {
-  Recycled      *r = phi->recycled;
-  const PetscInt n = PetscMin(r->m - r->fresh, 12), first = r->m - n;
+  const PetscInt n = PetscMin(r->m - r->fresh, RATED_COLUMNS), first = r->m - n;
   PetscScalar   *K;
   PetscReal     *values;
   PetscBool      ok;
 
   PetscFunctionBegin;
-  if (n < 1) PetscFunctionReturn(PETSC_SUCCESS);
+  if (n < 1 || !r->phi->shift.pencil.hermitian) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc2(n * n, &K, n, &values));
   for (PetscInt j = first; j < r->m; j++)
     for (PetscInt i = first; i < r->m; i++)
       K[i - first + (j - first) * n] = (r->sigma * r->G[i + j * r->ld] + r->A[i + j * r->ld]) /
                                        PetscSqrtReal(r->energy[i]) / PetscSqrtReal(r->energy[j]);
   PetscCall(DenseEigen(n, K, NULL, values, &ok));
-  if (ok) r->quality = PetscMin(r->quality, PetscMax(values[0], 1e-6));
+  if (ok) r->quality = PetscMin(r->quality, PetscMax(values[0], LeastQuality));
   PetscCall(PetscFree2(K, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -133,11 +168,10 @@ static void Congruence(const Recycled *r, PetscInt kept, const PetscScalar W[], 
   Rotates the basis onto the leading singular vectors of the history, in the norm of K, and drops the rest. The modes
   must be valid, and are not afterwards.
 */
-PetscErrorCode RecycledCompress(Phi phi, PetscInt p, PetscScalar loads[])
+PetscErrorCode RecycledCompress(Recycled *r, PetscInt p, PetscScalar loads[])
 {
-  Recycled       *r = phi->recycled;
-  const PetscInt  m = r->m, ld = r->ld, n = RECYCLED_HISTORY, most = PetscMin((PetscInt)(ld * 0.67), n);
-  const PetscReal negligible = 0.03 * PetscSqrtReal(r->sigma * phi->shift.pencil.mass);
+  const PetscInt  m = r->m, ld = r->ld, n = RECYCLED_HISTORY, most = PetscMin((PetscInt)(ld * Kept), n);
+  const PetscReal negligible = Negligible * PetscSqrtReal(r->sigma * r->phi->shift.pencil.mass);
   PetscScalar    *Y, *U, *W;
   PetscReal      *values;
   PetscInt        kept = 0;
@@ -151,7 +185,7 @@ PetscErrorCode RecycledCompress(Phi phi, PetscInt p, PetscScalar loads[])
   PetscCall(PetscArraycpy(r->R, Y, m * m)); /* Q^-1, which takes coordinates to modes */
   DenseMultiply("NN", m, n, m, r->R, m, r->history, ld, 0, Y, m);
   for (PetscInt j = 0; j < n; j++) {
-    const PetscReal weight = PetscPowReal(0.93, (r->next - 1 - j + n) % n);
+    const PetscReal weight = PetscPowReal(Fading, (r->next - 1 - j + n) % n);
 
     for (PetscInt i = 0; i < m; i++) U[i + j * m] = weight * Y[i + j * m];
   }
@@ -166,9 +200,9 @@ PetscErrorCode RecycledCompress(Phi phi, PetscInt p, PetscScalar loads[])
   DenseMultiply("CN", kept, p, m, W, ld, loads, ld, 0, Y, m);
   for (PetscInt k = 0; k < p; k++) PetscCall(PetscArraycpy(loads + k * ld, Y + k * m, kept));
 
-  if (kept) PetscCall(PhiBasisRotate(phi, m, kept, W, ld));
-  r->m = r->projected = r->fresh = kept;
-  r->modes                       = -1;
+  if (kept) PetscCall(BasisRotate(&r->phi->basis, m, kept, W, ld));
+  r->m = r->fresh = kept;
+  r->modes        = -1;
   PetscCall(PetscFree4(Y, U, W, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

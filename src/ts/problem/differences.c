@@ -2,17 +2,26 @@
 #include "ts/problem/problem.h"
 #include <petscdmda.h>
 
-static const PetscReal Increment = 1e-7, CentralIncrement = 1e-5;
+static const PetscReal Increment = 1e-7, CentralIncrement = 1e-5; /* where rounding and truncation meet */
+static const PetscReal Floor     = 1e-2; /* of its size, for the increment of an unknown that is near zero */
+static const PetscReal Symmetric = 1e-6; /* the relative skew that differencing explains */
 
-/* What counts as a change of order one in each unknown */
+/* The increments, with the sign of the probe, which points into the domain of f */
 static PetscErrorCode Sizes(Problem *p, Vec u, Vec sizes)
 {
+  const Vec          v[3] = {u, p->sizes, p->z};
+  const PetscScalar *a[3];
+  PetscScalar       *out;
+  PetscInt           n;
+
   PetscFunctionBegin;
-  PetscCall(VecCopy(u, sizes));
-  PetscCall(VecAbs(sizes));
-  if (p->S) PetscCall(VecPointwiseMult(sizes, sizes, p->S));
-  PetscCall(VecShift(sizes, 1e-2 * p->size));
-  if (p->S) PetscCall(VecPointwiseDivide(sizes, sizes, p->S));
+  PetscCall(VecGetLocalSize(u, &n));
+  PetscCall(ExprkGetArrays(3, v, a));
+  PetscCall(VecGetArrayWrite(sizes, &out));
+  for (PetscInt i = 0; i < n; i++)
+    out[i] = (PetscRealPart(a[2][i]) < 0 ? -1 : 1) * (PetscAbsScalar(a[0][i]) + Floor * a[1][i]);
+  PetscCall(VecRestoreArrayWrite(sizes, &out));
+  PetscCall(ExprkRestoreArrays(3, v, a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -25,8 +34,8 @@ static PetscErrorCode Perturbed(void *unused, Vec x, Vec r, void *context)
   PetscFunctionBegin;
   (void)unused;
   PetscCall(VecPointwiseMult(v, x, p->work[2]));
-  if (p->rate == 0) PetscCall(VecAXPY(v, 1, p->u));
-  PetscCall(ProblemResidual(p, p->t, p->rate == 0 ? v : p->u, p->rate == 0 ? NULL : v, r));
+  if (p->perturbed_rate == 0) PetscCall(VecAXPY(v, 1, p->u));
+  PetscCall(ProblemResidual(p, p->t, p->perturbed_rate == 0 ? v : p->u, p->perturbed_rate == 0 ? NULL : v, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,64 +104,60 @@ PetscErrorCode ProblemFindPattern(Problem *p, PetscBool *found)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Of second order, and so exact for mass action: a slow reaction beside a fast one does not survive the first order */
 static PetscErrorCode ByColumns(Problem *p, Mat *J)
 {
-  PetscInt     first, end, size;
-  PetscScalar *entries;
-  Vec          x, r;
+  const PetscScalar c[2] = {2 / Increment, -0.5 / Increment};
+  PetscInt          first, end, size;
+  Vec               x, r[2] = {p->work[0], NULL}, column;
 
   PetscFunctionBegin;
   PetscCall(VecGetOwnershipRange(p->u, &first, &end));
   PetscCall(VecGetSize(p->u, &size));
-  PetscCall(MatCreateDense(ProblemComm(p), end - first, end - first, size, size, NULL, J));
+  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)p->u), end - first, end - first, size, size, NULL, J));
   PetscCall(VecDuplicate(p->u, &x));
-  r = p->work[0];
+  PetscCall(VecDuplicate(p->u, &r[1]));
   for (PetscInt j = 0; j < size; j++) {
-    const PetscScalar *column;
-    PetscScalar       *unit;
+    for (PetscInt k = 0; k < 2; k++) {
+      PetscScalar *unit;
 
-    PetscCall(VecZeroEntries(x));
-    PetscCall(VecGetArray(x, &unit));
-    if (j >= first && j < end) unit[j - first] = Increment;
-    PetscCall(VecRestoreArray(x, &unit));
-    PetscCall(Perturbed(NULL, x, r, p));
-    PetscCall(VecAXPY(r, 1, p->F));
-    PetscCall(VecGetArrayRead(r, &column));
-    PetscCall(MatDenseGetColumn(*J, j, &entries));
-    for (PetscInt i = 0; i < end - first; i++) entries[i] = column[i] / Increment;
-    PetscCall(MatDenseRestoreColumn(*J, &entries));
-    PetscCall(VecRestoreArrayRead(r, &column));
+      PetscCall(VecZeroEntries(x));
+      PetscCall(VecGetArray(x, &unit));
+      if (j >= first && j < end) unit[j - first] = (PetscReal)(k + 1) * Increment;
+      PetscCall(VecRestoreArray(x, &unit));
+      PetscCall(Perturbed(NULL, x, r[k], p));
+      PetscCall(VecAXPY(r[k], 1, p->F)); /* exact zeros stay zeros */
+    }
+    PetscCall(ExprkCombine(r[0], 2, c, r));
+    PetscCall(MatDenseGetColumnVecWrite(*J, j, &column));
+    PetscCall(ExprkCopy(r[0], column));
+    PetscCall(MatDenseRestoreColumnVecWrite(*J, j, &column));
   }
   PetscCall(MatAssemblyBegin(*J, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*J, MAT_FINAL_ASSEMBLY));
   PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&r[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A matrix that is Hermitian but for the noise of differencing is made so, which opens the faster methods to it */
-static PetscErrorCode Symmetrize(Mat J)
+static PetscErrorCode Symmetrize(Problem *p, Mat *J)
 {
-  PetscReal norm, skew;
-  Mat       K;
+  PetscReal worst;
+  Mat       K, mean;
 
   PetscFunctionBegin;
-  PetscCall(MatHermitianTranspose(J, MAT_INITIAL_MATRIX, &K));
-  PetscCall(MatAXPY(K, -1, J, DIFFERENT_NONZERO_PATTERN));
-  PetscCall(MatNorm(J, NORM_INFINITY, &norm));
-  PetscCall(MatNorm(K, NORM_INFINITY, &skew));
-  if (skew > 0 && skew < 1e-6 * norm) {
-    Vec       sums[2];
-    PetscReal worst;
-
-    PetscCall(MatCreateVecs(J, &sums[0], &sums[1]));
-    PetscCall(SparseRowSums(J, sums[0]));
-    PetscCall(SparseRowSums(K, sums[1]));
-    PetscCall(VecMaxPointwiseDivide(sums[1], sums[0], &worst));
-    if (worst < 1e-6) PetscCall(MatAXPY(J, 0.5, K, DIFFERENT_NONZERO_PATTERN));
-    PetscCall(VecDestroy(&sums[0]));
-    PetscCall(VecDestroy(&sums[1]));
-  }
+  PetscCall(MatMultHermitianTranspose(*J, p->z, p->work[0]));
+  PetscCall(MatMult(*J, p->z, p->work[1]));
+  PetscCall(VecAXPY(p->work[0], -1, p->work[1]));
+  PetscCall(SparseBound(*J, p->z, p->work[1]));
+  PetscCall(VecMaxPointwiseDivide(p->work[0], p->work[1], &worst));
+  if (!(worst > 0 && worst < Symmetric)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatHermitianTranspose(*J, MAT_INITIAL_MATRIX, &K));
+  PetscCall(SparseSum(0.5, *J, 0.5, K, &mean));
   PetscCall(MatDestroy(&K));
+  PetscCall(MatDestroy(J));
+  *J = mean;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -164,8 +169,8 @@ PetscErrorCode ProblemDifference(Problem *p, Source source, PetscReal rate, Mat 
   PetscInt size;
 
   PetscFunctionBegin;
-  p->rate = rate;
-  if (rate > 0) PetscCall(VecSet(sizes, rate));
+  p->perturbed_rate = rate;
+  if (rate > 0) PetscCall(ExprkCombine(sizes, 1, (PetscScalar[]){rate}, &p->sizes));
   else PetscCall(Sizes(p, p->u, sizes));
   if (source == SOURCE_DENSE) PetscCall(ByColumns(p, &raw));
   else {
@@ -177,20 +182,19 @@ PetscErrorCode ProblemDifference(Problem *p, Source source, PetscReal rate, Mat 
   PetscCall(MatDestroy(&raw));
   PetscCall(VecReciprocal(sizes));
   PetscCall(MatDiagonalScale(*J, NULL, sizes));
+  PetscCall(SparseDropNonFinite(*J));
   PetscCall(MatGetSize(*J, &size, NULL));
-  if (rate == 0 && size > PROBLEM_SMALL) PetscCall(Symmetrize(*J));
+  if (rate == 0 && size > PROBLEM_SMALL) PetscCall(Symmetrize(p, J));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* y = A x by a central difference at the frozen point; a one-sided one would be noise at tight tolerances */
-PetscErrorCode ProblemDifferenceProduct(Problem *p, Vec x, Vec y)
+PetscErrorCode ProblemDifferenceProduct(Problem *p, Vec x, Vec y, Vec scratch[2])
 {
-  Vec       v, r;
+  Vec       v = scratch[0], r = scratch[1];
   PetscReal step;
 
   PetscFunctionBegin;
-  PetscCall(DMGetGlobalVector(p->ts->dm, &v));
-  PetscCall(DMGetGlobalVector(p->ts->dm, &r));
   PetscCall(Sizes(p, p->frozen_u, v));
   PetscCall(VecMaxPointwiseDivide(x, v, &step));
   step = step > 0 ? CentralIncrement / step : 1;
@@ -200,7 +204,5 @@ PetscErrorCode ProblemDifferenceProduct(Problem *p, Vec x, Vec y)
   PetscCall(ProblemResidual(p, p->frozen_t, v, NULL, y));
   PetscCall(VecAXPY(y, -1, r));
   PetscCall(VecScale(y, 0.5 / step));
-  PetscCall(DMRestoreGlobalVector(p->ts->dm, &r));
-  PetscCall(DMRestoreGlobalVector(p->ts->dm, &v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

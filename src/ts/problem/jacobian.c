@@ -1,63 +1,12 @@
-/*
-  A from the program's Jacobian callbacks.
-
-  The matrices are copied and never changed, because callbacks keep what they wrote last. TSComputeIJacobian() is called
-  for the implicit part alone, since it would otherwise scale and shift the RHSJacobian's matrix in place.
-*/
+/* A from each of its sources */
 #include "ts/problem/problem.h"
-#include "shift/shift.h"
 #include <petscdm.h>
 
-typedef enum { IMPLICIT, EXPLICIT } Part;
+static const PetscReal SameMatrix = 1e-12; /* the relative difference of two products that rounding explains */
+static const PetscReal Linear     = 1e-7;  /* and that of differences of a smooth function */
 
-typedef struct {
-  PetscBool function[2], jacobian[2];
-  PetscBool only_mass; /* the IJacobian is a multiple of the shift */
-} Callbacks;
-
-/* Without a matrix or a DM, PETSc makes a dense one */
-static PetscErrorCode CanHaveMatrices(Problem *p, PetscBool *can)
-{
-  PetscBool shell, free;
-  PetscInt  size;
-  Mat       A, P;
-
-  PetscFunctionBegin;
-  PetscCall(SNESGetJacobian(p->ts->snes, &A, &P, NULL, NULL));
-  PetscCall(PetscObjectTypeCompare((PetscObject)p->ts->dm, DMSHELL, &shell));
-  PetscCall(VecGetSize(p->u, &size));
-  PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMFFD, &free));
-  *can = (PetscBool)(P ? !free : !shell || size <= PROBLEM_DENSE_LIMIT);
-  if (*can) {
-    PetscCall(TSGetIJacobian(p->ts, NULL, &P, NULL, NULL));
-    PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMFFD, &free));
-    *can = (PetscBool)!free;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode GetCallbacks(Problem *p, Callbacks *has)
-{
-  TSIFunctionFn   *ifunction;
-  TSRHSFunctionFn *rhsfunction;
-  TSIJacobianFn   *ijacobian;
-  TSRHSJacobianFn *rhsjacobian;
-  PetscBool        matrices = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  PetscCall(TSGetIFunction(p->ts, NULL, &ifunction, NULL));
-  PetscCall(TSGetRHSFunction(p->ts, NULL, &rhsfunction, NULL));
-  PetscCall(TSGetIJacobian(p->ts, NULL, NULL, &ijacobian, NULL));
-  PetscCall(TSGetRHSJacobian(p->ts, NULL, NULL, &rhsjacobian, NULL));
-  if (ijacobian == TSComputeIJacobianDefaultColor) ijacobian = NULL, rhsjacobian = NULL;
-  if (ijacobian || rhsjacobian) PetscCall(CanHaveMatrices(p, &matrices));
-  has->only_mass = (PetscBool)(ijacobian == TSComputeIJacobianConstant || ifunction == TSComputeIFunctionLinear);
-  has->function[IMPLICIT] = (PetscBool)(ifunction && !has->only_mass);
-  has->function[EXPLICIT] = (PetscBool)(rhsfunction != NULL);
-  has->jacobian[IMPLICIT] = (PetscBool)(matrices && ijacobian && !has->only_mass);
-  has->jacobian[EXPLICIT] = (PetscBool)(matrices && rhsjacobian);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+/* Evaluating f, in products: with elements it is an assembly, and otherwise a stencil and some vector work */
+static const PetscReal StencilCost = 2, AssemblyCost = 30, ShellRow = 20;
 
 /* The first source after the given one that this program allows, or SOURCE_NONE */
 PetscErrorCode ProblemNextSource(Problem *p, Source after, Source *next)
@@ -67,189 +16,137 @@ PetscErrorCode ProblemNextSource(Problem *p, Source after, Source *next)
   PetscInt  size;
 
   PetscFunctionBegin;
-  PetscCall(GetCallbacks(p, &has));
+  PetscCall(ProblemGetCallbacks(p, &has));
   PetscCall(VecGetSize(p->u, &size));
   *next = SOURCE_NONE;
-  if (after < SOURCE_IMPLICIT && has.jacobian[IMPLICIT] && has.function[EXPLICIT]) *next = SOURCE_IMPLICIT;
-  else if (after < SOURCE_PROGRAM && has.jacobian[has.function[EXPLICIT] ? EXPLICIT : IMPLICIT]) *next = SOURCE_PROGRAM;
+  if (after < SOURCE_IMPLICIT && has.jacobian[PART_IMPLICIT] && has.function[PART_EXPLICIT]) *next = SOURCE_IMPLICIT;
+  else if (after < SOURCE_PROGRAM && has.jacobian[has.function[PART_EXPLICIT] ? PART_EXPLICIT : PART_IMPLICIT])
+    *next = SOURCE_PROGRAM;
   else {
     if (after < SOURCE_COLORING && size > PROBLEM_SMALL) PetscCall(ProblemFindPattern(p, &pattern));
     if (pattern) *next = SOURCE_COLORING;
     else if (size <= PROBLEM_DENSE_LIMIT) *next = after < SOURCE_DENSE ? SOURCE_DENSE : SOURCE_NONE;
-    else if (after < SOURCE_MATRIX_FREE && !p->algebraic) *next = SOURCE_MATRIX_FREE;
+    else if (after < SOURCE_MATRIX_FREE) *next = SOURCE_MATRIX_FREE;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The RHSJacobian's own matrices. If it has none, they are made as TS would make them. */
-static PetscErrorCode GetExplicitMatrices(TS ts, Mat J[2])
+/* The program's shell on each unit vector */
+static PetscErrorCode Tabulate(Problem *p, Mat J, Mat *X)
 {
-  TSIJacobianFn *ijacobian;
-  Mat            shared[2], *own[2] = {&ts->Arhs, &ts->Brhs};
+  PetscInt first, end, size;
 
   PetscFunctionBegin;
-  PetscCall(TSGetIJacobian(ts, &shared[0], &shared[1], &ijacobian, NULL));
-  for (PetscInt i = 0; i < 2; i++) {
-    if (!*own[i] && i == 1 && shared[0] == shared[1])
-      PetscCall(PetscObjectReference((PetscObject)(ts->Brhs = ts->Arhs)));
-    else if (!*own[i] && ijacobian) PetscCall(MatDuplicate(shared[i], MAT_DO_NOT_COPY_VALUES, own[i]));
-    else if (!*own[i]) PetscCall(PetscObjectReference((PetscObject)(*own[i] = shared[i])));
-    J[i] = *own[i];
+  PetscCall(VecGetOwnershipRange(p->u, &first, &end));
+  PetscCall(VecGetSize(p->u, &size));
+  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)J), end - first, end - first, size, size, NULL, X));
+  for (PetscInt j = 0; j < size; j++) {
+    PetscScalar *unit;
+    Vec          column;
+
+    PetscCall(VecZeroEntries(p->work[0]));
+    PetscCall(VecGetArray(p->work[0], &unit));
+    if (j >= first && j < end) unit[j - first] = 1;
+    PetscCall(VecRestoreArray(p->work[0], &unit));
+    PetscCall(ProblemMultiply(p, J, p->work[0], p->work[1]));
+    PetscCall(MatDenseGetColumnVecWrite(*X, j, &column));
+    PetscCall(ExprkCopy(p->work[1], column));
+    PetscCall(MatDenseRestoreColumnVecWrite(*X, j, &column));
   }
-  /* An implicit type that ran before has left them scaled and shifted */
-  if (ts->rhsjacobian.reuse && ts->rhsjacobian.scale == -1) {
-    for (PetscInt i = 0; i < (J[0] == J[1] ? 1 : 2); i++) {
-      PetscCall(MatShift(J[i], -ts->rhsjacobian.shift));
-      PetscCall(MatScale(J[i], -1));
-    }
-    ts->rhsjacobian.shift = 0;
-  }
-  ts->rhsjacobian.time = PETSC_MIN_REAL; /* defeats the cache */
+  PetscCall(MatAssemblyBegin(*X, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*X, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Calls one Jacobian at (t, u). J[0] is the operator, and J[1] its preconditioning matrix. */
-static PetscErrorCode Call(Problem *p, Part part, PetscReal t, Vec u, PetscReal shift, Mat J[2])
+/*
+  A reference to the best entries to be had, or NULL. Those of the preconditioning matrix are *exact if it acts as the
+  operator does; otherwise they must not take its place, for in PETSc they never change an answer.
+*/
+static PetscErrorCode GetEntries(Problem *p, const Mat J[2], Mat *X, PetscBool *exact)
 {
-  PetscBool free;
-
-  PetscFunctionBegin;
-  if (part == IMPLICIT) PetscCall(TSGetIJacobian(p->ts, &J[0], &J[1], NULL, NULL));
-  else PetscCall(GetExplicitMatrices(p->ts, J));
-  PetscCall(PetscObjectTypeCompare((PetscObject)J[0], MATMFFD, &free));
-  if (free) J[0] = J[1];
-  if (part == IMPLICIT) PetscCall(TSComputeIJacobian(p->ts, t, u, p->zero, shift, J[0], J[1], PETSC_TRUE));
-  else PetscCall(TSComputeRHSJacobian(p->ts, t, u, J[0], J[1]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A copy of the best entries to be had, or NULL for a large shell */
-static PetscErrorCode CopyEntries(const Mat J[2], Mat *copy)
-{
-  PetscBool entries, assembled;
+  PetscBool entries[2], assembled[2];
+  PetscReal norm, difference;
   PetscInt  size;
 
   PetscFunctionBegin;
-  *copy = NULL;
   PetscCall(MatGetSize(J[0], &size, NULL));
-  for (PetscInt i = 0; i < 2 && !*copy; i++) {
-    PetscCall(SparseHasEntries(J[i], &entries));
-    PetscCall(MatAssembled(J[i], &assembled));
-    if (entries && assembled) PetscCall(SparseCopy(J[i], copy));
-    else if (!entries && i == 0 && size <= PROBLEM_SMALL) {
-      Mat dense;
-
-      PetscCall(MatComputeOperator(J[0], MATDENSE, &dense));
-      PetscCall(SparseCopy(dense, copy));
-      PetscCall(MatDestroy(&dense));
-    }
+  for (PetscInt i = 0; i < 2; i++) {
+    PetscCall(SparseHasEntries(J[i], &entries[i]));
+    PetscCall(MatAssembled(J[i], &assembled[i]));
   }
+  *exact = (PetscBool)(entries[0] || size <= PROBLEM_SMALL);
+  if (!entries[0] && *exact) {
+    PetscCall(Tabulate(p, J[0], X));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  *X = entries[0] && assembled[0] ? J[0] : entries[1] && assembled[1] ? J[1] : NULL;
+  PetscCall(PetscObjectReference((PetscObject)*X));
+  if (!*X) *exact = PETSC_FALSE;
+  if (!*X || *exact) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProblemMultiply(p, J[0], p->z, p->work[0]));
+  PetscCall(SparseCopy(J[1], X));
+  PetscCall(PetscObjectDereference((PetscObject)J[1]));
+  PetscCall(MatMult(*X, p->z, p->work[1]));
+  PetscCall(VecAXPY(p->work[1], -1, p->work[0]));
+  PetscCall(VecNorm(p->work[0], NORM_2, &norm));
+  PetscCall(VecNorm(p->work[1], NORM_2, &difference));
+  *exact = (PetscBool)(difference <= SameMatrix * norm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The IJacobian for this shift, or NULL */
-PetscErrorCode ProblemShiftedJacobian(Problem *p, PetscReal shift, Mat *copy)
+/* A reference to the entries of the IJacobian for this shift, which the next call may overwrite; or NULL */
+PetscErrorCode ProblemShiftedJacobian(Problem *p, PetscReal shift, Mat *X)
 {
   Callbacks has;
+  PetscBool exact;
   Mat       J[2];
 
   PetscFunctionBegin;
-  *copy = NULL;
-  PetscCall(GetCallbacks(p, &has));
-  if (!has.jacobian[IMPLICIT] && !has.only_mass) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Call(p, IMPLICIT, p->t, p->u, has.only_mass ? 1 : shift, J));
-  PetscCall(CopyEntries(J, copy));
-  if (*copy && has.only_mass) PetscCall(MatScale(*copy, shift));
+  *X = NULL;
+  PetscCall(ProblemGetCallbacks(p, &has));
+  if (!has.jacobian[PART_IMPLICIT] && !(has.only_mass && shift != 0)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProblemCallJacobian(p, PART_IMPLICIT, p->t, p->u, shift, J));
+  PetscCall(GetEntries(p, J, X, &exact));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-typedef struct {
-  Problem  *problem;
-  Source    source;
-  PetscBool use[2];
-  Mat       J[2][2];
-  Vec       work;
-} Frozen;
-
-/* A shell follows the program's state, so its callback is repeated whenever that may have moved */
-static PetscErrorCode FrozenMult(Mat A, Vec x, Vec y)
-{
-  Frozen  *f;
-  Problem *p;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(A, &f));
-  p = f->problem;
-  if (f->source == SOURCE_MATRIX_FREE) {
-    PetscCall(ProblemDifferenceProduct(p, x, y));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  for (Part part = IMPLICIT; part <= EXPLICIT && p->disturbed; part++)
-    if (f->use[part]) PetscCall(Call(p, part, p->frozen_t, p->frozen_u, 0, f->J[part]));
-  p->disturbed = PETSC_FALSE;
-  if (f->use[IMPLICIT]) PetscCall(MatMult(f->J[IMPLICIT][0], x, y));
-  if (f->use[EXPLICIT]) {
-    PetscCall(MatMult(f->J[EXPLICIT][0], x, f->work));
-    PetscCall(VecAXPBY(y, -1, f->use[IMPLICIT] ? 1 : 0, f->work));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FrozenDestroy(Mat A)
-{
-  Frozen *f;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(A, &f));
-  PetscCall(VecDestroy(&f->work));
-  PetscCall(PetscFree(f));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Freeze(Problem *p, Source source, const PetscBool use[2], Mat *A)
-{
-  Frozen  *f;
-  PetscInt n;
-
-  PetscFunctionBegin;
-  if (!p->frozen_u) PetscCall(VecDuplicate(p->u, &p->frozen_u));
-  PetscCall(VecCopy(p->u, p->frozen_u));
-  p->frozen_t  = p->t;
-  p->disturbed = PETSC_TRUE;
-  PetscCall(PetscNew(&f));
-  *f = (Frozen){.problem = p, .source = source, .use = {use[IMPLICIT], use[EXPLICIT]}};
-  PetscCall(VecDuplicate(p->u, &f->work));
-  PetscCall(VecGetLocalSize(p->u, &n));
-  PetscCall(MatCreateShell(ProblemComm(p), n, n, PETSC_DETERMINE, PETSC_DETERMINE, f, A));
-  PetscCall(MatShellSetOperation(*A, MATOP_MULT, ExprkMatOperation(FrozenMult)));
-  PetscCall(MatShellSetOperation(*A, MATOP_DESTROY, ExprkMatOperation(FrozenDestroy)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FromCallbacks(Problem *p, Source source, Mat *A)
+/* Both callbacks may fill one matrix, so the first part is copied before the second is called */
+static PetscErrorCode FromCallbacks(Problem *p, Source source, Mat *A, Mat *P)
 {
   Callbacks has;
-  Mat       J[2], parts[2] = {NULL, NULL};
-  PetscBool shell = PETSC_FALSE;
+  PetscBool exact = PETSC_TRUE;
+  Mat       sum   = NULL;
 
   PetscFunctionBegin;
-  PetscCall(GetCallbacks(p, &has));
-  if (source == SOURCE_IMPLICIT || !has.function[EXPLICIT]) has.jacobian[EXPLICIT] = PETSC_FALSE;
-  for (Part part = IMPLICIT; part <= EXPLICIT; part++) {
+  PetscCall(ProblemGetCallbacks(p, &has));
+  if (source == SOURCE_IMPLICIT || !has.function[PART_EXPLICIT]) has.jacobian[PART_EXPLICIT] = PETSC_FALSE;
+  for (Part part = PART_IMPLICIT; part <= PART_EXPLICIT; part++) {
+    Mat       J[2], X, before = sum;
+    PetscBool same;
+
     if (!has.jacobian[part]) continue;
-    PetscCall(Call(p, part, p->t, p->u, 0, J));
-    PetscCall(CopyEntries(J, &parts[part]));
-    if (!parts[part]) shell = PETSC_TRUE;
+    PetscCall(ProblemCallJacobian(p, part, p->t, p->u, 0, J));
+    PetscCall(GetEntries(p, J, &X, &same));
+    if (!same) exact = PETSC_FALSE;
+    if (!X) continue;
+    PetscCall(before ? SparseSum(1, before, -1, X, &sum) : SparseSum(part == PART_IMPLICIT ? 1 : -1, X, 0, NULL, &sum));
+    PetscCall(MatDestroy(&before));
+    PetscCall(MatDestroy(&X));
   }
-  if (shell) PetscCall(Freeze(p, source, has.jacobian, A));
-  else {
-    if (parts[EXPLICIT]) PetscCall(MatScale(parts[EXPLICIT], -1));
-    if (parts[EXPLICIT] && parts[IMPLICIT])
-      PetscCall(MatAXPY(parts[IMPLICIT], 1, parts[EXPLICIT], DIFFERENT_NONZERO_PATTERN));
-    PetscCall(PetscObjectReference((PetscObject)(*A = parts[parts[IMPLICIT] ? IMPLICIT : EXPLICIT])));
-  }
-  PetscCall(MatDestroy(&parts[IMPLICIT]));
-  PetscCall(MatDestroy(&parts[EXPLICIT]));
+  *(exact ? A : P) = sum;
+  if (!exact) PetscCall(ProblemFreeze(p, source, has.jacobian, A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FromGiven(Problem *p, Mat *A)
+{
+  PetscBool exact;
+  Mat       X;
+
+  PetscFunctionBegin;
+  PetscCall(GetEntries(p, (Mat[2]){p->given[0], p->given[0]}, &X, &exact));
+  PetscCall(X ? SparseCopy(X, A) : ProblemFreeze(p, SOURCE_GIVEN, (PetscBool[2]){PETSC_FALSE, PETSC_FALSE}, A));
+  PetscCall(MatDestroy(&X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -265,8 +162,8 @@ static PetscErrorCode RequireLinear(Problem *p, Mat *A)
   PetscInt          n;
 
   PetscFunctionBegin;
-  PetscCall(VecPointwiseMult(w[0], p->z, p->z));
-  PetscCall(VecShift(w[0], -0.5));
+  PetscCall(ExprkSetNoise(w[0], -1, 1));
+  PetscCall(VecPointwiseMult(w[0], w[0], p->z));
   PetscCall(MatMult(*A, w[0], w[1]));
   PetscCall(VecAXPY(w[0], factor, p->z));
   PetscCall(MatMult(*A, w[0], w[2]));
@@ -274,27 +171,77 @@ static PetscErrorCode RequireLinear(Problem *p, Mat *A)
   PetscCall(ExprkCombine(w[2], 3, c, (Vec[3]){w[2], w[1], w[0]}));
   PetscCall(VecNorm(w[2], NORM_2, &defect));
   PetscCall(VecNorm(w[0], NORM_2, &size));
-  if (defect <= 1e-7 * size) PetscFunctionReturn(PETSC_SUCCESS);
+  if (defect <= Linear * size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDestroy(A));
   PetscCall(VecGetLocalSize(p->u, &n));
-  PetscCall(MatCreateAIJ(ProblemComm(p), n, n, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0, NULL, A));
+  PetscCall(
+      MatCreateAIJ(PetscObjectComm((PetscObject)p->u), n, n, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0, NULL, A));
   PetscCall(MatDiagonalSet(*A, p->zero, INSERT_VALUES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A new A, taken at the start of the step */
-PetscErrorCode ProblemLinearize(Problem *p, Source source, Mat *A)
+/* Whatever the program says of an idle row, it is now u = const */
+static PetscErrorCode SetIdleRows(Problem *p, Mat A)
+{
+  PetscFunctionBegin;
+  PetscCall(VecSet(p->work[0], 1));
+  PetscCall(VecAXPY(p->work[0], -1, p->idle));
+  PetscCall(MatDiagonalScale(A, p->work[0], NULL));
+  PetscCall(MatDiagonalSet(A, p->idle, ADD_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PredictCost(Problem *p)
+{
+  PetscBool   elements;
+  PetscInt    rows, size;
+  MatInfo     info[2] = {{.nz_used = 0}, {.nz_used = 0}};
+  PetscMPIInt ranks;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(p->u, &size));
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)p->u), &ranks));
+  rows            = size / ranks;
+  info[0].nz_used = ShellRow * size;
+  if (p->entries) PetscCall(MatGetInfo(p->A, MAT_GLOBAL_SUM, &info[0]));
+  if (p->M && p->mass_entries) PetscCall(MatGetInfo(p->M, MAT_GLOBAL_SUM, &info[1]));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)p->ts->dm, &elements, DMPLEX, DMNETWORK, ""));
+  p->cost =
+      (elements ? AssemblyCost : StencilCost) * CostProduct(rows, PetscMax(info[0].nz_used, info[1].nz_used) / ranks);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes A anew at the start of the step. If it is the present one again, the solvers that were set up for that stay. */
+PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscBool *changed)
 {
   const PetscBool neither[2] = {PETSC_FALSE, PETSC_FALSE};
+  PetscBool       entries, same = PETSC_FALSE;
+  Mat             A = NULL, P = NULL;
 
   PetscFunctionBegin;
   p->linearizations++;
-  if (source == SOURCE_GIVEN) {
-    PetscCall(CopyEntries((Mat[2]){p->given[0], p->given[0]}, A));
-    if (!*A) PetscCall(PetscObjectReference((PetscObject)(*A = p->given[0])));
-  } else if (source <= SOURCE_PROGRAM) PetscCall(FromCallbacks(p, source, A));
-  else if (source == SOURCE_MATRIX_FREE) PetscCall(Freeze(p, source, neither, A));
-  else PetscCall(ProblemDifference(p, source, 0, A));
-  if (source == SOURCE_MATRIX_FREE) PetscCall(RequireLinear(p, A));
+  if (source == SOURCE_GIVEN) PetscCall(FromGiven(p, &A));
+  else if (source <= SOURCE_PROGRAM) PetscCall(FromCallbacks(p, source, &A, &P));
+  else if (source == SOURCE_MATRIX_FREE) PetscCall(ProblemFreeze(p, source, neither, &A));
+  else PetscCall(ProblemDifference(p, source, 0, &A));
+  if (source == SOURCE_MATRIX_FREE) PetscCall(RequireLinear(p, &A));
+  PetscCall(SparseHasEntries(A, &entries));
+  /* Where f has no derivative, as a root at zero, any value will do */
+  if (entries || P) PetscCall(SparseDropNonFinite(entries ? A : P));
+  if (entries && p->idle) PetscCall(SetIdleRows(p, A));
+  if (entries && p->A && p->entries && p->lent == 0) {
+    PetscCall(MatMult(A, p->z, p->work[0]));
+    PetscCall(VecEqual(p->work[0], p->Az, &same));
+  }
+  *changed  = (PetscBool)!same;
+  p->source = source;
+  PetscCall(MatDestroy(same ? &A : &p->A));
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatDestroy(&p->P));
+  p->A       = A;
+  p->P       = P;
+  p->entries = entries;
+  PetscCall(PredictCost(p));
+  PetscCall(ProblemScaleOperators(p, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

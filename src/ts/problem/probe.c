@@ -1,102 +1,122 @@
 /* Comparing A with the true Jacobian, row by row, at the cost of one evaluation of f */
 #include "ts/problem/problem.h"
 
-static const PetscReal Increment = 1e-7, Noise = 1e-6;
+/* A tenth of the tolerance: what f does on that scale is what the error sees. In sizes, and within these bounds. */
+static const PetscReal Increment = 0.1, LeastIncrement = 1e-8, MostIncrement = 1e-5, FixedIncrement = 1e-7;
+static const PetscReal Rounding   = 16 * PETSC_MACHINE_EPSILON;
+static const PetscReal Suspicious = 1;    /* a missing stiffness for which the difference itself is checked */
+static const PetscReal Mattering  = 1e-2; /* of M/h: a row of A that is smaller need not be exact */
+static const PetscReal Spread     = 8;    /* the diagonal of a consistent mass matrix over its least eigenvalue */
+enum { POWER_STEPS = 2 };
 
-/* S X S^-1 */
-static PetscErrorCode Scale(Problem *p, Mat X, Mat *scaled)
+/*
+  y = A x - (dR/du) x, given A x, for an x of that relative size. Rows in which f is undefined beside the point are
+  left out, and for the probe so is what rounding explains. It takes work[0] and work[1], and y may be work[2].
+*/
+static PetscErrorCode Compare(Problem *p, Point at, Vec x, Vec Ax, PetscReal size, PetscBool second, Vec y)
 {
-  PetscFunctionBegin;
-  PetscCall(MatDestroy(scaled));
-  if (X && p->S) {
-    PetscCall(SparseCopy(X, scaled));
-    PetscCall(VecCopy(p->S, p->work[0]));
-    PetscCall(VecReciprocal(p->work[0]));
-    PetscCall(MatDiagonalScale(*scaled, p->S, p->work[0]));
-  } else PetscCall(PetscObjectReference((PetscObject)(*scaled = X)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Brings the scaled operators, and what the probe knows of them, up to date with A, M and S */
-PetscErrorCode ProblemScaleOperators(Problem *p)
-{
-  PetscBool entries;
-  PetscReal norm;
-
-  PetscFunctionBegin;
-  PetscCall(SparseHasEntries(p->A, &entries));
-  if (!entries) PetscCall(VecDestroy(&p->S));
-  PetscCall(Scale(p, p->A, &p->scaled[0]));
-  PetscCall(Scale(p, p->M, &p->scaled[1]));
-  PetscCall(MatMult(p->scaled[0], p->z, p->Az));
-  if (entries) PetscCall(SparseRowSums(p->scaled[0], p->A_sums));
-  else {
-    PetscCall(VecNorm(p->Az, NORM_INFINITY, &norm));
-    PetscCall(VecSet(p->A_sums, 2 * norm));
-  }
-  if (p->M) PetscCall(SparseRowSums(p->scaled[1], p->M_sums));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Takes over A, unless it is the present one again: then the solvers that were set up for that stay */
-PetscErrorCode ProblemAdopt(Problem *p, Mat A, PetscBool *changed)
-{
-  PetscBool entries, old_entries = PETSC_FALSE, same = PETSC_FALSE;
-
-  PetscFunctionBegin;
-  PetscCall(SparseHasEntries(A, &entries));
-  if (p->A) PetscCall(SparseHasEntries(p->A, &old_entries));
-  if (entries && old_entries) {
-    PetscCall(MatMult(A, p->z, p->work[0]));
-    PetscCall(MatMult(p->A, p->z, p->work[1]));
-    PetscCall(VecEqual(p->work[0], p->work[1], &same));
-  }
-  *changed = (PetscBool)!same;
-  PetscCall(MatDestroy(same ? &A : &p->A));
-  if (same) PetscFunctionReturn(PETSC_SUCCESS);
-  p->A = A;
-  PetscCall(ProblemScaleOperators(p));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Rows in which f is not finite beside u are passed over; an A that is not finite has every misfit */
-static void CompareRow(PetscScalar Jz, PetscScalar Az, PetscReal sum, PetscReal mass, PetscReal noise, Misfit *m)
-{
-  const PetscReal miss = PetscAbsScalar(Jz - Az) - Noise * sum - noise, damping = PetscAbsScalar(Az);
-
-  if (!(sum <= PETSC_MAX_REAL)) *m = (Misfit){PETSC_MAX_REAL, PETSC_MAX_REAL, PETSC_MAX_REAL, PETSC_MAX_REAL};
-  if (!(miss > 0 && miss <= PETSC_MAX_REAL)) return;
-  if (mass == 0) m->constraint = PetscMax(m->constraint, miss / (sum + miss));
-  else if (miss > m->missing * mass) m->missing = miss / mass;
-  if (miss > m->inexact * (sum + 1e-2 * mass)) m->inexact = miss / (sum + 1e-2 * mass + Noise * miss);
-  /* Where the probe happens to cancel in A z, the ratio means nothing */
-  if (damping > 0.15 * sum && mass + damping > m->excess * (mass + PetscAbsScalar(Jz)))
-    m->excess = (mass + damping) / (mass + PetscAbsScalar(Jz) + 1e-12 * damping);
-}
-
-/* At (t, base), where the residual is sign * r */
-PetscErrorCode ProblemProbe(Problem *p, PetscReal t, Vec base, PetscReal sign, Vec r, PetscReal h, Misfit *misfit)
-{
-  const PetscReal    step = Increment * p->size, inverse = 1 / step;
-  Vec                u = p->work[0], v[] = {p->work[1], r, p->Az, p->A_sums, p->M_sums, p->S};
-  const PetscScalar *a[6]  = {NULL};
-  Misfit             worst = {.excess = 1};
+  const PetscReal increment =
+      p->adaptive ? PetscClipInterval(Increment * ProblemRtol(p), LeastIncrement, MostIncrement) : FixedIncrement;
+  const PetscReal    step = increment / size, weights[2] = {(second ? 2 : 1) / step, -0.5 / step};
+  const Vec          v[4] = {at.r, Ax, p->A_sums, second ? p->work[1] : NULL};
+  const PetscScalar *a[4];
+  PetscScalar       *out;
+  PetscReal          base = 0, noise = 0;
   PetscInt           n;
 
   PetscFunctionBegin;
-  if (p->S) PetscCall(VecPointwiseDivide(p->work[1], p->z, p->S));
-  PetscCall(VecWAXPY(u, step, p->S ? p->work[1] : p->z, base));
-  PetscCall(ProblemResidual(p, t, u, NULL, v[0]));
-  PetscCall(VecGetLocalSize(u, &n));
-  PetscCall(ExprkGetArrays(6, v, a));
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal scale = a[5] ? inverse * PetscRealPart(a[5][i]) : inverse;
-
-    CompareRow((a[0][i] - sign * a[1][i]) * scale, a[2][i], PetscRealPart(a[3][i]),
-               (a[4] ? PetscRealPart(a[4][i]) : 1) / h, 16 * PETSC_MACHINE_EPSILON * scale * PetscAbsScalar(a[1][i]),
-               &worst);
+  for (PetscInt k = 0; k <= (second ? 1 : 0); k++) {
+    PetscCall(VecWAXPY(p->work[0], (PetscReal)(k + 1) * step, x, at.u));
+    PetscCall(ProblemResidual(p, at.t, p->work[0], NULL, k ? p->work[1] : y));
   }
-  PetscCall(ExprkRestoreArrays(6, v, a));
-  PetscCallMPI(MPI_Allreduce(&worst, misfit, sizeof(worst) / sizeof(PetscReal), MPIU_REAL, MPIU_MAX, ProblemComm(p)));
+  /* In a product that would break what the rows conserve between them */
+  if (x == p->z) PetscCall(ProblemRelativeSize(p, at.u, &base));
+  if (x == p->z) noise = Rounding * (second ? 2 : 1) / step;
+  base += increment;
+  PetscCall(VecGetLocalSize(x, &n));
+  PetscCall(ExprkGetArrays(4, v, a));
+  PetscCall(VecGetArray(y, &out));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscScalar r       = at.sign * a[0][i];
+    const PetscScalar miss    = a[1][i] - weights[0] * (out[i] - r) - (a[3] ? weights[1] * (a[3][i] - r) : 0);
+    const PetscReal   modulus = PetscAbsScalar(miss);
+
+    out[i] =
+        modulus > noise * (base * PetscRealPart(a[2][i]) + PetscAbsScalar(r)) && modulus <= PETSC_MAX_REAL ? miss : 0;
+  }
+  PetscCall(VecRestoreArray(y, &out));
+  PetscCall(ExprkRestoreArrays(4, v, a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = (A + J) x at the point; neither is one of the problem's work vectors */
+PetscErrorCode ProblemMiss(Problem *p, Point at, Vec x, Vec y)
+{
+  PetscReal size;
+
+  PetscFunctionBegin;
+  PetscCall(ProblemRelativeSize(p, x, &size));
+  PetscCall(MatMult(p->A, x, p->work[2]));
+  if (size > 0 && size <= PETSC_MAX_REAL) PetscCall(Compare(p, at, x, p->work[2], size, p->curved, y));
+  else PetscCall(VecZeroEntries(y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Summarize(Problem *p, Vec miss, PetscReal h, Misfit *misfit)
+{
+  const Vec          v[3] = {miss, p->A_sums, p->M ? p->M_sums : p->sizes};
+  const PetscScalar *a[3];
+  PetscReal          worst[3] = {0, 0, 0};
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(miss, &n));
+  PetscCall(ExprkGetArrays(3, v, a));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal m = PetscAbsScalar(a[0][i]), sum = PetscRealPart(a[1][i]), mass = PetscRealPart(a[2][i]);
+    const PetscReal matters = sum + Mattering / h * mass + Rounding * m;
+
+    if (m == 0) continue;
+    if (mass == 0) worst[1] = PetscMax(worst[1], m / (sum + m));
+    else if (m > worst[0] * mass) worst[0] = m / mass;
+    if (m > worst[2] * matters) worst[2] = m / matters;
+  }
+  PetscCall(ExprkRestoreArrays(3, v, a));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, worst, 3, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
+  *misfit = (Misfit){h * worst[0], worst[1], worst[2]};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A fast reaction can curve enough for a difference of first order to hide, or to fake, the rate of a slow one */
+PetscErrorCode ProblemProbe(Problem *p, Point at, PetscReal h, Misfit *misfit)
+{
+  PetscReal first;
+
+  PetscFunctionBegin;
+  PetscCall(Compare(p, at, p->z, p->Az, 1, p->curved, p->work[2]));
+  PetscCall(Summarize(p, p->work[2], h, misfit));
+  if (p->curved || misfit->missing <= PetscMax(Suspicious, p->straight)) PetscFunctionReturn(PETSC_SUCCESS);
+  first = misfit->missing;
+  PetscCall(Compare(p, at, p->z, p->Az, 1, PETSC_TRUE, p->work[2]));
+  PetscCall(Summarize(p, p->work[2], h, misfit));
+  p->curved   = (PetscBool)(PetscAbsReal(first - misfit->missing) > Suspicious / 2);
+  p->straight = 2 * first;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Roughly the largest eigenvalue of h M^-1 (A + J). The probe is too smooth to show that of a diffusion in full. */
+PetscErrorCode ProblemMissingStiffness(Problem *p, Point at, PetscReal h, Vec scratch[2], PetscReal *stiffness)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(p->z, scratch[0]));
+  *stiffness = 1;
+  for (PetscInt k = 0; k <= POWER_STEPS && *stiffness > 0; k++) {
+    PetscCall(ProblemMiss(p, at, scratch[0], scratch[1]));
+    PetscCall(ExprkCombine(scratch[0], 1, (PetscScalar[]){h / *stiffness}, &scratch[1]));
+    if (p->M) PetscCall(ExprkDivide(scratch[0], scratch[0], p->M_sums));
+    if (p->M) PetscCall(VecPointwiseMult(scratch[0], scratch[0], p->sizes));
+    PetscCall(ProblemRelativeSize(p, scratch[0], stiffness));
+  }
+  if (!p->lumped) *stiffness *= Spread;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

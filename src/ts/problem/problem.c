@@ -1,59 +1,37 @@
-/* Calling the program, and turning away what has no form M u' = f(t, u) */
+/* The life of a problem, and turning away what has no form M u' = f(t, u) */
 #include "ts/problem/problem.h"
 #include <petsc/private/snesimpl.h>
 #include <petscdm.h>
 
-PetscErrorCode ProblemSetUp(Problem *p, Vec u, Vec F)
+PetscErrorCode ProblemSetUp(Problem *p)
 {
-  Vec *vectors[] = {&p->zero, &p->work[0], &p->work[1], &p->work[2], &p->z, &p->Az, &p->A_sums};
+  Vec      *vectors[] = {&p->F, &p->zero, &p->work[0], &p->work[1], &p->work[2], &p->sizes, &p->z, &p->Az, &p->A_sums};
+  PetscBool nest;
 
   PetscFunctionBegin;
-  p->u = u;
-  p->F = F;
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDuplicate(u, vectors[i]));
+  PetscCall(PetscObjectTypeCompare((PetscObject)p->ts->vec_sol, VECNEST, &nest));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(p->shown) && nest; i++)
+    PetscCall(VecDuplicate(p->ts->vec_sol, &p->shown[i]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(ProblemCreateVector(p, vectors[i]));
   PetscCall(VecZeroEntries(p->zero));
-  PetscCall(ExprkSetNoise(p->z, 0.1, 1));
+  PetscCall(VecZeroEntries(p->sizes));
+  PetscCall(VecZeroEntries(p->A_sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Keeps what the user has given */
 PetscErrorCode ProblemReset(Problem *p)
 {
-  Vec *vectors[]  = {&p->zero, &p->work[0], &p->work[1], &p->work[2], &p->z,
-                     &p->Az,   &p->A_sums,  &p->M_sums,  &p->S,       &p->frozen_u};
-  Mat *matrices[] = {&p->A, &p->M, &p->scaled[0], &p->scaled[1], &p->pattern};
+  Vec *vectors[]  = {&p->F,        &p->zero, &p->work[0],  &p->work[1],  &p->work[2],     &p->shown[0],    &p->shown[1],
+                     &p->shown[2], &p->idle, &p->moved[0], &p->moved[1], &p->borrowed[0], &p->borrowed[1], &p->frozen_u,
+                     &p->S,        &p->atol, &p->sizes,    &p->z,        &p->Az,          &p->A_sums,      &p->M_sums};
+  Mat *matrices[] = {&p->scaled[0], &p->scaled[1], &p->scaled[2], &p->A, &p->M, &p->P, &p->pattern};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(matrices); i++) PetscCall(MatDestroy(matrices[i]));
   PetscCall(MatFDColoringDestroy(&p->coloring));
   *p = (Problem){.ts = p->ts, .given = {p->given[0], p->given[1]}};
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* r = R(t, u, udot); udot = NULL is zero */
-PetscErrorCode ProblemResidual(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
-{
-  PetscFunctionBegin;
-  p->disturbed = PETSC_TRUE;
-  PetscCall(TSComputeIFunction(p->ts, t, u, udot ? udot : p->zero, r, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* df/dt by a one-sided difference of second order, which stays inside the step */
-PetscErrorCode ProblemTimeDerivative(Problem *p, PetscReal h, Vec v)
-{
-  const PetscReal   step = PetscMax(1e-4 * h, 64 * PETSC_MACHINE_EPSILON * PetscAbsReal(p->t));
-  const PetscReal   t[2] = {p->t + step, p->t + 2 * step}, a = t[0] - p->t, b = t[1] - p->t;
-  const PetscScalar c[2] = {-b / a / (b - a), a / b / (b - a)};
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < 2; i++) {
-    PetscCall(TSPreStage(p->ts, t[i]));
-    PetscCall(ProblemResidual(p, t[i], p->u, NULL, p->work[i]));
-    PetscCall(VecAXPY(p->work[i], 1, p->F));
-  }
-  PetscCall(ExprkCombine(v, 2, c, p->work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

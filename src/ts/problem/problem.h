@@ -2,110 +2,162 @@
   A program's callbacks as M u' = f(t, u) = -A u + g(t, u).
 
   With R = IFunction - RHSFunction, f is -R(t, u, 0), and g is whatever A leaves of it. So any A gives a consistent
-  scheme, while M has to be exact, and is verified against R in every step.
+  scheme, while M has to be exact, and is verified against R in every step. This layer measures and does not decide.
 */
 #ifndef EXPRK_PROBLEM_H
 #define EXPRK_PROBLEM_H
 
 #include <petsc/private/tsimpl.h>
-#include "shift/pencil.h"
-#include "sys/sys.h"
-
-/* Where A comes from, in the order in which the sources are tried */
-typedef enum {
-  SOURCE_GIVEN,       /* TSExpRKSetOperators() */
-  SOURCE_IMPLICIT,    /* the IJacobian of a program that also has an RHSFunction */
-  SOURCE_PROGRAM,     /* all the program's Jacobians */
-  SOURCE_COLORING,    /* differences on a sparsity pattern */
-  SOURCE_DENSE,       /* differences by column */
-  SOURCE_MATRIX_FREE, /* differences in each product */
-  SOURCE_NONE
-} Source;
-
-/* How far A is from the true Jacobian, for a step of length h; each is the worst over the rows */
-typedef struct {
-  PetscReal missing;    /* h |A + J| / |M|: the stiffness left to g */
-  PetscReal excess;     /* (|M| + h |A|) / (|M| + h |J|): by how much A damps what the equation does not */
-  PetscReal constraint; /* |A + J| / |A| in the algebraic rows */
-  PetscReal inexact;    /* the same in all rows, without what is too small to matter */
-} Misfit;
+#include "shift/shift.h"
+#include "ts/source.h"
 
 /* The tolerance of a step, turned into 2-norms of scaled vectors */
 typedef struct {
   PetscReal allowed;       /* an error of this size, evenly spread, has the weighted norm 1 */
   PetscReal norm, largest; /* of the vector that was weighed */
+  PetscReal tightest;      /* the least tolerance */
   PetscBool rescale;       /* the scaling no longer fits */
 } Weights;
 
+/* A state, at which the residual is sign * r */
+typedef struct {
+  PetscReal t, sign;
+  Vec       u, r;
+} Point;
+
 typedef struct {
   TS        ts;
-  PetscReal t;    /* the start of the step, */
-  Vec       u, F; /* the state and f there, and zero */
-  Vec       zero, work[3];
   Mat       given[2]; /* A and M */
+  PetscBool adaptive; /* the tolerances of the TS mean something */
 
-  Mat       A, M; /* M is NULL for the identity */
-  PetscBool mass_known, index_checked, algebraic;
+  /* The start of the step: the state, and f there */
+  PetscReal t;
+  Vec       u, F;
+  Vec       zero, work[3];
+
+  /* Calling the program */
+  PetscReal window[2];   /* the times that stand for the two ends of the step, just inside it */
+  PetscReal announced;   /* to TSPreStage() */
+  PetscBool disturbed;   /* a callback has run, and may have changed the program's shell */
+  PetscBool guarded;     /* f has been undefined somewhere */
+  Vec       shown[3];    /* of the program's type, if that is a nest; all other vectors are then plain */
+  Vec       idle;        /* 1 in rows whose residual is always zero, which keep their unknown; NULL if there are none */
+  PetscReal lent;        /* the shift at which the program's preconditioner was set up, or 0 */
+  Vec       borrowed[2]; /* its input and output */
+  PetscReal cost;        /* of an evaluation of f */
+
+  Mat       A, M, P; /* M is NULL for the identity; P has entries like those of a shell A, or is NULL */
+  PetscBool entries; /* A has them */
+  PetscBool mass_known, mass_entries, lumped, algebraic, index_checked;
+  PetscReal rate, large_rate; /* the largest u' with which M has been verified; in sizes, that at which it was found */
+  Vec       moved[2];         /* for products with an M without entries */
   Source    source;
-  PetscInt  linearizations;
+  PetscInt  linearizations, version; /* the second changes with the scaled operators */
 
   /* An A without entries is applied where it was taken */
   PetscReal frozen_t;
   Vec       frozen_u;
-  PetscBool disturbed; /* a callback has run since, and may have changed the program's shell */
 
   /* Unknowns of very different sizes are scaled for the Phi object; S is NULL if they are not */
-  Vec       S;
-  Mat       scaled[2];
-  PetscReal size; /* the largest scaled unknown, or something in its place */
+  Vec S, atol;   /* atol replaces the vector of the TS where that leaves constraints out */
+  Mat scaled[3]; /* A, M and P */
 
-  /* A positive probe z, with A z and the row sums of |A| and |M|, all scaled */
-  Vec z, Az, A_sums, M_sums;
+  /* What counts as a change of order one in each unknown; a probe z of that size; A z, |A| sizes and |M| sizes */
+  PetscReal size; /* the largest scaled unknown, or something in its place */
+  Vec       sizes, z, Az, A_sums, M_sums;
+  PetscReal stiffness; /* the largest quotient of the last two */
+  PetscBool curved;    /* a difference of first order has misled */
+  PetscReal straight;  /* the missing stiffness up to which it was seen not to */
 
   Mat           pattern;
   MatFDColoring coloring;
-  PetscReal     rate; /* if not 0, differences are taken in u', and of this size */
+  PetscReal     perturbed_rate; /* if not 0, differences are taken in u', and of this size */
 } Problem;
 
-#define ProblemComm(p) PetscObjectComm((PetscObject)(p)->ts)
+#define ProblemComm(p)  PetscObjectComm((PetscObject)(p)->ts)
+#define ProblemStart(p) ((Point){(p)->t, -1, (p)->u, (p)->F})
 
 #define PROBLEM_NOT_LINEAR \
   "exprk needs an IFunction of the form M u' - f(t, u) with a constant matrix M, and this one is not linear in u', " \
   "or its M changes with t or u: use -ts_type bdf, or -ts_type arkimex -ts_arkimex_fully_implicit"
 
+/* Up to these sizes, a Jacobian by columns costs little, and is bearable */
 enum { PROBLEM_SMALL = 100, PROBLEM_DENSE_LIMIT = 1000 };
 
 /* problem.c */
-PetscErrorCode ProblemSetUp(Problem *p, Vec u, Vec F);
+PetscErrorCode ProblemSetUp(Problem *p);
 PetscErrorCode ProblemReset(Problem *p);
+PetscErrorCode ProblemRefuseUnsupported(Problem *p);
+
+/* calls.c */
+PetscErrorCode ProblemCreateVector(Problem *p, Vec *v);
+PetscErrorCode ProblemShow(Problem *p, PetscInt slot, Vec v, Vec *shown);
+void           ProblemSetStart(Problem *p, PetscReal t, PetscReal h);
+void           ProblemSetEnd(Problem *p, PetscReal h);
+PetscErrorCode ProblemAnnounce(Problem *p, PetscBool always, PetscReal *t);
 PetscErrorCode ProblemResidual(Problem *p, PetscReal t, Vec u, Vec udot, Vec r);
 PetscErrorCode ProblemTimeDerivative(Problem *p, PetscReal h, Vec v);
-PetscErrorCode ProblemRefuseUnsupported(Problem *p);
+
+/* domain.c */
+PetscErrorCode ProblemAdmit(Problem *p, PetscReal t, Vec valid, Vec u);
+PetscErrorCode ProblemGuardedResidual(Problem *p, PetscReal t, Vec valid, Vec u, Vec r);
+
+/* callbacks.c */
+typedef enum { PART_IMPLICIT, PART_EXPLICIT } Part;
+typedef struct {
+  PetscBool function[2], jacobian[2];
+  PetscBool only_mass; /* the IJacobian is a multiple of the shift */
+} Callbacks;
+
+PetscErrorCode ProblemGetCallbacks(Problem *p, Callbacks *has);
+PetscErrorCode ProblemCallJacobian(Problem *p, Part part, PetscReal t, Vec u, PetscReal shift, Mat J[2]);
+
+/* shells.c */
+PetscErrorCode ProblemCreateShell(Problem *p, PetscErrorCode (*mult)(Mat, Vec, Vec), void *context, Mat *X);
+PetscErrorCode ProblemMultiply(Problem *p, Mat X, Vec x, Vec y);
+PetscErrorCode ProblemFreeze(Problem *p, Source source, const PetscBool use[2], Mat *A);
 
 /* jacobian.c */
 PetscErrorCode ProblemNextSource(Problem *p, Source after, Source *next);
-PetscErrorCode ProblemLinearize(Problem *p, Source source, Mat *A);
+PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscBool *changed);
 PetscErrorCode ProblemShiftedJacobian(Problem *p, PetscReal shift, Mat *J);
 
 /* differences.c */
 PetscErrorCode ProblemFindPattern(Problem *p, PetscBool *found);
 PetscErrorCode ProblemDifference(Problem *p, Source source, PetscReal rate, Mat *J);
-PetscErrorCode ProblemDifferenceProduct(Problem *p, Vec x, Vec y);
+PetscErrorCode ProblemDifferenceProduct(Problem *p, Vec x, Vec y, Vec scratch[2]);
+
+/* lender.c */
+PetscErrorCode ProblemGetLender(Problem *p, ShiftLender *lender);
+PetscErrorCode ProblemSNESFunction(Problem *p, SNES snes, Vec u, Vec r);
+PetscErrorCode ProblemSNESJacobian(Problem *p, SNES snes, Vec u, Mat A, Mat B);
 
 /* mass.c */
 PetscErrorCode ProblemFindMass(Problem *p, PetscReal h);
-PetscErrorCode ProblemCheckMass(Problem *p, PetscReal t, Vec u, Vec r, PetscReal h, PetscBool *holds);
+PetscErrorCode ProblemCheckMass(Problem *p, Point at, PetscReal h, PetscBool *holds);
 
 /* constraints.c */
 PetscErrorCode ProblemCheckIndex(Problem *p);
-PetscErrorCode ProblemMeetConstraints(Problem *p, PetscReal *violation, PetscBool *moved);
+PetscErrorCode ProblemViolation(Problem *p, PetscReal *violation);
+PetscErrorCode ProblemConstraintStep(Problem *p, Vec step, PetscBool *solved);
 
 /* probe.c */
-PetscErrorCode ProblemAdopt(Problem *p, Mat A, PetscBool *changed);
-PetscErrorCode ProblemScaleOperators(Problem *p);
-PetscErrorCode ProblemProbe(Problem *p, PetscReal t, Vec base, PetscReal sign, Vec r, PetscReal h, Misfit *misfit);
+PetscErrorCode ProblemMiss(Problem *p, Point at, Vec x, Vec y);
+PetscErrorCode ProblemProbe(Problem *p, Point at, PetscReal h, Misfit *misfit);
+PetscErrorCode ProblemMissingStiffness(Problem *p, Point at, PetscReal h, Vec scratch[2], PetscReal *stiffness);
+
+/* sizes.c */
+PetscErrorCode ProblemMeasure(Problem *p, const Weights *weights, PetscReal h);
+PetscErrorCode ProblemSetProbe(Problem *p);
+PetscErrorCode ProblemMeasureMass(Problem *p);
+PetscErrorCode ProblemScaleOperators(Problem *p, PetscBool mass_too);
+PetscErrorCode ProblemRelativeSize(Problem *p, Vec x, PetscReal *size);
 
 /* weights.c */
+PetscReal      ProblemRtol(const Problem *p);
+PetscErrorCode ProblemHoldConstraints(Problem *p);
+PetscErrorCode ProblemTolerances(Problem *p, Vec u, Vec w);
+PetscErrorCode ProblemDistance(Problem *p, Vec a, Vec b, NormType type, PetscReal *distance);
 PetscErrorCode ProblemWeigh(Problem *p, Vec u, Weights *weights);
 PetscErrorCode ProblemRescale(Problem *p, Vec u);
 

@@ -2,18 +2,83 @@
   From the TS's tolerances, which hold unknown by unknown, to the 2-norm in which Krylov methods work.
 
   In that norm a density of 1e19 would drown a temperature of 1 in rounding errors. So where the unknowns' tolerances
-  fall into classes with wide gaps between them, each class is scaled to the size of the largest.
+  fall into classes with wide gaps between them, each class is scaled to the size of the largest; and within a class,
+  whatever is too small for the rounding of its largest member is lifted to where it is not.
 */
 #include "ts/problem/problem.h"
 
 enum { BITS = 4, BINS = 2200 / BITS, GAP = 5 }; /* a bin spans a factor 2^BITS; GAP empty bins part two classes */
+enum { LEAST_SPAN = 2, MOST_SHIFT = 400 };      /* bins that share a scale; bits, so that squares stay finite */
+static const PetscReal Resolved = 1e-11; /* the part of its largest unknown to which a Krylov method can be held */
+static const PetscReal Drift    = 100;   /* the factor by which a scaling may be off before it is changed */
+static const PetscReal Gathering =
+    3; /* tolerances: errors gather in a few places, which the maximum norm sees in full */
+static const PetscReal Fallback = 1e-6; /* for a relative tolerance that is zero or a vector */
+
+/* A relative tolerance that can be divided by */
+PetscReal ProblemRtol(const Problem *p)
+{
+  return p->ts->rtol > 0 && p->ts->rtol < 1 && !p->ts->vrtol ? p->ts->rtol : Fallback;
+}
+
+/* The size of the terms of each row, in units of its own unknown; 0 until there is an A, and huge if that does not say */
+static PetscErrorCode SizeOfTerms(Problem *p, Vec sizes)
+{
+  PetscFunctionBegin;
+  if (!p->A || !p->entries) PetscCall(VecSet(sizes, p->A ? PETSC_MAX_REAL : 0));
+  else {
+    PetscCall(SparseBound(p->A, p->u, sizes));
+    PetscCall(MatGetDiagonal(p->A, p->work[1]));
+    PetscCall(ExprkDivide(sizes, sizes, p->work[1]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Programs take algebraic rows out of the error test by a huge atol, but nothing else would then hold them */
+PetscErrorCode ProblemHoldConstraints(Problem *p)
+{
+  const Vec          v[2] = {p->M_sums, p->work[0]};
+  const PetscScalar *a[2];
+  PetscScalar       *atol;
+  PetscReal          least, largest;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  if (!p->algebraic || !p->ts->vatol) {
+    PetscCall(VecDestroy(&p->atol));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (!p->atol) PetscCall(VecDuplicate(p->u, &p->atol));
+  PetscCall(ExprkCopy(p->ts->vatol, p->atol));
+  PetscCall(VecMin(p->atol, NULL, &least));
+  PetscCall(VecNorm(p->u, NORM_INFINITY, &largest));
+  PetscCall(SizeOfTerms(p, p->work[0]));
+  PetscCall(VecGetLocalSize(p->u, &n));
+  PetscCall(ExprkGetArrays(2, v, a));
+  PetscCall(VecGetArray(p->atol, &atol));
+  for (PetscInt i = 0; i < n; i++)
+    if (a[0][i] == 0)
+      atol[i] = PetscMin(PetscRealPart(atol[i]), least + ProblemRtol(p) * PetscMin(PetscAbsScalar(a[1][i]), largest));
+  PetscCall(VecRestoreArray(p->atol, &atol));
+  PetscCall(ExprkRestoreArrays(2, v, a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#define ToleranceVectors(p) (p)->atol ? (p)->atol : (p)->ts->vatol, (p)->ts->vrtol
+
+static inline PetscReal Tolerance(const PetscReal scalars[2], const PetscScalar *const vectors[2], PetscInt i,
+                                  PetscReal size)
+{
+  return (vectors[0] ? PetscRealPart(vectors[0][i]) : scalars[0]) +
+         (vectors[1] ? PetscRealPart(vectors[1][i]) : scalars[1]) * size;
+}
 
 /* w = atol + rtol |u| */
-static PetscErrorCode Tolerances(TS ts, Vec u, Vec w)
+PetscErrorCode ProblemTolerances(Problem *p, Vec u, Vec w)
 {
-  const Vec          v[3] = {u, ts->vatol, ts->vrtol};
-  const PetscScalar *a[3] = {NULL};
-  const PetscReal    atol = ts->atol, rtol = ts->rtol;
+  const Vec          v[3]       = {ToleranceVectors(p), u};
+  const PetscReal    scalars[2] = {p->ts->atol, p->ts->rtol};
+  const PetscScalar *a[3];
   PetscScalar       *out;
   PetscInt           n;
 
@@ -21,95 +86,134 @@ static PetscErrorCode Tolerances(TS ts, Vec u, Vec w)
   PetscCall(VecGetLocalSize(u, &n));
   PetscCall(VecGetArrayWrite(w, &out));
   PetscCall(ExprkGetArrays(3, v, a));
-  for (PetscInt i = 0; i < n; i++)
-    out[i] = (a[1] ? PetscRealPart(a[1][i]) : atol) + (a[2] ? PetscRealPart(a[2][i]) : rtol) * PetscAbsScalar(a[0][i]);
+  for (PetscInt i = 0; i < n; i++) out[i] = Tolerance(scalars, a, i, PetscAbsScalar(a[2][i]));
   PetscCall(ExprkRestoreArrays(3, v, a));
   PetscCall(VecRestoreArrayWrite(w, &out));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An unknown with no tolerance, or an infinite one, has bin -1 */
-static int Bin(PetscScalar tolerance)
+/* As TSErrorWeightedNorm(), but with the constraints held, and a huge value in place of an error for a NaN */
+PetscErrorCode ProblemDistance(Problem *p, Vec x, Vec y, NormType type, PetscReal *distance)
 {
-  const double w = (double)PetscRealPart(tolerance);
+  const Vec          v[4]       = {ToleranceVectors(p), x, y};
+  const PetscReal    scalars[2] = {p->ts->atol, p->ts->rtol}, ignored = p->ts->adapt->ignore_max;
+  const PetscScalar *a[4];
+  PetscReal          sum = 0, count = 0, largest = 0, sums[2];
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(x, &n));
+  PetscCall(ExprkGetArrays(4, v, a));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal left = PetscAbsScalar(a[2][i]), right = PetscAbsScalar(a[3][i]);
+    const PetscReal w = Tolerance(scalars, a, i, PetscMax(left, right)), error = PetscAbsScalar(a[2][i] - a[3][i]) / w;
+
+    if (w <= 0 || PetscMin(left, right) < ignored) continue;
+    sum += error * error;
+    count += 1;
+    largest = PetscMax(largest, error);
+  }
+  PetscCall(ExprkRestoreArrays(4, v, a));
+  PetscCallMPI(MPI_Allreduce(((PetscReal[2]){sum, count}), sums, 2, MPIU_REAL, MPIU_SUM, ProblemComm(p)));
+  *distance = PetscSqrtReal(sums[0] / PetscMax(sums[1], 1));
+  if (!(*distance <= PETSC_MAX_REAL)) *distance = PetscSqrtReal(PETSC_MAX_REAL);
+  else if (type == NORM_INFINITY)
+    PetscCallMPI(MPI_Allreduce(&largest, distance, 1, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int Span(const Problem *p)
+{
+  return PetscMax(LEAST_SPAN, ilogb((double)(ProblemRtol(p) / Resolved)) / BITS);
+}
+
+/* An unknown with no tolerance has bin -1. One whose tolerance exceeds the whole state is no larger for that. */
+static int Bin(PetscScalar tolerance, PetscReal most)
+{
+  const double w = (double)PetscMin(PetscRealPart(tolerance), most);
 
   return w > 0 && w < 1e300 ? (ilogb(w) + 1100) / BITS : -1;
 }
 
-/* Overwrites the tolerances with the scaling that they call for */
-static PetscErrorCode Classify(Vec w)
+/* Overwrites the tolerances w of the state u with the scaling that they call for */
+static PetscErrorCode Classify(Problem *p, Vec u, Vec w)
 {
   int          used[BINS] = {0}, shift[BINS], top = -1, class = -1, lowest = BINS + GAP;
+  PetscReal    least, largest, most;
   PetscScalar *a;
   PetscInt     n;
 
   PetscFunctionBegin;
+  PetscCall(VecMin(w, NULL, &least));
+  PetscCall(VecNorm(u, NORM_INFINITY, &largest));
+  most = least + ProblemRtol(p) * largest;
   PetscCall(VecGetLocalSize(w, &n));
   PetscCall(VecGetArray(w, &a));
   for (PetscInt i = 0; i < n; i++)
-    if (Bin(a[i]) >= 0) used[Bin(a[i])] = 1;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, used, BINS, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)w)));
+    if (Bin(a[i], most) >= 0) used[Bin(a[i], most)] = 1;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, used, BINS, MPI_INT, MPI_MAX, ProblemComm(p)));
   for (int bin = BINS - 1; bin >= 0; bin--) {
     if (used[bin] && top < 0) top = bin;
     if (used[bin] && lowest - bin > GAP) class = bin;
     if (used[bin]) lowest = bin;
-    shift[bin] = PetscMin(BITS * (top - class), 256);
+    shift[bin] = PetscMin(BITS * (top - PetscMin(class, bin + Span(p))), MOST_SHIFT);
   }
-  for (PetscInt i = 0; i < n; i++) a[i] = Bin(a[i]) < 0 ? 1 : ldexp(1, shift[Bin(a[i])]);
+  for (PetscInt i = 0; i < n; i++) a[i] = Bin(a[i], most) < 0 ? 1 : ldexp(1, shift[Bin(a[i], most)]);
   PetscCall(VecRestoreArray(w, &a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the scaling that the tolerances in w call for is far from the present one */
-static PetscErrorCode Drifted(Problem *p, Vec w, PetscBool *drifted)
+/* Whether the scaling that u calls for is far from the present one */
+static PetscErrorCode Drifted(Problem *p, Vec u, PetscBool *drifted)
 {
+  Vec       w = p->work[0];
   PetscReal least, most;
 
   PetscFunctionBegin;
-  PetscCall(Classify(w));
+  PetscCall(ProblemTolerances(p, u, w));
+  PetscCall(Classify(p, u, w));
   if (p->S) PetscCall(VecPointwiseDivide(w, w, p->S));
   PetscCall(VecMin(w, NULL, &least));
   PetscCall(VecMax(w, NULL, &most));
-  *drifted = (PetscBool)(most > 1e3 * least);
+  *drifted = (PetscBool)(most > Drift * least);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProblemWeigh(Problem *p, Vec u, Weights *weights)
 {
-  const Vec          v[3]    = {u, p->work[0], p->S};
-  const PetscScalar *a[3]    = {NULL};
-  PetscReal          sums[3] = {0, 0, 0}, largest[3] = {0, 0, 0}, size = 0, loosest = 0, tightest = 0;
+  const Vec          v[4]       = {ToleranceVectors(p), u, p->S};
+  const PetscReal    scalars[2] = {p->ts->atol, p->ts->rtol};
+  const PetscScalar *a[4];
+  PetscReal          square = 0, count = 0, inverse = 0, size = 0, loosest = 0, tightest = 0, sums[3], largest[3];
   PetscInt           n;
-  PetscBool          entries = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(Tolerances(p->ts, u, p->work[0]));
   PetscCall(VecGetLocalSize(u, &n));
-  PetscCall(ExprkGetArrays(3, v, a));
+  PetscCall(ExprkGetArrays(4, v, a));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal s = a[2] ? PetscRealPart(a[2][i]) : 1, x = s * PetscAbsScalar(a[0][i]),
-                    w = s * PetscRealPart(a[1][i]);
+    const PetscReal s = a[3] ? PetscRealPart(a[3][i]) : 1, x = s * PetscAbsScalar(a[2][i]);
+    const PetscReal w = s * Tolerance(scalars, a, i, PetscAbsScalar(a[2][i])), reciprocal = 1 / w;
 
-    sums[0] += x * x;
+    square += x * x;
     size = PetscMax(size, x);
     if (!(w > 0)) continue; /* as in TSErrorWeightedNorm() */
-    sums[1] += 1;
-    sums[2] += PetscSqr(1 / w);
+    count += 1;
+    inverse += reciprocal * reciprocal;
     loosest  = PetscMax(loosest, w);
-    tightest = PetscMax(tightest, 1 / w);
+    tightest = PetscMax(tightest, reciprocal);
   }
-  PetscCall(ExprkRestoreArrays(3, v, a));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 3, MPIU_REAL, MPIU_SUM, ProblemComm(p)));
+  PetscCall(ExprkRestoreArrays(4, v, a));
+  PetscCallMPI(MPI_Allreduce(((PetscReal[3]){square, count, inverse}), sums, 3, MPIU_REAL, MPIU_SUM, ProblemComm(p)));
   PetscCallMPI(
       MPI_Allreduce(((PetscReal[3]){size, loosest, tightest}), largest, 3, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
-  *weights = (Weights){.norm = PetscSqrtReal(sums[0]), .largest = largest[0]};
+  *weights =
+      (Weights){.norm = PetscSqrtReal(sums[0]), .largest = largest[0], .tightest = largest[2] > 0 ? 1 / largest[2] : 0};
   if (sums[2] > 0) weights->allowed = sums[1] / PetscSqrtReal(sums[2]);
-  /* Errors gather in a few places, which the maximum norm sees in full */
   if (sums[2] > 0 && p->ts->adapt->wnormtype == NORM_INFINITY)
-    weights->allowed = PetscMin(weights->allowed, 3 / largest[2]);
-  if (p->A) PetscCall(SparseHasEntries(p->A, &entries));
-  if (entries && (p->S || largest[1] * largest[2] > ldexp(1, BITS * GAP)))
-    PetscCall(Drifted(p, p->work[0], &weights->rescale));
+    weights->allowed = PetscMin(weights->allowed, Gathering * weights->tightest);
+  if (!PetscIsInfOrNanReal(weights->norm) &&
+      (p->S || largest[1] * largest[2] > ldexp(1, BITS * PetscMin(GAP, Span(p) + 1))))
+    PetscCall(Drifted(p, u, &weights->rescale));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,8 +224,8 @@ PetscErrorCode ProblemRescale(Problem *p, Vec u)
 
   PetscFunctionBegin;
   if (!p->S) PetscCall(VecDuplicate(u, &p->S));
-  PetscCall(Tolerances(p->ts, u, p->S));
-  PetscCall(Classify(p->S));
+  PetscCall(ProblemTolerances(p, u, p->S));
+  PetscCall(Classify(p, u, p->S));
   PetscCall(VecMax(p->S, NULL, &most));
   if (most == 1) PetscCall(VecDestroy(&p->S));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -18,16 +18,6 @@ static PetscErrorCode Finalize(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Initialize(void)
-{
-  PetscFunctionBegin;
-  if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
-  initialized = PETSC_TRUE;
-  PetscCall(PetscRegisterFinalize(Finalize));
-  PetscCall(SchemeRegisterAll());
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 #define Require(condition, what) \
   PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The tableau %s is not valid: " what, t->name)
 
@@ -36,7 +26,8 @@ static PetscErrorCode Validate(const TSExpRKTableau *t)
   PetscFunctionBegin;
   PetscCheck(t && t->name && t->name[0] && strlen(t->name) < SCHEME_NAME_LENGTH, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
              "A tableau needs a name of 1 to 63 characters");
-  for (Scheme s = schemes; s; s = s->next) Require(strcmp(s->name, t->name) != 0, "its name is taken; choose another");
+  for (Scheme s = schemes; s; s = s->next)
+    Require(s->classical || strcmp(s->name, t->name) != 0, "its name is taken; choose another");
   Require(t->stages >= 1 && t->stages <= SCHEME_MAX_STAGES, "it must have 1 to 16 stages");
   Require(t->order >= 1 && t->embedded_order >= 0 && t->embedded_order < t->order,
           "it needs 0 <= embedded_order < order");
@@ -91,24 +82,27 @@ static void Gather(Scheme s, PetscInt first)
   s->last[row] = PetscMax(s->last[row], index);
 }
 
-/*@C
-  TSExpRKRegister - Adds a scheme, which `TSExpRKSetType()` and -ts_exprk_type can then select
+/* Where a step samples f */
+static PetscErrorCode SetNodes(Scheme s)
+{
+  const PetscInt stages = s->tableau.stages;
 
-  Not Collective, but every rank must register it
+  PetscFunctionBegin;
+  s->farthest = stages;
+  for (PetscInt row = 0; row <= stages; row++) {
+    if (s->c[row] <= 1) s->nodes[s->nnodes++] = s->c[row];
+    if (row < stages && s->c[row] == 1) s->farthest = row;
+  }
+  PetscCall(PetscSortRemoveDupsReal(&s->nnodes, s->nodes));
+  for (PetscInt i = 1; i < s->nnodes; i++) s->gap = PetscMax(s->gap, s->nodes[i] - s->nodes[i - 1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  Input Parameter:
-. tableau - the scheme, which is copied
-
-  Note:
-  With F = f(t, u) and D_j = g(t + c_j h, U_j) - g(t, u), a row with node c is u + c h phi_1(-c h A) F plus its terms.
-  The solution and the embedded solution have the node 1. The stated orders are taken on trust.
-@*/
-PetscErrorCode TSExpRKRegister(const TSExpRKTableau *tableau)
+static PetscErrorCode Add(const TSExpRKTableau *tableau, PetscBool classical)
 {
   Scheme s, *end = &schemes;
 
   PetscFunctionBegin;
-  PetscCall(Initialize());
   PetscCall(Validate(tableau));
   PetscCall(PetscNew(&s));
   PetscCall(PetscMalloc2(tableau->nterms, &s->terms, tableau->nterms, &s->combinations));
@@ -129,8 +123,40 @@ PetscErrorCode TSExpRKRegister(const TSExpRKTableau *tableau)
     for (PetscInt i = 1; i < row && row < tableau->stages; i++)
       if (s->c[i] == s->c[row] && s->depth[i] + 1 == s->depth[row]) s->twin[row] = i;
   }
+  s->classical = classical;
+  PetscCall(SetNodes(s));
   while (*end) end = &(*end)->next;
   *end = s;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Initialize(void)
+{
+  PetscFunctionBegin;
+  if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
+  initialized = PETSC_TRUE;
+  PetscCall(PetscRegisterFinalize(Finalize));
+  PetscCall(SchemeForEachBuiltIn(Add));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSExpRKRegister - Adds a scheme, which `TSExpRKSetType()` and -ts_exprk_type can then select
+
+  Not Collective, but every rank must register it
+
+  Input Parameter:
+. tableau - the scheme, which is copied
+
+  Note:
+  With F = f(t, u) and D_j = g(t + c_j h, U_j) - g(t, u), a row with node c is u + c h phi_1(-c h A) F plus its terms.
+  The solution and the embedded solution have the node 1. The stated orders are taken on trust.
+@*/
+PetscErrorCode TSExpRKRegister(const TSExpRKTableau *tableau)
+{
+  PetscFunctionBegin;
+  PetscCall(Initialize());
+  PetscCall(Add(tableau, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,21 +164,34 @@ PetscErrorCode SchemeGetNames(char names[], size_t length)
 {
   PetscFunctionBegin;
   PetscCall(Initialize());
-  names[0] = 0;
+  PetscCall(PetscStrncpy(names, TSEXPRKAUTO, length));
   for (Scheme s = schemes; s; s = s->next) {
+    if (s->classical) continue;
+    PetscCall(PetscStrlcat(names, " ", length));
     PetscCall(PetscStrlcat(names, s->name, length));
-    if (s->next) PetscCall(PetscStrlcat(names, " ", length));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* *scheme is NULL if there is none */
+PetscErrorCode SchemeFindAny(const char name[], PetscBool classical, Scheme *scheme)
+{
+  PetscFunctionBegin;
+  PetscCall(Initialize());
+  for (*scheme = schemes; *scheme; *scheme = (*scheme)->next)
+    if (name && (*scheme)->classical == classical && !strcmp((*scheme)->name, name)) break;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* *scheme is NULL for the automatic choice */
 PetscErrorCode SchemeFind(MPI_Comm comm, const char name[], Scheme *scheme)
 {
   char names[1024];
 
   PetscFunctionBegin;
   PetscCall(SchemeGetNames(names, sizeof(names)));
-  for (*scheme = schemes; *scheme; *scheme = (*scheme)->next)
-    if (name && !strcmp((*scheme)->name, name)) PetscFunctionReturn(PETSC_SUCCESS);
-  SETERRQ(comm, PETSC_ERR_ARG_UNKNOWN_TYPE, "Unknown exprk scheme %s; choose from %s", name ? name : "(null)", names);
+  PetscCall(SchemeFindAny(name, PETSC_FALSE, scheme));
+  PetscCheck(*scheme || (name && !strcmp(name, TSEXPRKAUTO)), comm, PETSC_ERR_ARG_UNKNOWN_TYPE,
+             "Unknown exprk scheme %s; choose from %s", name ? name : "(null)", names);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,12 +31,22 @@ struct _n_Scheme {
   PetscInt       depth[SCHEME_MAX_ROWS]; /* 1 for a row without terms, else one more than its deepest column */
   PetscInt       twin[SCHEME_MAX_ROWS];  /* a stage at the same node whose depth is one less, or 0 */
   PetscBool      plain;                  /* each row has one combination at most, and that at its own node */
+  PetscBool      classical;              /* it holds only for A = 0, and has no name for users */
+  PetscInt       farthest;               /* the last stage at the node 1, or else the solution */
+  PetscInt       nnodes;
+  PetscReal      nodes[SCHEME_MAX_ROWS], gap; /* the distinct ones within the step, sorted, and the widest gap */
   PetscInt       ncombinations;
   Combination   *combinations; /* in an order in which they can be evaluated */
   Scheme         next;
 };
 
-PetscErrorCode SchemeRegisterAll(void);
+#define SCHEME_EXPLICIT "dormand-prince"
+
+/* tables.c */
+PetscErrorCode SchemeForEachBuiltIn(PetscErrorCode (*add)(const TSExpRKTableau *, PetscBool classical));
+
+/* registry.c */
+PetscErrorCode SchemeFindAny(const char name[], PetscBool classical, Scheme *scheme);
 PetscErrorCode SchemeFind(MPI_Comm comm, const char name[], Scheme *scheme);
 PetscErrorCode SchemeGetNames(char names[], size_t length);
 

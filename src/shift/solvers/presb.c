@@ -5,8 +5,7 @@
   positive definite K and exact solves, the eigenvalues lie in [1/2, 1] on any mesh. For a < 0 it is built from |a|,
   which moves the eigenvalues by at most 2 |a| / |b|, again on any mesh.
 */
-#include "shift/shift.h"
-#include <petsc/private/petscimpl.h>
+#include "shift/solvers/solvers.h"
 
 typedef struct {
   PC        multigrid;
@@ -78,24 +77,22 @@ static PetscErrorCode Destroy(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ShiftSetPRESB(Shift *shift, PC pc, PetscReal re, PetscReal im)
+/* Takes over the inner preconditioner */
+PetscErrorCode ShiftSetPRESB(const Pencil *pencil, PC pc, PC inner, PetscReal re, PetscReal im)
 {
   PRESB *p;
   Mat    H;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&p));
-  p->b = im;
-  PetscCall(PetscObjectReference((PetscObject)(p->M = shift->pencil.M)));
-  PetscCall(SparseShifted(&shift->pencil, PetscAbsReal(re) + PetscAbsReal(im), &H));
+  p->b         = im;
+  p->multigrid = inner;
+  PetscCall(PetscObjectReference((PetscObject)(p->M = pencil->M)));
+  PetscCall(PencilShifted(pencil, PetscAbsReal(re) + PetscAbsReal(im), &H));
   PetscCall(MatCreateVecs(H, &p->f, &p->g));
   PetscCall(VecDuplicate(p->f, &p->sum));
-  PetscCall(PCCreate(shift->owner->comm, &p->multigrid));
-  PetscCall(PetscObjectSetOptions((PetscObject)p->multigrid, shift->owner->options));
-  PetscCall(PCSetOptionsPrefix(p->multigrid, ((PetscObject)pc)->prefix));
   PetscCall(PCSetOperators(p->multigrid, H, H));
   PetscCall(MatDestroy(&H));
-  PetscCall(ShiftSetMultigrid(p->multigrid));
   PetscCall(PCSetFromOptions(p->multigrid));
   PetscCall(PCSetUp(p->multigrid));
   PetscCall(PCSetType(pc, PCSHELL));

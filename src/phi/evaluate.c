@@ -1,0 +1,132 @@
+/* Serving a request: trivial cases, the planned method, and another if that fails */
+#include "phi/phiimpl.h"
+
+static const PetscReal Doubt    = 1e3; /* by how much a mass matrix or non-normality may spoil a bound in the 2-norm */
+static const PetscReal Bearable = 2e4; /* vectors: a method that needs more is no way out for another */
+enum { MOST_METHODS_TRIED = 3 };
+
+/* |b_k|, in one reduction. Zero vectors are taken out of the request. */
+static PetscErrorCode Measure(Phi phi, PhiRequest *request)
+{
+  PetscReal *norms = request->norms;
+  PetscInt   p     = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArrayzero(norms, PHI_MAX_INDEX + 1));
+  for (PetscInt k = 0; k <= request->p; k++)
+    if (request->b[k]) PetscCall(VecNormBegin(request->b[k], NORM_2, &norms[k]));
+  for (PetscInt k = 0; k <= request->p; k++)
+    if (request->b[k]) PetscCall(VecNormEnd(request->b[k], NORM_2, &norms[k]));
+  for (PetscInt k = 0; k <= request->p; k++) {
+    if (PetscIsInfOrNanReal(norms[k]))
+      PetscCall(PhiFail(phi, PHI_DIVERGED_NANORINF,
+                        "the vector b_%" PetscInt_FMT " is not finite, or its norm overflows; check what computes it",
+                        k));
+    if (norms[k] == 0) request->b[k] = NULL;
+    else p = k;
+  }
+  request->p = p;
+  if (!phi->shift.pencil.finite)
+    PetscCall(PhiFail(phi, PHI_DIVERGED_NANORINF, "A or M has an entry that is not finite; check what assembles it"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether zero is within the tolerance of every output */
+static PetscBool Negligible(const Pencil *pencil, const PhiRequest *request)
+{
+  const PetscReal doubt = pencil->hermitian && !pencil->M ? 2 : Doubt;
+
+  if (!request->p && !request->b[0]) return PETSC_TRUE;
+  if (pencil->singular || pencil->growth > 1 / PhiLongestTime(request)) return PETSC_FALSE;
+  for (PetscInt j = 0; j < request->n; j++) {
+    PetscReal bound = 0;
+
+    for (PetscInt k = request->p; k >= 0; k--)
+      bound = request->norms[k] / (k ? pencil->mass : 1) + bound * request->t[j] / (k + 1);
+    if (doubt * bound * PetscExpReal(pencil->growth * request->t[j]) > request->atol[j]) return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
+/* Waves defeat shifted solves, and then products are the cheaper way to take many substeps */
+static PetscBool IsLastResort(const PhiPlan *plan, PetscReal h)
+{
+  for (PetscInt m = 0; m < PHI_MOST_METHODS && plan->solver; m++) {
+    const PhiOption *o = &plan->options[m][PHI_SOLVER_AUTO];
+
+    if (o->wanted && o->fitness == PHI_OFFERS && (o->too_long == 0 || h < o->too_long) && o->costs.vectors < Bearable)
+      return PETSC_FALSE;
+  }
+  return PETSC_TRUE;
+}
+
+static PetscErrorCode Run(Phi phi, const PhiOps *ops, PhiRequest *request)
+{
+  PhiPlan        *plan    = &phi->plan;
+  const PhiCosts *costs   = &plan->options[plan->method][plan->solver].costs;
+  const PetscInt  vectors = phi->vectors;
+  PetscReal       solving = phi->shift.solve_cost, counted;
+
+  PetscFunctionBegin;
+  phi->reason       = PHI_CONVERGED_ITERATING;
+  request->expected = costs->vectors * PhiPlanEffort(plan, plan->method, plan->solver);
+  request->patient  = IsLastResort(plan, phi->outlook.h);
+  phi->predicted += PhiPlanRequestCost(plan, plan->method, plan->solver);
+  PetscCall(ops->evaluate(phi, &phi->data[plan->method], request));
+  if (!phi->reason) phi->reason = PHI_CONVERGED_TOL;
+  if (phi->reason > 0) phi->served[plan->method]++;
+  solving = phi->shift.solve_cost - solving;
+  counted = costs->request + (phi->vectors - vectors) * costs->vector + solving;
+  phi->counted += counted;
+  PhiPlanLearn(plan, counted, solving, phi->outlook.h);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Dispatch(Phi phi, const PhiOps *const methods[], PhiRequest *request)
+{
+  PetscFunctionBegin;
+  for (PetscInt tried = 1;; tried++) {
+    const PetscInt      method = phi->plan.method;
+    const PhiSolverType solver = phi->plan.solver;
+
+    PetscCall(Run(phi, methods[method], request));
+    if (phi->reason != PHI_DIVERGED_ITS) break;
+    PhiPlanFailed(&phi->plan, phi->outlook.h);
+    /* A better solver helps only a method that solves roughly, and that only once */
+    for (PetscInt s = 0; s < SHIFT_KINDS; s++)
+      if (tried > 1 || !methods[method]->whole || ShiftGetKind(solver)->exact)
+        phi->plan.options[method][s].too_long = phi->plan.options[method][solver].too_long;
+    PetscCall(PhiChoose(phi));
+    if (tried > MOST_METHODS_TRIED || (method == phi->plan.method && solver == phi->plan.solver)) break;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Serves a request under the last PhiPrepare(). A failure is no error: PhiGetFailure() has its cause. */
+PetscErrorCode PhiEvaluate(Phi phi, const PhiRequest *given, PetscBool *ok)
+{
+  const PetscInt       before  = phi->vectors;
+  PhiRequest           request = *given;
+  PetscBool            lifted;
+  const PhiOps *const *methods;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(PHI_Solve, phi, 0, 0, 0));
+  (void)PhiGetMethods(&methods);
+  for (PetscInt i = 0; i < PHI_WORK; i++)
+    if (!phi->work[i]) PetscCall(VecDuplicate(request.x[0], &phi->work[i]));
+  phi->reason = PHI_CONVERGED_ITERATING;
+  phi->requests++;
+  PetscCall(PhiLift(phi, &request, &lifted));
+  PetscCall(Measure(phi, &request));
+  if (!phi->reason && Negligible(&phi->shift.pencil, &request)) {
+    for (PetscInt j = 0; j < request.n; j++) PetscCall(VecZeroEntries(request.x[j]));
+    phi->reason = PHI_CONVERGED_TOL;
+  }
+  if (!phi->reason) PetscCall(Dispatch(phi, methods, &request));
+  *ok = (PetscBool)(phi->reason > 0);
+  if (*ok && lifted) PetscCall(PhiLower(phi, given));
+  PetscCall(PetscLogEventEnd(PHI_Solve, phi, 0, 0, 0));
+  PetscCall(PhiReport(phi, methods[phi->plan.method]->name, phi->vectors - before));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,49 @@
+/* The method polynomial: a fresh space of products */
+#include "phi/krylov/krylov.h"
+
+/* A request takes Least + Root sqrt(|hA|) vectors, and beyond one space and for waves a part of |hA| itself */
+static const PetscReal Least = 4, Root = 1, Substeps = 0.005, Waves = 1;
+static const PetscReal Passes     = 12;  /* for each vector */
+static const PetscReal Dense      = 3e3; /* its share of the error estimates */
+static const PetscReal MassSolve  = 25;  /* iterations, for a mass matrix that is not diagonal */
+static const PetscReal OneSpace   = 50;  /* unknowns that a rational space solves exactly, however stiff; */
+static const PetscReal NoRounding = 10;  /* products do as well only up to this |hA| */
+
+/* The version of A for which incomplete orthogonalization has failed */
+typedef struct {
+  PetscInt needs_full;
+} Polynomial;
+
+static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
+{
+  const Pencil   *pencil = c->pencil;
+  const PetscReal h = c->outlook.h, size = h * pencil->radius, pass = PencilPassCost(pencil);
+
+  *costs = (PhiCosts){.vectors = Least + Root * PetscSqrtReal(size) + Substeps * size +
+                                 (pencil->entries ? Waves * h * PetscMin(pencil->skew, pencil->radius) : 0),
+                      .vector = PencilProductCost(pencil) + Passes * pass + Dense};
+  if (!pencil->lumped) costs->solving = MassSolve * (PencilMassCost(pencil) + Passes * pass);
+  if (pencil->singular) return PHI_CANNOT;
+  return pencil->entries && pencil->size <= OneSpace && size > NoRounding ? PHI_CAN : PHI_OFFERS;
+}
+
+static PetscErrorCode Evaluate(Phi phi, void **data, const PhiRequest *request)
+{
+  Polynomial *p = (Polynomial *)*data;
+  PetscBool   full;
+
+  PetscFunctionBegin;
+  if (!p) PetscCall(PetscNew(&p));
+  *data = p;
+  full  = (PetscBool)(p->needs_full == phi->versions[0]);
+  PetscCall(KrylovEvaluate(phi, request, PETSC_FALSE, &full));
+  if (full) p->needs_full = phi->versions[0];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Destroy(void **data)
+{
+  return PetscFree(*data);
+}
+
+const PhiOps PhiPolynomial = {.name = PHIPOLYNOMIAL, .predict = Predict, .evaluate = Evaluate, .destroy = Destroy};

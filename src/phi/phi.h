@@ -1,0 +1,88 @@
+/* The calls by which the layers above get more out of a Phi object than PhiSolve() gives */
+#ifndef EXPRK_PHI_H
+#define EXPRK_PHI_H
+
+#include "phi/poles/poles.h"
+#include "shift/shift.h"
+
+/* No result is asked to be better than this, relative to the data */
+#define PHI_FLOOR (100 * PETSC_MACHINE_EPSILON)
+
+/* How sure a method has to be. Below PHI_FINAL, the caller has to notice errors itself. */
+typedef enum { PHI_EARLY, PHI_LATE, PHI_FINAL, PHI_CERTAIN } PhiRigor;
+
+/* x_j = phi_0(-t_j T) b_0 + sum_k t_j^k phi_k(-t_j T) M^-1 b_k, where T = M^-1 A */
+typedef struct {
+  PetscInt         p;
+  Vec              b[PHI_MAX_INDEX + 1]; /* NULL means zero; none is also an output */
+  PetscInt         n;
+  const PetscReal *t; /* positive */
+  Vec             *x;
+  PetscReal        rtol;
+  const PetscReal *atol; /* one for each output */
+  PhiRigor         rigor;
+
+  /* Filled in for the method */
+  PetscReal norms[PHI_MAX_INDEX + 1]; /* of the b_k, which are not all zero */
+  PetscReal expected;                 /* the vectors that the plan expects it to take */
+  PetscBool patient;                  /* no other method is waiting to take over */
+} PhiRequest;
+
+/* What the caller expects to ask for next */
+typedef struct {
+  PetscReal h;        /* the longest time of the coming requests */
+  PetscReal reach;    /* the longest that h may become soon */
+  PetscReal requests; /* over how many requests a set-up would pay off, */
+  PetscReal renewals; /* and how often A will be replaced in that time */
+  PetscBool stepping; /* they come from adaptive steps, which follow any growth themselves */
+} PhiOutlook;
+
+/* What the last plan expects; costs are those of sys/cost.h */
+typedef struct {
+  PetscBool whole;   /* a request is cheapest if its result is near earlier ones, rather than small */
+  PetscReal renewal; /* the cost of another A */
+  PetscReal product; /* the cost of a product with A */
+  PetscReal radius;  /* roughly the largest rate of M^-1 A */
+} PhiForecast;
+
+/* Since the object was created */
+typedef struct {
+  PetscInt  requests;   /* that were not trivial */
+  PetscInt  iterations; /* of linear solvers */
+  PetscReal cost;       /* of the requests, without set-ups */
+} PhiWork;
+
+typedef struct {
+  PetscReal       rtol, atol;
+  PetscBool       tolerance_set;
+  PetscInt        max_it, min_dim, max_dim; /* a dimension of 0 leaves it to the method */
+  PetscInt        least_products;           /* a min_dim for polynomial spaces alone */
+  PhiSolverType   solver;
+  PhiPoleType     pole_type;
+  PetscInt        degree;
+  PoleList        poles;
+  PetscBool       cyclic, full;
+  PhiEstimateType estimate;
+} PhiSettings;
+
+/* access.c */
+const PhiSettings *PhiGetSettings(Phi phi);
+PetscBool          PhiIsAutomatic(Phi phi);
+void               PhiSetDefaults(Phi phi, PetscReal rtol, PetscInt least_products);
+void               PhiSetLender(Phi phi, ShiftLender lender);
+PetscErrorCode     PhiSetStandIn(Phi phi, Mat P);
+PhiWork            PhiGetWork(Phi phi);
+const char        *PhiGetFailure(Phi phi);
+
+/* prepare.c */
+PetscErrorCode PhiPrepare(Phi phi, PhiOutlook outlook, PhiForecast *forecast);
+PetscErrorCode PhiPrecondition(Phi phi, Vec b, Vec x, PetscBool *done);
+
+/* evaluate.c */
+PetscErrorCode PhiEvaluate(Phi phi, const PhiRequest *request, PetscBool *ok);
+
+/* phistore.c */
+PetscErrorCode PhiWriteSettings(Phi phi, PetscViewer viewer);
+PetscErrorCode PhiReadSettings(Phi phi, PetscViewer viewer);
+
+#endif

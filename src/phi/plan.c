@@ -1,0 +1,154 @@
+/* See plan.h */
+#include "phi/plan.h"
+
+static const PetscReal Fading     = 0.85; /* of a request's weight with each later one: about a step's are remembered */
+static const PetscReal Prior      = 2;    /* requests that the bare prediction is worth */
+static const PetscReal Forgiving  = 0.97; /* of the logarithm of a bad record with each plan, since data change */
+static const PetscReal Retrying   = 1.1;  /* the growth with each plan of a time at which an option has failed */
+static const PetscReal Hysteresis = 1.2;  /* the least gain for a change, again for each earlier try of that option */
+
+/* The default pole serves times from Nearest to Farthest times its scale, and without loss from Low to High */
+static const PetscReal Nearest = 0.01, Farthest = 30, Low = 0.25, High = 1.5;
+static const PetscReal NearLoss = 0.2; /* the power by which solves grow below Low; above High it is a root */
+static const PetscReal Ahead    = 5;   /* a pole that moves out is placed for steps this much longer */
+static const PetscReal Worth    = 10;  /* requests, fewer than which pay for no set-up */
+
+/* Tables of poles serve times up to their scale: those of RKFIT a wide range, the others a narrow one */
+static const PetscReal TableSlack = 1.02, WideRange = 0.01, NarrowRange = 0.3, WideAhead = 10, NarrowAhead = 2;
+
+/* Counted over predicted cost. An untried solver inherits how hard the method has found the problem. */
+PetscReal PhiPlanEffort(const PhiPlan *plan, PetscInt method, PhiSolverType solver)
+{
+  const PhiOption *o = &plan->options[method][solver];
+
+  if (o->predicted == 0 && plan->made && method == plan->method) o = &plan->options[method][plan->solver];
+  return o->predicted > 0 ? o->counted / o->predicted : 1;
+}
+
+static PetscReal BareCost(const PhiCosts *c)
+{
+  return c->request + c->vectors * (c->vector + c->solving);
+}
+
+PetscReal PhiPlanRequestCost(const PhiPlan *plan, PetscInt method, PhiSolverType solver)
+{
+  return PhiPlanEffort(plan, method, solver) * BareCost(&plan->options[method][solver].costs);
+}
+
+static PetscBool IsCurrent(const PhiPlan *plan, PetscInt method, PetscInt solver)
+{
+  return (PetscBool)(plan->made && method == plan->method && solver == (PetscInt)plan->solver);
+}
+
+/* An option that has failed, or was dear, gets another chance in time; the later, the more often it has had one */
+void PhiPlanAge(PhiPlan *plan, PetscReal h)
+{
+  for (PetscInt m = 0; m < PHI_MOST_METHODS; m++) {
+    for (PetscInt s = 0; s < SHIFT_KINDS; s++) {
+      PhiOption *o = &plan->options[m][s];
+
+      if (o->too_long > 0 && o->too_long <= h)
+        o->too_long *= PetscPowReal(Retrying, 1 / (PetscReal)PetscMax(o->tries, 1));
+      if (!IsCurrent(plan, m, s) && o->counted > o->predicted)
+        o->counted = o->predicted * PetscPowReal(o->counted / o->predicted, Forgiving);
+    }
+  }
+}
+
+/* The cost of the coming requests */
+static PetscReal Total(const PhiPlan *plan, PetscInt method, PhiSolverType solver, PhiOutlook outlook)
+{
+  const PhiOption *o = &plan->options[method][solver];
+  const PetscReal  total =
+      outlook.requests * PhiPlanRequestCost(plan, method, solver) + outlook.renewals * o->costs.renewal;
+
+  if (IsCurrent(plan, method, solver)) return total;
+  return PetscPowRealInt(Hysteresis, plan->made + o->tries) *
+         (total + (plan->made && solver == plan->solver ? 0 : o->setup) +
+          (plan->made && method == plan->method ? 0 : o->costs.start));
+}
+
+/* What the user wants comes before what is offered unasked, and that before cost. False if no option can serve. */
+PetscBool PhiPlanChoose(const PhiPlan *plan, PhiOutlook outlook, PetscInt *method, PhiSolverType *solver,
+                        const char **why)
+{
+  PetscInt  best = -1, rivals = 0;
+  PetscReal least = 0;
+
+  for (PetscInt m = 0; m < PHI_MOST_METHODS; m++) {
+    for (PetscInt s = 0; s < SHIFT_KINDS; s++) {
+      const PhiOption *o = &plan->options[m][s];
+      PetscInt         rank;
+      PetscReal        total;
+
+      if (o->fitness == PHI_CANNOT) continue;
+      rank   = 4 * o->wanted + 2 * (o->too_long == 0 || outlook.h < o->too_long) + (o->fitness == PHI_OFFERS);
+      total  = Total(plan, m, (PhiSolverType)s, outlook);
+      rivals = rank > best ? 0 : rivals + (rank == best);
+      if (rank > best || (rank == best && total < least))
+        best = rank, least = total, *method = m, *solver = (PhiSolverType)s;
+    }
+  }
+  if (best < 4) *why = "what was asked for cannot serve this operator";
+  else *why = rivals ? "its predicted cost is the least" : "the settings and the operator leave no other";
+  return (PetscBool)(best >= 0);
+}
+
+void PhiPlanAdopt(PhiPlan *plan, PetscInt method, PhiSolverType solver, const char *why)
+{
+  PhiOption *o = &plan->options[method][solver];
+
+  plan->why = why;
+  if (IsCurrent(plan, method, solver)) return;
+  if (o->predicted == 0) {
+    const PetscReal effort = PhiPlanEffort(plan, method, solver);
+
+    o->predicted = Prior * BareCost(&o->costs);
+    o->counted   = effort * o->predicted;
+  }
+  if (!plan->made || method != plan->method) plan->credit = o->costs.start;
+  o->tries++;
+  plan->made   = PETSC_TRUE;
+  plan->method = method;
+  plan->solver = solver;
+}
+
+/* After a request for the time h, of whose counted cost `solving` went into shifted solves */
+void PhiPlanLearn(PhiPlan *plan, PetscReal counted, PetscReal solving, PetscReal h)
+{
+  PhiOption      *o     = &plan->options[plan->method][plan->solver];
+  const PetscReal ratio = plan->scale > 0 ? h / plan->scale : 1, bare = BareCost(&o->costs);
+  const PetscReal start = PetscClipInterval(counted - bare, 0, plan->credit);
+
+  plan->credit -= start;
+  o->predicted = Fading * o->predicted + bare;
+  o->counted   = Fading * o->counted + counted - start;
+  plan->waste +=
+      solving * PetscMax(0, ratio > 1 ? PetscSqrtReal(ratio / High) - 1 : PetscPowReal(ratio / Low, -NearLoss) - 1);
+}
+
+void PhiPlanFailed(PhiPlan *plan, PetscReal h)
+{
+  PhiOption *o = &plan->options[plan->method][plan->solver];
+
+  o->too_long = o->too_long > 0 ? PetscMin(o->too_long, h / 2) : h / 2;
+}
+
+/*
+  The time scale for the poles. The default pole stays until the solves that its misfit has cost would have paid for a
+  new set-up, or until one is due `anew` anyway.
+*/
+PetscReal PhiPlanScale(const PhiPlan *plan, PhiOutlook outlook, PhiPoleType poles, PetscReal factor, PetscBool anew)
+{
+  const PetscReal ratio = plan->scale > 0 ? outlook.h / plan->scale : 0;
+  const PetscBool wide  = (PetscBool)(poles == PHI_POLES_RKFIT);
+
+  if (poles != PHI_POLES_REAL) {
+    if (ratio <= TableSlack && ratio >= (wide ? WideRange : NarrowRange)) return plan->scale;
+    return PetscMin(outlook.reach, (wide ? WideAhead : NarrowAhead) * outlook.h);
+  }
+  if (ratio >= Nearest && ratio <= Farthest && !(anew && (ratio < Low || ratio > High)) &&
+      (plan->waste <= plan->options[plan->method][plan->solver].setup || outlook.requests <= Worth))
+    return plan->scale;
+  return factor * (ratio > 1 || ratio == 0 ? PetscMin(outlook.reach, Ahead * outlook.h) : outlook.h);
+}

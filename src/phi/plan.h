@@ -1,0 +1,45 @@
+/*
+  The choice of method and solver, and the placing of poles. All of it is arithmetic on predicted and counted costs: it
+  touches no vector, and a bad choice can only make a run slow.
+*/
+#ifndef EXPRK_PHI_PLAN_H
+#define EXPRK_PHI_PLAN_H
+
+#include "phi/method.h"
+
+/* A method with a solver */
+typedef struct {
+  PhiFitness fitness; /* these four are predicted anew for each plan */
+  PetscBool  wanted;  /* the user's settings allow it */
+  PhiCosts   costs;
+  PetscReal  setup;
+  PetscReal  predicted, counted; /* fading sums over its requests, whose quotient corrects the prediction */
+  PetscReal  too_long;           /* the time at which it has failed, or 0 */
+  PetscInt   tries;
+} PhiOption;
+
+typedef struct {
+  PhiOption     options[PHI_MOST_METHODS][SHIFT_KINDS];
+  PetscBool     made;
+  PetscInt      method;
+  PhiSolverType solver;
+  const char   *why;
+  PetscReal     credit; /* what is left of the start that was predicted */
+  PetscReal     scale;  /* the poles are for scale * A; 0 until they are placed */
+  PetscReal     waste;  /* the cost of solves lost because the scale does not fit the requests */
+} PhiPlan;
+
+/* The single real pole, for the operator scale * A */
+#define PHI_REAL_POLE 10.0
+
+PetscReal PhiPlanEffort(const PhiPlan *plan, PetscInt method, PhiSolverType solver);
+PetscReal PhiPlanRequestCost(const PhiPlan *plan, PetscInt method, PhiSolverType solver);
+void      PhiPlanAge(PhiPlan *plan, PetscReal h);
+PetscBool PhiPlanChoose(const PhiPlan *plan, PhiOutlook outlook, PetscInt *method, PhiSolverType *solver,
+                        const char **why);
+void      PhiPlanAdopt(PhiPlan *plan, PetscInt method, PhiSolverType solver, const char *why);
+void      PhiPlanLearn(PhiPlan *plan, PetscReal counted, PetscReal solving, PetscReal h);
+void      PhiPlanFailed(PhiPlan *plan, PetscReal h);
+PetscReal PhiPlanScale(const PhiPlan *plan, PhiOutlook outlook, PhiPoleType poles, PetscReal factor, PetscBool anew);
+
+#endif

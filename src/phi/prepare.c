@@ -1,0 +1,151 @@
+/* Gathering the numbers for a plan, and carrying it out */
+#include "phi/phiimpl.h"
+
+/* Analyzes the operators if they are new, or have been changed in place */
+PetscErrorCode PhiAnalyze(Phi phi)
+{
+  const Mat X[2] = {phi->A, phi->M};
+
+  PetscFunctionBegin;
+  PetscCheck(phi->A, PetscObjectComm((PetscObject)phi), PETSC_ERR_ORDER,
+             "There is no operator: call PhiSetOperators() first");
+  for (PetscInt k = 0; k < 2 && X[k]; k++) {
+    PetscObjectState state;
+
+    PetscCall(PetscObjectStateGet((PetscObject)X[k], &state));
+    if (state != phi->state[k]) phi->changed[k] = PETSC_TRUE;
+  }
+  if (!phi->changed[0] && !phi->changed[1]) PetscFunctionReturn(PETSC_SUCCESS);
+  {
+    const Mat mass = phi->shift.pencil.M;
+
+    PetscCall(ShiftSetOperators(&phi->shift, phi->A, phi->M, phi->P, (PetscBool)!phi->changed[1]));
+    phi->versions[0]++;
+    phi->versions[1] += phi->changed[1] || mass != phi->shift.pencil.M;
+  }
+  for (PetscInt k = 0; k < 2 && X[k]; k++) PetscCall(PetscObjectStateGet((PetscObject)X[k], &phi->state[k]));
+  phi->changed[0] = phi->changed[1] = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether a solver may be planned with. The user's choice, and after it the program's, leaves no other. */
+static PetscBool PredictSolver(Phi phi, PhiSolverType type, PetscReal xi, PetscBool foreign, ShiftCosts *costs)
+{
+  const Shift    *shift = &phi->shift;
+  const PetscBool worth = ShiftGetKind(type)->predict(shift, xi, costs), exact = ShiftGetKind(type)->exact;
+
+  if (phi->settings.solver != PHI_SOLVER_AUTO) {
+    if (!shift->pencil.solvable && phi->settings.solver != PHI_SOLVER_PROGRAM)
+      return (PetscBool)(type == PHI_SOLVER_JACOBI && worth);
+    return (PetscBool)(type == phi->settings.solver);
+  }
+  if (foreign && shift->pencil.solvable) return (PetscBool)(type == ShiftDirectType(shift));
+  if (phi->settings.pole_type != PHI_POLES_REAL)
+    return (PetscBool)(worth && !shift->failed[type] && (exact || type == PHI_SOLVER_AMG));
+  if (shift->lender.chosen && !shift->failed[PHI_SOLVER_PROGRAM]) return (PetscBool)(type == PHI_SOLVER_PROGRAM);
+  return (PetscBool)(!shift->failed[type] &&
+                     (worth || (exact && shift->pencil.solvable && type == ShiftDirectType(shift))));
+}
+
+static void PredictMethod(Phi phi, PetscInt m, const PhiOps *ops, PetscBool foreign)
+{
+  const PhiSettings *s     = &phi->settings;
+  const PetscBool    named = (PetscBool)(s->solver != PHI_SOLVER_AUTO || s->pole_type != PHI_POLES_REAL);
+  PhiCase            c     = {&phi->shift.pencil, s, phi->outlook, .asked = (PetscBool)(phi->requested == ops)};
+
+  for (PetscInt type = 0; type < SHIFT_KINDS; type++) {
+    PhiOption *o = &phi->plan.options[m][type];
+
+    o->fitness = PHI_CANNOT;
+    if (ops->pole > 0 ? !type || !PredictSolver(phi, (PhiSolverType)type, PHI_REAL_POLE / (ops->pole * phi->outlook.h),
+                                                foreign, &c.solver)
+                      : type)
+      continue;
+    o->fitness = ops->predict(&c, &o->costs);
+    o->setup   = c.solver.setup;
+    if (!phi->requested) o->wanted = (PetscBool)(ops->pole > 0 || !named);
+    else if (!phi->requested->yields) o->wanted = c.asked;
+    else o->wanted = (PetscBool)(ops->pole > 0);
+    if (phi->requested && o->fitness != PHI_CANNOT) o->fitness = c.asked ? PHI_OFFERS : PHI_CAN;
+  }
+}
+
+/* Sets the method and the solver. A factorization that wins on a guess of its fill has to win on the count too. */
+PetscErrorCode PhiChoose(Phi phi)
+{
+  const PhiOps *const *methods;
+  const PetscInt       n      = PhiGetMethods(&methods);
+  Shift               *shift  = &phi->shift;
+  PetscInt             method = 0;
+  PhiSolverType        solver = PHI_SOLVER_AUTO;
+  PetscBool            foreign;
+  const char          *why = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(((PetscObject)phi)->options, ((PetscObject)phi)->prefix, "-phi_pc_type", &foreign));
+  for (PetscInt pass = 0; pass < 2; pass++) {
+    for (PetscInt m = 0; m < n; m++) PredictMethod(phi, m, methods[m], foreign);
+    PetscCheck(
+        PhiPlanChoose(&phi->plan, phi->outlook, &method, &solver, &why), PetscObjectComm((PetscObject)phi),
+        PETSC_ERR_SUP,
+        "No method serves these settings: the paper's estimate inverts M, which has zero rows, and a shell has no "
+        "entries for complex poles. Use -phi_estimate sampled -phi_poles real");
+    if (!solver || !ShiftGetKind(solver)->exact || shift->fill || foreign) break;
+    PetscCall(ShiftCountFill(shift));
+    if (!shift->fill) break;
+  }
+  if (!phi->plan.made || method != phi->plan.method || solver != phi->plan.solver)
+    PetscCall(PetscInfo(phi, "%s with the solver %s for h = %g, at a predicted %g a request\n", methods[method]->name,
+                        PhiSolverTypes[solver], (double)phi->outlook.h,
+                        (double)PhiPlanRequestCost(&phi->plan, method, solver)));
+  PhiPlanAdopt(&phi->plan, method, solver, why);
+  if (solver) {
+    PetscBool anew = (PetscBool)(solver != shift->type);
+    PetscReal scale;
+
+    ShiftSetType(shift, solver);
+    for (ShiftSolver s = shift->solvers; s; s = s->next)
+      anew = (PetscBool)(anew || (s->current && s->stale && !methods[method]->whole));
+    scale = PhiPlanScale(&phi->plan, phi->outlook, phi->settings.pole_type, methods[method]->pole, anew);
+    if (scale != phi->plan.scale) PhiPlacePoles(phi, scale);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Plans for the coming calls of PhiEvaluate(); forecast may be NULL */
+PetscErrorCode PhiPrepare(Phi phi, PhiOutlook outlook, PhiForecast *forecast)
+{
+  const Pencil        *pencil = &phi->shift.pencil;
+  const PhiOps *const *methods;
+
+  PetscFunctionBegin;
+  PetscCall(PhiAnalyze(phi));
+  (void)PhiGetMethods(&methods);
+  phi->shift.requested = phi->settings.solver;
+  phi->outlook         = outlook;
+  phi->plans++;
+  PhiPlanAge(&phi->plan, outlook.h);
+  PetscCall(PhiChoose(phi));
+  if (forecast)
+    *forecast = (PhiForecast){methods[phi->plan.method]->whole,
+                              phi->plan.options[phi->plan.method][phi->plan.solver].costs.renewal,
+                              PencilProductCost(pencil), pencil->radius};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x is roughly (xi M + A)^-1 b for some xi that suits the plan, if that has a solver at hand. b is overwritten. */
+PetscErrorCode PhiPrecondition(Phi phi, Vec b, Vec x, PetscBool *done)
+{
+  const Reduction *reduction = &phi->shift.pencil.reduction;
+  const PetscReal  before    = phi->shift.solve_cost;
+
+  PetscFunctionBegin;
+  *done = (PetscBool)(phi->plan.solver && phi->settings.pole_type == PHI_POLES_REAL && phi->work[0]);
+  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
+  if (reduction->pins) PetscCall(VecPointwiseMult(phi->work[0], reduction->pins, b));
+  if (reduction->signs) PetscCall(VecPointwiseMult(b, b, reduction->signs));
+  PetscCall(ShiftApply(&phi->shift, PHI_REAL_POLE / phi->plan.scale, b, x));
+  if (reduction->pins) PetscCall(VecAXPY(x, 1, phi->work[0]));
+  phi->counted += phi->shift.solve_cost - before;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,122 @@
+/* Solves to a tolerance, checked, with a more robust solver to fall back on */
+#include "shift/shift.h"
+
+static const PetscReal BackwardError = 1e4 * PETSC_MACHINE_EPSILON; /* beyond this a factorization needs pivots */
+
+/* KSPPREONLY looks at no residual, so the first solve of each factorization is checked here */
+static PetscErrorCode CheckResidual(ShiftSolver solver, Vec b, Vec x)
+{
+  PetscReal residual, size, norm;
+  Mat       K;
+  Vec       r;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetOperators(solver->ksp, &K, NULL));
+  PetscCall(VecDuplicate(b, &r));
+  PetscCall(MatResidual(K, b, x, r));
+  PetscCall(VecNorm(r, NORM_INFINITY, &residual));
+  PetscCall(VecNorm(x, NORM_INFINITY, &size));
+  PetscCall(MatNorm(K, NORM_INFINITY, &norm));
+  PetscCall(VecDestroy(&r));
+  solver->checked = (PetscBool)(residual <= BackwardError * norm * size && size <= PETSC_MAX_REAL);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* *cause is NULL on success */
+static PetscErrorCode Attempt(Shift *shift, ShiftSolver solver, PetscReal rtol, Vec b, Vec x, const char **cause)
+{
+  KSPConvergedReason reason;
+  PetscInt           its;
+  PetscBool          direct;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPPREONLY, &direct));
+  rtol = PetscClipInterval(rtol / solver->margin, 100 * PETSC_MACHINE_EPSILON, solver->loosest);
+  if (!direct) PetscCall(KSPSetTolerances(solver->ksp, rtol, 0, PETSC_MAX_REAL, solver->max_it));
+  PetscCall(PetscLogEventBegin(PHI_ShiftSolve, shift->owner, 0, 0, 0));
+  PetscCall(KSPSolve(solver->ksp, b, x));
+  PetscCall(PetscLogEventEnd(PHI_ShiftSolve, shift->owner, 0, 0, 0));
+  PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
+  PetscCall(KSPGetIterationNumber(solver->ksp, &its));
+  shift->cycles += its;
+  shift->solve_cost += its * ShiftIterationCost(&shift->pencil, &solver->costs);
+  *cause = reason < 0 || (!direct && reason == KSP_CONVERGED_ITS) ? KSPConvergedReasons[reason] : NULL;
+  if (direct && !*cause && !solver->checked) {
+    PetscCall(CheckResidual(solver, b, x));
+    if (!solver->checked) *cause = "a large residual from KSPPREONLY";
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves to the next more robust solver, if there is one that the user's choice allows */
+static PetscErrorCode FallBack(Shift *shift, ShiftSolver solver, PetscBool *again)
+{
+  const PetscBool exact = ShiftGetKind(solver->type)->exact;
+
+  PetscFunctionBegin;
+  *again = (PetscBool)(solver->re != PETSC_INFINITY && shift->pencil.solvable);
+  if (!*again) PetscFunctionReturn(PETSC_SUCCESS);
+  if (exact && !solver->pivoting) solver->pivoting = shift->pivoting = PETSC_TRUE;
+  else if (!exact && shift->requested == PHI_SOLVER_AUTO) {
+    shift->failed[solver->type] = PETSC_TRUE;
+    solver->type = shift->type = ShiftDirectType(shift);
+  } else if (!exact && solver->re <= 0) {
+    solver->type = PetscDefined(HAVE_MUMPS) ? PHI_SOLVER_MUMPS : PHI_SOLVER_DIRECT;
+    shift->fallbacks++;
+  } else *again = PETSC_FALSE;
+  if (*again) PetscCall(ShiftSetUpSolver(shift, solver, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves the real (part 0) or imaginary (part 1) half between its own vector and the real form */
+static PetscErrorCode MovePart(Vec half, PetscInt part, Vec whole, ScatterMode mode)
+{
+  PetscScalar *h, *w;
+  PetscInt     n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(half, &n));
+  PetscCall(VecGetArray(whole, &w));
+  PetscCall(VecGetArray(half, &h));
+  if (mode == SCATTER_FORWARD)
+    for (PetscInt i = 0; i < n; i++) w[2 * i + part] = h[i];
+  else
+    for (PetscInt i = 0; i < n; i++) h[i] = w[2 * i + part];
+  PetscCall(VecRestoreArray(half, &h));
+  PetscCall(VecRestoreArray(whole, &w));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  x = ((re + i im) M + A)^-1 b[0], to a relative error near rtol. For a complex shift in a real build, b[1] and x[1]
+  hold the imaginary parts. If *ok is false, shift->failure says why.
+*/
+PetscErrorCode ShiftSolve(Shift *shift, PetscReal re, PetscReal im, PetscReal rtol, const Vec b[], Vec x[],
+                          PetscBool *ok)
+{
+  const PetscBool pair  = ShiftIsPair(im);
+  const char     *cause = NULL;
+  ShiftSolver     solver;
+
+  PetscFunctionBegin;
+  *ok = PETSC_TRUE;
+  if (re == PETSC_INFINITY && shift->pencil.inverse) {
+    PetscCall(VecPointwiseMult(x[0], shift->pencil.inverse, b[0]));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(ShiftGet(shift, re, im, PETSC_TRUE, &solver));
+  for (PetscBool again = PETSC_TRUE; again;) {
+    for (PetscInt k = 0; k < 2 && pair; k++) PetscCall(MovePart(b[k], k, solver->b, SCATTER_FORWARD));
+    PetscCall(Attempt(shift, solver, rtol, pair ? solver->b : b[0], pair ? solver->x : x[0], &cause));
+    if (!cause) break;
+    PetscCall(FallBack(shift, solver, &again));
+  }
+  for (PetscInt k = 0; k < 2 && pair; k++) PetscCall(MovePart(x[k], k, solver->x, SCATTER_REVERSE));
+  shift->solves++;
+  if (cause) {
+    *ok = solver->current = PETSC_FALSE;
+    shift->failure        = cause;
+    PetscCall(KSPDestroy(&solver->ksp));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,59 @@
+/* The solvers ilu and jacobi, which cost next to nothing to set up, and leave the smooth modes to the Krylov method */
+#include "shift/solvers/solvers.h"
+
+static const PetscReal Forming    = 12;  /* products that the shifted matrix and a new KSP cost */
+static const PetscReal Sweep      = 2;   /* products that two triangular solves cost */
+static const PetscReal Iterations = 6;   /* of an exact solve, times the root of the condition number */
+static const PetscReal Weakness   = 0.5; /* likewise */
+static const PetscReal MassRange  = 10;  /* the condition number of a consistent mass matrix after Jacobi */
+static const PetscReal ILUGain    = 8;   /* by which an incomplete factorization lowers Jacobi's condition number */
+
+static PetscBool Predict(const Shift *shift, PetscReal xi, PetscReal gain, ShiftCosts *c)
+{
+  const Pencil   *pencil    = &shift->pencil;
+  const PetscReal condition = 1 + ((pencil->lumped ? 0 : MassRange) + pencil->radius / PetscAbsReal(xi)) / gain;
+
+  c->setup      = Forming * PetscMax(PencilProductCost(pencil), PencilMassCost(pencil)) + 100 * COST_CALL;
+  c->apply      = 3 * PencilPassCost(pencil);
+  c->iterations = Iterations * PetscSqrtReal(condition);
+  c->weakness   = 1 + Weakness * PetscSqrtReal(condition);
+  c->quality    = 1 / condition;
+  /* Constraints have no mass that would bound the condition number */
+  return (PetscBool)(pencil->solvable ? pencil->size > SHIFT_SMALL && !pencil->singular
+                                      : gain == 1 && pencil->singular);
+}
+
+static PetscBool PredictJacobi(const Shift *shift, PetscReal xi, ShiftCosts *c)
+{
+  return Predict(shift, xi, 1, c);
+}
+
+static PetscBool PredictILU(const Shift *shift, PetscReal xi, ShiftCosts *c)
+{
+  const Pencil   *pencil  = &shift->pencil;
+  const PetscReal product = PetscMax(PencilProductCost(pencil), PencilMassCost(pencil));
+  const PetscBool worth   = Predict(shift, xi, ILUGain, c);
+
+  c->setup += (Forming + pencil->nonzeros / pencil->size) * product;
+  c->apply = Sweep * product;
+  return worth;
+}
+
+static PetscErrorCode ConfigureJacobi(Shift *shift, ShiftSolver solver, PC pc, Mat K)
+{
+  (void)solver, (void)K;
+  return PCSetType(pc, shift->pencil.solvable ? PCJACOBI : PCNONE);
+}
+
+/* The default of block Jacobi is ILU, or ICC for a matrix that is flagged symmetric */
+static PetscErrorCode ConfigureILU(Shift *shift, ShiftSolver solver, PC pc, Mat K)
+{
+  PetscFunctionBegin;
+  (void)solver, (void)K;
+  PetscCall(PCSetType(pc, shift->pencil.ranks > 1 ? PCBJACOBI : PCILU));
+  PetscCall(PCFactorSetZeroPivot(pc, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const ShiftKind ShiftJacobi = {PredictJacobi, ConfigureJacobi, PETSC_FALSE};
+const ShiftKind ShiftILU    = {PredictILU, ConfigureILU, PETSC_FALSE};

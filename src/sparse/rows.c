@@ -1,0 +1,164 @@
+/* Passes over the rows of an AIJ matrix, on its arrays: MatGetRow() would cost more than the work */
+#include "sparse/sparse.h"
+
+/* The local rows: the block on the diagonal, and on several ranks the rest */
+typedef struct {
+  PetscInt           rows, count;
+  Mat                block[2];
+  const PetscInt    *start[2], *columns[2];
+  const PetscScalar *values[2];
+} Blocks;
+
+static PetscErrorCode BlocksGet(Mat A, Blocks *b)
+{
+  PetscBool parallel, done;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)A, MATMPIAIJ, &parallel));
+  *b = (Blocks){.count = parallel ? 2 : 1, .block = {A, NULL}};
+  if (parallel) PetscCall(MatMPIAIJGetSeqAIJ(A, &b->block[0], &b->block[1], NULL));
+  for (PetscInt k = 0; k < b->count; k++) {
+    PetscCall(MatGetRowIJ(b->block[k], 0, PETSC_FALSE, PETSC_FALSE, &b->rows, &b->start[k], &b->columns[k], &done));
+    PetscCall(MatSeqAIJGetArrayRead(b->block[k], &b->values[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BlocksRestore(Blocks *b)
+{
+  PetscBool done;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < b->count; k++) {
+    PetscCall(MatSeqAIJRestoreArrayRead(b->block[k], &b->values[k]));
+    PetscCall(MatRestoreRowIJ(b->block[k], 0, PETSC_FALSE, PETSC_FALSE, NULL, &b->start[k], &b->columns[k], &done));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The entries of x that the block off the diagonal multiplies, in a vector that A keeps */
+static PetscErrorCode GatherGhosts(Mat A, Vec x, Vec *ghosts)
+{
+  const PetscInt *global;
+  VecScatter      scatter;
+  PetscInt        n;
+  Mat             outer;
+  IS              from;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)A, "exprk ghosts", (PetscObject *)ghosts));
+  PetscCall(PetscObjectQuery((PetscObject)A, "exprk scatter", (PetscObject *)&scatter));
+  if (!scatter) {
+    PetscCall(MatMPIAIJGetSeqAIJ(A, NULL, &outer, &global));
+    PetscCall(MatGetLocalSize(outer, NULL, &n));
+    PetscCall(MatCreateVecs(outer, ghosts, NULL));
+    PetscCall(ISCreateGeneral(PETSC_COMM_SELF, n, global, PETSC_USE_POINTER, &from));
+    PetscCall(VecScatterCreate(x, from, *ghosts, NULL, &scatter));
+    PetscCall(PetscObjectCompose((PetscObject)A, "exprk ghosts", (PetscObject)*ghosts));
+    PetscCall(PetscObjectCompose((PetscObject)A, "exprk scatter", (PetscObject)scatter));
+    PetscCall(PetscObjectDereference((PetscObject)*ghosts));
+    PetscCall(PetscObjectDereference((PetscObject)scatter));
+    PetscCall(ISDestroy(&from));
+  }
+  PetscCall(VecScatterBegin(scatter, x, *ghosts, INSERT_VALUES, SCATTER_FORWARD));
+  PetscCall(VecScatterEnd(scatter, x, *ghosts, INSERT_VALUES, SCATTER_FORWARD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = |A| |x|; x = NULL is all ones. With an x, the pattern of A must never change. */
+PetscErrorCode SparseBound(Mat A, Vec x, Vec y)
+{
+  Vec                parts[2] = {x, NULL};
+  const PetscScalar *a[2];
+  PetscScalar       *out;
+  Blocks             b;
+
+  PetscFunctionBegin;
+  PetscCall(BlocksGet(A, &b));
+  if (x && b.count == 2) PetscCall(GatherGhosts(A, x, &parts[1]));
+  PetscCall(ExprkGetArrays(2, parts, a));
+  PetscCall(VecGetArrayWrite(y, &out));
+  for (PetscInt k = 0; k < b.count; k++) {
+    const PetscInt    *start = b.start[k], *columns = b.columns[k];
+    const PetscScalar *values = b.values[k], *factor = a[k];
+
+    for (PetscInt i = 0; i < b.rows; i++) {
+      PetscReal sum = k ? PetscRealPart(out[i]) : 0;
+
+      if (factor)
+        for (PetscInt j = start[i]; j < start[i + 1]; j++) sum += PetscAbsScalar(values[j] * factor[columns[j]]);
+      else
+        for (PetscInt j = start[i]; j < start[i + 1]; j++) sum += PetscAbsScalar(values[j]);
+      out[i] = sum;
+    }
+  }
+  PetscCall(VecRestoreArrayWrite(y, &out));
+  PetscCall(ExprkRestoreArrays(2, parts, a));
+  PetscCall(BlocksRestore(&b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SparseRowSums(Mat A, Vec sums)
+{
+  return SparseBound(A, NULL, sums);
+}
+
+/* Whether an entry off the diagonal is other than real and at most 0 */
+PetscErrorCode SparseHasPositiveCoupling(Mat A, PetscBool *has)
+{
+  int    found = 0;
+  Blocks b;
+
+  PetscFunctionBegin;
+  PetscCall(BlocksGet(A, &b));
+  for (PetscInt k = 0; k < b.count; k++)
+    for (PetscInt i = 0; i < b.rows && !found; i++)
+      for (PetscInt j = b.start[k][i]; j < b.start[k][i + 1]; j++)
+        found |= (k || b.columns[k][j] != i) && b.values[k][j] != -PetscAbsScalar(b.values[k][j]);
+  PetscCall(BlocksRestore(&b));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &found, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)A)));
+  *has = (PetscBool)found;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets infinite and undefined entries to zero */
+PetscErrorCode SparseDropNonFinite(Mat A)
+{
+  Blocks b;
+
+  PetscFunctionBegin;
+  PetscCall(BlocksGet(A, &b));
+  for (PetscInt k = 0; k < b.count; k++) {
+    PetscScalar *values;
+
+    PetscCall(MatSeqAIJGetArray(b.block[k], &values));
+    for (PetscInt j = 0; j < b.start[k][b.rows]; j++)
+      if (!(PetscAbsScalar(values[j]) <= PETSC_MAX_REAL)) values[j] = 0;
+    PetscCall(MatSeqAIJRestoreArray(b.block[k], &values));
+  }
+  PetscCall(BlocksRestore(&b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SparseSamePattern(Mat A, Mat B, PetscBool *same)
+{
+  PetscInt first, end, a, b;
+  int      equal;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(A, &first, &end));
+  PetscCall(MatGetOwnershipRange(B, &a, &b));
+  equal = first == a && end == b;
+  for (PetscInt i = first; i < end && equal; i++) {
+    const PetscInt *left, *right;
+
+    PetscCall(MatGetRow(A, i, &a, &left, NULL));
+    PetscCall(MatGetRow(B, i, &b, &right, NULL));
+    equal = a == b && !memcmp(left, right, (size_t)a * sizeof(*left));
+    PetscCall(MatRestoreRow(A, i, &a, &left, NULL));
+    PetscCall(MatRestoreRow(B, i, &b, &right, NULL));
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &equal, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)A)));
+  *same = (PetscBool)equal;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

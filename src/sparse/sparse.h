@@ -1,0 +1,28 @@
+/* AIJ matrices made from others, and what their rows say. Nothing here knows what a matrix stands for. */
+#ifndef EXPRK_SPARSE_H
+#define EXPRK_SPARSE_H
+
+#include "sys/sys.h"
+
+/* sum.c */
+PetscErrorCode SparseHasEntries(Mat A, PetscBool *has);
+PetscErrorCode SparseSum(PetscScalar a, Mat A, PetscScalar b, Mat B, Mat *sum);
+PetscErrorCode SparseCopy(Mat A, Mat *copy);
+PetscErrorCode SparseRealForm(Mat K, PetscReal im, Mat M, Mat *C);
+
+/* rows.c; these take AIJ matrices */
+PetscErrorCode SparseRowSums(Mat A, Vec sums);
+PetscErrorCode SparseBound(Mat A, Vec x, Vec y);
+PetscErrorCode SparseHasPositiveCoupling(Mat A, PetscBool *has);
+PetscErrorCode SparseDropNonFinite(Mat A);
+PetscErrorCode SparseSamePattern(Mat A, Mat B, PetscBool *same);
+
+/* fingerprint.c: shows changes that a matrix's state does not, such as those by MatAXPY() or to the block of a nest */
+typedef struct {
+  Vec probe, image, scratch;
+} Fingerprint;
+
+PetscErrorCode FingerprintUpdate(Fingerprint *print, Mat A, PetscBool *changed);
+PetscErrorCode FingerprintReset(Fingerprint *print);
+
+#endif

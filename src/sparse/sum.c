@@ -1,0 +1,194 @@
+/*
+  Sums and copies of matrices, as AIJ with a full diagonal. Stored zeros, which a DM puts between all fields, would slow
+  every product and fill the factors, so they are dropped; so are the symmetry flags, which are a claim and not a fact.
+  The rows are merged straight into their arrays, since MatAXPY() on different patterns costs a hundred products.
+*/
+#include "sparse/sparse.h"
+
+/* Whether MatConvert() gives the entries of A without multiplying it by every unit vector */
+PetscErrorCode SparseHasEntries(Mat A, PetscBool *has)
+{
+  PetscBool nest;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATNEST, &nest));
+  PetscCall(MatHasOperation(A, MATOP_GET_ROW, has));
+  if (nest) {
+    PetscInt m, n;
+    Mat    **blocks;
+
+    *has = PETSC_TRUE;
+    PetscCall(MatNestGetSubMats(A, &m, &n, &blocks));
+    for (PetscInt i = 0; i < m * n && *has; i++)
+      if (blocks[i / n][i % n]) PetscCall(SparseHasEntries(blocks[i / n][i % n], has));
+  } else if (!*has) PetscCall(PetscObjectTypeCompareAny((PetscObject)A, has, MATIS, MATCONSTANTDIAGONAL, ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Local rows in compressed form: the block on the diagonal with local columns, and the rest with global ones */
+typedef struct {
+  PetscInt     first, end, count[2], *start[2], *columns[2];
+  PetscScalar *values[2];
+} Rows;
+
+typedef struct {
+  PetscInt           n;
+  const PetscInt    *columns;
+  const PetscScalar *values;
+} Row;
+
+static PetscErrorCode RowsDestroy(ExprkContext context)
+{
+  Rows *rows = (Rows *)ExprkContextValue(context);
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < 2; k++) PetscCall(PetscFree3(rows->start[k], rows->columns[k], rows->values[k]));
+  PetscCall(PetscFree(rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With room for `copies` times the entries of the two matrices; what stays unused is never touched */
+static PetscErrorCode RowsCreate(const Mat terms[2], PetscInt copies, Rows **rows)
+{
+  PetscInt first, end, size;
+  size_t   room;
+  MatInfo  info;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(terms[0], &first, &end));
+  PetscCall(MatGetSize(terms[0], &size, NULL));
+  room = (size_t)(end - first);
+  for (PetscInt k = 0; k < 2 && terms[k]; k++) {
+    PetscCall(MatGetInfo(terms[k], MAT_LOCAL, &info));
+    room += (size_t)info.nz_used;
+  }
+  PetscCall(PetscNew(rows));
+  **rows = (Rows){.first = copies * first, .end = copies * end};
+  for (PetscInt k = 0; k < 2; k++) {
+    const size_t entries = 1 + (k && end - first == size ? 0 : copies * room);
+
+    PetscCall(PetscMalloc3(copies * (end - first) + 1, &(*rows)->start[k], entries, &(*rows)->columns[k], entries,
+                           &(*rows)->values[k]));
+    (*rows)->start[k][0] = 0;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Row i = c_0 x_0 + c_1 x_1, where column j of x_k moves to stride j + offset_k */
+static inline void Merge(Rows *rows, PetscInt i, const Row x[2], const PetscScalar c[2], PetscInt stride,
+                         const PetscInt offset[2])
+{
+  const PetscInt first = rows->first, end = rows->end;
+  PetscInt       p = 0, q = 0, diagonal = i, inner = rows->count[0], outer = rows->count[1];
+
+  while (p < x[0].n || q < x[1].n || diagonal == i) {
+    const PetscInt left  = p < x[0].n ? stride * x[0].columns[p] + offset[0] : PETSC_MAX_INT;
+    const PetscInt right = q < x[1].n ? stride * x[1].columns[q] + offset[1] : PETSC_MAX_INT;
+    const PetscInt j     = PetscMin(PetscMin(left, right), diagonal);
+    PetscScalar    value = 0;
+
+    if (left == j) value = c[0] * x[0].values[p++];
+    if (right == j) value += c[1] * x[1].values[q++];
+    if (j == i) diagonal = PETSC_MAX_INT;
+    else if (value == 0) continue;
+    if (j >= first && j < end) rows->columns[0][inner] = j - first, rows->values[0][inner++] = value;
+    else rows->columns[1][outer] = j, rows->values[1][outer++] = value;
+  }
+  rows->start[0][i - first + 1] = rows->count[0] = inner;
+  rows->start[1][i - first + 1] = rows->count[1] = outer;
+}
+
+/* The matrix takes over the rows */
+static PetscErrorCode RowsToMat(MPI_Comm comm, Rows *r, Mat *A)
+{
+  const PetscInt m = r->end - r->first;
+  PetscMPIInt    ranks;
+  PetscContainer owner;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  if (ranks == 1) PetscCall(MatCreateSeqAIJWithArrays(comm, m, m, r->start[0], r->columns[0], r->values[0], A));
+  else
+    PetscCall(MatCreateMPIAIJWithSplitArrays(comm, m, m, PETSC_DETERMINE, PETSC_DETERMINE, r->start[0], r->columns[0],
+                                             r->values[0], r->start[1], r->columns[1], r->values[1], A));
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &owner));
+  PetscCall(PetscContainerSetPointer(owner, r));
+  PetscCall(PetscContainerSetCtxDestroy(owner, RowsDestroy));
+  PetscCall(PetscObjectCompose((PetscObject)*A, "exprk rows", (PetscObject)owner));
+  PetscCall(PetscContainerDestroy(&owner));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* c_0 X_0 + c_1 X_1, or with stride 2 the interlaced [c_0 X_0, -c_1 X_1; c_1 X_1, c_0 X_0]. X_1 = NULL is the identity. */
+static PetscErrorCode Assemble(const Mat X[2], const PetscScalar c[2], PetscInt stride, Mat *C)
+{
+  const PetscScalar one = 1;
+  Rows             *rows;
+
+  PetscFunctionBegin;
+  PetscCall(RowsCreate(X, stride, &rows));
+  for (PetscInt i = rows->first / stride; i < rows->end / stride; i++) {
+    Row x[2] = {{0, NULL, NULL}, {c[1] != 0, &i, &one}};
+
+    for (PetscInt k = 0; k < 2 && X[k]; k++) PetscCall(MatGetRow(X[k], i, &x[k].n, &x[k].columns, &x[k].values));
+    if (stride == 1) Merge(rows, i, x, c, 1, (PetscInt[2]){0, 0});
+    else {
+      Merge(rows, 2 * i, x, (PetscScalar[2]){c[0], -c[1]}, 2, (PetscInt[2]){0, 1});
+      Merge(rows, 2 * i + 1, x, c, 2, (PetscInt[2]){1, 0});
+    }
+    for (PetscInt k = 0; k < 2 && X[k]; k++) PetscCall(MatRestoreRow(X[k], i, &x[k].n, &x[k].columns, &x[k].values));
+  }
+  PetscCall(RowsToMat(PetscObjectComm((PetscObject)X[0]), rows, C));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What multigrid needs to know, and the device on which the matrix lives */
+static PetscErrorCode Inherit(Mat from, Mat to)
+{
+  MatNullSpace modes;
+  PetscInt     block;
+  PetscBool    aij, host;
+  MatType      type;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetNearNullSpace(from, &modes));
+  PetscCall(MatGetBlockSize(from, &block));
+  if (modes) PetscCall(MatSetBlockSize(to, block));
+  if (modes) PetscCall(MatSetNearNullSpace(to, modes));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)from, &aij, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscCall(MatBoundToCPU(from, &host));
+  PetscCall(MatGetType(from, &type));
+  if (aij && !host) PetscCall(MatConvert(to, type, MAT_INPLACE_MATRIX, &to));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* a A + b B, for two different matrices with entries; B = NULL is the identity */
+PetscErrorCode SparseSum(PetscScalar a, Mat A, PetscScalar b, Mat B, Mat *sum)
+{
+  Mat X[2] = {A, B};
+
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < 2 && X[k]; k++) {
+    PetscBool aij;
+
+    PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)X[k], &aij, MATSEQAIJ, MATMPIAIJ, ""));
+    if (aij) PetscCall(PetscObjectReference((PetscObject)X[k]));
+    else PetscCall(MatConvert(k ? B : A, MATAIJ, MAT_INITIAL_MATRIX, &X[k]));
+  }
+  PetscCall(Assemble(X, (PetscScalar[2]){a, b}, 1, sum));
+  PetscCall(Inherit(A, *sum));
+  PetscCall(MatDestroy(&X[0]));
+  PetscCall(MatDestroy(&X[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SparseCopy(Mat A, Mat *copy)
+{
+  return SparseSum(1, A, 0, NULL, copy);
+}
+
+/* K + i im M as a real matrix, with real and imaginary parts interlaced. Both are AIJ, or M is NULL. */
+PetscErrorCode SparseRealForm(Mat K, PetscReal im, Mat M, Mat *C)
+{
+  return Assemble((Mat[2]){K, M}, (PetscScalar[2]){1, im}, 2, C);
+}

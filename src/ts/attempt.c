@@ -1,0 +1,174 @@
+/* The one stepping loop: attempts, until one is accepted or there is no point in another */
+#include "ts/exprkimpl.h"
+
+static const PetscReal DefaultLeast = 1e-20; /* PETSc's least step; only one that the user has set excuses an error */
+static const PetscReal Sliver = 1e-3; /* the error of a step that is too short to move the time, as events leave them */
+static const PetscReal Guess  = 0.3;  /* the safety factor on an error that was only foreseen */
+static const PetscReal Impatience  = 0.1;   /* a further factor on the step with each rejection from the fourth on */
+static const PetscReal Exact       = 1e-10; /* an error that counts as none */
+static const PetscReal StagePasses = 16;    /* the vector work of a stage */
+enum { PATIENT = 3, MOST_REJECTIONS = 1000, MOST_CUTS = 1000 };
+
+/* The step that the adaptor's own rule gives */
+static PetscReal Control(TS ts, PetscReal safety)
+{
+  const TS_ExpRK *e      = (TS_ExpRK *)ts->data;
+  const PetscReal factor = safety * PetscPowReal(PetscMax(e->check.wlte, Exact), -1.0 / CheckOrder(&e->check));
+
+  return e->stages.h * PetscClipInterval(factor, ts->adapt->clip[0], ts->adapt->clip[1]);
+}
+
+static PetscErrorCode Attempt(TS ts, Verdict *verdict)
+{
+  TS_ExpRK      *e      = (TS_ExpRK *)ts->data;
+  const PetscInt before = PhiGetWork(e->phi).requests;
+
+  PetscFunctionBegin;
+  *verdict = VERDICT_PENDING;
+  CheckSetDemands(&e->check);
+  PetscCall(StagesBegin(&e->stages));
+  while (e->stages.state == STAGES_GOING && !*verdict) {
+    PetscCall(StagesAdvance(&e->stages));
+    if (e->stages.state == STAGES_GOING) PetscCall(CheckProgress(&e->check, verdict));
+  }
+  if (e->stages.state == STAGES_DONE) e->requests = PhiGetWork(e->phi).requests - before;
+  PetscCall(CheckAttempt(&e->check, verdict));
+  if (*verdict == VERDICT_MEASURED && !e->stages.scheme->classical) {
+    e->A.misfit     = e->check.misfit;
+    e->probed       = e->stages.h;
+    e->plan.missing = e->A.misfit.missing / e->stages.h;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Asks the adaptor, which also sets the next step. Some accept more than the tolerance. */
+static PetscErrorCode AskAdaptor(TS ts, PetscBool rejected, PetscBool *accept)
+{
+  TS_ExpRK       *e       = (TS_ExpRK *)ts->data;
+  const Scheme    s       = e->stages.scheme;
+  const TSAdapt   adapt   = ts->adapt;
+  const PetscReal h       = e->stages.h;
+  const PetscBool excused = (PetscBool)(adapt->always_accept || (adapt->dt_min > DefaultLeast &&
+                                                                 h < (1 + PETSC_SQRT_MACHINE_EPSILON) * adapt->dt_min));
+  PetscReal       next;
+
+  PetscFunctionBegin;
+  PetscCall(ExprkCopy(StagesSolution(&e->stages), ts->vec_sol));
+  PetscCall(TSAdaptCandidatesClear(adapt));
+  PetscCall(TSAdaptCandidateAdd(adapt, s->name, s->tableau.order, 1, 1, s->ncombinations + 1, PETSC_TRUE));
+  *accept = (PetscBool)!rejected;
+  PetscCall(TSAdaptChoose(adapt, ts, h, NULL, &next, accept));
+  if (*accept && e->check.wlte > 1 && !excused)
+    *accept = PETSC_FALSE, next = Control(ts, adapt->safety * adapt->reject_safety);
+  /* A step that moves the solution and not the time is a blow-up */
+  if (ts->ptime + h == ts->ptime && e->check.wlte > Sliver) *accept = PETSC_FALSE, next = h;
+  ts->time_step = next;
+  if (!*accept) PetscCall(ExprkCopy(e->problem.u, ts->vec_sol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After an attempt that was not accepted: shortens the step, or ends the run */
+static PetscErrorCode Recover(TS ts, Verdict verdict, PetscInt rejections)
+{
+  TS_ExpRK       *e    = (TS_ExpRK *)ts->data;
+  Checker        *c    = &e->check;
+  const PetscInt  most = ts->max_reject < 0 ? MOST_REJECTIONS : ts->max_reject;
+  const PetscReal t    = e->problem.t;
+
+  PetscFunctionBegin;
+  ts->reject++;
+  if (verdict == VERDICT_HOPELESS) ts->time_step = Control(ts, Guess);
+  if (verdict >= VERDICT_UNSOUND && c->adaptive) ts->time_step *= ts->adapt->scale_solve_failed;
+  if (c->adaptive && rejections >= PATIENT && ts->adapt->dt_min <= DefaultLeast &&
+      t + Impatience * Impatience * ts->time_step > t)
+    ts->time_step *= Impatience;
+  if (verdict == VERDICT_REFUSED)
+    PetscCall(PetscStrncpy(c->failure,
+                           "the program's domain or stage check refuses every step that was tried; try a smaller "
+                           "-ts_dt or a larger -ts_max_reject",
+                           sizeof(c->failure)));
+  else if (verdict < VERDICT_UNSOUND)
+    PetscCall(PetscSNPrintf(c->failure, sizeof(c->failure),
+                            "the error estimate is %g times the tolerance at the step %g; the solution may blow up or "
+                            "jump here. Try a smaller -ts_dt, a larger -ts_max_reject, or -ts_type bdf",
+                            (double)c->wlte, (double)e->stages.h));
+  if (rejections >= most || t + ts->time_step == t || (verdict == VERDICT_FAILED && !c->adaptive))
+    PetscCall(ExpRKStop(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Learn(TS ts, Verdict verdict, PetscBool accepted, PetscReal phi_cost)
+{
+  TS_ExpRK     *e = (TS_ExpRK *)ts->data;
+  const Stages *s = &e->stages;
+  PetscInt      size;
+  PetscMPIInt   ranks;
+  Outcome       outcome = {.h = s->h, .accepted = accepted};
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(s->U[0], &size));
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)ts), &ranks));
+  outcome.cost = s->scheme->tableau.stages *
+                 (e->problem.cost + (s->scheme->classical ? 0.5 : 1) * StagePasses * CostPass((PetscReal)size / ranks));
+  if (!s->scheme->classical)
+    outcome.cost += s->scheme->tableau.stages * e->forecast.product + PhiGetWork(e->phi).cost - phi_cost;
+  if (verdict == VERDICT_MEASURED && e->check.adaptive)
+    outcome.quality = s->h * PetscPowReal(PetscMax(e->check.wlte, Exact), -1.0 / CheckOrder(&e->check));
+  PlanLearn(&e->plan, &outcome);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Takes a step of at most ts->time_step from (t, u), and leaves it in the stages and the next one in ts->time_step. An
+  `inner` step is no business of the adaptor's. One that is fixed, or set by an event, is not shortened: if it fails, it is not *sound.
+*/
+PetscErrorCode ExpRKAdvance(TS ts, PetscReal t, Vec u, PetscBool inner, PetscBool *sound)
+{
+  TS_ExpRK       *e          = (TS_ExpRK *)ts->data;
+  Checker        *c          = &e->check;
+  const PetscBool held       = (PetscBool)(!inner && c->adaptive && ExprkEventHoldsStep(ts));
+  PetscBool       accept     = PETSC_FALSE;
+  PetscReal       intended   = ts->time_step;
+  PetscInt        rejections = 0, cuts = 0;
+
+  PetscFunctionBegin;
+  *sound     = PETSC_TRUE;
+  c->watched = (PetscBool)(ts->event && !inner && !held);
+  PetscCall(ExpRKBegin(ts, t, u));
+  for (PetscInt tries = 0; !ts->reason && !accept && *sound; tries++) {
+    const PetscReal phi_cost = PhiGetWork(e->phi).cost;
+    Verdict         verdict;
+
+    PetscCall(ExpRKPrepare(ts, rejections, (PetscBool)(tries > 0)));
+    if (ts->reason) break;
+    if (held && e->stages.h < intended) {
+      *sound = PETSC_FALSE;
+      break;
+    }
+    PetscCall(Attempt(ts, &verdict));
+    if (verdict == VERDICT_MEASURED && inner)
+      accept = (PetscBool)(c->wlte <= 1), ts->time_step = Control(ts, ts->adapt->safety);
+    else if (verdict == VERDICT_MEASURED && !(held && c->wlte > 1))
+      PetscCall(AskAdaptor(ts, (PetscBool)(rejections > 0), &accept));
+    PetscCall(Learn(ts, verdict, accept, phi_cost));
+    if (accept || verdict == VERDICT_REPEAT) continue;
+    if (held || (verdict == VERDICT_UNSOUND && !c->adaptive)) *sound = PETSC_FALSE;
+    else if (verdict == VERDICT_CUT && cuts++ < MOST_CUTS) ts->reject++;
+    else {
+      PetscCall(Recover(ts, verdict, rejections++));
+      intended = ts->time_step;
+    }
+    if (c->repeats) PetscCall(ProblemWeigh(&e->problem, e->problem.u, &c->weights));
+    c->repeats = 0;
+  }
+  if (!*sound) ts->time_step = intended;
+  if (!accept) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A step that was cut short says nothing against the rest of the one that was intended */
+  if (cuts && ts->time_step > e->stages.h) ts->time_step = PetscMax(ts->time_step, intended - e->stages.h);
+  e->restart = (PetscBool)(c->jump && e->stages.h == c->limit - t);
+  e->jumps += e->restart;
+  c->proven     = PETSC_TRUE;
+  c->resting    = e->stages.resting;
+  c->failure[0] = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,178 @@
+/* The verdict on an attempt: the tests, in their order */
+#include "ts/check/check.h"
+
+static const PetscReal MostHeld = 4; /* the factor by which A may hold a step back, with the estimate raised to match */
+static const PetscReal Unfit    = 2.5; /* that at which it has to be replaced afterwards */
+static const PetscReal Collapsed =
+    1e-3; /* a tolerance that shrinks by this within a step may be lost in the old rounding, */
+static const PetscReal Lost = 10 * PHI_FLOOR, Deepest = 1e-11; /* which is this; a deeper fall counts as this one */
+enum { MOST_REPEATS = 6 };
+
+PetscErrorCode CheckReset(Checker *c)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < CHECK_SAMPLES; i++) PetscCall(VecDestroy(&c->samples[i]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(c->work); i++) PetscCall(VecDestroy(&c->work[i]));
+  PetscCall(KSPDestroy(&c->solver));
+  *c = (Checker){.stages = c->stages, .resolution = c->resolution, .limit = PETSC_MIN_REAL, .careful = PETSC_MIN_REAL};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Between the requests of an attempt */
+PetscErrorCode CheckProgress(Checker *c, Verdict *verdict)
+{
+  PetscFunctionBegin;
+  if (!c->adaptive || c->proven || c->stages->scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
+  if (c->stages->done < 0) PetscCall(CheckMeasureSpeed(c, 1));
+  if (c->stages->done < 0) CheckSetDemands(c);
+  PetscCall(CheckForesee(c, verdict));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first time that f is undefined, the attempt is repeated with its stages guarded */
+static PetscErrorCode Undefined(Checker *c, Verdict *verdict)
+{
+  Problem *p = c->stages->problem;
+  PetscInt stage;
+
+  PetscFunctionBegin;
+  PetscCall(StagesFindUndefined(c->stages, &stage));
+  if (!stage) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSNPrintf(c->failure, sizeof(c->failure),
+                          "the program's function is not finite at the stage for t = %g; the solution may blow up or "
+                          "leave the function's domain, or the step may be too long",
+                          (double)(p->t + c->stages->scheme->c[stage] * c->stages->h)));
+  *verdict   = p->guarded ? VERDICT_UNSOUND : VERDICT_REPEAT;
+  p->guarded = PETSC_TRUE;
+  if (*verdict == VERDICT_REPEAT) PetscCall(ProblemSetProbe(p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Fail(Checker *c, const char cause[], Verdict *verdict)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscStrncpy(c->failure, cause, sizeof(c->failure)));
+  *verdict = VERDICT_FAILED;
+  PetscCall(Undefined(c, verdict));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* M may have been changed between steps, or may switch within one. Otherwise it must hold. */
+static PetscErrorCode Mass(Checker *c, Verdict *verdict)
+{
+  Stages   *s = c->stages;
+  Problem  *p = s->problem;
+  PetscBool holds;
+
+  PetscFunctionBegin;
+  PetscCall(ProblemCheckMass(p, s->end, s->h, &holds));
+  if (holds) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Undefined(c, verdict));
+  if (*verdict) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!c->new_mass) {
+    PetscCall(ProblemFindMass(p, s->h));
+    c->new_mass = PETSC_TRUE;
+    *verdict    = VERDICT_REPEAT;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(CheckFindJump(c, p->u, p->t, s->end.t, verdict));
+  if (*verdict == VERDICT_CUT && !c->adaptive) *verdict = VERDICT_UNSOUND;
+  PetscCheck(*verdict, ProblemComm(p), PETSC_ERR_SUP, PROBLEM_NOT_LINEAR);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The tolerances were set by the old solution, but the new one is the judge. If that is lost in the rounding of the old
+  one, the step is too long. If it is only far smaller, or needs another scaling, the attempt is repeated.
+*/
+static PetscErrorCode Tolerances(Checker *c, Weights *weights, PetscReal before, Verdict *verdict)
+{
+  Stages            *s        = c->stages;
+  const PhiSettings *settings = PhiGetSettings(s->phi);
+  PetscBool          loose;
+
+  PetscFunctionBegin;
+  if (s->scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
+  if (c->adaptive && weights->allowed < Collapsed * before) {
+    const PetscReal lost = Lost * c->speed * s->h / PetscMax(weights->allowed, Deepest * before);
+
+    c->wlte = PetscMax(c->wlte, lost);
+    if (lost > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  loose = (PetscBool)(c->adaptive && c->wlte <= 1 && !settings->tolerance_set &&
+                      c->atol > PetscMax(weights->allowed / 2, settings->atol));
+  if ((!loose && !weights->rescale) || c->repeats++ >= MOST_REPEATS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (weights->rescale) {
+    PetscCall(ProblemRescale(s->problem, StagesSolution(s)));
+    PetscCall(ProblemScaleOperators(s->problem, PETSC_TRUE));
+    PetscCall(ProblemWeigh(s->problem, StagesSolution(s), weights));
+    c->speed = 0;
+  }
+  c->weights = *weights;
+  *verdict   = VERDICT_REPEAT;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether A has served the step as the true Jacobian would have */
+static PetscErrorCode Operator(Checker *c, Verdict *verdict)
+{
+  Stages   *s        = c->stages;
+  PetscBool unstable = PETSC_FALSE;
+  PetscReal held     = 1;
+
+  PetscFunctionBegin;
+  if (s->scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProblemProbe(s->problem, s->end, s->h, &c->misfit));
+  if (!c->adaptive) PetscCall(CheckInstability(c, &unstable));
+  if (c->wlte <= 1 && !unstable) PetscCall(CheckHoldingBack(c, &held));
+  if (held > 1) PetscCall(PetscInfo(s->problem->ts, "A holds the step back by a factor of %g\n", (double)held));
+  c->unfit = (PetscBool)(held > Unfit);
+  if (c->adaptive)
+    c->wlte = PetscMax(held * c->wlte, PetscPowRealInt(PetscLogReal(held) / PetscLogReal(MostHeld), CheckOrder(c)));
+  else if (unstable || held > MostHeld) *verdict = VERDICT_UNSOUND;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Complete(Checker *c, Verdict *verdict)
+{
+  Stages   *s = c->stages;
+  Problem  *p = s->problem;
+  Weights   weights;
+  PetscReal before = c->weights.allowed;
+
+  PetscFunctionBegin;
+  c->wlte = -1;
+  PetscCall(ProblemWeigh(p, StagesSolution(s), &weights));
+  if (PetscIsInfOrNanReal(weights.norm))
+    PetscCall(Fail(c, "the solution overflows; check the sign of the operator, or for a blow-up", verdict));
+  else if (p->guarded || s->scheme->farthest == s->scheme->tableau.stages) PetscCall(Undefined(c, verdict));
+  if (!*verdict) PetscCall(Mass(c, verdict));
+  if (!*verdict && c->adaptive) PetscCall(CheckEstimate(c));
+  if (!*verdict) PetscCall(Tolerances(c, &weights, before, verdict));
+  if (!*verdict) PetscCall(Operator(c, verdict));
+  if (!*verdict && c->adaptive && c->wlte <= 1) PetscCall(CheckForcing(c, verdict));
+  if (!*verdict) *verdict = VERDICT_MEASURED;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After the last request of an attempt, or the one at which it has stopped */
+PetscErrorCode CheckAttempt(Checker *c, Verdict *verdict)
+{
+  Stages  *s = c->stages;
+  Problem *p = s->problem;
+
+  PetscFunctionBegin;
+  if (*verdict == VERDICT_HOPELESS) PetscCall(Undefined(c, verdict));
+  else if (s->state == STAGES_REFUSED) *verdict = VERDICT_REFUSED;
+  else if (s->state == STAGES_FAILED) PetscCall(Fail(c, PhiGetFailure(s->phi), verdict));
+  else PetscCall(Complete(c, verdict));
+  /* No step across a jump in f would be short enough, or only after many tries */
+  if (c->adaptive && (*verdict == VERDICT_HOPELESS || *verdict == VERDICT_FAILED || *verdict == VERDICT_UNSOUND ||
+                      (*verdict == VERDICT_MEASURED && c->wlte > 1))) {
+    PetscCall(CheckNeed(c, 1, c->work));
+    PetscCall(
+        VecWAXPY(c->work[0], ProblemRtol(p), p->z, p->u)); /* so that a coefficient shows where the state is zero */
+    PetscCall(CheckFindJump(c, c->work[0], p->t, p->t + s->h, verdict));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,96 @@
+/*
+  Every test that affects correctness: how wrong a step is for the program's equation, whatever A was and whatever the
+  plan chose. Nothing here asks what is cheap.
+*/
+#ifndef EXPRK_CHECK_H
+#define EXPRK_CHECK_H
+
+#include "ts/stages/stages.h"
+
+typedef enum {
+  VERDICT_PENDING,
+  VERDICT_MEASURED, /* wlte says the rest */
+  VERDICT_HOPELESS, /* given up, with a guess of wlte */
+  VERDICT_REPEAT,   /* the same step again, with what has been learned */
+  VERDICT_CUT,      /* the step has to end at `limit` */
+  VERDICT_REFUSED,  /* by the program's checks, which have shortened the step */
+  VERDICT_UNSOUND,  /* f is undefined on it, or as a fixed step it is unstable or held back; see failure */
+  VERDICT_FAILED    /* see failure */
+} Verdict;
+
+enum { CHECK_SAMPLES = 8 };
+
+typedef struct {
+  Stages   *stages;
+  PetscBool adaptive;
+  PetscBool watched; /* TS looks for events at the end of this step, which the adaptor has chosen */
+
+  /* The attempt */
+  Weights   weights;               /* that set its tolerances */
+  PetscReal atol;                  /* of its solution, for the Phi object */
+  PetscReal gaps[SCHEME_MAX_ROWS]; /* between stages at one node, by depth */
+  PetscInt  repeats;               /* within this step */
+  PetscBool new_mass;              /* M has been found again for it */
+  PetscReal wlte;                  /* its error in units of the tolerance, or -1 for a fixed step */
+  Misfit    misfit;                /* at its end */
+  PetscBool unfit;                 /* A has held it back */
+  char      failure[640];
+
+  /* What holds from step to step */
+  PetscReal speed;   /* the scaled norm of the change in u, over h */
+  PetscBool proven;  /* a step has been accepted since the run began or was restarted */
+  PetscBool resting; /* the last step had unknowns at rest */
+
+  /* The forcing */
+  PetscReal resolution, origin; /* the part of the run that is seen, and when the run began */
+  PetscReal limit, careful;     /* where this step has to end, if beyond its start; until when steps have to be short */
+  PetscBool jump;               /* f jumps at the limit */
+  Vec       samples[CHECK_SAMPLES];
+
+  KSP solver; /* for the true Jacobian */
+  Vec work[3];
+} Checker;
+
+/* check.c */
+PetscErrorCode CheckReset(Checker *c);
+PetscErrorCode CheckProgress(Checker *c, Verdict *verdict);
+PetscErrorCode CheckAttempt(Checker *c, Verdict *verdict);
+
+/* demands.c */
+void CheckSetDemands(Checker *c);
+
+/* estimate.c */
+PetscErrorCode CheckMeasureSpeed(Checker *c, PetscInt row);
+PetscErrorCode CheckForesee(Checker *c, Verdict *verdict);
+PetscErrorCode CheckEstimate(Checker *c);
+
+/* rest.c */
+PetscErrorCode CheckRest(Checker *c);
+
+/* fit.c */
+PetscErrorCode CheckOperator(Checker *c, const Linearization *A, PetscReal h, Remedy *remedy);
+
+/* hidden.c */
+PetscErrorCode CheckHoldingBack(Checker *c, PetscReal *factor);
+PetscErrorCode CheckInstability(Checker *c, PetscBool *unstable);
+
+/* forcing.c */
+PetscReal      CheckLongestStep(const Checker *c, Scheme scheme);
+PetscErrorCode CheckFindJump(Checker *c, Vec u, PetscReal from, PetscReal to, Verdict *verdict);
+PetscErrorCode CheckForcing(Checker *c, Verdict *verdict);
+
+static inline PetscErrorCode CheckNeed(Checker *c, PetscInt n, Vec v[])
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < n; i++)
+    if (!v[i]) PetscCall(VecDuplicate(c->stages->U[0], &v[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The power of h with which the estimate grows */
+static inline PetscInt CheckOrder(const Checker *c)
+{
+  return c->stages->scheme->tableau.embedded_order + 1;
+}
+
+#endif

@@ -1,0 +1,93 @@
+/* What the rows of an attempt say of its error, as long as A can be trusted */
+#include "ts/check/check.h"
+
+static const PetscReal Farther =
+    100; /* a low value of what the solution, at its larger node, was seen to add to a gap */
+static const PetscReal Hopeless  = 10;  /* a foreseen error that is not worth the dearest requests */
+static const PetscReal NearLeast = 100; /* times the least step, below which the adaptor has to decide */
+
+/* With events: where the curvature is measured, the least change that counts as a part of it, and RK4's constant */
+static const PetscReal Inside = 0.4, LeastChange = 0.2, ErrorConstant = 2e-3, Unknown = 1e3;
+
+static PetscErrorCode Distance(Checker *c, Vec a, Vec b, PetscReal *distance)
+{
+  return ProblemDistance(c->stages->problem, a, b, c->stages->problem->ts->adapt->wnormtype, distance);
+}
+
+PetscErrorCode CheckMeasureSpeed(Checker *c, PetscInt row)
+{
+  Problem *p = c->stages->problem;
+
+  PetscFunctionBegin;
+  PetscCall(VecWAXPY(p->work[0], -1, p->u, c->stages->U[row]));
+  if (p->S) PetscCall(VecPointwiseMult(p->work[0], p->work[0], p->S));
+  PetscCall(VecNorm(p->work[0], NORM_2, &c->speed));
+  c->speed = PetscIsInfOrNanReal(c->speed) ? 0 : c->speed / c->stages->h;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  The first step is a guess, often far too long, and its last requests are the dearest. Stages that share a node differ
+  by errors of rising order, from which the estimate can be foreseen well enough to give up a hopeless attempt.
+*/
+PetscErrorCode CheckForesee(Checker *c, Verdict *verdict)
+{
+  Stages       *stages = c->stages;
+  const Scheme  s      = stages->scheme;
+  const TSAdapt adapt  = stages->problem->ts->adapt;
+
+  PetscFunctionBegin;
+  if (stages->done < 0) PetscCall(PetscArrayzero(c->gaps, SCHEME_MAX_ROWS));
+  for (PetscInt i = 2; i < s->tableau.stages; i++) {
+    const PetscInt depth = s->depth[i], rest = s->tableau.embedded_order - depth + 1;
+
+    if (s->last[i] != stages->done || !s->twin[i]) continue;
+    PetscCall(Distance(c, stages->U[i], stages->U[s->twin[i]], &c->gaps[depth]));
+    if (c->gaps[depth - 1] == 0) continue;
+    c->wlte = Farther * c->gaps[depth] * PetscPowRealInt(PetscMin(c->gaps[depth] / c->gaps[depth - 1], 1), rest);
+    if (c->wlte > Hopeless && !adapt->always_accept && stages->h > NearLeast * adapt->dt_min)
+      *verdict = VERDICT_HOPELESS;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  TS looks for events at the ends of steps, and an exact step can hold any number of oscillations. So with events the
+  step is also held to what a polynomial method of order 4 would take, as judged by the solution's curvature.
+*/
+static PetscErrorCode ResolveEvents(Checker *c)
+{
+  Stages   *s       = c->stages;
+  Vec       ends[2] = {s->U[0], StagesSolution(s)}, *work = s->problem->work;
+  PetscReal change, bend;
+  PetscBool ok;
+
+  PetscFunctionBegin;
+  PetscCall(StagesDenseOutput(s, Inside, work[0], &ok));
+  if (!ok) {
+    c->wlte = PetscMax(c->wlte, Unknown);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(ExprkCombine(work[1], 2, (PetscScalar[2]){1 - Inside, Inside}, ends));
+  PetscCall(Distance(c, work[0], work[1], &bend));
+  PetscCall(Distance(c, ends[0], ends[1], &change));
+  bend *= 2 / (Inside * (1 - Inside));
+  if (bend > 0)
+    c->wlte = PetscMax(c->wlte, ErrorConstant * bend * PetscPowRealInt(bend / PetscMax(change, LeastChange * bend), 3));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets wlte */
+PetscErrorCode CheckEstimate(Checker *c)
+{
+  Stages *s = c->stages;
+
+  PetscFunctionBegin;
+  PetscCall(Distance(c, StagesSolution(s), StagesEmbedded(s), &c->wlte));
+  if (s->scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CheckRest(c));
+  if (s->resting) PetscCall(Distance(c, StagesSolution(s), StagesEmbedded(s), &c->wlte));
+  if (c->watched) PetscCall(ResolveEvents(c));
+  PetscCall(CheckMeasureSpeed(c, s->scheme->tableau.stages));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,232 @@
+/*
+  What f does in time between the stages. An exact step can be as long as the run, and would jump over any pulse; so where
+  the stages lie too far apart, f is sampled between them at a fixed state. Where it jumps, the step ends.
+*/
+#include "ts/check/check.h"
+
+static const PetscReal Overlap  = 0.95; /* of the resolution: a feature of just that length must hold a sample */
+static const PetscReal Resolved = 0.1;  /* of the highest terms of the fit, which the error estimate has judged */
+static const PetscReal Rounding = 1e3 * PETSC_MACHINE_EPSILON;
+static const PetscReal Halving = 0.75; /* a difference that shrinks below this part with half the interval is smooth, */
+enum { SMOOTH_HALVINGS = 3 };          /* if it does so this often in a row */
+enum { MOST_HALVINGS = 200 };
+enum { DEGREE = CHECK_SAMPLES - 2, JUDGED = 4 }; /* of the fit; the lowest degree that the estimate sees */
+
+/* The longest time that may go unsampled, or 0 for any */
+static PetscReal Spacing(const Checker *c)
+{
+  const PetscReal end = c->stages->problem->ts->max_time;
+
+  return end < PETSC_MAX_REAL && end > c->origin ? Overlap * c->resolution * (end - c->origin) : 0;
+}
+
+/* From the start of this step */
+PetscReal CheckLongestStep(const Checker *c, Scheme scheme)
+{
+  const PetscReal t = c->stages->problem->t;
+
+  if (c->limit > t) return c->limit - t;
+  return c->careful > t && Spacing(c) > 0 ? Spacing(c) / scheme->gap : PETSC_MAX_REAL;
+}
+
+/* With a u', so that a switch in the mass matrix shows too */
+static PetscErrorCode Sample(Checker *c, PetscReal t, Vec u, Vec r)
+{
+  Problem *p = c->stages->problem;
+
+  return ProblemResidual(p, t, u, p->rate > 0 ? p->work[2] : NULL, r);
+}
+
+static PetscErrorCode BeginSampling(Checker *c)
+{
+  Problem *p = c->stages->problem;
+
+  PetscFunctionBegin;
+  if (p->rate > 0) PetscCall(ExprkCombine(p->work[2], 1, (PetscScalar[]){1 / c->stages->h}, &p->z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The largest difference over the size of its row, without what rounding explains */
+static PetscErrorCode Difference(Checker *c, Vec x, Vec y, PetscReal *difference)
+{
+  Problem           *p    = c->stages->problem;
+  const Vec          v[4] = {x, y, p->M ? p->M_sums : p->sizes, p->A_sums};
+  const PetscScalar *a[4];
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  *difference = 0;
+  PetscCall(VecGetLocalSize(x, &n));
+  PetscCall(ExprkGetArrays(4, v, a));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal d = PetscAbsScalar(a[0][i] - a[1][i]), row = PetscRealPart(a[2][i] / c->stages->h + a[3][i]);
+
+    if (d > Rounding * PetscAbsScalar(a[0][i]) && d > *difference * row) *difference = d / row;
+  }
+  PetscCall(ExprkRestoreArrays(4, v, a));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, difference, 1, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Bisects towards the largest change of f(t, u). If that stays down to rounding in t, the step is cut there. */
+PetscErrorCode CheckFindJump(Checker *c, Vec u, PetscReal from, PetscReal to, Verdict *verdict)
+{
+  Problem  *p = c->stages->problem;
+  PetscReal whole, halves[2];
+  PetscInt  smooth = 0;
+  Vec       r[3], spare;
+
+  PetscFunctionBegin;
+  from = PetscMax(from, p->window[0]);
+  to   = PetscMin(to, p->window[1]);
+  r[0] = p->work[0], r[1] = p->work[1];
+  PetscCall(BeginSampling(c));
+  PetscCall(Sample(c, from, u, r[0]));
+  PetscCall(Sample(c, to, u, r[1]));
+  PetscCall(Difference(c, r[0], r[1], &whole));
+  if (whole == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CheckNeed(c, 1, c->samples));
+  r[2] = c->samples[0];
+  for (PetscInt count = 0; count < MOST_HALVINGS; count++) {
+    const PetscReal middle = (from + to) / 2;
+    int             later;
+
+    if (middle <= from || middle >= to) break;
+    PetscCall(Sample(c, middle, u, r[2]));
+    for (PetscInt k = 0; k < 2; k++) PetscCall(Difference(c, r[k], r[2], &halves[k]));
+    later  = halves[1] > halves[0];
+    smooth = halves[later] < Halving * whole ? smooth + 1 : 0;
+    whole  = halves[later];
+    if (smooth == SMOOTH_HALVINGS || whole == 0) PetscFunctionReturn(PETSC_SUCCESS);
+    *(later ? &from : &to) = middle;
+    spare = r[!later], r[!later] = r[2], r[2] = spare;
+  }
+  c->limit = to;
+  c->jump  = PETSC_TRUE;
+  *verdict = VERDICT_CUT;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The times, as parts of the step, that fill the gaps between the nodes; *n counts them, and theta may be NULL */
+static void FillGaps(const Checker *c, PetscInt *n, PetscReal theta[])
+{
+  const Scheme s = c->stages->scheme;
+
+  *n = 0;
+  for (PetscInt i = 1; i < s->nnodes && Spacing(c) > 0; i++) {
+    const PetscReal gap = s->nodes[i] - s->nodes[i - 1];
+    const PetscInt  parts =
+        (PetscInt)PetscCeilReal(PetscMin(gap * c->stages->h / Spacing(c), 1 / (Overlap * c->resolution)));
+
+    for (PetscInt k = 1; k < parts; k++, ++*n)
+      if (theta) theta[*n] = s->nodes[i - 1] + gap * k / parts;
+  }
+}
+
+/* The weights of the samples at the extrema of Chebyshev's polynomial, for the coefficient of that of degree k */
+static PetscReal Chebyshev(PetscInt k, PetscInt j)
+{
+  return (k % DEGREE ? 2 : 1) * (j % DEGREE ? 1 : 0.5) * PetscCosReal(PETSC_PI * k * j / DEGREE) / DEGREE;
+}
+
+/* By how much a row may differ from the fit: what adds a tolerance if nothing damps it, or what the fit leaves in doubt */
+static PetscErrorCode SetAllowance(Checker *c, Vec u, Vec allowed)
+{
+  Problem           *p    = c->stages->problem;
+  const Vec          v[4] = {p->M ? p->M_sums : p->sizes, p->A_sums, p->sizes, c->samples[0]};
+  const PetscScalar *a[4];
+  PetscScalar       *w, weights[DEGREE + 1];
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(ProblemTolerances(p, u, allowed));
+  PetscCall(VecGetLocalSize(u, &n));
+  PetscCall(ExprkGetArrays(4, v, a));
+  PetscCall(VecGetArray(allowed, &w));
+  for (PetscInt i = 0; i < n; i++)
+    w[i] = w[i] / a[2][i] * (a[0][i] != 0 ? a[0][i] / Spacing(c) : a[1][i]) + Rounding * PetscAbsScalar(a[3][i]) +
+           PETSC_MACHINE_EPSILON * a[1][i];
+  PetscCall(VecRestoreArray(allowed, &w));
+  PetscCall(ExprkRestoreArrays(4, v, a));
+  for (PetscInt k = JUDGED; k <= DEGREE; k++) {
+    for (PetscInt j = 0; j <= DEGREE; j++) weights[j] = Chebyshev(k, j);
+    PetscCall(ExprkCombine(p->work[0], DEGREE + 1, weights, c->samples));
+    PetscCall(VecAbs(p->work[0]));
+    PetscCall(VecAXPY(allowed, Resolved, p->work[0]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether f(t, u) is a polynomial over the step, as far as the samples show */
+static PetscErrorCode IsSmooth(Checker *c, Vec u, PetscInt n, const PetscReal theta[], PetscBool *smooth)
+{
+  Problem        *p                 = c->stages->problem;
+  const PetscReal h                 = c->stages->h;
+  Vec             terms[DEGREE + 2] = {p->work[0]}, allowed;
+
+  PetscFunctionBegin;
+  PetscCall(CheckNeed(c, CHECK_SAMPLES, c->samples));
+  for (PetscInt j = 0; j <= DEGREE; j++)
+    PetscCall(Sample(c, p->t + h * (1 + PetscCosReal(PETSC_PI * j / DEGREE)) / 2, u, terms[j + 1] = c->samples[j]));
+  PetscCall(SetAllowance(c, u, allowed = c->samples[DEGREE + 1]));
+  *smooth = PETSC_TRUE;
+  for (PetscInt i = 0; i < n && *smooth; i++) {
+    PetscScalar weights[DEGREE + 2] = {-1};
+    PetscReal   excess;
+
+    for (PetscInt j = 0; j <= DEGREE; j++)
+      for (PetscInt k = 0; k <= DEGREE; k++)
+        weights[j + 1] += Chebyshev(k, j) * PetscCosReal(k * PetscAcosReal(2 * theta[i] - 1));
+    PetscCall(Sample(c, p->t + theta[i] * h, u, p->work[0]));
+    PetscCall(ExprkCombine(p->work[0], DEGREE + 2, weights, terms));
+    PetscCall(VecMaxPointwiseDivide(p->work[0], allowed, &excess));
+    *smooth = (PetscBool)(excess <= 1);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Scan(Checker *c, Vec u, PetscInt n, const PetscReal theta[], Verdict *verdict)
+{
+  Problem  *p     = c->stages->problem;
+  PetscBool same  = PETSC_TRUE;
+  PetscInt  quiet = 0;
+
+  PetscFunctionBegin;
+  PetscCall(BeginSampling(c));
+  PetscCall(Sample(c, p->t, u, p->work[0]));
+  for (; quiet < n && same; quiet += same) {
+    PetscCall(Sample(c, p->t + theta[quiet] * c->stages->h, u, p->work[1]));
+    PetscCall(VecEqual(p->work[0], p->work[1], &same));
+  }
+  if (!same) PetscCall(IsSmooth(c, u, n - quiet, theta + quiet, &same));
+  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  c->careful = p->t + c->stages->h;
+  c->limit   = p->t + PetscMax(quiet ? theta[quiet - 1] * c->stages->h : 0, Spacing(c) / c->stages->scheme->gap);
+  c->jump    = PETSC_FALSE;
+  *verdict   = VERDICT_CUT;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For an attempt that is otherwise good. The state in its middle has something of all that the step turns over. */
+PetscErrorCode CheckForcing(Checker *c, Verdict *verdict)
+{
+  Stages         *s     = c->stages;
+  const PetscBool blind = (PetscBool)(s->scheme->farthest == s->scheme->tableau.stages); /* after its last stage */
+  PetscReal      *theta;
+  PetscInt        n = 0;
+
+  PetscFunctionBegin;
+  if (Overlap * s->scheme->gap * s->h > Spacing(c)) FillGaps(c, &n, NULL);
+  if (!n && !blind) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CheckNeed(c, 1, c->work));
+  PetscCall(ExprkCombine(c->work[0], 2, (PetscScalar[2]){0.5, 0.5}, (Vec[2]){s->U[0], StagesSolution(s)}));
+  if (blind)
+    PetscCall(CheckFindJump(c, c->work[0], s->problem->t + s->scheme->nodes[s->scheme->nnodes - 2] * s->h, s->end.t,
+                            verdict));
+  if (!n || *verdict == VERDICT_CUT) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(n, &theta));
+  FillGaps(c, &n, theta);
+  PetscCall(Scan(c, c->work[0], n, theta, verdict));
+  PetscCall(PetscFree(theta));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,64 @@
+/*
+  Every choice of a step that affects only its speed: the scheme, and whether a new A will pay. A plan is a function of
+  numbers, with costs in the unit of sys/cost.h. The check overrules it where the answer could suffer.
+*/
+#ifndef EXPRK_PLAN_H
+#define EXPRK_PLAN_H
+
+#include "ts/source.h"
+
+typedef enum { PACE_EXPONENTIAL, PACE_EXPLICIT, PACES } Pace;
+
+/* Before an attempt */
+typedef struct {
+  PetscBool adaptive;
+  PetscBool may_be_explicit;
+  PetscInt  rejections, steps; /* of this step, and before it */
+  PetscReal h, left;           /* the step, and how many like it are left */
+  PetscReal radius;            /* the largest rate of the equation, roughly */
+  PetscReal renewal;           /* the cost of a new A */
+  PetscReal explicit_cost;     /* of an explicit step */
+} Situation;
+
+/* After one whose error is known */
+typedef struct {
+  PetscReal h, cost;
+  PetscReal quality; /* the step that would have met the tolerance exactly */
+  PetscBool accepted;
+} Outcome;
+
+typedef enum { TRIAL_NONE, TRIAL_TAKEN, TRIAL_RENEWAL, TRIAL_SOURCE, TRIAL_LOST } Trial;
+
+/* Tests force bad plans */
+typedef enum { FORCE_NOTHING, FORCE_NEVER_RENEW, FORCE_ALWAYS_RENEW, FORCE_EXPLICIT } Force;
+
+typedef struct {
+  Force force;
+
+  /* A new A is tried when the steps since the last have cost `wait` times as much; a better source likewise */
+  PetscReal spent[2], wait[2];
+  Trial     trial;
+  Source    fallback;        /* the source before a trial */
+  PetscInt  age;             /* steps since A was taken */
+  PetscReal quality, before; /* last, and before the trial */
+  PetscReal share;           /* of the time before the trial that the new A has cost */
+  PetscReal missing;         /* the missing stiffness that the last step left, over its length */
+  PetscInt  renewals;
+
+  Pace      pace;
+  PetscReal cost[PACES], time[PACES]; /* fading sums */
+  PetscReal in_pace;                  /* the cost since the last change */
+  PetscReal last_cost[PACES];         /* of an attempt */
+  PetscInt  changes, attempts[PACES];
+  PetscReal predicted, counted; /* of all attempts */
+} Plan;
+
+void      PlanReset(Plan *plan);
+Remedy    PlanOperator(Plan *plan, const Situation *s, const Linearization *A);
+void      PlanTaken(Plan *plan, Remedy remedy, PetscBool planned, PetscBool changed);
+Pace      PlanPace(Plan *plan, const Situation *s);
+void      PlanLearn(Plan *plan, const Outcome *outcome);
+PetscReal PlanHorizon(const Situation *s);
+PetscReal PlanRenewals(const Plan *plan, const Situation *s);
+
+#endif

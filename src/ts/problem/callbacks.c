@@ -1,0 +1,98 @@
+/*
+  Which callbacks a program has, and calling its Jacobians.
+
+  Their matrices are never changed here, because callbacks keep what they wrote last. TSComputeIJacobian() is called for
+  the implicit part alone, since it would otherwise scale and shift the RHSJacobian's matrix in place.
+*/
+#include "ts/problem/problem.h"
+#include <petscdm.h>
+
+/* Without a matrix or a DM, PETSc makes a dense one */
+static PetscErrorCode CanHaveMatrices(Problem *p, PetscBool *can)
+{
+  PetscBool shell, free;
+  PetscInt  size;
+  Mat       A, P;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetJacobian(p->ts->snes, &A, &P, NULL, NULL));
+  PetscCall(PetscObjectTypeCompare((PetscObject)p->ts->dm, DMSHELL, &shell));
+  PetscCall(VecGetSize(p->u, &size));
+  PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMFFD, &free));
+  *can = (PetscBool)(P ? !free : !shell || size <= PROBLEM_DENSE_LIMIT);
+  if (*can) {
+    PetscCall(TSGetIJacobian(p->ts, NULL, &P, NULL, NULL));
+    PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMFFD, &free));
+    *can = (PetscBool)!free;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProblemGetCallbacks(Problem *p, Callbacks *has)
+{
+  TSIFunctionFn   *ifunction;
+  TSRHSFunctionFn *rhsfunction;
+  TSIJacobianFn   *ijacobian;
+  TSRHSJacobianFn *rhsjacobian;
+  PetscBool        matrices = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetIFunction(p->ts, NULL, &ifunction, NULL));
+  PetscCall(TSGetRHSFunction(p->ts, NULL, &rhsfunction, NULL));
+  PetscCall(TSGetIJacobian(p->ts, NULL, NULL, &ijacobian, NULL));
+  PetscCall(TSGetRHSJacobian(p->ts, NULL, NULL, &rhsjacobian, NULL));
+  if (ijacobian == TSComputeIJacobianDefaultColor) ijacobian = NULL, rhsjacobian = NULL;
+  if (ijacobian || rhsjacobian) PetscCall(CanHaveMatrices(p, &matrices));
+  has->only_mass = (PetscBool)(ijacobian == TSComputeIJacobianConstant || ifunction == TSComputeIFunctionLinear);
+  has->function[PART_IMPLICIT] = (PetscBool)(ifunction && !has->only_mass);
+  has->function[PART_EXPLICIT] = (PetscBool)(rhsfunction != NULL);
+  has->jacobian[PART_IMPLICIT] = (PetscBool)(matrices && ijacobian && !has->only_mass);
+  has->jacobian[PART_EXPLICIT] = (PetscBool)(matrices && rhsjacobian);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The RHSJacobian's own matrices. If it has none, they are made as TS would make them. */
+static PetscErrorCode GetExplicitMatrices(TS ts, Mat J[2])
+{
+  TSIJacobianFn *ijacobian;
+  Mat            shared[2], *own[2] = {&ts->Arhs, &ts->Brhs};
+
+  PetscFunctionBegin;
+  PetscCall(TSGetIJacobian(ts, &shared[0], &shared[1], &ijacobian, NULL));
+  for (PetscInt i = 0; i < 2; i++) {
+    if (!*own[i] && i == 1 && shared[0] == shared[1])
+      PetscCall(PetscObjectReference((PetscObject)(ts->Brhs = ts->Arhs)));
+    else if (!*own[i] && ijacobian) PetscCall(MatDuplicate(shared[i], MAT_DO_NOT_COPY_VALUES, own[i]));
+    else if (!*own[i]) PetscCall(PetscObjectReference((PetscObject)(*own[i] = shared[i])));
+    J[i] = *own[i];
+  }
+  /* An implicit type that ran before has left them scaled and shifted */
+  if (ts->rhsjacobian.reuse && ts->rhsjacobian.scale == -1) {
+    for (PetscInt i = 0; i < (J[0] == J[1] ? 1 : 2); i++) {
+      PetscCall(MatShift(J[i], -ts->rhsjacobian.shift));
+      PetscCall(MatScale(J[i], -1));
+    }
+    ts->rhsjacobian.shift = 0;
+  }
+  ts->rhsjacobian.time = PETSC_MIN_REAL; /* defeats the cache */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Calls one Jacobian at (t, u). J[0] is the operator, and J[1] its preconditioning matrix. */
+PetscErrorCode ProblemCallJacobian(Problem *p, Part part, PetscReal t, Vec u, PetscReal shift, Mat J[2])
+{
+  PetscBool free;
+  Vec       zero;
+
+  PetscFunctionBegin;
+  PetscCall(ProblemAnnounce(p, PETSC_FALSE, &t));
+  PetscCall(ProblemShow(p, 0, u, &u));
+  PetscCall(ProblemShow(p, 1, p->zero, &zero));
+  if (part == PART_IMPLICIT) PetscCall(TSGetIJacobian(p->ts, &J[0], &J[1], NULL, NULL));
+  else PetscCall(GetExplicitMatrices(p->ts, J));
+  PetscCall(PetscObjectTypeCompare((PetscObject)J[0], MATMFFD, &free));
+  if (free) J[0] = J[1];
+  if (part == PART_IMPLICIT) PetscCall(TSComputeIJacobian(p->ts, t, u, zero, shift, J[0], J[1], PETSC_TRUE));
+  else PetscCall(TSComputeRHSJacobian(p->ts, t, u, J[0], J[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

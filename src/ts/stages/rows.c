@@ -1,0 +1,116 @@
+/* From a combination of the tableau to a request, and from its outputs to rows */
+#include "ts/stages/stages.h"
+
+/* The b_k of a combination; with `base`, they also hold the terms in F and df/dt that every row has */
+static PetscErrorCode Gather(Stages *s, const Combination *combination, PetscBool base, PhiRequest *request)
+{
+  Vec S = s->problem->S, dfdt = s->scheme->tableau.rosenbrock ? s->dfdt : NULL;
+
+  PetscFunctionBegin;
+  for (PetscInt k = 1; k <= PHI_MAX_INDEX; k++) {
+    PetscScalar c[SCHEME_MAX_STAGES] = {1};
+    Vec         x[SCHEME_MAX_STAGES] = {!base ? NULL : k == 1 ? s->problem->F : k == 2 ? dfdt : NULL};
+    PetscInt    n                    = x[0] ? 1 : 0;
+
+    for (PetscInt j = 1; j < s->scheme->tableau.stages; j++)
+      if (combination->beta[k][j] != 0) c[n] = combination->beta[k][j] * PetscPowRealInt(s->h, 1 - k), x[n++] = s->D[j];
+    if (!n) continue;
+    request->p    = k;
+    request->b[k] = n == 1 && c[0] == 1 && !S ? x[0] : s->b[k];
+    if (request->b[k] == s->b[k]) PetscCall(ExprkCombine(s->b[k], n, c, x));
+    if (S) PetscCall(VecPointwiseMult(s->b[k], s->b[k], S));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With A = 0 a whole row is one sum, and the D_j of such a scheme hold the bare residuals -f_j */
+static PetscErrorCode EvaluateClassical(Stages *s, const Combination *combination, PetscReal theta, Vec U[])
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < combination->n; i++) {
+    const PetscReal time               = theta * combination->times[i];
+    PetscScalar     c[SCHEME_MAX_ROWS] = {1, s->h * time};
+    Vec             x[SCHEME_MAX_ROWS] = {s->U[0], s->problem->F};
+    PetscInt        n                  = 2;
+
+    if (!U[combination->rows[i]]) continue;
+    for (PetscInt j = 1; j < s->scheme->tableau.stages; j++) {
+      PetscReal a = 0;
+
+      for (PetscInt k = PHI_MAX_INDEX; k > 0; k--) a = (a + combination->beta[k][j]) * time / k;
+      if (a != 0) c[1] += c[n] = -s->h * a, x[n++] = s->D[j];
+    }
+    PetscCall(ExprkCombine(U[combination->rows[i]], n, c, x));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Request(Stages *s, const PhiRequest *request, PetscBool *ok)
+{
+  const PetscInt before = PhiGetWork(s->phi).iterations;
+
+  PetscFunctionBegin;
+  PetscCall(PhiEvaluate(s->phi, request, ok));
+  s->problem->ts->ksp_its += PhiGetWork(s->phi).iterations - before;
+  for (PetscInt j = 0; j < request->n && *ok && s->problem->S; j++)
+    PetscCall(VecPointwiseDivide(request->x[j], request->x[j], s->problem->S));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Evaluates a combination, at theta times its times, into the vectors U[row]: from u if `base`, else on top of them */
+PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, PetscBool base, PetscReal theta, Vec U[],
+                              PetscBool *ok)
+{
+  PetscReal  t[SCHEME_MAX_ROWS], atol[SCHEME_MAX_ROWS];
+  Vec        x[SCHEME_MAX_ROWS];
+  PetscInt   output[SCHEME_MAX_ROWS] = {0};
+  PhiRequest request                 = {.t = t, .x = x, .atol = atol, .rtol = 1, .rigor = PHI_EARLY};
+
+  PetscFunctionBegin;
+  *ok = PETSC_TRUE;
+  if (s->scheme->classical) {
+    PetscCall(EvaluateClassical(s, combination, theta, U));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  for (PetscInt i = 0; i < combination->n; i++) {
+    const PetscInt  row  = combination->rows[i];
+    const PetscReal time = theta * combination->times[i] * s->h;
+    PetscInt        j    = 0;
+
+    if (!U[row]) continue;
+    while (j < request.n && t[j] != time) j++;
+    if (j == request.n) t[j] = time, atol[j] = PETSC_MAX_REAL, x[request.n++] = s->D[row];
+    atol[j]       = PetscMin(atol[j], s->demands[row].atol);
+    output[i]     = j;
+    request.rtol  = PetscMin(request.rtol, s->demands[row].rtol);
+    request.rigor = PetscMax(request.rigor, s->demands[row].rigor);
+  }
+  if (!request.n) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Gather(s, combination, base, &request));
+  PetscCall(Request(s, &request, ok));
+  for (PetscInt i = 0; i < combination->n && *ok; i++) {
+    Vec row = U[combination->rows[i]];
+
+    if (row && base) PetscCall(VecWAXPY(row, 1, x[output[i]], s->U[0]));
+    else if (row) PetscCall(VecAXPY(row, 1, x[output[i]]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x is what a constant load makes of the step. The load is overwritten. */
+PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, Vec x, PetscBool *ok)
+{
+  const PhiRequest request = {.p     = 1,
+                              .b     = {NULL, load},
+                              .n     = 1,
+                              .t     = &s->h,
+                              .x     = &x,
+                              .rtol  = rtol,
+                              .atol  = &(PetscReal){0},
+                              .rigor = PHI_FINAL};
+
+  PetscFunctionBegin;
+  if (s->problem->S) PetscCall(VecPointwiseMult(load, load, s->problem->S));
+  PetscCall(Request(s, &request, ok));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

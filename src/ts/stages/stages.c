@@ -1,0 +1,191 @@
+/* The order of the rows, and evaluating the program at each stage */
+#include "ts/stages/stages.h"
+
+static PetscErrorCode Need(Stages *s, Vec *v)
+{
+  return *v ? PETSC_SUCCESS : ProblemCreateVector(s->problem, v);
+}
+
+/* Vectors that an earlier scheme needed are kept */
+PetscErrorCode StagesAllocate(Stages *s, Scheme scheme)
+{
+  PetscInt highest = scheme->tableau.rosenbrock ? 2 : 1;
+
+  PetscFunctionBegin;
+  s->scheme = scheme;
+  for (PetscInt i = 0; i < scheme->rows; i++) PetscCall(Need(s, &s->U[i]));
+  for (PetscInt i = 1; i < scheme->rows; i++) PetscCall(Need(s, &s->D[i]));
+  for (PetscInt i = 0; i < scheme->tableau.nterms; i++) highest = PetscMax(highest, scheme->terms[i].k);
+  for (PetscInt k = 1; k <= highest; k++) PetscCall(Need(s, &s->b[k]));
+  if (scheme->tableau.rosenbrock) PetscCall(Need(s, &s->dfdt));
+  PetscCall(Need(s, &s->D[0]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StagesReset(Stages *s)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < SCHEME_MAX_ROWS; i++) {
+    PetscCall(VecDestroy(&s->U[i]));
+    PetscCall(VecDestroy(&s->D[i]));
+    PetscCall(VecDestroy(&s->shown[i]));
+  }
+  for (PetscInt k = 0; k <= PHI_MAX_INDEX; k++) PetscCall(VecDestroy(&s->b[k]));
+  PetscCall(VecDestroy(&s->dfdt));
+  PetscCall(VecDestroy(&s->moving));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The array of stages in the program's type of vector, up to date from `first` to `end` */
+PetscErrorCode StagesShow(Stages *s, PetscInt first, PetscInt end, Vec **U)
+{
+  PetscFunctionBegin;
+  *U = s->problem->shown[0] ? s->shown : s->U;
+  for (PetscInt i = first; i < end && *U != s->U; i++) {
+    if (!s->shown[i]) PetscCall(VecDuplicate(s->problem->shown[0], &s->shown[i]));
+    PetscCall(ExprkCopy(s->U[i], s->shown[i]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The post-stage hook may change the stage */
+PetscErrorCode StagesCallHooks(Stages *s, PetscInt i, PetscReal t)
+{
+  Vec *U;
+
+  PetscFunctionBegin;
+  PetscCall(ProblemAnnounce(s->problem, PETSC_TRUE, &t));
+  if (!s->problem->ts->poststage) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StagesShow(s, i, i + 1, &U));
+  PetscCall(TSPostStage(s->problem->ts, t, i, U));
+  if (U != s->U) PetscCall(ExprkCopy(U[i], s->U[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StagesAskProgram(Stages *s, PetscInt i, PetscReal t, PetscBool *accept)
+{
+  TS  ts = s->problem->ts;
+  Vec shown;
+
+  PetscFunctionBegin;
+  PetscCall(ProblemAdmit(s->problem, t, s->U[0], s->U[i]));
+  PetscCall(ProblemShow(s->problem, 0, s->U[i], &shown));
+  PetscCall(TSAdaptCheckStage(ts->adapt, ts, t, shown, accept));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* D_i = f(t_i, U_i) - F + A (U_i - u) - (t_i - t) df/dt. The residual at the end of the step is kept in D_0. */
+static PetscErrorCode EvaluateStage(Stages *s, PetscInt i)
+{
+  const Scheme      scheme = s->scheme;
+  Problem          *p      = s->problem;
+  const PetscReal   t      = p->t + scheme->c[i] * s->h;
+  const PetscScalar c[4]   = {-1, -1, 1, p->t - t};
+  Vec               r      = i == scheme->farthest && !scheme->classical ? s->D[0] : s->D[i];
+  PetscBool         ok;
+
+  PetscFunctionBegin;
+  if (i < scheme->tableau.stages) PetscCall(StagesCallHooks(s, i, t));
+  PetscCall(StagesAskProgram(s, i, t, &ok));
+  if (!ok) {
+    s->state = STAGES_REFUSED;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (i == scheme->tableau.stages && i != scheme->farthest && !p->guarded) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProblemGuardedResidual(p, t, s->U[0], s->U[i], r));
+  if (i == scheme->farthest) s->end = (Point){t, 1, s->U[i], r};
+  if (i == scheme->tableau.stages || scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(p->work[0], -1, s->U[0], s->U[i]));
+  PetscCall(MatMult(p->A, p->work[0], p->work[1]));
+  PetscCall(ExprkCombine(s->D[i], scheme->tableau.rosenbrock ? 4 : 3, c, (Vec[4]){r, p->F, p->work[1], s->dfdt}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StagesBegin(Stages *s)
+{
+  PetscFunctionBegin;
+  s->state   = STAGES_GOING;
+  s->done    = -2;
+  s->resting = PETSC_FALSE;
+  s->end.r   = NULL;
+  s->whole   = (PetscBool)(s->scheme->plain && (s->whole || s->scheme->classical));
+  if (s->scheme->tableau.rosenbrock) PetscCall(ProblemTimeDerivative(s->problem, s->h, s->dfdt));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Evaluates the next combination, and the stages that it completes. Fresh spaces are cheapest if the large term in F is
+  evaluated once for all rows, and the small ones in D apart from it. A kept basis is cheapest if each request is a whole
+  row, which is near the solution.
+*/
+PetscErrorCode StagesAdvance(Stages *s)
+{
+  const Scheme   scheme = s->scheme;
+  const PetscInt stages = scheme->tableau.stages, index = s->done + 1;
+  Combination    first = {.n = 0};
+  Vec            U[SCHEME_MAX_ROWS];
+  PetscBool      ok;
+
+  PetscFunctionBegin;
+  for (PetscInt row = 1; row < scheme->rows; row++) {
+    U[row] = row <= stages || s->embedded ? s->U[row] : NULL;
+    if (!s->whole || scheme->last[row] < 0) first.rows[first.n] = row, first.times[first.n++] = scheme->c[row];
+  }
+  PetscCall(StagesEvaluate(s, index < 0 ? &first : &scheme->combinations[index], (PetscBool)(index < 0 || s->whole), 1,
+                           U, &ok));
+  if (!ok) {
+    s->state = STAGES_FAILED;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  s->done = index;
+  for (PetscInt i = 1; i < stages && s->state == STAGES_GOING; i++)
+    if (scheme->last[i] == index) PetscCall(EvaluateStage(s, i));
+  if (s->state != STAGES_GOING || index < scheme->ncombinations - 1) PetscFunctionReturn(PETSC_SUCCESS);
+  s->state = STAGES_DONE;
+  PetscCall(EvaluateStage(s, stages));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first row at whose finite state f is not finite, or 0. A Phi object that was given a NaN cannot know where from. */
+PetscErrorCode StagesFindUndefined(Stages *s, PetscInt *stage)
+{
+  const Scheme scheme = s->scheme;
+
+  PetscFunctionBegin;
+  *stage = 0;
+  for (PetscInt i = 1; i <= scheme->tableau.stages && !*stage; i++) {
+    const PetscBool solution = (PetscBool)(i == scheme->tableau.stages);
+    PetscReal       norms[2];
+
+    if (scheme->last[i] > s->done ||
+        (solution && (s->state != STAGES_DONE || (i != scheme->farthest && !s->problem->guarded))))
+      continue;
+    PetscCall(VecNorm(solution && i == scheme->farthest ? s->end.r : s->D[i], NORM_1, &norms[0]));
+    if (!PetscIsInfOrNanReal(norms[0])) continue;
+    PetscCall(VecNorm(s->U[i], NORM_2, &norms[1]));
+    if (!PetscIsInfOrNanReal(norms[1])) *stage = i;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The solution's own combinations, taken at a fraction of the step */
+PetscErrorCode StagesDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *ok)
+{
+  const Scheme    scheme             = s->scheme;
+  const PetscInt  row                = scheme->tableau.stages;
+  const PetscBool whole              = (PetscBool)(scheme->plain && scheme->last[row] >= 0);
+  Vec             U[SCHEME_MAX_ROWS] = {NULL};
+
+  PetscFunctionBegin;
+  U[row] = u;
+  *ok    = PETSC_TRUE;
+  if (!whole)
+    PetscCall(StagesEvaluate(s, &(Combination){.n = 1, .rows = {row}, .times = {1}}, PETSC_TRUE, theta, U, ok));
+  for (PetscInt index = 0; index < scheme->ncombinations && *ok; index++)
+    PetscCall(StagesEvaluate(s, &scheme->combinations[index], whole, theta, U, ok));
+  if (!s->resting) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAXPY(u, -1, s->U[0]));
+  PetscCall(VecPointwiseMult(u, u, s->moving));
+  PetscCall(VecAXPY(u, 1, s->U[0]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

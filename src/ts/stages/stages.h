@@ -1,0 +1,63 @@
+/* One attempt at a step, for any tableau, and dense output from it. It computes what it is told to, and judges nothing. */
+#ifndef EXPRK_STAGES_H
+#define EXPRK_STAGES_H
+
+#include "phi/phi.h"
+#include "ts/problem/problem.h"
+#include "ts/schemes/scheme.h"
+
+/* How well a row has to be computed */
+typedef struct {
+  PetscReal atol, rtol;
+  PhiRigor  rigor;
+} Demand;
+
+typedef enum {
+  STAGES_GOING,
+  STAGES_DONE,
+  STAGES_REFUSED, /* by the program's checks, which have shortened ts->time_step */
+  STAGES_FAILED   /* in the Phi object */
+} StagesState;
+
+typedef struct {
+  Problem *problem;
+  Phi      phi;
+
+  /* Set for each attempt */
+  Scheme    scheme;
+  PetscReal h;
+  PetscBool embedded; /* the embedded solution is wanted */
+  PetscBool whole;    /* each request is a whole row, rather than the term in F apart from those in D */
+  Demand    demands[SCHEME_MAX_ROWS];
+
+  /* Row 0 holds u. D_i doubles as the output of requests until stage i is evaluated. */
+  Vec U[SCHEME_MAX_ROWS], D[SCHEME_MAX_ROWS], b[PHI_MAX_INDEX + 1], dfdt;
+  Vec shown[SCHEME_MAX_ROWS]; /* the U as nests, for a program that has those */
+
+  StagesState state;
+  PetscInt    done;    /* the last combination that was evaluated; -1 stands for the term in F */
+  Point       end;     /* the state at the end of the step at which f has been evaluated */
+  Vec         moving;  /* 0 for unknowns that the step leaves at rest, and 1 for the others, */
+  PetscBool   resting; /* if there are any */
+} Stages;
+
+#define StagesSolution(s) ((s)->U[(s)->scheme->tableau.stages])
+#define StagesEmbedded(s) ((s)->U[(s)->scheme->tableau.stages + 1])
+
+/* stages.c */
+PetscErrorCode StagesAllocate(Stages *s, Scheme scheme);
+PetscErrorCode StagesReset(Stages *s);
+PetscErrorCode StagesShow(Stages *s, PetscInt first, PetscInt end, Vec **U);
+PetscErrorCode StagesCallHooks(Stages *s, PetscInt i, PetscReal t);
+PetscErrorCode StagesAskProgram(Stages *s, PetscInt i, PetscReal t, PetscBool *accept);
+PetscErrorCode StagesBegin(Stages *s);
+PetscErrorCode StagesAdvance(Stages *s);
+PetscErrorCode StagesFindUndefined(Stages *s, PetscInt *stage);
+PetscErrorCode StagesDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *ok);
+
+/* rows.c */
+PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, PetscBool base, PetscReal theta, Vec U[],
+                              PetscBool *ok);
+PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, Vec x, PetscBool *ok);
+
+#endif

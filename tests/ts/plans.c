@@ -1,0 +1,91 @@
+/* The plan of a step, played against made-up problems that are numbers alone */
+// TEST
+#include "ts/plan/plan.h"
+#include "check.h"
+
+/* An exponential step costs 1, and is 1 / (1 + aging * the age of A) long; `better` times that with the next source */
+typedef struct {
+  PetscReal aging, renewal, better;
+  PetscReal radius, explicit_cost, explicit_step; /* 0 rules explicit steps out */
+} World;
+
+typedef struct {
+  PetscReal rate; /* cost over time */
+  PetscInt  renewals, explicit_steps, changes;
+  Source    source;
+} Score;
+
+enum { STEPS = 2000 };
+
+static Score Play(World w)
+{
+  Linearization A     = {SOURCE_IMPLICIT};
+  Score         score = {0};
+  Plan          plan  = {FORCE_NOTHING};
+  PetscReal     cost = 0, time = 0, h = 1, age = 0;
+
+  PlanReset(&plan);
+  for (PetscInt step = 0; step < STEPS; step++) {
+    const Situation s = {
+        PETSC_TRUE, (PetscBool)(w.explicit_cost > 0), 0, step, h, STEPS - step, w.radius, w.renewal, w.explicit_cost};
+    const Pace before = plan.pace, pace = PlanPace(&plan, &s);
+    Remedy     remedy;
+
+    A.fresh          = PETSC_FALSE;
+    A.misfit.missing = w.better > 0 && A.source == SOURCE_IMPLICIT ? 1 : 0.1;
+    plan.missing     = A.misfit.missing / h;
+    while (pace == PACE_EXPONENTIAL && (remedy = PlanOperator(&plan, &s, &A))) {
+      A.source = remedy == REMEDY_BETTER ? SOURCE_PROGRAM : remedy == REMEDY_BACK ? plan.fallback : A.source;
+      A.last   = (PetscBool)(A.source == SOURCE_PROGRAM);
+      A.fresh  = PETSC_TRUE;
+      PlanTaken(&plan, remedy, PETSC_TRUE, PETSC_TRUE);
+      age = 0, cost += w.renewal, score.renewals++;
+    }
+    h = pace == PACE_EXPLICIT ? PetscMin(w.explicit_step, 3 / w.radius)
+                              : (A.source == SOURCE_PROGRAM ? w.better : 1) / (1 + w.aging * age++);
+    PlanLearn(&plan, &(Outcome){h, pace == PACE_EXPLICIT ? w.explicit_cost : 1, h, PETSC_TRUE});
+    cost += pace == PACE_EXPLICIT ? w.explicit_cost : 1, time += h;
+    score.explicit_steps += pace == PACE_EXPLICIT;
+    score.changes += pace != before;
+  }
+  score.rate   = cost / time;
+  score.source = A.source;
+  return score;
+}
+
+/* The cost of a unit of time if A is renewed at the best fixed interval */
+static PetscReal BestRate(World w)
+{
+  PetscReal best = PETSC_MAX_REAL, time = 0;
+
+  for (int k = 1; k <= STEPS; k++) {
+    time += 1 / (1 + w.aging * (k - 1));
+    best = PetscMin(best, (k + w.renewal) / time);
+  }
+  return best;
+}
+
+int main(int argc, char **argv)
+{
+  const PetscReal agings[] = {0, 0.01, 0.1, 1}, renewals[] = {0.1, 1, 10};
+  Score           score;
+
+  PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+  for (int i = 0; i < 12; i++) {
+    const World w = {agings[i % 4], renewals[i / 4], .radius = 1};
+
+    CheckBelow(Play(w).rate, 1.25 * BestRate(w));
+  }
+  Check(Play((World){0, 1, 5, 1}).source == SOURCE_PROGRAM);
+  score = Play((World){0, 1, 1.1, 1});
+  Check(score.source == SOURCE_IMPLICIT && score.rate < 1.05);
+
+  score = Play((World){0, 1, 0, 0.1, 0.1, 0.5});
+  Check(score.explicit_steps > STEPS - 5 && score.changes == 1);
+  Check(Play((World){0, 1, 0, 1000, 0.1, 0.5}).explicit_steps == 0);
+  /* Accuracy holds explicit steps far shorter than the plan could know */
+  score = Play((World){0, 1, 0, 0.1, 0.1, 0.02});
+  Check(score.changes > 0 && score.changes < 25 && score.rate < 1.05);
+  PetscCall(PetscFinalize());
+  return 0;
+}
