@@ -232,7 +232,7 @@ def render(paths: list[pathlib.Path], output: pathlib.Path, writer: Optional[str
 
 
 def render_observables(source: pathlib.Path, output: pathlib.Path, style: Style) -> None:
-    """A panel for each species, with its mean between its extremes and its chosen nodes; and one for each other column."""
+    """A panel for each species, with its mean, extremes and chosen nodes; and one for each other column."""
     with open(source, newline="", encoding="utf-8", errors="replace") as file:
         rows = list(csv.reader(file))
     if len(rows) < 2 or rows[0][:1] != ["time"]:
@@ -279,7 +279,7 @@ def plot(source: pathlib.Path, output: pathlib.Path, time: Optional[float], styl
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="exprk-plot", description=__doc__)
-    parser.add_argument("file", type=pathlib.Path, help="a series (.pvd), a snapshot (.vti, .vtu) or observables (.csv)")
+    parser.add_argument("file", type=pathlib.Path, help="a series (.pvd), snapshot (.vti, .vtu) or observables (.csv)")
     parser.add_argument("-o", "--output", type=pathlib.Path, metavar="FILE",
                         help=f".png, .pdf or .svg shows up to {PANELS} times; .gif or .mp4 plays all "
                              "(default: the input's name with .png)")

@@ -4,6 +4,9 @@ import re
 import shlex
 import subprocess
 
+import numpy as np
+import PIL.Image
+
 import support
 
 README = (support.ROOT / "README.md").read_text()
@@ -24,7 +27,14 @@ def test_commands(tmp):
             support.run(words[3], words[4:], words[2], cwd=tmp)
         elif words != ["make", "test"]:
             subprocess.run(words, cwd=tmp, check=True, capture_output=True)
-    assert (tmp / "u.png").exists()
+    pixels = np.asarray(PIL.Image.open(tmp / "u.png").convert("L"), float)
+    height, width = pixels.shape
+    assert pixels[height // 4:3 * height // 4, int(0.78 * width):int(0.88 * width)].std() > 25  # the last panel
+
+
+def test_the_printed_model_is_the_one_that_runs(tmp):
+    for page in README, (support.ROOT / "docs" / "driver.md").read_text():
+        assert f"```\n{(support.ROOT / 'models' / 'schnakenberg.model').read_text()}```" in page
 
 
 def test_links(tmp):

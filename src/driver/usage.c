@@ -21,7 +21,7 @@ const char help[] = "Usage: [mpiexec -n RANKS] exprk [OPTION...]    Solves u' = 
                     "  -checkpoint_interval SECONDS  -wall_time H:M:S  -restart FILE\n"
                     "  -ts_max_time T  -ts_rtol R  -ts_atol A  -ts_dt H  -ts_type exprk|bdf|...\n"
                     "Examples:\n"
-                    "  exprk -model schnakenberg -output u.pvd -output_interval 0.5\n"
+                    "  exprk -model schnakenberg -output u.pvd -output_interval 5\n"
                     "  exprk -model heat -graph roads.csv -initial start.csv -output end.csv\n"
                     "Exit status: 0 finished, 75 stopped with a checkpoint, 1 failed.\n"
                     "All of PETSc's options apply; \"exprk -help | less\" lists them. See --version.\n";

@@ -36,7 +36,8 @@ def test_only_a_terminal_gets_a_redrawn_line(tmp):
     shown = os.read(master, 65536).decode()
     os.close(master)
     os.close(slave)
-    assert "progress:  25%" in shown and "dt = 0.25\r\033[K" in shown and "left" not in shown.split("progress:  50%")[0], shown
+    assert "progress:  25%" in shown and "dt = 0.25\r\033[K" in shown, shown
+    assert "left" not in shown  # four steps are too few for an estimate
 
 
 def test_meaningless_parameters(tmp):
@@ -90,7 +91,8 @@ def test_no_circle_among_the_files(tmp):
         included = re.findall(r'#include "(.*)"', path.read_text())
         assert all(name.startswith("driver/") or "/" not in name or name == "sys/compat.h" for name in included), path
         needs[path] = {source.parent / name if "/" in name else path.parent / name for name in included}
-    tables = {path: subprocess.run(["nm", "-Pg", support.BUILD / "obj" / path.relative_to(support.ROOT).with_suffix(".o")],
+    objects = support.BUILD / "obj" / "src" / "driver"
+    tables = {path: subprocess.run(["nm", "-Pg", objects / path.relative_to(source).with_suffix(".o")],
                                    capture_output=True, text=True, check=True).stdout for path in source.rglob("*.c")}
     for path, table in tables.items():
         home |= {name: path for name in re.findall(r"^(\w+) [^U]", table, re.M)}

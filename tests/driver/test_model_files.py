@@ -98,7 +98,8 @@ def test_sir_on_a_network_with_observables_across_a_restart(tmp):
     def derivative(t, u):
         s, i, r = u.reshape(-1, 3).T
         cases = 2 * s * i / (s + i + r)
-        return (np.column_stack([-cases, cases - 0.1 * i, 0.1 * i]) - 0.01 * (1 + t) * laplacian @ u.reshape(-1, 3)).ravel()
+        travel = -0.01 * (1 + t) * laplacian @ u.reshape(-1, 3)
+        return (np.column_stack([-cases, cases - 0.1 * i, 0.1 * i]) + travel).ravel()
 
     problem = (f"-model sir -graph g.csv {drive.TIGHT} -observe o.csv -observe_interval 1 -observe_nodes 390,0 -set "
                "'beta=2,travel=0.01*(1+t),observe.spread=sqrt(mean((I-mean(I))^2)),observe.k=max(degree*(node==70))'")
@@ -122,6 +123,14 @@ def test_a_front_of_fisher_has_its_speed(tmp):
     drive.run(tmp, "-model fisher-kpp -observe o.csv -observe_interval 10 -ts_rtol 1e-6 -ts_atol 1e-12")
     front = drive.read_csv(tmp / "o.csv")[1][:, -1]
     drive.assert_close((front[4] - front[3]) / 10, 2 - 0.15 * np.log(4 / 3), 0.02)
+
+
+def test_a_files_tolerance_yields_to_either_option(tmp):
+    write(tmp, "u.reaction = -u\nu.initial = 1\ntime.tolerance = 1e-2\nU.diffusion = 1")
+    errors = [abs(drive.solve(tmp, "-model m -grid 3 -ts_type rk" + args)[0] - np.exp(-1))
+              for args in ("", " -ts_rtol 1e-8")]
+    assert errors[0] > 1e-5 and errors[1] < 1e-7, errors
+    assert "the species U never changes" in drive.run(tmp, "-model m -grid 3 -ts_max_time 0")
 
 
 def test_faults_that_show_only_on_the_domain(tmp):

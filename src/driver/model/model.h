@@ -146,8 +146,8 @@ struct Model {
   PetscInt      fields;
   Species      *species; /* their names are in the scope */
   Scope        *scope;
-  Box           box; /* 0 for a dimension or a number of cells that is left to the command */
-  PetscReal     end, step;
+  Box           box;                  /* 0 for a dimension or a number of cells that is left to the command */
+  PetscReal     end, step, tolerance; /* the last may be 0 */
   int           observables;
   Formula     **observable;
   int           lines;

@@ -5,9 +5,9 @@
 enum { DIFFUSION, REACTION, INITIAL, VELOCITY, BOUNDARY };
 
 /* The lines domain.* and time.*, with the most values that each takes */
-enum { AXIS_X, DIM = 3, GRID, END, STEP, CONSTANTS };
-#define CONSTANT_KEYS "domain.x|domain.y|domain.z|domain.dim|domain.grid|time.end|time.step"
-static const int lengths[CONSTANTS] = {2, 2, 2, 1, 3, 1, 1};
+enum { AXIS_X, DIM = 3, GRID, END, STEP, TOLERANCE, CONSTANTS };
+#define CONSTANT_KEYS "domain.x|domain.y|domain.z|domain.dim|domain.grid|time.end|time.step|time.tolerance"
+static const int lengths[CONSTANTS] = {2, 2, 2, 1, 3, 1, 1, 1};
 
 typedef struct {
   Model   *model;
@@ -136,7 +136,7 @@ static PetscErrorCode TakeConstants(const Reader *reader)
       if (c < DIM) (k ? box->upper : box->lower)[c] = x;
       else if (c == DIM) box->dim = (PetscInt)x;
       else if (c == GRID) box->cells[k] = (PetscInt)x;
-      else *(c == END ? &model->end : &model->step) = x;
+      else *(c == END ? &model->end : c == STEP ? &model->step : &model->tolerance) = x;
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -126,6 +126,12 @@ PetscErrorCode ParserCheckFunction(const Scope *scope, const Formula *f, const c
 PetscErrorCode ParserCompile(const Scope *scope, Formula *f)
 {
   PetscFunctionBegin;
+  /* As constants, parameters are folded into their neighbours. The parser's folding of && and || rounds them, though. */
+  for (int k = 0; k < f->needs && !strpbrk(f->text, "&|"); k++) {
+    if (f->need[k]->uses) continue;
+    mupRemoveVar(f->parser, f->need[k]->name);
+    mupDefineConst(f->parser, f->need[k]->name, f->need[k]->value);
+  }
   mupSetExpr(f->parser, f->text);
   f->value = mupEval(f->parser);
   if (!mupError(f->parser)) PetscFunctionReturn(PETSC_SUCCESS);

@@ -66,6 +66,7 @@ PetscErrorCode WatchFromOptions(const Settings *s, Watch *watch)
   (void)sigaction(SIGUSR1, &action, NULL);
   action.sa_flags |= SA_RESETHAND; /* a second Ctrl-C does not wait for the step */
   (void)sigaction(SIGINT, &action, NULL);
+  (void)signal(SIGPIPE, SIG_IGN); /* Ctrl-C also ends a tee that takes the output */
   (void)signal(SIGXFSZ, SIG_IGN); /* so that a file over the limit is an error that is reported */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,7 +3,7 @@
 #include "problem.h"
 
 /* The peak of runs with the default options, for each unknown and by dimension; docs/driver.md has the method */
-static const double bytes_per_unknown[] = {0, 1000, 1500, 2500};
+static const double bytes_per_unknown[] = {0, 900, 2200, 1300};
 
 static PetscErrorCode CheckSize(const Model *model)
 {

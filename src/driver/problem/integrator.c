@@ -59,6 +59,7 @@ static PetscErrorCode CheckNumbers(void)
 PetscErrorCode IntegratorCreate(const Settings *s, Domain *domain, Vec u, System *system, TS *ts)
 {
   PetscReal atol, rtol;
+  PetscBool given;
 
   PetscFunctionBegin;
   PetscCall(TSCreate(PETSC_COMM_WORLD, ts));
@@ -69,7 +70,11 @@ PetscErrorCode IntegratorCreate(const Settings *s, Domain *domain, Vec u, System
   PetscCall(TSSetMaxTime(*ts, s->model.end));
   PetscCall(TSSetTimeStep(*ts, s->model.step));
   PetscCall(TSSetExactFinalTime(*ts, TS_EXACTFINALTIME_MATCHSTEP));
-  PetscCall(TSSetTolerances(*ts, DEFAULT_TOLERANCE, NULL, DEFAULT_TOLERANCE, NULL));
+  /* A loose tolerance from a model's file must not undo a tight one of the other kind */
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_rtol", &given));
+  if (!given) PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_atol", &given));
+  atol = s->model.tolerance > 0 && !given ? s->model.tolerance : DEFAULT_TOLERANCE;
+  PetscCall(TSSetTolerances(*ts, atol, NULL, atol, NULL));
   /* The paper's step is long for a first Newton iteration; a failure shortens it */
   PetscCall(TSSetMaxSNESFailures(*ts, -1));
   PetscCall(TSSetFromOptions(*ts));

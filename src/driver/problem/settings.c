@@ -138,6 +138,23 @@ static PetscErrorCode CheckFit(const Settings *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A slip in a species' name makes another species, which has just that line */
+static void WarnOfIdleSpecies(const Settings *s)
+{
+  const Model *model = &s->model;
+
+  for (PetscInt f = 0; f < model->fields && model->fields > 1 && !model->built_in; f++) {
+    const Species *species = &model->species[f];
+    PetscBool      fed     = (PetscBool)(species->initial || *s->initial);
+
+    for (int side = 0; side < 6; side++)
+      if (species->wall[side].data) fed = PETSC_TRUE;
+    if (!species->reaction &&
+        !(fed && (species->diffusion || species->velocity[0] || species->velocity[1] || species->velocity[2])))
+      Warn("%s: the species %s never changes; is its name misspelt?", model->name, model->scope->field[f]);
+  }
+}
+
 PetscErrorCode SettingsFromOptions(Settings *s)
 {
   const char *name, *changes;
@@ -160,5 +177,6 @@ PetscErrorCode SettingsFromOptions(Settings *s)
   PetscCall(OptionsGetPath("-checkpoint", s->checkpoint));
   PetscCall(OptionsGetPath("-restart", s->restart));
   PetscCall(CheckFit(s));
+  WarnOfIdleSpecies(s);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
