@@ -55,6 +55,7 @@ PetscErrorCode FailureInitialize(void)
   }
   PetscCall(PetscPushErrorHandler(KeepMessage, NULL));
   handling = PETSC_TRUE;
+  errno    = 0; /* whatever the start of MPI has left there */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

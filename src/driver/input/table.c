@@ -56,7 +56,7 @@ static PetscErrorCode MakePlan(const char path[], const Sheet *sheet, const Node
   if (plan->names < 0 && indexed && !first) plan->names = 0;
   for (int j = first; j < sheet->columns; j++)
     if (j != plan->names && !(indexed && !j)) plan->column[plan->count++] = j;
-  for (int k = 0; k < wanted->most; k++) {
+  for (int k = 0; k < wanted->most && sheet->heading; k++) {
     const int j = FindHeading(sheet, wanted->heading[k]);
 
     InputCheck(j < 0 || (k < plan->count && plan->column[k] == j) || plan->count < wanted->fewest, path,

@@ -112,8 +112,8 @@ void WriteHDF5(FILE *file, const void *ctx)
   if (bytes && H5Fget_file_image(image, bytes, size) != size) size = 0;
   (void)H5Fclose(image);
   (void)H5Pclose(access);
-  errno = ENOMEM;
-  if (bytes) (void)fwrite(bytes, 1, size, file);
+  if (bytes && size > 0) (void)fwrite(bytes, 1, size, file);
+  else errno = ENOMEM;
   free(bytes);
 }
 #endif

@@ -28,7 +28,7 @@ Site BoxLocate(const Box *box, const PetscInt at[3])
   Site site = {.index = (double)(at[0] + box->cells[0] * (at[1] + box->cells[1] * at[2]))};
 
   site.node = site.index;
-  for (int d = 0; d < box->dim; d++)
+  for (int d = 0; d < PetscMin(box->dim, 3); d++)
     site.x[d] = box->lower[d] + (box->upper[d] - box->lower[d]) * (at[d] + 0.5) / box->cells[d];
   return site;
 }
