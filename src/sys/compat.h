@@ -29,9 +29,11 @@ typedef PetscReal        ExprkEventValue;
 
 /* Whether the event handler has set the step, and the adaptor would accept anything; it needs tsimpl.h */
 #if PETSC_VERSION_LT(3, 21, 0)
-  #define ExprkEventHoldsStep(ts) ((ts)->event && (ts)->event->status != TSEVENT_NONE)
+  #define ExprkEventHoldsStep(ts)    ((ts)->event && (ts)->event->status != TSEVENT_NONE)
+  #define ExprkEventIndicator(event) (event)->eventhandler
 #else
-  #define ExprkEventHoldsStep(ts) ((ts)->event && (ts)->event->processing)
+  #define ExprkEventHoldsStep(ts)    ((ts)->event && (ts)->event->processing)
+  #define ExprkEventIndicator(event) (event)->indicator
 #endif
 
 #if PETSC_VERSION_LT(3, 22, 0)

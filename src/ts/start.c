@@ -66,10 +66,10 @@ PetscErrorCode ExpRKBegin(TS ts, PetscReal t, Vec u)
   p->u = U[1], U[1] = U[0], U[0] = p->u;
   p->adaptive         = e->check.adaptive;
   e->check.failure[0] = 0;
-  e->check.repeats    = 0;
-  e->check.new_mass   = PETSC_FALSE;
-  e->check.limit      = PETSC_MIN_REAL;
-  e->check.jump       = PETSC_FALSE;
+  e->check.repeats = e->check.event_cuts = 0;
+  e->check.new_mass                      = PETSC_FALSE;
+  e->check.limit                         = PETSC_MIN_REAL;
+  e->check.jump                          = PETSC_FALSE;
   if (e->restart) e->check.proven = e->check.resting = PETSC_FALSE;
   ProblemSetStart(p, t, ts->time_step);
   PetscCall(StagesCallHooks(&e->stages, 0, t));

@@ -150,6 +150,7 @@ static PetscErrorCode Complete(Checker *c, Verdict *verdict)
   if (!*verdict && c->adaptive) PetscCall(CheckEstimate(c));
   if (!*verdict) PetscCall(Tolerances(c, &weights, before, verdict));
   if (!*verdict) PetscCall(Operator(c, verdict));
+  if (!*verdict && c->adaptive && c->wlte <= 1 && c->watched) PetscCall(CheckEvents(c, CheckSpacing(c), verdict));
   if (!*verdict && c->adaptive && c->wlte <= 1) PetscCall(CheckForcing(c, verdict));
   if (!*verdict) *verdict = VERDICT_MEASURED;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -29,7 +29,7 @@ typedef struct {
   Weights   weights;               /* that set its tolerances */
   PetscReal atol;                  /* of its solution, for the Phi object */
   PetscReal gaps[SCHEME_MAX_ROWS]; /* between stages at one node, by depth */
-  PetscInt  repeats;               /* within this step */
+  PetscInt  repeats, event_cuts;   /* within this step */
   PetscBool new_mass;              /* M has been found again for it */
   PetscReal wlte;                  /* its error in units of the tolerance, or -1 for a fixed step */
   Misfit    misfit;                /* at its end */
@@ -74,7 +74,11 @@ PetscErrorCode CheckOperator(Checker *c, const Linearization *A, PetscReal h, Re
 PetscErrorCode CheckHoldingBack(Checker *c, PetscReal *factor);
 PetscErrorCode CheckInstability(Checker *c, PetscBool *unstable);
 
+/* events.c */
+PetscErrorCode CheckEvents(Checker *c, PetscReal spacing, Verdict *verdict);
+
 /* forcing.c */
+PetscReal      CheckSpacing(const Checker *c);
 PetscReal      CheckLongestStep(const Checker *c, Scheme scheme);
 PetscErrorCode CheckFindJump(Checker *c, Vec u, PetscReal from, PetscReal to, Verdict *verdict);
 PetscErrorCode CheckForcing(Checker *c, Verdict *verdict);

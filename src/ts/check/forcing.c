@@ -13,7 +13,7 @@ enum { MOST_HALVINGS = 200 };
 enum { DEGREE = CHECK_SAMPLES - 2, JUDGED = 4 }; /* of the fit; the lowest degree that the estimate sees */
 
 /* The longest time that may go unsampled, or 0 for any */
-static PetscReal Spacing(const Checker *c)
+PetscReal CheckSpacing(const Checker *c)
 {
   const PetscReal end = c->stages->problem->ts->max_time;
 
@@ -26,7 +26,7 @@ PetscReal CheckLongestStep(const Checker *c, Scheme scheme)
   const PetscReal t = c->stages->problem->t;
 
   if (c->limit > t) return c->limit - t;
-  return c->careful > t && Spacing(c) > 0 ? Spacing(c) / scheme->gap : PETSC_MAX_REAL;
+  return c->careful > t && CheckSpacing(c) > 0 ? CheckSpacing(c) / scheme->gap : PETSC_MAX_REAL;
 }
 
 /* With a u', so that a switch in the mass matrix shows too */
@@ -113,10 +113,10 @@ static void FillGaps(const Checker *c, PetscInt *n, PetscReal theta[])
   const Scheme s = c->stages->scheme;
 
   *n = 0;
-  for (PetscInt i = 1; i < s->nnodes && Spacing(c) > 0; i++) {
+  for (PetscInt i = 1; i < s->nnodes && CheckSpacing(c) > 0; i++) {
     const PetscReal gap = s->nodes[i] - s->nodes[i - 1];
     const PetscInt  parts =
-        (PetscInt)PetscCeilReal(PetscMin(gap * c->stages->h / Spacing(c), 1 / (Overlap * c->resolution)));
+        (PetscInt)PetscCeilReal(PetscMin(gap * c->stages->h / CheckSpacing(c), 1 / (Overlap * c->resolution)));
 
     for (PetscInt k = 1; k < parts; k++, ++*n)
       if (theta) theta[*n] = s->nodes[i - 1] + gap * k / parts;
@@ -144,7 +144,7 @@ static PetscErrorCode SetAllowance(Checker *c, Vec u, Vec allowed)
   PetscCall(ExprkGetArrays(4, v, a));
   PetscCall(VecGetArray(allowed, &w));
   for (PetscInt i = 0; i < n; i++)
-    w[i] = w[i] / a[2][i] * (a[0][i] != 0 ? a[0][i] / Spacing(c) : a[1][i]) + Rounding * PetscAbsScalar(a[3][i]) +
+    w[i] = w[i] / a[2][i] * (a[0][i] != 0 ? a[0][i] / CheckSpacing(c) : a[1][i]) + Rounding * PetscAbsScalar(a[3][i]) +
            PETSC_MACHINE_EPSILON * a[1][i];
   PetscCall(VecRestoreArray(allowed, &w));
   PetscCall(ExprkRestoreArrays(4, v, a));
@@ -201,7 +201,7 @@ static PetscErrorCode Scan(Checker *c, Vec u, PetscInt n, const PetscReal theta[
   if (!same) PetscCall(IsSmooth(c, u, n - quiet, theta + quiet, &same));
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
   c->careful = p->t + c->stages->h;
-  c->limit   = p->t + PetscMax(quiet ? theta[quiet - 1] * c->stages->h : 0, Spacing(c) / c->stages->scheme->gap);
+  c->limit   = p->t + PetscMax(quiet ? theta[quiet - 1] * c->stages->h : 0, CheckSpacing(c) / c->stages->scheme->gap);
   c->jump    = PETSC_FALSE;
   *verdict   = VERDICT_CUT;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -216,7 +216,7 @@ PetscErrorCode CheckForcing(Checker *c, Verdict *verdict)
   PetscInt        n = 0;
 
   PetscFunctionBegin;
-  if (Overlap * s->scheme->gap * s->h > Spacing(c)) FillGaps(c, &n, NULL);
+  if (Overlap * s->scheme->gap * s->h > CheckSpacing(c)) FillGaps(c, &n, NULL);
   if (!n && !blind) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CheckNeed(c, 1, c->work));
   PetscCall(ExprkCombine(c->work[0], 2, (PetscScalar[2]){0.5, 0.5}, (Vec[2]){s->U[0], StagesSolution(s)}));

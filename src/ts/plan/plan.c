@@ -10,6 +10,7 @@ static const PetscReal Switched = 2, Unchanged = 1e-3; /* a misfit that grows so
 
 /* In costs of a new A. Waiting for twice its cost bounds the loss to half, if it never pays. */
 static const PetscReal FirstWait[] = {2, 2}, LeastWait = 0.5, MostWait = 256;
+static const PetscReal Unlikely   = 16;  /* by which the wait is longer for a source that shows no plain fault */
 static const PetscReal Urgency    = 4;   /* by which each rejection shortens the wait */
 static const PetscReal Backoff    = 2;   /* by which a trial that is lost lengthens it; squared if A was the same */
 static const PetscReal SourceGain = 1.5; /* in the step, for a source that makes every product and solve dearer */
@@ -31,10 +32,10 @@ void PlanReset(Plan *plan)
   *plan = (Plan){.force = plan->force, .wait = {FirstWait[RENEWAL], FirstWait[SOURCE]}, .fallback = SOURCE_NONE};
 }
 
-static PetscBool IsDue(const Plan *plan, PetscInt kind, const Situation *s)
+static PetscBool IsDue(const Plan *plan, PetscInt kind, const Situation *s, PetscReal doubt)
 {
   return (PetscBool)(plan->spent[kind] * PetscPowRealInt(Urgency, PetscMin(s->rejections, 8)) >=
-                     plan->wait[kind] * s->renewal);
+                     doubt * plan->wait[kind] * s->renewal);
 }
 
 static Remedy Begin(Plan *plan, const Situation *s, const Linearization *A, Remedy remedy)
@@ -61,10 +62,9 @@ Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
   if (!s->adaptive) return REMEDY_NONE;
   if (plan->trial == TRIAL_SOURCE && !s->rejections) return REMEDY_NONE;
   if (!A->fresh)
-    return m->missing > Noticeable && IsDue(plan, RENEWAL, s) ? Begin(plan, s, A, REMEDY_RENEW) : REMEDY_NONE;
-  poor = (PetscBool)(m->missing > Limiting ||
-                     (A->source > SOURCE_IMPLICIT && m->missing > Noticeable && m->inexact > Inexact));
-  if (poor && !A->last && plan->trial != TRIAL_SOURCE && IsDue(plan, SOURCE, s))
+    return m->missing > Noticeable && IsDue(plan, RENEWAL, s, 1) ? Begin(plan, s, A, REMEDY_RENEW) : REMEDY_NONE;
+  poor = (PetscBool)(m->missing > Limiting || (A->source > SOURCE_IMPLICIT && m->inexact > Inexact));
+  if (m->missing > Noticeable && !A->last && plan->trial != TRIAL_SOURCE && IsDue(plan, SOURCE, s, poor ? 1 : Unlikely))
     return Begin(plan, s, A, REMEDY_BETTER);
   if (plan->trial == TRIAL_TAKEN) plan->trial = plan->age || !plan->share ? TRIAL_NONE : TRIAL_RENEWAL;
   return REMEDY_NONE;

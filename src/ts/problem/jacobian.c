@@ -228,7 +228,7 @@ PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscBool *changed)
   PetscCall(SparseHasEntries(A, &entries));
   /* Where f has no derivative, as a root at zero, any value will do */
   if (entries || P) PetscCall(SparseDropNonFinite(entries ? A : P));
-  if (entries && p->idle) PetscCall(SetIdleRows(p, A));
+  if ((entries || P) && p->idle) PetscCall(SetIdleRows(p, entries ? A : P));
   if (entries && p->A && p->entries && p->lent == 0) {
     PetscCall(MatMult(A, p->z, p->work[0]));
     PetscCall(VecEqual(p->work[0], p->Az, &same));

@@ -89,6 +89,11 @@ static PetscErrorCode Mult(Mat A, Vec x, Vec y)
   if (f->source == SOURCE_GIVEN) PetscCall(ProblemMultiply(p, p->given[0], f->work[0], f->work[1]));
   else if (f->source == SOURCE_MATRIX_FREE) PetscCall(ProblemDifferenceProduct(p, f->work[0], f->work[1], f->work + 2));
   else PetscCall(Apply(f));
+  if (p->idle) { /* whatever the program says of such a row, it is now u = const */
+    PetscCall(VecAXPY(f->work[0], -1, f->work[1]));
+    PetscCall(VecPointwiseMult(f->work[0], f->work[0], p->idle));
+    PetscCall(VecAXPY(f->work[1], 1, f->work[0]));
+  }
   PetscCall(VecCopy(f->work[1], y));
   p->disturbed = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

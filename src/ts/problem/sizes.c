@@ -47,15 +47,15 @@ PetscErrorCode ProblemMeasureMass(Problem *p)
 /* A row of a shell may cancel on the probe, and so all rows count as the largest of their kind */
 static PetscErrorCode BoundShell(Problem *p)
 {
-  const Vec          v[3] = {p->Az, p->sizes, p->M_sums};
-  const PetscScalar *a[3];
+  const Vec          v[4] = {p->Az, p->sizes, p->M_sums, p->idle};
+  const PetscScalar *a[4];
   PetscScalar       *out;
   PetscReal          largest[2] = {0, 0};
   PetscInt           n;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(p->u, &n));
-  PetscCall(ExprkGetArrays(3, v, a));
+  PetscCall(ExprkGetArrays(4, v, a));
   PetscCall(VecGetArrayWrite(p->A_sums, &out));
   for (PetscInt i = 0; i < n; i++) {
     const int kind = a[2] && a[2][i] == 0;
@@ -63,9 +63,10 @@ static PetscErrorCode BoundShell(Problem *p)
     if (PetscAbsScalar(a[0][i] / a[1][i]) > largest[kind]) largest[kind] = PetscAbsScalar(a[0][i] / a[1][i]);
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, 2, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
-  for (PetscInt i = 0; i < n; i++) out[i] = ShellBound * largest[a[2] && a[2][i] == 0] * a[1][i];
+  for (PetscInt i = 0; i < n; i++)
+    out[i] = (a[3] && a[3][i] != 0 ? 1 : ShellBound * largest[a[2] && a[2][i] == 0]) * a[1][i];
   PetscCall(VecRestoreArrayWrite(p->A_sums, &out));
-  PetscCall(ExprkRestoreArrays(3, v, a));
+  PetscCall(ExprkRestoreArrays(4, v, a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,8 +2,8 @@
   From the TS's tolerances, which hold unknown by unknown, to the 2-norm in which Krylov methods work.
 
   In that norm a density of 1e19 would drown a temperature of 1 in rounding errors. So where the unknowns' tolerances
-  fall into classes with wide gaps between them, each class is scaled to the size of the largest; and within a class,
-  whatever is too small for the rounding of its largest member is lifted to where it is not.
+  fall into classes with wide gaps between them, each class is scaled to the size of the largest; and in a class
+  that is too wide for the rounding of its largest member, each unknown is.
 */
 #include "ts/problem/problem.h"
 
@@ -13,7 +13,8 @@ static const PetscReal Resolved = 1e-11; /* the part of its largest unknown to w
 static const PetscReal Drift    = 100;   /* the factor by which a scaling may be off before it is changed */
 static const PetscReal Gathering =
     3; /* tolerances: errors gather in a few places, which the maximum norm sees in full */
-static const PetscReal Fallback = 1e-6; /* for a relative tolerance that is zero or a vector */
+static const PetscReal FixedRtol = 1e-8; /* stands for the tolerance of fixed steps */
+static const PetscReal Fallback  = 1e-6; /* for a relative tolerance that is zero or a vector */
 
 /* A relative tolerance that can be divided by */
 PetscReal ProblemRtol(const Problem *p)
@@ -124,7 +125,7 @@ PetscErrorCode ProblemDistance(Problem *p, Vec x, Vec y, NormType type, PetscRea
 
 static int Span(const Problem *p)
 {
-  return PetscMax(LEAST_SPAN, ilogb((double)(ProblemRtol(p) / Resolved)) / BITS);
+  return PetscMax(LEAST_SPAN, ilogb((double)((p->adaptive ? ProblemRtol(p) : FixedRtol) / Resolved)) / BITS);
 }
 
 /* An unknown with no tolerance has bin -1. One whose tolerance exceeds the whole state is no larger for that. */
@@ -138,7 +139,7 @@ static int Bin(PetscScalar tolerance, PetscReal most)
 /* Overwrites the tolerances w of the state u with the scaling that they call for */
 static PetscErrorCode Classify(Problem *p, Vec u, Vec w)
 {
-  int          used[BINS] = {0}, shift[BINS], top = -1, class = -1, lowest = BINS + GAP;
+  int          used[BINS] = {0}, shift[BINS], top = -1;
   PetscReal    least, largest, most;
   PetscScalar *a;
   PetscInt     n;
@@ -152,11 +153,14 @@ static PetscErrorCode Classify(Problem *p, Vec u, Vec w)
   for (PetscInt i = 0; i < n; i++)
     if (Bin(a[i], most) >= 0) used[Bin(a[i], most)] = 1;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, used, BINS, MPI_INT, MPI_MAX, ProblemComm(p)));
-  for (int bin = BINS - 1; bin >= 0; bin--) {
-    if (used[bin] && top < 0) top = bin;
-    if (used[bin] && lowest - bin > GAP) class = bin;
-    if (used[bin]) lowest = bin;
-    shift[bin] = PetscMin(BITS * (top - PetscMin(class, bin + Span(p))), MOST_SHIFT);
+  for (int class = BINS - 1, lowest; class >= 0; class = lowest - 1) {
+    lowest = class;
+    if (!used[class]) continue;
+    top = PetscMax(top, class);
+    for (int bin = class; bin >= 0 && lowest - bin <= GAP; bin--)
+      if (used[bin]) lowest = bin;
+    for (int bin = lowest; bin <= class; bin++)
+      shift[bin] = PetscMin(BITS * (top - (class - lowest > Span(p) ? bin : class)), MOST_SHIFT);
   }
   for (PetscInt i = 0; i < n; i++) a[i] = Bin(a[i], most) < 0 ? 1 : ldexp(1, shift[Bin(a[i], most)]);
   PetscCall(VecRestoreArray(w, &a));
