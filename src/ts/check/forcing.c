@@ -5,7 +5,7 @@
 #include "ts/check/check.h"
 
 static const PetscReal Overlap  = 0.95; /* of the resolution: a feature of just that length must hold a sample */
-static const PetscReal Resolved = 0.1;  /* of the highest terms of the fit, which the error estimate has judged */
+static const PetscReal Resolved = 0.03; /* of the highest terms of the fit, which the error estimate has judged */
 static const PetscReal Rounding = 1e3 * PETSC_MACHINE_EPSILON;
 static const PetscReal Halving = 0.75; /* a difference that shrinks below this part with half the interval is smooth, */
 enum { SMOOTH_HALVINGS = 3 };          /* if it does so this often in a row */
@@ -198,7 +198,7 @@ static PetscErrorCode Scan(Checker *c, Vec u, PetscInt n, const PetscReal theta[
     PetscCall(Sample(c, p->t + theta[quiet] * c->stages->h, u, p->work[1]));
     PetscCall(VecEqual(p->work[0], p->work[1], &same));
   }
-  if (!same) PetscCall(IsSmooth(c, u, n - quiet, theta + quiet, &same));
+  if (!same) PetscCall(IsSmooth(c, u, n, theta, &same));
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
   c->careful = p->t + c->stages->h;
   c->limit   = p->t + PetscMax(quiet ? theta[quiet - 1] * c->stages->h : 0, CheckSpacing(c) / c->stages->scheme->gap);

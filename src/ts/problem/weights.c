@@ -22,24 +22,27 @@ PetscReal ProblemRtol(const Problem *p)
   return p->ts->rtol > 0 && p->ts->rtol < 1 && !p->ts->vrtol ? p->ts->rtol : Fallback;
 }
 
-/* The size of the terms of each row, in units of its own unknown; 0 until there is an A, and huge if that does not say */
-static PetscErrorCode SizeOfTerms(Problem *p, Vec sizes)
+/* y = |A| |x| in units of each row's own unknown; 0 where A does not say */
+static PetscErrorCode Gather(Problem *p, Vec x, Vec y)
 {
   PetscFunctionBegin;
-  if (!p->A || !p->entries) PetscCall(VecSet(sizes, p->A ? PETSC_MAX_REAL : 0));
+  if (!p->A || !p->entries) PetscCall(VecZeroEntries(y));
   else {
-    PetscCall(SparseBound(p->A, p->u, sizes));
-    PetscCall(MatGetDiagonal(p->A, p->work[1]));
-    PetscCall(ExprkDivide(sizes, sizes, p->work[1]));
+    PetscCall(SparseBound(p->A, x, y));
+    PetscCall(MatGetDiagonal(p->A, p->work[2]));
+    PetscCall(ExprkDivide(y, y, p->work[2]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Programs take algebraic rows out of the error test by a huge atol, but nothing else would then hold them */
+/*
+  Programs take algebraic rows out of the error test by a huge atol, but nothing else would then hold them. So such an
+  unknown gets what its row makes of the tolerances of the others.
+*/
 PetscErrorCode ProblemHoldConstraints(Problem *p)
 {
-  const Vec          v[2] = {p->M_sums, p->work[0]};
-  const PetscScalar *a[2];
+  const Vec          v[3] = {p->M_sums, p->work[0], p->work[1]};
+  const PetscScalar *a[3];
   PetscScalar       *atol;
   PetscReal          least, largest;
   PetscInt           n;
@@ -53,15 +56,25 @@ PetscErrorCode ProblemHoldConstraints(Problem *p)
   PetscCall(ExprkCopy(p->ts->vatol, p->atol));
   PetscCall(VecMin(p->atol, NULL, &least));
   PetscCall(VecNorm(p->u, NORM_INFINITY, &largest));
-  PetscCall(SizeOfTerms(p, p->work[0]));
+  PetscCall(ExprkDivide(p->work[0], p->M_sums, p->M_sums));
+  PetscCall(VecSet(p->work[1], PetscSqrtReal(PETSC_MAX_REAL)));
+  PetscCall(VecPointwiseMin(p->work[1], p->work[1], p->atol));
+  PetscCall(VecPointwiseMult(p->work[1], p->work[1], p->work[0]));
+  PetscCall(Gather(p, p->work[1], p->work[0]));
+  PetscCall(Gather(p, p->u, p->work[1]));
   PetscCall(VecGetLocalSize(p->u, &n));
-  PetscCall(ExprkGetArrays(2, v, a));
+  PetscCall(ExprkGetArrays(3, v, a));
   PetscCall(VecGetArray(p->atol, &atol));
-  for (PetscInt i = 0; i < n; i++)
-    if (a[0][i] == 0)
-      atol[i] = PetscMin(PetscRealPart(atol[i]), least + ProblemRtol(p) * PetscMin(PetscAbsScalar(a[1][i]), largest));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal passed = PetscAbsScalar(a[1][i]), terms = PetscAbsScalar(a[2][i]);
+
+    if (a[0][i] != 0) continue;
+    atol[i] = PetscMin(PetscRealPart(atol[i]),
+                       (passed > 0 ? PetscMin(passed, least + ProblemRtol(p) * largest) : least) +
+                           ProblemRtol(p) * (terms > 0 || !p->A ? PetscMin(terms, largest) : largest));
+  }
   PetscCall(VecRestoreArray(p->atol, &atol));
-  PetscCall(ExprkRestoreArrays(2, v, a));
+  PetscCall(ExprkRestoreArrays(3, v, a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
