@@ -44,7 +44,7 @@ static void Choose(Bytes *b)
   const size_t   form           = Below(10);
 
   b->size = 0;
-  if (sample_count && !Below(8)) *b = samples[Below(sample_count)];
+  if (sample_count && !Below(20)) *b = samples[Below(sample_count)];
   else if (form > 7) Splice(b, 0, 0, model_text, strlen(model_text));
   else if (form < 2) {
     PutWords(b, 4 << Below(2), form ? 2 : 11, form ? vector : matrix);

@@ -1,6 +1,8 @@
 """Graphs and initial data through the command. tests/driver/readers.c has the many spellings."""
 import gzip
 import os
+import pathlib
+import re
 import subprocess
 
 import numpy as np
@@ -169,6 +171,11 @@ def test_fuzzing_under_sanitizers(tmp):
                     support.BUILD / "obj/internal.a", *libraries, "-lm", "-o", "fuzz"], cwd=tmp, check=True)
     # MPI leaks on its own; the plain run of fuzz.c looks for the readers' leaks
     args = f"-rounds 3000 -malloc_debug 0 -samples {write_samples(tmp)} {os.environ.get('EXPRK_FUZZ', '')}"
-    output = support.run(tmp / "fuzz", args, cwd=tmp, timeout=3600,
-                         env={"ASAN_OPTIONS": "detect_leaks=0:allocator_may_return_null=1:quarantine_size_mb=16"})
+    settings = "detect_leaks=0:allocator_may_return_null=1:quarantine_size_mb=16:log_path=report"
+    try:
+        output = support.run(tmp / "fuzz", args, cwd=tmp, timeout=3600,
+                             env={"ASAN_OPTIONS": settings, "UBSAN_OPTIONS": settings})
+    finally:  # the child that reads .mat and .h5 may die in a library, but not in our code
+        for report in map(pathlib.Path.read_text, tmp.glob("report.*")):
+            assert not re.search(r"runtime error|#0 .*(src/driver|/fuzz\+)", report), report
     assert "readings accepted" in output

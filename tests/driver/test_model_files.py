@@ -101,7 +101,8 @@ def test_sir_on_a_network_with_observables_across_a_restart(tmp):
         travel = -0.01 * (1 + t) * laplacian @ u.reshape(-1, 3)
         return (np.column_stack([-cases, cases - 0.1 * i, 0.1 * i]) + travel).ravel()
 
-    problem = (f"-model sir -graph g.csv {drive.TIGHT} -observe o.csv -observe_interval 1 -observe_nodes 390,0 -set "
+    tight = "-ts_rtol 1e-9 -ts_atol 1e-12"  # the outbreak magnifies what is lost while the numbers are small
+    problem = (f"-model sir -graph g.csv {tight} -observe o.csv -observe_interval 1 -observe_nodes 390,0 -set "
                "'beta=2,travel=0.01*(1+t),observe.spread=sqrt(mean((I-mean(I))^2)),observe.k=max(degree*(node==70))'")
     drive.run(tmp, problem + " -ts_max_time 2 -checkpoint c", 2)
     with open(tmp / "o.csv", "a") as file:
@@ -114,7 +115,7 @@ def test_sir_on_a_network_with_observables_across_a_restart(tmp):
         s, i, r = drive.integrate(derivative, start, row["time"]).reshape(-1, 3).T
         expected = {"S.min": s.min(), "I.mean": i.mean(), "R.max": r.max(), "spread": i.std(), "I[390]": i[39],
                     "S[0]": s[0], "incidence": (2 * s * i / (s + i + r)).sum(), "k": laplacian[7, 7]}
-        drive.assert_close(np.array([row[name] for name in expected]), np.array(list(expected.values())), 1e-6)
+        drive.assert_close(np.array([row[name] for name in expected]), np.array(list(expected.values())), 1e-7)
 
 
 def test_a_front_of_fisher_has_its_speed(tmp):

@@ -18,7 +18,8 @@ static void NoteLine(const Text *text, double weight, Survey *survey)
 {
   int64_t k[3] = {-1, -1, -1};
 
-  for (int i = 0; i < PetscMin(text->count, 3); i++)
+  /* The ends matter only while the first may still count the rows */
+  for (int i = survey->counted == survey->lines ? 0 : 2; i < PetscMin(text->count, 3); i++)
     if (!ParseIndex(text->field[i], &k[i])) k[i] = -1;
   if (!survey->lines)
     *survey = (Survey){.start = {k[0], k[1]}, .low = weight, .high = weight, .attributed = survey->attributed};
