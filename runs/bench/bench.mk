@@ -1,8 +1,17 @@
-# The benchmarks' rules, which the makefile includes.
+# The benchmarks' rules, which the makefile includes. The race needs real scalars and 32-bit indices.
 
-.PHONY: bench measure
+.PHONY: bench bench-programs measure
 
-bench: all
+TUTORIALS  ?= $(firstword $(wildcard $(if $(PETSC_DIR),$(PETSC_DIR)/src/ts/tutorials $(PETSC_DIR)/share/petsc/examples/src/ts/tutorials) \
+                                     /usr/share/petsc/*/share/petsc/examples/src/ts/tutorials))
+GRAY_SCOTT := $(addprefix $(TUTORIALS)/advection-diffusion-reaction/,ex5.c reaction_diffusion.c)
+SUNDIALS_LIBS ?= $(addprefix -lsundials_,cvode ida nvecpetsc sunlinsolspgmr sunlinsolpcg)
+
+bench-programs: all $(addprefix $(BUILD)/runs/,problem ex25 ex26 ex45 ex5 libpeer.so libstopwatch.so)
+
+bench:
+	@scripts/packages.sh bench
+	@$(MAKE) --no-print-directory -j$(JOBS) bench-programs
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) runs/bench/race.py $(ONLY)
 
 measure: all $(BUILD)/runs/exponential
@@ -11,3 +20,16 @@ measure: all $(BUILD)/runs/exponential
 $(BUILD)/runs/exponential: $(BUILD)/obj/runs/bench/exponential.o $(LIBRARY)
 	@mkdir -p $(@D)
 	@$(LINK_COMMAND)
+
+# None of these knows of exprk.
+$(BUILD)/runs/problem: $(call objects,runs/bench/problems)
+$(BUILD)/runs/ex25 $(BUILD)/runs/ex26 $(BUILD)/runs/ex45: $(BUILD)/runs/%: $(TUTORIALS)/%.c
+$(BUILD)/runs/ex5: $(GRAY_SCOTT)
+$(BUILD)/runs/libpeer.so: $(call objects,runs/bench/peer)
+$(BUILD)/runs/libpeer.so: RACE_LIBS = -shared $(SUNDIALS_LIBS)
+$(BUILD)/runs/libstopwatch.so: $(BUILD)/obj/runs/bench/stopwatch.o
+$(BUILD)/runs/libstopwatch.so: RACE_LIBS = -shared -ldl
+$(addprefix $(BUILD)/runs/,problem ex25 ex26 ex45 ex5 libpeer.so libstopwatch.so):
+	@mkdir -p $(@D)
+	@echo "LD $@"
+	@$(MPICC) $(PETSC_CPPFLAGS) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(RACE_LIBS) $(PETSC_LIBS)

@@ -1,141 +1,146 @@
-"""Time to reach a given error: exprk at its default options against the best stock settings.
+"""Time to the errors 1e-3 and 1e-6: exprk, with only the tolerance set, against SUNDIALS and PETSc's own types.
 
-Every entrant runs down a ladder of tolerances, or of fixed steps, until it reaches the error. That run is then
-repeated, in turns with the other winners, and the least time counts. Writes build/bench/race.png.
+Each racer walks a ladder of tolerances until two neighbours bracket the error, and its time is interpolated between
+them. A peer is cut off once it cannot beat the best so far. The deciding runs of exprk and of the best peer are then
+repeated in turns, if they are short, and the least time counts.
+
+race.json holds the problems and the peers' settings, and peers.json those that won the last search, with the rung at
+which each starts. The table, the plots and all runs go to the folder bench of the build.
 """
 import argparse
 import dataclasses
 import json
 import math
 import pathlib
-import sys
-from typing import Iterator, Optional
+import shlex
 
-import numpy as np
+import report
+from course import BUILD, HERE, SETTINGS, TARGETS, Course, Run
+from ladder import Ladder
 
-sys.path.insert(0, str(pathlib.Path(__file__).resolve().parents[2] / "scripts"))
-import launch  # noqa: E402
+OUT = BUILD / "bench"
+PATIENCE = 30  # seconds: a racer that needs longer has not reached the error
+SHORT = 1.0  # seconds: a longer run is not repeated
+CLOSE = 1.3  # a search keeps the runner-up if it is within this factor of the best
 
-OUT = launch.BUILD / "bench"
-HERE = pathlib.Path(__file__).parent
-SETTINGS = json.loads((HERE / "race.json").read_text())
-KINDS = ("exprk", "adaptive", "frozen")
-
-
-@dataclasses.dataclass
-class Result:
-    entrant: str
-    options: str
-    rung: str
-    error: float
-    seconds: float
+Entries = list[list[tuple[str, int]]]  # for each target, racers and their first rungs
 
 
-def expand(entrant: str) -> str:
-    return " ".join(SETTINGS["words"][word] for word in entrant.split())
+def stored_path(course: Course) -> pathlib.Path:
+    return OUT / "runs" / f"{course.name}{'-small' * course.small}-{course.ranks}{'-cpu' * course.cpu}.json"
 
 
-def ladder(kind: str, problem: dict) -> Iterator[tuple[str, str]]:
-    for i in range(14):
-        if kind == "frozen":
-            steps = problem["fewest_steps"] << i
-            yield f"{steps} steps", f"{expand('frozen')} -ts_dt {1 / steps}"
-        else:
-            tolerance = f"{problem['loosest'] * 10 ** (-i / 2):.1e}"
-            yield f"tolerance {tolerance}", f"-ts_rtol {tolerance} -ts_atol {tolerance}"
+def load(course: Course) -> list[Ladder]:
+    path = stored_path(course)
+    stored = json.loads(path.read_text()) if path.exists() else {}
+    if stored.get("statement") != course.statement:
+        return []
+    return [Ladder(racer, {int(rung): Run(**run) for rung, run in runs.items()})
+            for racer, runs in stored["ladders"].items()]
 
 
-def reference(name: str, model: str, problem: dict) -> np.ndarray:
-    """A stock integrator at a step far below the one that the race needs; kept from run to run."""
-    path = OUT / f"reference-{name}.npy"
-    if not path.exists():
-        options = f"{expand(problem['reference'])} {expand('frozen')} -ts_dt {1 / problem['reference_steps']}"
-        np.save(path, launch.drive(f"{model} {options}").state)
-    return np.load(path)
+def store(course: Course, race: list[Ladder]) -> None:
+    ladders = {ladder.racer: dataclasses.asdict(ladder)["runs"] for ladder in race}
+    stored_path(course).parent.mkdir(parents=True, exist_ok=True)
+    stored_path(course).write_text(json.dumps({"statement": course.statement, "ladders": ladders}, indent=1))
 
 
-def descend(kind: str, entrant: str, model: str, problem: dict, exact: np.ndarray, limit: float) -> list[Result]:
-    """The runs of an entrant, until it reaches the error or is slower than the limit."""
-    results = []
-    for rung, options in ladder(kind, problem):
-        options = f"{model} {expand(entrant)} {options}"
-        try:
-            run = launch.launch(launch.BUILD / "bin" / "exprk", options, timeout=1.2 * limit + 2)
-        except RuntimeError:
-            continue  # too long a step, or too loose a tolerance, for it to be stable
-        if run is None:
-            break
-        results.append(Result(entrant, options, rung, float(np.abs(run.state - exact).max()),
-                              run.figure("solve seconds")))
-        print(f"  {kind:9}{entrant:34}{rung:19} error {results[-1].error:.1e} {results[-1].seconds:7.2f} s", flush=True)
-        stalled = len(results) > 4 and results[-1].error > results[-5].error / 2  # on its linear solver's tolerance
-        if results[-1].error <= problem["error"] or results[-1].seconds > limit or stalled:
-            break
-    return results
+def race_peers(course: Course, entries: Entries, searched: list[str]) -> list[Ladder]:
+    ladders: dict[str, Ladder] = {}
+    for target, listed in zip(TARGETS, entries):
+        best, usual = float(PATIENCE), 1 - round(math.log10(target))
+        for racer in dict.fromkeys([racer for racer, _ in listed] + searched):
+            ladder = ladders.setdefault(racer, Ladder(racer))
+            ladder.walk(course, target, dict(listed).get(racer, usual), best)
+            if ladder.time(target) < best:
+                best, usual = ladder.time(target), ladder.bracket(target) or usual
+    return list(ladders.values())
 
 
-def race(name: str, problem: dict, search: bool, repeats: int) -> Optional[dict[str, list[Result]]]:
-    model = problem["options"].format(networks=launch.NETWORKS)
-    if "-graph" in model and not launch.NETWORKS.is_dir():
-        print(f"{name}: skipped, since {launch.NETWORKS} is absent; set EXPRK_NETWORKS")
-        return None
-    print(f"{name}, to an error of {problem['error']:g}", flush=True)
-    exact = reference(name, model, problem)
-    best: dict[str, list[Result]] = {}
-    for kind in KINDS:
-        entrants = ["exprk"] if kind == "exprk" else problem[kind] + (SETTINGS["search"][kind] if search else [])
-        for entrant in dict.fromkeys(entrants):
-            limit = best[kind][-1].seconds if kind in best else 60
-            results = descend(kind, entrant, model, problem, exact, limit)
-            if results and results[-1].error <= problem["error"] and results[-1].seconds < limit:
-                best[kind] = results
-    for _ in range(repeats):
-        for *_, winner in best.values():
-            winner.seconds = min(winner.seconds, launch.drive(winner.options).figure("solve seconds"))
-    return best
+def race_exprk(course: Course, racer: str, earlier: list[Ladder]) -> Ladder:
+    ladder, before = Ladder(racer), next((old for old in earlier if old.racer == racer), Ladder(racer))
+    for target in TARGETS:
+        ladder.walk(course, target, before.bracket(target) or -round(math.log10(target)), PATIENCE)
+    return ladder
 
 
-def draw(races: dict[str, dict[str, list[Result]]]) -> None:
-    import matplotlib
-    matplotlib.use("Agg")
-    import matplotlib.pyplot as plt
-
-    figure, axes = plt.subplots(1, len(races), figsize=(3.3 * len(races), 3.6), squeeze=False, layout="constrained")
-    for axis, (name, best) in zip(axes[0], races.items()):
-        for kind, results in best.items():
-            label = kind if kind == "exprk" else f"{kind}: {results[-1].entrant}"
-            axis.loglog([r.error for r in results], [r.seconds for r in results], "o-", label=label)
-        axis.axvline(SETTINGS["problems"][name]["error"], color="gray", linestyle=":")
-        axis.set(title=name, xlabel="largest error at t = 1")
-        axis.legend(fontsize=7, loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False)
-    axes[0, 0].set_ylabel("seconds")
-    figure.savefig(OUT / "race.png", dpi=90)
+def repeat(course: Course, race: list[Ladder], count: int) -> None:
+    for _ in range(count):
+        for ladder in race:
+            targets = [t for t in TARGETS if not report.is_peer(ladder) or ladder is report.best_peer(race, t)]
+            for rung in sorted({rung for target in targets for rung in ladder.deciding(target)}):
+                if ladder.runs[rung].seconds < SHORT:
+                    ladder.climb(course, rung, PATIENCE)
 
 
-def report(races: dict[str, dict[str, list[Result]]]) -> None:
-    print("\n| problem | exprk | best adaptive | ratio | best frozen | ratio |\n|---|---|---|---|---|---|")
-    ratios = []
-    for name, best in races.items():
-        ours, *peers = (best[kind][-1] for kind in KINDS)
-        ratios.append([peer.seconds / ours.seconds for peer in peers])
-        cells = [f"{p.seconds:.2f} s ({p.entrant}, {p.rung}) | {r:.1f}" for p, r in zip(peers, ratios[-1])]
-        print(f"| {name} | {ours.seconds:.2f} s ({ours.rung}) | {' | '.join(cells)} |")
-    means = [math.prod(column) ** (1 / len(column)) for column in zip(*ratios)]
-    print(f"| geometric mean | | | {means[0]:.1f} | | {means[1]:.1f} |")
+def select(race: list[Ladder]) -> Entries:
+    entries = []
+    for target in TARGETS:
+        ranked = sorted(filter(report.is_peer, race), key=lambda ladder: ladder.time(target))
+        entries.append([(ladder.racer, ladder.bracket(target) or 0) for ladder in ranked[:2]
+                        if ladder.time(target) < CLOSE * ranked[0].time(target)])
+    return entries
+
+
+def run_race(course: Course, options: argparse.Namespace, peers: dict[str, Entries]) -> list[Ladder]:
+    course.prepare()
+    earlier = load(course)
+    if options.alone and not any(map(report.is_peer, earlier)):
+        raise SystemExit(f"--alone needs the peers' times in {stored_path(course)}: run once without it")
+    builds = ["exprk", *(f"exprk@{folder.resolve()}" for folder in options.also)]
+    race = [race_exprk(course, racer, earlier) for racer in builds]
+    if not options.alone:
+        searched = course.problem["search"] if options.search or course.name not in peers else []
+        race += race_peers(course, peers.get(course.name, [[] for _ in TARGETS]), searched)
+    repeat(course, race, options.repeats)
+    race += [ladder for ladder in earlier if options.alone and report.is_peer(ladder)]
+    store(course, race)
+    return race
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    add = parser.add_argument
+    add("words", nargs="*", help=f"only the problems whose names hold one of these: {', '.join(SETTINGS['problems'])}")
+    add("--alone", action="store_true", help="run only exprk, against the peers' times of the last full run")
+    add("--also", type=pathlib.Path, action="append", default=[], metavar="BUILD", help="race this build of exprk too")
+    add("--search", action="store_true", help="try all the peers of race.json, and write a new peers.json to the build")
+    add("--commands", action="store_true", help="print the command that runs each problem under exprk, and stop")
+    add("--small", action="store_true", help="small sizes, to try the race itself")
+    add("--cpu", action="store_true", help="processor time, for a busy machine")
+    add("--ranks", type=int, default=1)
+    add("--repeats", type=int, default=1)
+    add("--references", type=pathlib.Path, default=OUT / "references", metavar="FOLDER", help="where they are kept")
+    options = parser.parse_intermixed_args()
+    options.names = [name for name in SETTINGS["problems"] if any(word in name for word in options.words or [""])]
+    if not options.names:
+        parser.error(f"no such problem; there are {', '.join(SETTINGS['problems'])}")
+    return options
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--search", action="store_true", help="try all stock settings, not only the past winners")
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("problems", nargs="*", default=list(SETTINGS["problems"]))
-    options = parser.parse_args()
-    OUT.mkdir(parents=True, exist_ok=True)
-    results = {name: race(name, SETTINGS["problems"][name], options.search, options.repeats)
-               for name in options.problems}
-    races = {name: best for name, best in results.items() if best}
-    report(races)
-    draw(races)
+    options = parse()
+    peers = json.loads((HERE / "peers.json").read_text())
+    races = {}
+    for name in options.names:
+        course = Course(name, options.small, options.ranks, options.cpu, options.references)
+        if options.commands:
+            print(shlex.join(course.command("exprk", 1e-6)))
+        elif course.lacks():
+            print(f"{name}: skipped, since {course.lacks()}")
+        else:
+            print(name, flush=True)
+            races[name] = run_race(course, options, peers)
+            report.plot({name: races[name]}, OUT / f"{name}.png")
+    if not races:
+        return
+    if options.search:
+        peers.update((name, select(race)) for name, race in races.items())
+        lines = ",\n".join(f' "{name}": {json.dumps(entries)}' for name, entries in peers.items())
+        (OUT / "peers.json").write_text(f"{{\n{lines}\n}}\n")
+    report.plot(races, OUT / "race.png")
+    (OUT / "race.md").write_text(report.table(races))
+    print(f"\n{report.table(races)}")
 
 
 if __name__ == "__main__":

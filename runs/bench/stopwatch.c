@@ -1,0 +1,92 @@
+/*
+  Times TSSolve() in any program, unchanged, when loaded by LD_PRELOAD. It prints lines "race name: value".
+
+    RACE_STATE   the file for the final state
+    RACE_LIMIT   the seconds after which the run is given up
+    RACE_CPU     if set, seconds are those of the processor, not of the clock
+*/
+#define _GNU_SOURCE
+#include "sys/compat.h"
+#include <dlfcn.h>
+#include <signal.h>
+#include <sys/resource.h>
+#include <sys/time.h>
+#include <time.h>
+#include <unistd.h>
+
+static void GiveUp(int number)
+{
+  static const char text[] = "race status: late\n";
+
+  _exit(write(STDOUT_FILENO, text, sizeof(text) - 1) < 0 ? 1 : 124);
+}
+
+/* A limit of 0 stops the timer */
+static void SetLimit(PetscBool cpu, double seconds)
+{
+  const struct itimerval timer = {.it_value = {(time_t)seconds, (suseconds_t)(1e6 * fmod(seconds, 1))}};
+
+  (void)signal(cpu ? SIGPROF : SIGALRM, GiveUp);
+  (void)setitimer(cpu ? ITIMER_PROF : ITIMER_REAL, &timer, NULL);
+}
+
+static double Seconds(PetscBool cpu)
+{
+  struct timespec now;
+
+  (void)clock_gettime(cpu ? CLOCK_THREAD_CPUTIME_ID : CLOCK_MONOTONIC, &now);
+  return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+static PetscErrorCode Report(TS ts, double seconds)
+{
+  MPI_Comm      comm = PetscObjectComm((PetscObject)ts);
+  struct rusage usage;
+  double        memory = getrusage(RUSAGE_SELF, &usage) ? 0 : (double)usage.ru_maxrss / 1024;
+  PetscReal     t, end;
+  PetscInt      steps, rejected;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &memory, 1, MPI_DOUBLE, MPI_SUM, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &seconds, 1, MPI_DOUBLE, MPI_MAX, comm));
+  PetscCall(TSGetSolveTime(ts, &t));
+  PetscCall(TSGetMaxTime(ts, &end));
+  PetscCall(TSGetStepNumber(ts, &steps));
+  PetscCall(TSGetStepRejections(ts, &rejected));
+  PetscCall(PetscPrintf(
+      comm, "race status: %s\nrace seconds: %.6f\nrace MiB: %.0f\nrace steps: %d\nrace rejected: %d\n",
+      PetscAbsReal(t - end) <= 1e-12 * end ? "finished" : "stopped", seconds, memory, (int)steps, (int)rejected));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SaveState(TS ts, const char file[])
+{
+  PetscViewer viewer;
+  Vec         u;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetSolution(ts, &u));
+  PetscCall(PetscViewerBinaryOpen(PetscObjectComm((PetscObject)ts), file, FILE_MODE_WRITE, &viewer));
+  PetscCall(VecView(u, viewer));
+  PetscCall(PetscViewerDestroy(&viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+__attribute__((visibility("default"))) PetscErrorCode TSSolve(TS ts, Vec u)
+{
+  PetscErrorCode (*solve)(TS, Vec) = (PetscErrorCode(*)(TS, Vec))dlsym(RTLD_NEXT, "TSSolve");
+  const char     *file = getenv("RACE_STATE"), *limit = getenv("RACE_LIMIT");
+  const PetscBool cpu = (PetscBool)(getenv("RACE_CPU") != NULL);
+  double          seconds;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Barrier(PetscObjectComm((PetscObject)ts)));
+  SetLimit(cpu, limit ? strtod(limit, NULL) : 0);
+  seconds = Seconds(cpu);
+  PetscCall(solve(ts, u));
+  seconds = Seconds(cpu) - seconds;
+  SetLimit(cpu, 0);
+  PetscCall(Report(ts, seconds));
+  if (file) PetscCall(SaveState(ts, file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
