@@ -21,7 +21,7 @@ from ladder import Ladder
 OUT = BUILD / "bench"
 PATIENCE = 30  # seconds: a racer that needs longer has not reached the error
 SHORT = 1.0  # seconds: a longer run is not repeated
-CLOSE = 1.3  # a search keeps the runner-up if it is within this factor of the best
+CLOSE = 1.5  # a search keeps up to three peers that are within this factor of the best
 
 Entries = list[list[tuple[str, int]]]  # for each target, racers and their first rungs
 
@@ -77,7 +77,7 @@ def select(race: list[Ladder]) -> Entries:
     entries = []
     for target in TARGETS:
         ranked = sorted(filter(report.is_peer, race), key=lambda ladder: ladder.time(target))
-        entries.append([(ladder.racer, ladder.bracket(target) or 0) for ladder in ranked[:2]
+        entries.append([(ladder.racer, ladder.bracket(target) or 0) for ladder in ranked[:3]
                         if ladder.time(target) < CLOSE * ranked[0].time(target)])
     return entries
 
