@@ -86,7 +86,7 @@ def run_race(course: Course, options: argparse.Namespace, peers: dict[str, Entri
     course.prepare()
     earlier = load(course)
     if options.alone and not any(map(report.is_peer, earlier)):
-        raise SystemExit(f"--alone needs the peers' times in {stored_path(course)}: run once without it")
+        print("  no times of the peers are stored; a run without --alone measures them")
     builds = ["exprk", *(f"exprk@{folder.resolve()}" for folder in options.also)]
     race = [race_exprk(course, racer, earlier) for racer in builds]
     if not options.alone:

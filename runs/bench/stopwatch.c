@@ -9,7 +9,6 @@
 #include "sys/compat.h"
 #include <dlfcn.h>
 #include <signal.h>
-#include <sys/resource.h>
 #include <sys/time.h>
 #include <time.h>
 #include <unistd.h>
@@ -38,13 +37,25 @@ static double Seconds(PetscBool cpu)
   return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
+/* From Linux, or else 0. getrusage() would count the peak of the process that started this one. */
+static double PeakMiB(void)
+{
+  FILE  *status = fopen("/proc/self/status", "r");
+  char   line[256];
+  double peak = 0;
+
+  while (status && fgets(line, sizeof(line), status))
+    if (!strncmp(line, "VmHWM:", 6)) peak = strtod(line + 6, NULL) / 1024;
+  if (status) (void)fclose(status);
+  return peak;
+}
+
 static PetscErrorCode Report(TS ts, double seconds)
 {
-  MPI_Comm      comm = PetscObjectComm((PetscObject)ts);
-  struct rusage usage;
-  double        memory = getrusage(RUSAGE_SELF, &usage) ? 0 : (double)usage.ru_maxrss / 1024;
-  PetscReal     t, end;
-  PetscInt      steps, rejected;
+  MPI_Comm  comm   = PetscObjectComm((PetscObject)ts);
+  double    memory = PeakMiB();
+  PetscReal t, end;
+  PetscInt  steps, rejected;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &memory, 1, MPI_DOUBLE, MPI_SUM, comm));
