@@ -130,8 +130,9 @@ test:
 apps: all
 	@EXPRK_BUILD=$(BUILD) OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1 $(PYTHON) tests/apps.py $(ONLY)
 
-property: all $(BUILD)/tests/ts/property
+property: all $(BUILD)/tests/ts/property $(BUILD)/tests/ts/general_property
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py $(DRAWS)
+	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py --program general_property 2000
 
 include runs/bench/bench.mk
 

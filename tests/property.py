@@ -16,7 +16,6 @@ import time
 os.environ.update(OMPI_MCA_hwloc_base_binding_policy="none", OMPI_MCA_mpi_yield_when_idle="1")
 import support  # noqa: E402
 
-PROGRAM = support.BUILD / "tests" / "ts" / "property"
 BATCH = 250
 PAIRED = 5  # every fifth batch runs on two ranks
 SOUND = ("right", "refused")
@@ -41,8 +40,9 @@ def run_batch(first, end, ranks, options):
     results = []
     while first < end:
         pending, other, finished = None, [], False
-        line = support.command(PROGRAM, ["-seed", first, "-draws", end - first, "-verbose",
-                                         "-patience", options.patience, *options.words], ranks)
+        line = support.command(support.BUILD / "tests" / "ts" / options.program,
+                               ["-seed", first, "-draws", end - first, "-verbose",
+                                "-patience", options.patience, *options.words], ranks)
         with support.cores(ranks):
             for text in watch(line, 5 + 2 * options.patience):
                 if text.startswith("start -seed"):
@@ -81,6 +81,7 @@ def summarise(lines):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("draws", type=int, nargs="?", default=20000)
+    parser.add_argument("--program", default="property", help="in tests/ts")
     parser.add_argument("--seed", type=int, default=1, help="the first seed")
     parser.add_argument("--ranks", type=int, help="for all draws")
     parser.add_argument("--jobs", type=int, default=support.CORES)
@@ -90,7 +91,8 @@ def main():
     options.words = sys.argv[cut + 1:]
     start, end, size = time.time(), options.seed + options.draws, min(BATCH, -(-options.draws // PAIRED))
     lines = []
-    with concurrent.futures.ThreadPoolExecutor(options.jobs) as pool, open(support.BUILD / "property.log", "w") as log:
+    path = support.BUILD / f"{options.program}.log"
+    with concurrent.futures.ThreadPoolExecutor(options.jobs) as pool, open(path, "w") as log:
         batches = [(first, min(first + size, end), options.ranks or 1 + (i % PAIRED == PAIRED - 1), options)
                    for i, first in enumerate(range(options.seed, end, size))]
         batches.sort(key=lambda batch: batch[2])  # so that no core waits for a batch that needs two

@@ -20,18 +20,14 @@ void PhiSetDefaults(Phi phi, PetscReal rtol, PetscInt least_products)
   phi->settings.least_products = least_products;
 }
 
-void PhiSetLender(Phi phi, ShiftLender lender)
-{
-  phi->shift.lender = lender;
-}
-
-/* Entries that resemble those of a shell A, for solvers to be built from; or NULL. It goes with PhiSetOperators(). */
-PetscErrorCode PhiSetStandIn(Phi phi, Mat P)
+/* They go with PhiSetOperators() */
+PetscErrorCode PhiSetHints(Phi phi, PencilHints hints, ShiftLender lender)
 {
   PetscFunctionBegin;
-  PetscCall(PetscObjectReference((PetscObject)P));
-  PetscCall(MatDestroy(&phi->P));
-  phi->P = P;
+  PetscCall(PetscObjectReference((PetscObject)hints.P));
+  PetscCall(MatDestroy(&phi->hints.P));
+  phi->hints        = hints;
+  phi->shift.lender = lender;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

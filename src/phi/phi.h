@@ -69,8 +69,7 @@ typedef struct {
 const PhiSettings *PhiGetSettings(Phi phi);
 PetscBool          PhiIsAutomatic(Phi phi);
 void               PhiSetDefaults(Phi phi, PetscReal rtol, PetscInt least_products);
-void               PhiSetLender(Phi phi, ShiftLender lender);
-PetscErrorCode     PhiSetStandIn(Phi phi, Mat P);
+PetscErrorCode     PhiSetHints(Phi phi, PencilHints hints, ShiftLender lender);
 PhiWork            PhiGetWork(Phi phi);
 const char        *PhiGetFailure(Phi phi);
 

@@ -54,7 +54,7 @@ PetscErrorCode PhiReset(Phi phi)
   PetscCall(BasisDestroy(&phi->basis));
   PetscCall(MatDestroy(&phi->A));
   PetscCall(MatDestroy(&phi->M));
-  PetscCall(MatDestroy(&phi->P));
+  PetscCall(MatDestroy(&phi->hints.P));
   for (PetscInt k = 0; k < 2; k++) PetscCall(FingerprintReset(&phi->prints[k]));
   for (PetscInt i = 0; i < PHI_WORK; i++) PetscCall(VecDestroy(&phi->work[i]));
   for (PetscInt k = 0; k <= PHI_MAX_INDEX; k++) PetscCall(VecDestroy(&phi->copies[k]));

@@ -20,7 +20,8 @@ struct _p_Phi {
   void         *monitor_context;
 
   /* The operators */
-  Mat              A, M, P;
+  Mat              A, M;
+  PencilHints      hints;
   PetscObjectState state[2];    /* of A and M when they were analyzed */
   Fingerprint      prints[2];   /* of them in the last PhiSolve() */
   PetscBool        changed[2];  /* since they were analyzed */

@@ -19,7 +19,7 @@ PetscErrorCode PhiAnalyze(Phi phi)
   {
     const Mat mass = phi->shift.pencil.M;
 
-    PetscCall(ShiftSetOperators(&phi->shift, phi->A, phi->M, phi->P, (PetscBool)!phi->changed[1]));
+    PetscCall(ShiftSetOperators(&phi->shift, phi->A, phi->M, phi->hints, (PetscBool)!phi->changed[1]));
     phi->versions[0]++;
     phi->versions[1] += phi->changed[1] || mass != phi->shift.pencil.M;
   }

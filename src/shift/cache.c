@@ -45,12 +45,12 @@ PetscErrorCode ShiftReset(Shift *shift)
 }
 
 /* With the same M, the solvers stay for rough solves. A lent one does not, since its owner's matrices have moved on. */
-PetscErrorCode ShiftSetOperators(Shift *shift, Mat A, Mat M, Mat P, PetscBool same_mass)
+PetscErrorCode ShiftSetOperators(Shift *shift, Mat A, Mat M, PencilHints hints, PetscBool same_mass)
 {
   const Pencil old = shift->pencil, *pencil = &shift->pencil;
 
   PetscFunctionBegin;
-  PetscCall(PencilSetUp(&shift->pencil, A, M, P, same_mass));
+  PetscCall(PencilSetUp(&shift->pencil, A, M, hints, same_mass));
   for (ShiftSolver s = shift->solvers; s; s = s->next) {
     if (s->re == PETSC_INFINITY && same_mass && old.M == pencil->M) continue;
     s->stale = PETSC_TRUE;
@@ -152,7 +152,8 @@ PetscErrorCode ShiftGet(Shift *shift, PetscReal re, PetscReal im, PetscBool exac
     spare = *link;
   }
   reuse            = (PetscBool)(spare->ksp && spare->type == type && ShiftGetKind(type)->exact && !spare->foreign &&
-                      shift->pencil.entries && spare->hermitian == hermitian && spare->pivoting == shift->pivoting);
+                      !shift->pencil.halved && shift->pencil.entries && spare->hermitian == hermitian &&
+                      spare->pivoting == shift->pivoting);
   spare->re        = re;
   spare->im        = im;
   spare->type      = type;

@@ -39,6 +39,7 @@ PetscErrorCode ShiftConfigure(Shift *shift, ShiftSolver solver, Mat K, Mat P)
                                                     solver->type != PHI_SOLVER_PROGRAM);
   PetscBool       factor, multigrid;
   PC              pc;
+  Mat             schur = P;
 
   PetscFunctionBegin;
   if (!mass && solver->hermitian) PetscCall(MatSetOption(K, MAT_HERMITIAN, PETSC_TRUE));
@@ -49,7 +50,9 @@ PetscErrorCode ShiftConfigure(Shift *shift, ShiftSolver solver, Mat K, Mat P)
   PetscCall(KSPAppendOptionsPrefix(solver->ksp, shift->deaf ? "exprk_private_" : mass ? "phi_mass_" : "phi_"));
   PetscCall(KSPSetOperators(solver->ksp, K, P));
   PetscCall(KSPGetPC(solver->ksp, &pc));
-  PetscCall(SetPreconditioner(shift, solver, pc, P));
+  if (pencil->halved && pencil->solvable && !mass && solver->im == 0 && solver->re > 0)
+    PetscCall(ShiftSetHalved(pc, P, &pc, &schur));
+  PetscCall(SetPreconditioner(shift, solver, pc, schur));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factor, PCLU, PCCHOLESKY, PCREDUNDANT, PCSVD, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &multigrid, PCHYPRE, PCGAMG, PCSHELL, ""));
   PetscCall(KSPSetType(solver->ksp, factor && K == P ? KSPPREONLY : definite ? KSPCG : KSPGMRES));

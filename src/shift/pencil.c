@@ -27,8 +27,8 @@ static PetscErrorCode DropMatrices(Pencil *pencil, PetscBool mass_too)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* P has entries that resemble those of a shell A, or is NULL. With same_mass, what is known of M is kept. */
-PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, Mat P, PetscBool same_mass)
+/* With same_mass, what is known of M is kept. */
+PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, PetscBool same_mass)
 {
   PetscBool   entries[2];
   PetscMPIInt ranks;
@@ -49,7 +49,7 @@ PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, Mat P, PetscBool same_m
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)A), &ranks));
   next = (Pencil){.A         = X[0],
                   .M         = X[1],
-                  .P         = entries[0] ? X[0] : P,
+                  .P         = entries[0] ? X[0] : hints.P,
                   .reduction = pencil->reduction,
                   .probe     = pencil->probe,
                   .image     = pencil->image,
@@ -61,6 +61,9 @@ PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, Mat P, PetscBool same_m
   PetscCall(PetscObjectReference((PetscObject)pencil->P));
   PetscCall(MatGetSize(A, &pencil->size, NULL));
   PetscCall(PencilAnalyze(pencil));
+  if (hints.deficient) pencil->singular = PETSC_TRUE, pencil->change = PETSC_MAX_REAL;
+  pencil->halved = hints.halved;
+  if (hints.halved) pencil->radius = PetscSqrtReal(pencil->radius); /* the rows hold the squares of frequencies */
   PetscCall(PetscLogEventEnd(PHI_Analyze, A, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -17,6 +17,14 @@ typedef struct {
   Mat given[2]; /* A and M as they were */
 } Reduction;
 
+/* What the owner of the matrices knows, and their entries do not show */
+typedef struct {
+  Mat       P;         /* entries that resemble those of a shell A, or NULL */
+  PetscBool deficient; /* M is singular, even if it has no zero rows */
+  PetscBool chained;   /* the index is 2 */
+  PetscBool halved;    /* the first half of each rank's rows say that its second half is the derivative of its first */
+} PencilHints;
+
 typedef struct {
   Mat       A, M; /* AIJ wherever there are entries; M is NULL for the identity */
   Mat       P;    /* what solvers are built from: A, a stand-in for a shell, or NULL */
@@ -33,7 +41,8 @@ typedef struct {
   PetscBool hermitian;      /* both are, and the diagonal of M is not negative */
   PetscBool mass_hermitian; /* at least M is */
   PetscBool lumped;         /* M is diagonal and regular */
-  PetscBool singular;       /* M has zero rows */
+  PetscBool singular;       /* M is */
+  PetscBool halved;         /* as in the hints */
   PetscBool elliptic;       /* A is close to diagonally dominant, as multigrid likes */
   PetscReal nonzeros, mass_nonzeros;
   PetscReal mass;   /* the mean modulus of the diagonal of M */
@@ -65,7 +74,7 @@ static inline PetscReal PencilMassCost(const Pencil *pencil)
 }
 
 /* pencil.c */
-PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, Mat P, PetscBool same_mass);
+PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, PetscBool same_mass);
 PetscErrorCode PencilReset(Pencil *pencil);
 PetscErrorCode PencilMass(const Pencil *pencil, Vec x, Vec scratch, Vec *Mx);
 PetscErrorCode PencilShifted(const Pencil *pencil, PetscScalar xi, Mat *K);

@@ -72,7 +72,7 @@ extern const char *const PhiSolverTypes[];
 const ShiftKind *ShiftGetKind(PhiSolverType type);
 
 /* cache.c */
-PetscErrorCode ShiftSetOperators(Shift *shift, Mat A, Mat M, Mat P, PetscBool same_mass);
+PetscErrorCode ShiftSetOperators(Shift *shift, Mat A, Mat M, PencilHints hints, PetscBool same_mass);
 PetscErrorCode ShiftReset(Shift *shift);
 void           ShiftRelease(Shift *shift);
 void           ShiftSetType(Shift *shift, PhiSolverType type);

@@ -8,6 +8,7 @@
 PetscErrorCode SparseHasEntries(Mat A, PetscBool *has);
 PetscErrorCode SparseSum(PetscScalar a, Mat A, PetscScalar b, Mat B, Mat *sum);
 PetscErrorCode SparseCopy(Mat A, Mat *copy);
+PetscErrorCode SparseDiagonal(Vec diagonal, Mat *D);
 PetscErrorCode SparseRealForm(Mat K, PetscReal im, Mat M, Mat *C);
 
 /* rows.c; these take AIJ matrices */

@@ -187,6 +187,18 @@ PetscErrorCode SparseCopy(Mat A, Mat *copy)
   return SparseSum(1, A, 0, NULL, copy);
 }
 
+PetscErrorCode SparseDiagonal(Vec diagonal, Mat *D)
+{
+  PetscInt n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(diagonal, &n));
+  PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)diagonal), n, n, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0,
+                         NULL, D));
+  PetscCall(MatDiagonalSet(*D, diagonal, INSERT_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* K + i im M as a real matrix, with real and imaginary parts interlaced. Both are AIJ, or M is NULL. */
 PetscErrorCode SparseRealForm(Mat K, PetscReal im, Mat M, Mat *C)
 {

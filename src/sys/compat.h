@@ -22,6 +22,7 @@ typedef PetscErrorCode TSRHSJacobianFn(TS, PetscReal, Vec, Mat, Mat, void *);
 typedef PetscErrorCode TSIFunctionFn(TS, PetscReal, Vec, Vec, Vec, void *);
 typedef PetscErrorCode TSIJacobianFn(TS, PetscReal, Vec, Vec, PetscReal, Mat, Mat, void *);
 typedef PetscErrorCode TSI2FunctionFn(TS, PetscReal, Vec, Vec, Vec, Vec, void *);
+typedef PetscErrorCode TSI2JacobianFn(TS, PetscReal, Vec, Vec, Vec, PetscReal, PetscReal, Mat, Mat, void *);
 typedef PetscScalar    ExprkEventValue;
 #else
 typedef PetscReal        ExprkEventValue;

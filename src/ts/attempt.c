@@ -33,11 +33,29 @@ static PetscErrorCode Attempt(TS ts, Verdict *verdict)
   }
   if (e->stages.state == STAGES_DONE) e->requests = PhiGetWork(e->phi).requests - before;
   PetscCall(CheckAttempt(&e->check, verdict));
+  if (*verdict == VERDICT_MEASURED) PetscCall(ProblemKeepNullMode(&e->problem, StagesSolution(&e->stages)));
   if (*verdict == VERDICT_MEASURED && !e->stages.scheme->classical) {
     e->A.misfit     = e->check.misfit;
     e->probed       = e->stages.h;
     e->plan.missing = e->A.misfit.missing / e->stages.h;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The adaptor knows only steps forward, so it is shown the time as exprk has it */
+PetscErrorCode ExpRKChoose(TS ts, PetscReal h, PetscReal *next, PetscBool *accept)
+{
+  const Problem  *p    = &((TS_ExpRK *)ts->data)->problem;
+  const PetscReal time = ts->ptime, end = ts->max_time;
+  PetscErrorCode  code;
+
+  PetscFunctionBegin;
+  ts->ptime *= p->direction;
+  ts->max_time = p->end;
+  code         = TSAdaptChoose(ts->adapt, ts, h, NULL, next, accept);
+  ts->ptime    = time;
+  ts->max_time = end;
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,17 +71,17 @@ static PetscErrorCode AskAdaptor(TS ts, PetscBool rejected, PetscBool *accept)
   PetscReal       next;
 
   PetscFunctionBegin;
-  PetscCall(ExprkCopy(StagesSolution(&e->stages), ts->vec_sol));
+  PetscCall(ProblemPutState(&e->problem, StagesSolution(&e->stages)));
   PetscCall(TSAdaptCandidatesClear(adapt));
   PetscCall(TSAdaptCandidateAdd(adapt, s->name, s->tableau.order, 1, 1, s->ncombinations + 1, PETSC_TRUE));
   *accept = (PetscBool)!rejected;
-  PetscCall(TSAdaptChoose(adapt, ts, h, NULL, &next, accept));
+  PetscCall(ExpRKChoose(ts, h, &next, accept));
   if (*accept && e->check.wlte > 1 && !excused)
     *accept = PETSC_FALSE, next = Control(ts, adapt->safety * adapt->reject_safety);
   /* A step that moves the solution and not the time is a blow-up */
-  if (ts->ptime + h == ts->ptime && e->check.wlte > Sliver) *accept = PETSC_FALSE, next = h;
+  if (e->problem.t + h == e->problem.t && e->check.wlte > Sliver) *accept = PETSC_FALSE, next = h;
   ts->time_step = next;
-  if (!*accept) PetscCall(ExprkCopy(e->problem.u, ts->vec_sol));
+  if (!*accept) PetscCall(ProblemPutState(&e->problem, e->problem.u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,7 +137,7 @@ static PetscErrorCode Learn(TS ts, Verdict verdict, PetscBool accepted, PetscRea
 }
 
 /*
-  Takes a step of at most ts->time_step from (t, u), and leaves it in the stages and the next one in ts->time_step. An
+  Takes a step of at most ts->time_step from (t, u), where NULL is the solution of the TS, and leaves it in the stages and the next one in ts->time_step. An
   `inner` step is no business of the adaptor's. One that is fixed, or set by an event, is not shortened: if it fails, it is not *sound.
 */
 PetscErrorCode ExpRKAdvance(TS ts, PetscReal t, Vec u, PetscBool inner, PetscBool *sound)

@@ -10,9 +10,7 @@ static PetscErrorCode TSSetUp_ExpRK(TS ts)
   PetscBool fixed, asked;
 
   PetscFunctionBegin;
-  /* TSSolve() would return the initial state as the answer */
-  PetscCheck(ts->time_step >= 0 && (ts->steps || ts->max_time >= ts->ptime), comm, PETSC_ERR_SUP,
-             "exprk only steps forward in time: substitute -t for t in the equation");
+  PetscCall(ExpRKSetDirection(ts));
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTNONE, &fixed));
   PetscCall(PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, "-ts_adapt_type", &asked));
   PetscCheck(fixed || !asked || ExpRKScheme(e)->tableau.embedded_order, comm, PETSC_ERR_SUP,
@@ -58,7 +56,9 @@ static PetscErrorCode TSEvaluateStep_ExpRK(TS ts, PetscInt order, Vec u, PetscBo
   PetscCheck(have || done, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "This step of %s has no solution of order %" PetscInt_FMT ": an embedded one needs adaptive steps",
              t->name, order);
-  if (have) PetscCall(ExprkCopy(order == t->order ? StagesSolution(&e->stages) : StagesEmbedded(&e->stages), u));
+  if (have)
+    PetscCall(ProblemExport(&e->problem, order == t->order ? StagesSolution(&e->stages) : StagesEmbedded(&e->stages), 0,
+                            1, u));
   if (done) *done = have;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

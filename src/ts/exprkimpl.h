@@ -26,6 +26,7 @@ typedef struct {
   PetscReal start;    /* its time, */
   Vec       origin;   /* and then its state */
   PetscInt  bridges, jumps;
+  PetscReal first_step; /* at set-up */
 } TS_ExpRK;
 
 /* The scheme that the user sees */
@@ -38,17 +39,21 @@ PetscErrorCode ExpRKAllocate(TS ts);
 PetscErrorCode ExpRKStartAfresh(TS ts);
 PetscErrorCode ExpRKStop(TS ts);
 
-/* start.c */
+/* start/ */
 PetscErrorCode ExpRKBegin(TS ts, PetscReal t, Vec u);
 PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt);
 
 /* attempt.c */
+PetscErrorCode ExpRKChoose(TS ts, PetscReal h, PetscReal *next, PetscBool *accept);
 PetscErrorCode ExpRKAdvance(TS ts, PetscReal t, Vec u, PetscBool inner, PetscBool *sound);
 
 /* step.c */
 PetscErrorCode TSStep_ExpRK(TS ts);
 PetscErrorCode TSInterpolate_ExpRK(TS ts, PetscReal t, Vec u);
 PetscErrorCode TSRollBack_ExpRK(TS ts);
+
+/* backward.c */
+PetscErrorCode ExpRKSetDirection(TS ts);
 
 /* tsview.c */
 PetscErrorCode TSView_ExpRK(TS ts, PetscViewer viewer);

@@ -54,11 +54,13 @@ PetscErrorCode ExpRKStartAfresh(TS ts)
   PetscFunctionBegin;
   PetscCall(ProblemRefuseUnsupported(&e->problem));
   PetscCall(ExpRKShareOptions(ts));
+  if (e->problem.F && (e->problem.second != (ts->vec_dot != NULL) || e->problem.direction != ProblemDirection(ts)))
+    PetscCall(ExpRKFree(ts));
   if (e->problem.u || !e->problem.F) {
     PetscCall(Forget(ts));
     PetscCall(ExpRKAllocate(ts));
   }
-  e->check.origin = ts->ptime;
+  e->check.origin = e->problem.direction * ts->ptime;
   e->restart      = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -72,6 +74,6 @@ PetscErrorCode ExpRKStop(TS ts)
   ts->reason = TS_DIVERGED_STEP_REJECTED;
   PetscCall(PetscInfo(ts, "%s\n", e->check.failure));
   PetscCheck(!ts->errorifstepfailed, PetscObjectComm((PetscObject)ts), PETSC_ERR_NOT_CONVERGED,
-             "exprk cannot step from t = %g: %s", (double)e->problem.t, e->check.failure);
+             "exprk cannot step from t = %g: %s", (double)(e->problem.direction * e->problem.t), e->check.failure);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -20,6 +20,7 @@ typedef struct {
   PetscReal missing;    /* h |A + J| / |M|: the stiffness left to g */
   PetscReal constraint; /* |A + J| / |A| in the algebraic rows */
   PetscReal inexact;    /* the same in all rows, without what is too small to matter */
+  PetscReal mass;       /* the relative change of a mass matrix that varies */
 } Misfit;
 
 /* The A in use */

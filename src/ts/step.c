@@ -51,10 +51,10 @@ static PetscErrorCode BridgeStep(TS ts, PetscReal h)
   PetscCall(VecCopy(e->problem.u, e->origin));
   e->bridged = PETSC_TRUE;
   e->bridges++;
-  PetscCall(Bridge(ts, ts->ptime + h));
+  PetscCall(Bridge(ts, e->start + h));
   if (ts->reason) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ExprkCopy(StagesSolution(&e->stages), ts->vec_sol));
-  PetscCall(TSAdaptChoose(ts->adapt, ts, h, NULL, &next, &accept));
+  PetscCall(ProblemPutState(&e->problem, StagesSolution(&e->stages)));
+  PetscCall(ExpRKChoose(ts, h, &next, &accept));
   ts->time_step = next;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -63,46 +63,68 @@ static PetscErrorCode BridgeStep(TS ts, PetscReal h)
 static PetscErrorCode Finish(TS ts, PetscReal h)
 {
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
-  PetscReal t = ts->ptime += h;
+  Problem  *p = &e->problem;
+  PetscReal t = e->start + h, announced = t;
 
   PetscFunctionBegin;
   e->complete = PETSC_TRUE;
-  PetscCall(ProblemAnnounce(&e->problem, PETSC_FALSE, &t));
+  PetscCall(ProblemAnnounce(p, PETSC_FALSE, &announced));
   /* Rounding in the sum of the steps is no reason for another step, or for interpolating */
-  if (ts->exact_final_time != TS_EXACTFINALTIME_STEPOVER && PetscIsCloseAtTol(ts->ptime, ts->max_time, Rounding, 0) &&
-      PetscAbsReal(ts->ptime - ts->max_time) < Sliver * h)
-    ts->ptime = ts->max_time;
-  if (ts->ptime < ts->max_time && ts->steps + 1 < ts->max_steps) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ts->exact_final_time != TS_EXACTFINALTIME_STEPOVER &&
+      PetscAbsReal(t - p->end) <=
+          PetscMin(Rounding * PetscMax(PetscAbsReal(p->end), PetscAbsReal(e->check.origin)), Sliver * h))
+    t = p->end;
+  ts->ptime = p->direction * t;
+  if (t < p->end && ts->steps + 1 < ts->max_steps) PetscFunctionReturn(PETSC_SUCCESS);
   e->restart = PETSC_TRUE; /* anything may be changed before the next TSSolve() */
   PetscCall(PetscObjectViewFromOptions((PetscObject)e->phi, NULL, "-phi_view"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TSStep_ExpRK(TS ts)
+static PetscErrorCode Step(TS ts)
 {
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
-  PetscBool fixed, sound;
+  PetscBool sound;
   PetscReal h;
 
   PetscFunctionBegin;
-  if (!e->problem.u || (!ts->steps && !ts->steprollback)) PetscCall(ExpRKStartAfresh(ts));
+  PetscCall(ExpRKAdvance(ts, e->start, NULL, PETSC_FALSE, &sound));
+  h = sound ? e->stages.h : ts->time_step;
+  if (!sound) PetscCall(BridgeStep(ts, h));
+  if (!ts->reason) PetscCall(Finish(ts, h));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Within a step, ts->time_step is positive whichever way it goes */
+PetscErrorCode TSStep_ExpRK(TS ts)
+{
+  TS_ExpRK      *e = (TS_ExpRK *)ts->data;
+  Problem       *p = &e->problem;
+  PetscBool      fixed;
+  PetscErrorCode code;
+
+  PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &fixed, TSADAPTNONE, TSADAPTHISTORY, ""));
-  e->check.adaptive = (PetscBool)(!fixed && ExpRKScheme(e)->tableau.embedded_order > 0);
-  e->check.origin   = PetscMin(e->check.origin, ts->ptime);
+  fixed = (PetscBool)(fixed || !ExpRKScheme(e)->tableau.embedded_order);
   /* An event at the final time leaves this step for the next TSSolve() */
-  if (ts->time_step == 0 && e->check.adaptive && ts->max_time < PETSC_MAX_REAL)
+  if (ts->time_step == 0 && !fixed && ts->max_time < PETSC_MAX_REAL)
     ts->time_step = FirstPart * (ts->max_time - ts->ptime);
-  PetscCheck(ts->time_step > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
-             "The step is %g, and exprk only steps forward in time: use a positive -ts_dt", (double)ts->time_step);
+  PetscCheck(PetscAbsReal(ts->time_step) > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
+             "The step is %g: set one with -ts_dt", (double)ts->time_step);
+  if (!p->u || (!ts->steps && !ts->steprollback) || p->direction != ProblemDirection(ts))
+    PetscCall(ExpRKStartAfresh(ts));
   /* TSAdaptCheckStage() would hold the failure of an earlier type against every stage */
   if (ts->snes) PetscCall(SNESSetConvergedReason(ts->snes, SNES_CONVERGED_ITERATING));
   if (ts->steprestart || ts->steprollback) e->restart = PETSC_TRUE;
   e->complete = e->bridged = PETSC_FALSE;
-  e->start                 = ts->ptime;
-  PetscCall(ExpRKAdvance(ts, ts->ptime, ts->vec_sol, PETSC_FALSE, &sound));
-  h = sound ? e->stages.h : ts->time_step;
-  if (!sound) PetscCall(BridgeStep(ts, h));
-  if (!ts->reason) PetscCall(Finish(ts, h));
+  e->start                 = p->direction * ts->ptime;
+  e->check.adaptive        = (PetscBool)!fixed;
+  e->check.origin          = PetscMin(e->check.origin, e->start);
+  p->end = p->direction > 0 || ts->max_time < ts->ptime ? p->direction * ts->max_time : PETSC_MAX_REAL;
+  ts->time_step *= p->direction;
+  code = Step(ts);
+  ts->time_step *= p->direction;
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -113,37 +135,39 @@ PetscErrorCode TSRollBack_ExpRK(TS ts)
   PetscFunctionBegin;
   PetscCheck(e->complete, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
              "There is no step to roll back: take one first");
-  PetscCall(ExprkCopy(e->bridged ? e->origin : e->problem.u, ts->vec_sol));
+  PetscCall(ProblemPutState(&e->problem, e->bridged ? e->origin : e->problem.u));
   e->complete = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode TSInterpolate_ExpRK(TS ts, PetscReal t, Vec u)
 {
-  TS_ExpRK *e    = (TS_ExpRK *)ts->data;
-  MPI_Comm  comm = PetscObjectComm((PetscObject)ts);
-  PetscBool ok;
+  TS_ExpRK       *e    = (TS_ExpRK *)ts->data;
+  MPI_Comm        comm = PetscObjectComm((PetscObject)ts);
+  const PetscReal s    = e->problem.direction * t;
+  PetscBool       ok;
 
   PetscFunctionBegin;
   PetscCheck(u, comm, PETSC_ERR_ARG_NULL,
              "There is no vector to interpolate into: pass one to TSSolve(), or use -ts_exact_final_time matchstep");
-  if (t == ts->ptime || (e->complete && t == e->start)) {
-    PetscCall(ExprkCopy(t == ts->ptime ? ts->vec_sol : e->bridged ? e->origin : e->problem.u, u));
+  if (t == ts->ptime || (e->complete && s == e->start)) {
+    PetscCall(t == ts->ptime ? VecCopy(ts->vec_sol, u)
+                             : ProblemExport(&e->problem, e->bridged ? e->origin : e->problem.u, 0, 1, u));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCheck(e->complete && t > e->start, comm, PETSC_ERR_ARG_WRONGSTATE,
+  PetscCheck(e->complete && s > e->start, comm, PETSC_ERR_ARG_WRONGSTATE,
              "exprk interpolates only within the last step, and not after it was rolled back: take a step first");
   if (e->bridged) {
     const TSConvergedReason reason = ts->reason;
 
     ts->reason = TS_CONVERGED_ITERATING;
-    PetscCall(Bridge(ts, t));
+    PetscCall(Bridge(ts, s));
     ok         = (PetscBool)!ts->reason;
     ts->reason = reason;
     e->restart = PETSC_TRUE;
-  } else PetscCall(StagesDenseOutput(&e->stages, (t - e->start) / e->stages.h, e->stages.D[0], &ok));
+  } else PetscCall(StagesDenseOutput(&e->stages, (s - e->start) / e->stages.h, e->stages.D[0], &ok));
   PetscCheck(ok, comm, PETSC_ERR_NOT_CONVERGED, "exprk could not interpolate at t = %g: %s", (double)t,
              e->bridged ? e->check.failure : PhiGetFailure(e->phi));
-  PetscCall(ExprkCopy(e->bridged ? StagesSolution(&e->stages) : e->stages.D[0], u));
+  PetscCall(ProblemExport(&e->problem, e->bridged ? StagesSolution(&e->stages) : e->stages.D[0], 0, 1, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

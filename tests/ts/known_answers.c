@@ -51,11 +51,11 @@ static PetscErrorCode NonNormalAndBackward(void)
   PetscFunctionBegin;
   PetscCall(ODECreate(&skewed, VALUES(0, 1), 10, 10, 0));
   CheckSolution(&skewed, VALUES(2.26989343044e-4, 2.06115362244e-9), 1e-14);
-  for (int sign = -1; sign < 2; sign += 2) {
-    PetscCall(ODECreate(&back, VALUES(1, 0), -1 - 1e-12, 0.1 * sign, 0)); /* -1 is PETSC_DETERMINE */
-    CheckError(TSSolve(back.ts, back.u), "forward in time");
-    PetscCall(ODEDestroy(&back));
-  }
+  PetscCall(ODECreate(&back, VALUES(1, 0), -0.5, -0.1, 0));
+  CheckSolution(&back, VALUES((1 + exp(1)) / 2, (1 - exp(1)) / 2), 1e-10);
+  PetscCall(ODECreate(&back, VALUES(1, 0), -0.5, 0.1, 0));
+  CheckError(TSSolve(back.ts, back.u), "negative -ts_dt");
+  PetscCall(ODEDestroy(&back));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

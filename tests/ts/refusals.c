@@ -48,32 +48,14 @@ static PetscErrorCode NotFinite(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* (1 + t) u' + u, (1 + u^2) u' + u, or u' + sin(u') / 2 + u */
-static PetscErrorCode Implicit(TS ts, PetscReal t, Vec u, Vec udot, Vec r, void *kind)
-{
-  const PetscScalar *x, *v;
-  PetscScalar       *f;
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(u, &n));
-  PetscCall(VecGetArrayRead(u, &x));
-  PetscCall(VecGetArrayRead(udot, &v));
-  PetscCall(VecGetArray(r, &f));
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscScalar extra[] = {t * v[i], x[i] * x[i] * v[i], PetscSinScalar(v[i]) / 2};
-
-    f[i] = v[i] + extra[*(int *)kind] + x[i];
-  }
-  PetscCall(VecRestoreArray(r, &f));
-  PetscCall(VecRestoreArrayRead(udot, &v));
-  PetscCall(VecRestoreArrayRead(u, &x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static void NoRoot(const ODE *ode, double t, const double u[], double g[])
 {
   g[1] = 1 + u[1] * u[1];
+}
+
+static void Product(const ODE *ode, double t, const double u[], double g[])
+{
+  g[2] = -u[0] * u[1] * u[1];
 }
 
 static PetscErrorCode BadMass(void)
@@ -81,24 +63,23 @@ static PetscErrorCode BadMass(void)
   ODE ode = {.n = 2, .L = Decay, .form = FORM_IMPLICIT};
 
   PetscFunctionBegin;
-  for (int i = 0; i < 6; i++) {
-    int kind = i / 2;
-
-    PetscCall(ODECreate(&ode, Start, 1, 1, 0));
-    PetscCall(TSExpRKSetType(ode.ts, i % 2 ? TSEXPRKEULER : TSEXPRK5S10));
-    PetscCall(TSSetIFunction(ode.ts, NULL, Implicit, &kind));
-    CheckRefusal(&ode, "constant matrix M");
-  }
-  ode.M = VALUES(1, 1, 1, 1);
+  ode.M = ode.L = VALUES(1, 1, 1, 1);
   PetscCall(ODECreate(&ode, Start, 1, 0.1, 1e-6));
   CheckRefusal(&ode, "singular");
   ode.M = VALUES(0, 0, 0, 0);
   PetscCall(ODECreate(&ode, Start, 1, 0.1, 1e-6));
   CheckRefusal(&ode, "does not depend on u'");
-  ode.M = VALUES(1, 0, 0, 0);
-  ode.L = VALUES(0, 1, 1, 0);
-  PetscCall(ODECreate(&ode, VALUES(0, 0), 1, 0.1, 1e-6));
-  CheckRefusal(&ode, "index");
+  ode = (ODE){
+      .n = 3, .L = VALUES(0, 1, 0, 0, 0, 1, 1, 0, 0), .M = VALUES(1, 0, 0, 0, 1, 0, 0, 0, 0), .form = FORM_IMPLICIT};
+  PetscCall(ODECreate(&ode, VALUES(0, 0, 0), 1, 0.1, 1e-6));
+  CheckRefusal(&ode, "index is 3");
+  ode = (ODE){.n    = 3,
+              .L    = VALUES(0, 0, 1, 0, -1, 0, 1, 0, 0),
+              .M    = VALUES(1, 0, 0, 0, 1, 0, 0, 0, 0),
+              .g    = Product,
+              .form = FORM_IMPLICIT};
+  PetscCall(ODECreate(&ode, VALUES(1, 1, 0), 1, 0.1, 1e-6));
+  CheckRefusal(&ode, "not linear");
   ode = (ODE){.n = 2, .L = VALUES(-1, 0, 0, 0), .M = VALUES(1, 0, 0, 0), .g = NoRoot, .form = FORM_IMPLICIT};
   PetscCall(ODECreate(&ode, VALUES(1, 3), 1, 0.1, 0));
   CheckRefusal(&ode, "violates the algebraic");
@@ -121,7 +102,7 @@ static PetscErrorCode Unsupported(void)
 
   PetscFunctionBegin;
   PetscCall(ODECreate(&ode, Start, 1, 0.1, 0));
-  PetscCall(TSSetEquationType(ode.ts, TS_EQ_DAE_IMPLICIT_INDEX2));
+  PetscCall(TSSetEquationType(ode.ts, TS_EQ_DAE_IMPLICIT_INDEX3));
   CheckError(TSExpRKSetType(ode.ts, "rk4"), "euler sw2 etd3rk krogstad4");
   CheckRefusal(&ode, "-ts_type bdf");
   PetscCall(ODECreate(&ode, Start, 1, 0.1, 0));

@@ -16,6 +16,9 @@ static const PetscReal Samples[][2] = {{0, 0.7}, {2.5, 1},  {7, 2},     {20, 5},
                                        {60, 15}, {300, 60}, {3e3, 600}, {1e9, 2e8}};
 enum { SAMPLES = sizeof(Samples) / sizeof(Samples[0]) };
 
+/* How far noise may move an eigenvalue of Z from zero. With index 2 it does so by its square root. */
+static const PetscReal Noise = 1e-6, ChainedNoise = 3e-3;
+
 /* The rows (l - lambda k) (L - lambda K)^-1, which serve every time */
 typedef struct {
   PetscInt      n;
@@ -63,7 +66,9 @@ static PetscErrorCode Coordinates(const Krylov *k, PetscInt m, PetscReal t, Pets
     /* Where huge eigenvalues are known to mean decay, a Ritz value that noise has pushed past infinity does too */
     const PetscBool decays = (PetscBool)(pencil->singular || (pencil->hermitian && pencil->growth * t < 1e3));
     DenseInverse    form   = {.sigma    = PHI_REAL_POLE / k->phi->plan.scale,
-                              .zero     = decays ? 1e-6 : PHI_FLOOR,
+                              .zero     = k->phi->hints.chained ? ChainedNoise
+                                          : decays              ? Noise
+                                                                : PHI_FLOOR,
                               .accuracy = 0.01 * PetscMax(1e-3 * k->request->rtol, atol / k->beta)};
 
     form.growth = pencil->hermitian || (pencil->entries && pencil->lumped) ? pencil->growth : PETSC_MAX_REAL / t;

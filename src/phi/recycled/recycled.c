@@ -23,7 +23,7 @@ static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
                  .solving = c->solver.apply,
                  .renewal = Building * (product + Passes / 4 * pass) + Renewing * c->solver.setup};
   costs->start = Building * c->solver.weakness * (costs->vector + costs->solving);
-  if (!pencil->entries || pencil->singular || !pencil->mass_hermitian) return PHI_CANNOT;
+  if (!pencil->entries || pencil->singular || pencil->halved || !pencil->mass_hermitian) return PHI_CANNOT;
   if (c->settings->pole_type != PHI_POLES_REAL || c->settings->estimate != PHI_ESTIMATE_SAMPLED) return PHI_CANNOT;
   if (c->settings->max_dim && c->settings->max_dim < LEAST_COLUMNS) return PHI_CANNOT;
   /* The probes lie on the real axis, from slow growth on. Unless steps follow what they miss, the bounds must say so. */

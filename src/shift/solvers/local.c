@@ -19,7 +19,7 @@ static PetscBool Predict(const Shift *shift, PetscReal xi, PetscReal gain, Shift
   c->weakness   = 1 + Weakness * PetscSqrtReal(condition);
   c->quality    = 1 / condition;
   /* Constraints have no mass that would bound the condition number */
-  return (PetscBool)(pencil->solvable ? pencil->size > SHIFT_SMALL && !pencil->singular
+  return (PetscBool)(pencil->solvable ? pencil->size > SHIFT_SMALL && !pencil->singular && !pencil->halved
                                       : gain == 1 && pencil->singular);
 }
 

@@ -26,7 +26,8 @@ static PetscBool Predict(const Shift *shift, PetscReal xi, ShiftCosts *c)
   (void)xi;
   *c = (ShiftCosts){Setup * product, Cycle * product, doubt * Cycles, doubt * Weakness,
                     pencil->elliptic && pencil->hermitian};
-  return (PetscBool)(pencil->solvable && pencil->size > SHIFT_SMALL && (pencil->elliptic || pencil->hermitian));
+  return (PetscBool)(pencil->solvable && pencil->size > SHIFT_SMALL &&
+                     (pencil->elliptic || pencil->hermitian || pencil->halved));
 }
 
 /*

@@ -16,6 +16,9 @@
 
 extern const ShiftKind ShiftDirect, ShiftMUMPS, ShiftMultigrid, ShiftILU, ShiftJacobi, ShiftProgram;
 
+/* halved.c */
+PetscErrorCode ShiftSetHalved(PC pc, Mat K, PC *inner, Mat *schur);
+
 /* presb.c */
 PetscErrorCode ShiftSetPRESB(const Pencil *pencil, PC pc, PC inner, PetscReal re, PetscReal im);
 

@@ -41,7 +41,8 @@ static PetscErrorCode Undefined(Checker *c, Verdict *verdict)
   PetscCall(PetscSNPrintf(c->failure, sizeof(c->failure),
                           "the program's function is not finite at the stage for t = %g; the solution may blow up or "
                           "leave the function's domain, or the step may be too long",
-                          (double)(p->t + c->stages->scheme->c[stage] * c->stages->h)));
+                          (double)(p->direction * (p->t + c->stages->scheme->c[stage] * c->stages->h))));
+  if (p->rates.unsolved) PetscCall(PetscStrncpy(c->failure, PROBLEM_NO_RATE, sizeof(c->failure)));
   *verdict   = p->guarded ? VERDICT_UNSOUND : VERDICT_REPEAT;
   p->guarded = PETSC_TRUE;
   if (*verdict == VERDICT_REPEAT) PetscCall(ProblemSetProbe(p));
@@ -57,7 +58,7 @@ static PetscErrorCode Fail(Checker *c, const char cause[], Verdict *verdict)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* M may have been changed between steps, or may switch within one. Otherwise it must hold. */
+/* M may have been changed between steps, or may switch within one. Otherwise it varies. */
 static PetscErrorCode Mass(Checker *c, Verdict *verdict)
 {
   Stages   *s = c->stages;
@@ -71,13 +72,19 @@ static PetscErrorCode Mass(Checker *c, Verdict *verdict)
   if (*verdict) PetscFunctionReturn(PETSC_SUCCESS);
   if (!c->new_mass) {
     PetscCall(ProblemFindMass(p, s->h));
+    c->outdated = p->varying;
     c->new_mass = PETSC_TRUE;
     *verdict    = VERDICT_REPEAT;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(CheckFindJump(c, p->u, p->t, s->end.t, verdict));
   if (*verdict == VERDICT_CUT && !c->adaptive) *verdict = VERDICT_UNSOUND;
-  PetscCheck(*verdict, ProblemComm(p), PETSC_ERR_SUP, PROBLEM_NOT_LINEAR);
+  if (*verdict) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(p->index != INDEX_HIDDEN, ProblemComm(p), PETSC_ERR_SUP,
+             "This is a DAE that exprk does not solve: " PROBLEM_NO_RATE);
+  PetscCall(ProblemLetMassVary(p, s->h));
+  c->outdated = PETSC_TRUE;
+  *verdict    = VERDICT_REPEAT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -113,6 +120,25 @@ static PetscErrorCode Tolerances(Checker *c, Weights *weights, PetscReal before,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With index 2, the estimate holds only for constraints whose Jacobian stays. It may have been changed, or may switch. */
+static PetscErrorCode NotLinear(Checker *c, Verdict *verdict)
+{
+  Problem *p = c->stages->problem;
+
+  PetscFunctionBegin;
+  if (!c->outdated && c->repeats++ == 0) {
+    c->outdated = PETSC_TRUE;
+    *verdict    = VERDICT_REPEAT;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(CheckFindJump(c, p->u, p->t, c->stages->end.t, verdict));
+  if (*verdict == VERDICT_CUT && !c->adaptive) *verdict = VERDICT_UNSOUND;
+  PetscCheck(*verdict, ProblemComm(p), PETSC_ERR_SUP,
+             "This is a DAE that exprk does not solve: its index is 2, and its constraints are not linear with "
+             "constant coefficients. Use -ts_type bdf");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether A has served the step as the true Jacobian would have */
 static PetscErrorCode Operator(Checker *c, Verdict *verdict)
 {
@@ -125,7 +151,9 @@ static PetscErrorCode Operator(Checker *c, Verdict *verdict)
   PetscCall(ProblemProbe(s->problem, s->end, s->h, &c->misfit));
   if (!c->adaptive) PetscCall(CheckInstability(c, &unstable));
   if (c->wlte <= 1 && !unstable) PetscCall(CheckHoldingBack(c, &held));
-  if (held > 1) PetscCall(PetscInfo(s->problem->ts, "A holds the step back by a factor of %g\n", (double)held));
+  held *= 1 + c->misfit.mass; /* a mass that has grown makes f smaller than A takes it to be */
+  if (s->problem->index == INDEX_MULTIPLIERS && c->misfit.constraint > CHECK_LINEAR) PetscCall(NotLinear(c, verdict));
+  if (held > Unfit) PetscCall(PetscInfo(s->problem->ts, "A holds the step back by a factor of %g\n", (double)held));
   c->unfit = (PetscBool)(held > Unfit);
   if (c->adaptive)
     c->wlte = PetscMax(held * c->wlte, PetscPowRealInt(PetscLogReal(held) / PetscLogReal(MostHeld), CheckOrder(c)));

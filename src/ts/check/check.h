@@ -20,6 +20,8 @@ typedef enum {
 
 enum { CHECK_SAMPLES = 8 };
 
+#define CHECK_LINEAR 1e-5 /* the relative change in the Jacobian of constraints that still count as linear */
+
 typedef struct {
   Stages   *stages;
   PetscBool adaptive;
@@ -33,6 +35,7 @@ typedef struct {
   PetscBool new_mass;              /* M has been found again for it */
   PetscReal wlte;                  /* its error in units of the tolerance, or -1 for a fixed step */
   Misfit    misfit;                /* at its end */
+  PetscBool outdated;              /* A has to be taken again, even if it was for this step */
   PetscBool unfit;                 /* A has held it back */
   char      failure[640];
 

@@ -5,8 +5,11 @@ static const PetscReal MostConstraint =
     1e-3; /* a constraint has no mass, so no short step would make its misfit small */
 static const PetscReal MostInexact    = 1e-4; /* a Rosenbrock scheme loses its order beyond this, */
 static const PetscReal UselessInexact = 0.1;  /* and its estimate beyond this */
-static const PetscReal Stable         = 2;    /* the stiffness that an explicit treatment of g bears */
-static const PetscReal Smoothing      = 32;   /* by how much the probe may understate that */
+static const PetscReal
+    MostMass  = 0.3,
+    FixedMass = 1e-3; /* the change of M that the stages converge with, and keep their order with when stiff */
+static const PetscReal Stable    = 2;  /* the stiffness that an explicit treatment of g bears */
+static const PetscReal Smoothing = 32; /* by how much the probe may understate that */
 
 static PetscErrorCode Unfit(Checker *c, const Linearization *A, PetscReal h, PetscBool *unfit)
 {
@@ -15,7 +18,8 @@ static PetscErrorCode Unfit(Checker *c, const Linearization *A, PetscReal h, Pet
   PetscReal     stiffness = m->missing;
 
   PetscFunctionBegin;
-  *unfit = (PetscBool)(m->constraint > MostConstraint ||
+  *unfit = (PetscBool)(m->constraint > (p->index == INDEX_MULTIPLIERS ? CHECK_LINEAR : MostConstraint) ||
+                       (!A->fresh && m->mass > (c->adaptive ? MostMass : FixedMass)) ||
                        (c->stages->scheme->tableau.rosenbrock && (!A->fresh || m->inexact > MostInexact)));
   /* What is left after differencing is the noise of that */
   if (*unfit || (A->fresh && A->source >= SOURCE_COLORING && m->inexact <= MostInexact))
@@ -35,6 +39,11 @@ PetscErrorCode CheckOperator(Checker *c, const Linearization *A, PetscReal h, Re
   PetscBool    unfit;
 
   PetscFunctionBegin;
+  *remedy = REMEDY_RENEW;
+  if (c->outdated) {
+    c->outdated = PETSC_FALSE;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(Unfit(c, A, h, &unfit));
   *remedy = !unfit ? REMEDY_NONE : !A->fresh ? REMEDY_RENEW : !A->last ? REMEDY_BETTER : REMEDY_NONE;
   if (*remedy) PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,7 +15,7 @@ enum { DEGREE = CHECK_SAMPLES - 2, JUDGED = 4 }; /* of the fit; the lowest degre
 /* The longest time that may go unsampled, or 0 for any */
 PetscReal CheckSpacing(const Checker *c)
 {
-  const PetscReal end = c->stages->problem->ts->max_time;
+  const PetscReal end = c->stages->problem->end;
 
   return end < PETSC_MAX_REAL && end > c->origin ? Overlap * c->resolution * (end - c->origin) : 0;
 }
@@ -34,7 +34,7 @@ static PetscErrorCode Sample(Checker *c, PetscReal t, Vec u, Vec r)
 {
   Problem *p = c->stages->problem;
 
-  return ProblemResidual(p, t, u, p->rate > 0 ? p->work[2] : NULL, r);
+  return ProblemCall(p, t, u, p->varying ? p->rates.start : p->rate > 0 ? p->work[2] : NULL, r);
 }
 
 static PetscErrorCode BeginSampling(Checker *c)

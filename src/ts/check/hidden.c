@@ -28,7 +28,9 @@ static PetscErrorCode SetRowWeights(Checker *c)
   PetscCall(VecGetLocalSize(p->u, &n));
   PetscCall(ExprkGetArrays(2, v, a));
   PetscCall(VecGetArrayWrite(c->work[2], &w));
-  for (PetscInt i = 0; i < n; i++) w[i] = a[0][i] != 0 ? Rate / c->stages->h * a[0][i] : ConstraintMass * a[1][i];
+  for (PetscInt i = 0; i < n; i++)
+    w[i] = a[0][i] != 0 && (p->index != INDEX_HIDDEN || a[1][i] == 0) ? Rate / c->stages->h * a[0][i]
+                                                                      : ConstraintMass * a[1][i];
   PetscCall(VecRestoreArrayWrite(c->work[2], &w));
   PetscCall(ExprkRestoreArrays(2, v, a));
   PetscFunctionReturn(PETSC_SUCCESS);

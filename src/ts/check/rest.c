@@ -17,7 +17,7 @@ static PetscErrorCode BoundDrift(Checker *c, PetscBool *ok)
   PetscReal size;
 
   PetscFunctionBegin;
-  PetscCall(ProblemResidual(p, c->stages->end.t, p->u, NULL, c->work[0]));
+  PetscCall(ProblemResidualNear(p, c->stages->end.t, p->u, p->rates.start, c->work[0]));
   PetscCall(VecScale(c->work[0], -1));
   PetscCall(VecEqual(c->work[0], p->F, ok)); /* nothing rests under a forcing that changes */
   if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,6 +4,7 @@
 enum { RENEWAL, SOURCE };
 
 static const PetscReal Noticeable = 0.05; /* the missing stiffness below which a new A cannot lengthen a step */
+static const PetscReal MassChange = 1e-3; /* likewise, for a mass matrix that varies */
 static const PetscReal Limiting   = 0.4;  /* that, as the probe sees it, from which g may limit the step */
 static const PetscReal Inexact    = 0.05; /* the relative misfit of a Jacobian that is plainly not the whole one */
 static const PetscReal Switched = 2, Unchanged = 1e-3; /* a misfit that grows so between steps is a new equation */
@@ -62,7 +63,9 @@ Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
   if (!s->adaptive) return REMEDY_NONE;
   if (plan->trial == TRIAL_SOURCE && !s->rejections) return REMEDY_NONE;
   if (!A->fresh)
-    return m->missing > Noticeable && IsDue(plan, RENEWAL, s, 1) ? Begin(plan, s, A, REMEDY_RENEW) : REMEDY_NONE;
+    return (m->missing > Noticeable || m->mass > MassChange) && IsDue(plan, RENEWAL, s, 1)
+               ? Begin(plan, s, A, REMEDY_RENEW)
+               : REMEDY_NONE;
   poor = (PetscBool)(m->missing > Limiting || (A->source > SOURCE_IMPLICIT && m->inexact > Inexact));
   if (m->missing > Noticeable && !A->last && plan->trial != TRIAL_SOURCE && IsDue(plan, SOURCE, s, poor ? 1 : Unlikely))
     return Begin(plan, s, A, REMEDY_BETTER);

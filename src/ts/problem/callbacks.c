@@ -17,7 +17,7 @@ static PetscErrorCode CanHaveMatrices(Problem *p, PetscBool *can)
   PetscFunctionBegin;
   PetscCall(SNESGetJacobian(p->ts->snes, &A, &P, NULL, NULL));
   PetscCall(PetscObjectTypeCompare((PetscObject)p->ts->dm, DMSHELL, &shell));
-  PetscCall(VecGetSize(p->u, &size));
+  PetscCall(VecGetSize(p->ts->vec_sol, &size));
   PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMFFD, &free));
   *can = (PetscBool)(P ? !free : !shell || size <= PROBLEM_DENSE_LIMIT);
   if (*can) {
@@ -34,7 +34,9 @@ PetscErrorCode ProblemGetCallbacks(Problem *p, Callbacks *has)
   TSRHSFunctionFn *rhsfunction;
   TSIJacobianFn   *ijacobian;
   TSRHSJacobianFn *rhsjacobian;
-  PetscBool        matrices = PETSC_FALSE;
+  TSI2FunctionFn  *i2function;
+  TSI2JacobianFn  *i2jacobian = NULL;
+  PetscBool        matrices   = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(TSGetIFunction(p->ts, NULL, &ifunction, NULL));
@@ -42,7 +44,16 @@ PetscErrorCode ProblemGetCallbacks(Problem *p, Callbacks *has)
   PetscCall(TSGetIJacobian(p->ts, NULL, NULL, &ijacobian, NULL));
   PetscCall(TSGetRHSJacobian(p->ts, NULL, NULL, &rhsjacobian, NULL));
   if (ijacobian == TSComputeIJacobianDefaultColor) ijacobian = NULL, rhsjacobian = NULL;
-  if (ijacobian || rhsjacobian) PetscCall(CanHaveMatrices(p, &matrices));
+  PetscCall(TSGetI2Function(p->ts, NULL, &i2function, NULL));
+  if (i2function) PetscCall(DMTSGetI2Jacobian(p->ts->dm, &i2jacobian, NULL));
+  if (ijacobian || rhsjacobian || i2jacobian) PetscCall(CanHaveMatrices(p, &matrices));
+  if (i2function) { /* TS adds the RHSJacobian to it */
+    *has = (Callbacks){.function = {PETSC_TRUE, PETSC_FALSE},
+                       .jacobian = {(PetscBool)(matrices && i2jacobian), PETSC_FALSE},
+                       .second   = PETSC_TRUE};
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  has->second    = PETSC_FALSE;
   has->only_mass = (PetscBool)(ijacobian == TSComputeIJacobianConstant || ifunction == TSComputeIFunctionLinear);
   has->function[PART_IMPLICIT] = (PetscBool)(ifunction && !has->only_mass);
   has->function[PART_EXPLICIT] = (PetscBool)(rhsfunction != NULL);
@@ -78,21 +89,21 @@ static PetscErrorCode GetExplicitMatrices(TS ts, Mat J[2])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Calls one Jacobian at (t, u). J[0] is the operator, and J[1] its preconditioning matrix. */
-PetscErrorCode ProblemCallJacobian(Problem *p, Part part, PetscReal t, Vec u, PetscReal shift, Mat J[2])
+/* Calls one Jacobian at (t, u, v), as the program knows it. J[0] is the operator, and J[1] its preconditioning matrix. */
+PetscErrorCode ProblemCallJacobian(Problem *p, Part part, PetscReal t, Vec u, Vec v, PetscReal shift, Mat J[2])
 {
   PetscBool free;
-  Vec       zero;
 
   PetscFunctionBegin;
   PetscCall(ProblemAnnounce(p, PETSC_FALSE, &t));
+  PetscCall(ProblemShowRate(p, u, v, &v));
   PetscCall(ProblemShow(p, 0, u, &u));
-  PetscCall(ProblemShow(p, 1, p->zero, &zero));
+  t *= p->direction;
   if (part == PART_IMPLICIT) PetscCall(TSGetIJacobian(p->ts, &J[0], &J[1], NULL, NULL));
   else PetscCall(GetExplicitMatrices(p->ts, J));
   PetscCall(PetscObjectTypeCompare((PetscObject)J[0], MATMFFD, &free));
   if (free) J[0] = J[1];
-  if (part == PART_IMPLICIT) PetscCall(TSComputeIJacobian(p->ts, t, u, zero, shift, J[0], J[1], PETSC_TRUE));
+  if (part == PART_IMPLICIT) PetscCall(TSComputeIJacobian(p->ts, t, u, v, shift, J[0], J[1], PETSC_TRUE));
   else PetscCall(TSComputeRHSJacobian(p->ts, t, u, J[0], J[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,33 +7,7 @@
 */
 static const PetscReal LeastMargin = 4 * PETSC_MACHINE_EPSILON, MostMargin = 256 * PETSC_MACHINE_EPSILON; /* of t */
 static const PetscReal StepMargin = 1e-9, MarginAtZero = 1e-100;                                          /* of h */
-static const PetscReal TimeIncrement = 1e-4; /* of h, for df/dt: its square is near the rounding that it divides */
-
-/* A nest works only with its own kind, and so not with the vectors that matrices and solvers make */
-PetscErrorCode ProblemCreateVector(Problem *p, Vec *v)
-{
-  Vec      u = p->ts->vec_sol;
-  PetscInt n;
-
-  PetscFunctionBegin;
-  if (!p->shown[0]) PetscCall(VecDuplicate(u, v));
-  else {
-    PetscCall(VecGetLocalSize(u, &n));
-    PetscCall(VecCreate(PetscObjectComm((PetscObject)u), v));
-    PetscCall(VecSetSizes(*v, n, PETSC_DETERMINE));
-    PetscCall(VecSetType(*v, VECSTANDARD));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* v as the program has to see it: itself, or a copy in the slot */
-PetscErrorCode ProblemShow(Problem *p, PetscInt slot, Vec v, Vec *shown)
-{
-  PetscFunctionBegin;
-  *shown = p->shown[slot] ? p->shown[slot] : v;
-  if (*shown != v) PetscCall(ExprkCopy(v, *shown));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+static const PetscReal Increment = 1e-3; /* of the sizes, for a difference of fourth order */
 
 static PetscReal Margin(PetscReal t, PetscReal h)
 {
@@ -51,6 +25,7 @@ void ProblemSetStart(Problem *p, PetscReal t, PetscReal h)
 
 void ProblemSetEnd(Problem *p, PetscReal h)
 {
+  p->h         = h;
   p->window[1] = PetscMax(p->t + h - Margin(p->t + h, h), p->window[0]);
 }
 
@@ -61,15 +36,15 @@ PetscErrorCode ProblemAnnounce(Problem *p, PetscBool always, PetscReal *t)
   if (*t >= p->t && *t < p->window[0]) *t = p->window[0];
   if (*t > p->window[1] && *t <= p->window[1] + 2 * MostMargin * PetscAbsReal(*t) + MarginAtZero * (*t - p->t))
     *t = p->window[1];
-  if (always || *t != p->announced) PetscCall(TSPreStage(p->ts, *t));
+  if (always || *t != p->announced) PetscCall(TSPreStage(p->ts, p->direction * *t));
   p->announced = *t;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An idle row becomes the constraint that its unknown stays as it was at the start of the step */
-static PetscErrorCode HoldIdleRows(Problem *p, Vec u, Vec r)
+/* Adds the constraint that an unknown stays as it was at the start of the step; to an idle row only while it is that */
+static PetscErrorCode Hold(Problem *p, Vec weights, PetscBool idle, Vec u, Vec r)
 {
-  const Vec          v[3] = {p->idle, u, p->u};
+  const Vec          v[3] = {weights, u, p->u};
   const PetscScalar *a[3];
   PetscScalar       *out;
   PetscInt           n;
@@ -79,40 +54,74 @@ static PetscErrorCode HoldIdleRows(Problem *p, Vec u, Vec r)
   PetscCall(ExprkGetArrays(3, v, a));
   PetscCall(VecGetArray(r, &out));
   for (PetscInt i = 0; i < n; i++)
-    if (a[0][i] != 0 && out[i] == 0) out[i] = a[1][i] - a[2][i];
+    if (a[0][i] != 0 && (!idle || out[i] == 0)) out[i] += a[0][i] * (a[1][i] - a[2][i]);
   PetscCall(VecRestoreArray(r, &out));
   PetscCall(ExprkRestoreArrays(3, v, a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* r = R(t, u, udot); udot = NULL is zero */
-PetscErrorCode ProblemResidual(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
+/* The derivative of the transient variable along udot, into carried[0] */
+static PetscErrorCode CarryRate(Problem *p, Vec u, Vec udot)
+{
+  const PetscReal nodes[] = {1, -1, 2, -2}, weights[] = {2.0 / 3, -2.0 / 3, -1.0 / 12, 1.0 / 12};
+  Vec             x, c                                = p->shown[2] ? p->shown[2] : p->carried[2];
+  PetscReal       size;
+
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(p->carried[0]));
+  PetscCall(VecMaxPointwiseDivide(udot, p->sizes, &size));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(nodes) && size > 0; k++) {
+    PetscCall(VecWAXPY(p->carried[1], nodes[k] * Increment / size, udot, u));
+    PetscCall(ProblemShow(p, 0, p->carried[1], &x));
+    PetscCall(TSComputeTransientVariable(p->ts, x, c));
+    if (c != p->carried[2]) PetscCall(ExprkCopy(c, p->carried[2]));
+    PetscCall(VecAXPY(p->carried[0], weights[k] * size / Increment, p->carried[2]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What an IFunction or IJacobian takes for udot, which may be NULL: for an equation of second order, the acceleration */
+PetscErrorCode ProblemShowRate(Problem *p, Vec u, Vec udot, Vec *shown)
+{
+  PetscFunctionBegin;
+  *shown = udot ? udot : p->zero;
+  if (udot && p->transient) PetscCall(CarryRate(p, u, udot));
+  if (udot && p->transient) *shown = p->carried[0];
+  if (!p->shown[1]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProblemExport(p, *shown, p->second, p->second ? 1 : p->direction, p->shown[1]));
+  *shown = p->shown[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first half of r is u' - v, and the second the program's residual */
+static PetscErrorCode CallSecondOrder(Problem *p, PetscReal t, Vec y, Vec ydot, Vec x, Vec acceleration, Vec r)
+{
+  Vec v = p->shown[3], out = p->shown[2];
+
+  PetscFunctionBegin;
+  PetscCall(ProblemExport(p, y, 1, p->direction, v));
+  PetscCall(TSComputeI2Function(p->ts, t, x, v, acceleration, out));
+  PetscCall(ProblemImport(p, out, 1, 1, r));
+  PetscCall(ProblemExport(p, ydot ? ydot : p->zero, 0, 1, out));
+  PetscCall(VecAXPY(out, -p->direction, v));
+  PetscCall(ProblemImport(p, out, 0, 1, r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* r = R(t, u, udot); udot = NULL is zero. Backward in time, R is turned so that M keeps its sign. */
+PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
 {
   Vec x, v, y = p->shown[2] ? p->shown[2] : r;
 
   PetscFunctionBegin;
   PetscCall(ProblemAnnounce(p, PETSC_FALSE, &t));
   p->disturbed = PETSC_TRUE;
+  PetscCall(ProblemShowRate(p, u, udot, &v));
   PetscCall(ProblemShow(p, 0, u, &x));
-  PetscCall(ProblemShow(p, 1, udot ? udot : p->zero, &v));
-  PetscCall(TSComputeIFunction(p->ts, t, x, v, y, PETSC_FALSE));
-  if (y != r) PetscCall(ExprkCopy(y, r));
-  if (p->idle) PetscCall(HoldIdleRows(p, u, r));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* df/dt by a one-sided difference of second order, which stays inside the step */
-PetscErrorCode ProblemTimeDerivative(Problem *p, PetscReal h, Vec v)
-{
-  const PetscReal   start = p->window[0], step = PetscMax(TimeIncrement * h, MostMargin * PetscAbsReal(start));
-  const PetscReal   t[2] = {start + step, start + 2 * step}, a = t[0] - start, b = t[1] - start;
-  const PetscScalar c[2] = {-b / a / (b - a), a / b / (b - a)};
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < 2; i++) {
-    PetscCall(ProblemResidual(p, t[i], p->u, NULL, p->work[i]));
-    PetscCall(VecAXPY(p->work[i], 1, p->F));
-  }
-  PetscCall(ExprkCombine(v, 2, c, p->work));
+  if (p->second) PetscCall(CallSecondOrder(p, p->direction * t, u, udot, x, v, r));
+  else PetscCall(TSComputeIFunction(p->ts, p->direction * t, x, v, y, PETSC_FALSE));
+  if (y != r && !p->second) PetscCall(ProblemImport(p, y, 0, p->direction, r));
+  if (p->idle) PetscCall(Hold(p, p->idle, PETSC_TRUE, u, r));
+  if (p->anchor) PetscCall(Hold(p, p->anchor, PETSC_FALSE, u, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -101,7 +101,7 @@ static PetscErrorCode Factor(System *s, Mat B, Vec b, Vec x, PetscBool *solved)
 
   PetscFunctionBegin;
   PetscCall(Assemble(s, p->entries ? p->A : p->P, &X));
-  PetscCall(ShiftSetOperators(&shift, p->entries ? X : B, NULL, X, PETSC_FALSE));
+  PetscCall(ShiftSetOperators(&shift, p->entries ? X : B, NULL, (PencilHints){.P = X}, PETSC_FALSE));
   ShiftSetType(&shift, ShiftDirectType(&shift));
   PetscCall(ShiftSolve(&shift, 0, 0, Tight, &b, &x, solved));
   PetscCall(ShiftReset(&shift));
@@ -139,15 +139,9 @@ static PetscErrorCode Solve(Problem *p, PetscBool test, Vec x, PetscBool *solved
 }
 
 /* The algebraic rows of A must be those of the Jacobian. A random system has a solution only if B is regular. */
-PetscErrorCode ProblemCheckIndex(Problem *p)
+PetscErrorCode ProblemIsIndexOne(Problem *p, PetscBool *regular)
 {
-  PetscFunctionBegin;
-  if (!p->M || p->index_checked || (p->lumped && !p->algebraic)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Solve(p, PETSC_TRUE, p->work[0], &p->index_checked));
-  PetscCheck(p->index_checked, ProblemComm(p), PETSC_ERR_SUP,
-             "This is a DAE that exprk does not solve: its index is above 1, or its mass matrix is singular other than "
-             "by zero rows. Use -ts_type bdf");
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return Solve(p, PETSC_TRUE, p->work[0], regular);
 }
 
 /* The largest residual of a constraint at the start of the step, over the size of its row */

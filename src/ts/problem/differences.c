@@ -2,9 +2,10 @@
 #include "ts/problem/problem.h"
 #include <petscdmda.h>
 
-static const PetscReal Increment = 1e-7, CentralIncrement = 1e-5; /* where rounding and truncation meet */
-static const PetscReal Floor     = 1e-2; /* of its size, for the increment of an unknown that is near zero */
-static const PetscReal Symmetric = 1e-6; /* the relative skew that differencing explains */
+static const PetscReal Increment        = 1 / PROBLEM_RATE_OVER_STEP,
+                       CentralIncrement = 1e-5; /* where rounding and truncation meet */
+static const PetscReal Floor            = 1e-2; /* of its size, for the increment of an unknown that is near zero */
+static const PetscReal Symmetric        = 1e-6; /* the relative skew that differencing explains */
 
 /* The increments, with the sign of the probe, which points into the domain of f */
 static PetscErrorCode Sizes(Problem *p, Vec u, Vec sizes)
@@ -34,8 +35,9 @@ static PetscErrorCode Perturbed(void *unused, Vec x, Vec r, void *context)
   PetscFunctionBegin;
   (void)unused;
   PetscCall(VecPointwiseMult(v, x, p->work[2]));
-  if (p->perturbed_rate == 0) PetscCall(VecAXPY(v, 1, p->u));
-  PetscCall(ProblemResidual(p, p->t, p->perturbed_rate == 0 ? v : p->u, p->perturbed_rate == 0 ? NULL : v, r));
+  if (p->perturbed_rate == 0 || p->varying) PetscCall(VecAXPY(v, 1, p->perturbed_rate == 0 ? p->u : p->rates.start));
+  PetscCall(p->perturbed_rate == 0 ? ProblemResidualNear(p, p->t, v, p->rates.start, r)
+                                   : ProblemCall(p, p->t, p->u, v, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -43,7 +45,7 @@ static PetscErrorCode Perturbed(void *unused, Vec x, Vec r, void *context)
 static PetscErrorCode Color(DM dm, Mat pattern, ISColoring *colors)
 {
   DMBoundaryType ends[3] = {DM_BOUNDARY_PERIODIC};
-  PetscBool      grid, blocked;
+  PetscBool      grid, blocked = PETSC_FALSE;
   MatType        type;
   MatColoring    algorithm;
 
@@ -52,8 +54,8 @@ static PetscErrorCode Color(DM dm, Mat pattern, ISColoring *colors)
   if (grid)
     PetscCall(
         DMDAGetInfo(dm, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, &ends[0], &ends[1], &ends[2], NULL));
-  PetscCall(DMGetMatType(dm, &type));
-  PetscCall(PetscStrendswith(type, "baij", &blocked));
+  if (grid) PetscCall(DMGetMatType(dm, &type));
+  if (grid) PetscCall(PetscStrendswith(type, "baij", &blocked));
   if (!blocked && ends[0] != DM_BOUNDARY_PERIODIC && ends[1] != DM_BOUNDARY_PERIODIC &&
       ends[2] != DM_BOUNDARY_PERIODIC) {
     PetscCall(DMCreateColoring(dm, IS_COLORING_GLOBAL, colors));
@@ -95,7 +97,8 @@ PetscErrorCode ProblemFindPattern(Problem *p, PetscBool *found)
     PetscCall(MatDestroy(&p->pattern));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(Color(dm, p->pattern, &colors));
+  if (p->second) PetscCall(ProblemSecondOrderPattern(&p->pattern));
+  PetscCall(Color(p->second ? NULL : dm, p->pattern, &colors));
   PetscCall(MatFDColoringCreate(p->pattern, colors, &p->coloring));
   PetscCall(MatFDColoringSetFunction(p->coloring, ExprkColoringFunction(Perturbed), p));
   PetscCall(MatFDColoringSetParameters(p->coloring, Increment, PETSC_DEFAULT));
@@ -199,9 +202,9 @@ PetscErrorCode ProblemDifferenceProduct(Problem *p, Vec x, Vec y, Vec scratch[2]
   PetscCall(VecMaxPointwiseDivide(x, v, &step));
   step = step > 0 ? CentralIncrement / step : 1;
   PetscCall(VecWAXPY(v, -step, x, p->frozen_u));
-  PetscCall(ProblemResidual(p, p->frozen_t, v, NULL, r));
+  PetscCall(ProblemResidualNear(p, p->frozen_t, v, p->rates.frozen, r));
   PetscCall(VecWAXPY(v, step, x, p->frozen_u));
-  PetscCall(ProblemResidual(p, p->frozen_t, v, NULL, y));
+  PetscCall(ProblemResidualNear(p, p->frozen_t, v, p->rates.frozen, y));
   PetscCall(VecAXPY(y, -1, r));
   PetscCall(VecScale(y, 0.5 / step));
   PetscFunctionReturn(PETSC_SUCCESS);

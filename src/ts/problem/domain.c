@@ -74,7 +74,7 @@ PetscErrorCode ProblemAdmit(Problem *p, PetscReal t, Vec valid, Vec u)
   for (PetscInt level = 0; level < 3 && !inside; level++) {
     if (level) PetscCall(Reflect(p, valid, p->work[0], (PetscBool)(level == 2)));
     PetscCall(ProblemShow(p, 0, p->work[0], &shown));
-    PetscCall(TSFunctionDomainError(p->ts, t, shown, &inside));
+    PetscCall(TSFunctionDomainError(p->ts, p->direction * t, shown, &inside));
     if (inside && level) PetscCall(VecCopy(p->work[0], u));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -87,7 +87,7 @@ PetscErrorCode ProblemGuardedResidual(Problem *p, PetscReal t, Vec valid, Vec u,
   for (size_t level = 0;; level++) {
     PetscReal norm = 0;
 
-    PetscCall(ProblemResidual(p, t, u, NULL, r));
+    PetscCall(ProblemResidual(p, t, u, r));
     if (p->guarded) PetscCall(VecNorm(r, NORM_1, &norm));
     if (!PetscIsInfOrNanReal(norm) || level > PETSC_STATIC_ARRAY_LENGTH(Retreats)) break;
     PetscCall(level ? Retreat(p, valid, u, r, Retreats[level - 1]) : Reflect(p, valid, u, PETSC_FALSE));

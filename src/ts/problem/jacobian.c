@@ -19,8 +19,10 @@ PetscErrorCode ProblemNextSource(Problem *p, Source after, Source *next)
   PetscCall(ProblemGetCallbacks(p, &has));
   PetscCall(VecGetSize(p->u, &size));
   *next = SOURCE_NONE;
-  if (after < SOURCE_IMPLICIT && has.jacobian[PART_IMPLICIT] && has.function[PART_EXPLICIT]) *next = SOURCE_IMPLICIT;
-  else if (after < SOURCE_PROGRAM && has.jacobian[has.function[PART_EXPLICIT] ? PART_EXPLICIT : PART_IMPLICIT])
+  if (after < SOURCE_IMPLICIT && !p->second && has.jacobian[PART_IMPLICIT] && has.function[PART_EXPLICIT])
+    *next = SOURCE_IMPLICIT;
+  else if (after < SOURCE_PROGRAM && (has.jacobian[has.function[PART_EXPLICIT] ? PART_EXPLICIT : PART_IMPLICIT] ||
+                                      (p->second && has.jacobian[PART_IMPLICIT])))
     *next = SOURCE_PROGRAM;
   else {
     if (after < SOURCE_COLORING && size > PROBLEM_SMALL) PetscCall(ProblemFindPattern(p, &pattern));
@@ -105,7 +107,7 @@ PetscErrorCode ProblemShiftedJacobian(Problem *p, PetscReal shift, Mat *X)
   *X = NULL;
   PetscCall(ProblemGetCallbacks(p, &has));
   if (!has.jacobian[PART_IMPLICIT] && !(has.only_mass && shift != 0)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProblemCallJacobian(p, PART_IMPLICIT, p->t, p->u, shift, J));
+  PetscCall(ProblemCallJacobian(p, PART_IMPLICIT, p->t, p->u, p->rates.start, shift, J));
   PetscCall(GetEntries(p, J, X, &exact));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -125,11 +127,12 @@ static PetscErrorCode FromCallbacks(Problem *p, Source source, Mat *A, Mat *P)
     PetscBool same;
 
     if (!has.jacobian[part]) continue;
-    PetscCall(ProblemCallJacobian(p, part, p->t, p->u, 0, J));
+    PetscCall(ProblemCallJacobian(p, part, p->t, p->u, p->rates.start, 0, J));
     PetscCall(GetEntries(p, J, &X, &same));
     if (!same) exact = PETSC_FALSE;
     if (!X) continue;
-    PetscCall(before ? SparseSum(1, before, -1, X, &sum) : SparseSum(part == PART_IMPLICIT ? 1 : -1, X, 0, NULL, &sum));
+    PetscCall(before ? SparseSum(1, before, -p->direction, X, &sum)
+                     : SparseSum(part == PART_IMPLICIT ? p->direction : -p->direction, X, 0, NULL, &sum));
     PetscCall(MatDestroy(&before));
     PetscCall(MatDestroy(&X));
   }
@@ -146,6 +149,7 @@ static PetscErrorCode FromGiven(Problem *p, Mat *A)
   PetscFunctionBegin;
   PetscCall(GetEntries(p, (Mat[2]){p->given[0], p->given[0]}, &X, &exact));
   PetscCall(X ? SparseCopy(X, A) : ProblemFreeze(p, SOURCE_GIVEN, (PetscBool[2]){PETSC_FALSE, PETSC_FALSE}, A));
+  if (X && p->direction < 0) PetscCall(MatScale(*A, -1));
   PetscCall(MatDestroy(&X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -159,7 +163,6 @@ static PetscErrorCode RequireLinear(Problem *p, Mat *A)
   const PetscScalar factor = ShiftScalar(0.6, 0.8), c[3] = {1, -1, -factor}; /* |u|^2 u is not complex-linear */
   Vec              *w = p->work;
   PetscReal         size, defect;
-  PetscInt          n;
 
   PetscFunctionBegin;
   PetscCall(ExprkSetNoise(w[0], -1, 1));
@@ -173,10 +176,7 @@ static PetscErrorCode RequireLinear(Problem *p, Mat *A)
   PetscCall(VecNorm(w[0], NORM_2, &size));
   if (defect <= Linear * size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDestroy(A));
-  PetscCall(VecGetLocalSize(p->u, &n));
-  PetscCall(
-      MatCreateAIJ(PetscObjectComm((PetscObject)p->u), n, n, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0, NULL, A));
-  PetscCall(MatDiagonalSet(*A, p->zero, INSERT_VALUES));
+  PetscCall(SparseDiagonal(p->zero, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,7 +212,7 @@ static PetscErrorCode PredictCost(Problem *p)
 }
 
 /* Takes A anew at the start of the step. If it is the present one again, the solvers that were set up for that stay. */
-PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscBool *changed)
+PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscReal h, PetscBool *changed)
 {
   const PetscBool neither[2] = {PETSC_FALSE, PETSC_FALSE};
   PetscBool       entries, same = PETSC_FALSE;
@@ -221,14 +221,19 @@ PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscBool *changed)
   PetscFunctionBegin;
   p->linearizations++;
   if (source == SOURCE_GIVEN) PetscCall(FromGiven(p, &A));
-  else if (source <= SOURCE_PROGRAM) PetscCall(FromCallbacks(p, source, &A, &P));
-  else if (source == SOURCE_MATRIX_FREE) PetscCall(ProblemFreeze(p, source, neither, &A));
-  else PetscCall(ProblemDifference(p, source, 0, &A));
-  if (source == SOURCE_MATRIX_FREE) PetscCall(RequireLinear(p, &A));
+  else if (source <= SOURCE_PROGRAM)
+    PetscCall(p->second ? ProblemSecondOrderMatrix(p, PETSC_FALSE, h, &A) : FromCallbacks(p, source, &A, &P));
+  else if (source < SOURCE_MATRIX_FREE) PetscCall(ProblemDifference(p, source, 0, &A));
+  if (!A) {
+    PetscCall(ProblemFreeze(p, SOURCE_MATRIX_FREE, neither, &A));
+    PetscCall(RequireLinear(p, &A));
+  }
   PetscCall(SparseHasEntries(A, &entries));
   /* Where f has no derivative, as a root at zero, any value will do */
   if (entries || P) PetscCall(SparseDropNonFinite(entries ? A : P));
   if ((entries || P) && p->idle) PetscCall(SetIdleRows(p, entries ? A : P));
+  if ((entries || P) && p->anchor && source <= SOURCE_PROGRAM)
+    PetscCall(MatDiagonalSet(entries ? A : P, p->anchor, ADD_VALUES));
   if (entries && p->A && p->entries && p->lent == 0) {
     PetscCall(MatMult(A, p->z, p->work[0]));
     PetscCall(VecEqual(p->work[0], p->Az, &same));

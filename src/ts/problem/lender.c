@@ -18,8 +18,8 @@ static PetscErrorCode Evaluate(Problem *p, SNES snes, Vec u, Vec r, Mat A, Mat B
   if (r) PetscCall(VecAXPY(udot, p->lent, u));
   p->ts->dm    = dm;
   p->disturbed = PETSC_TRUE;
-  if (r) PetscCall(TSComputeIFunction(p->ts, p->announced, u, udot, r, part));
-  else PetscCall(TSComputeIJacobian(p->ts, p->announced, u, udot, p->lent, A, B, part));
+  if (r) PetscCall(TSComputeIFunction(p->ts, p->direction * p->announced, u, udot, r, part));
+  else PetscCall(TSComputeIJacobian(p->ts, p->direction * p->announced, u, udot, p->lent, A, B, part));
   p->ts->dm = fine;
   PetscCall(VecDestroy(&udot));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -81,6 +81,12 @@ static PetscErrorCode Apply(void *context, Vec b, Vec x)
   PetscCall(ExprkCopy(p->S ? x : b, in));
   PetscCall(PCApply(pc, in, out));
   PetscCall(ExprkCopy(out, x));
+  if (p->null) { /* its free mode, which the program's solver leaves out, is tied down here */
+    PetscScalar dots[2];
+
+    PetscCall(VecMDot(p->anchor, 2, (Vec[2]){x, p->null}, dots));
+    PetscCall(VecAXPY(x, -PetscConj(dots[0] / dots[1]), p->null));
+  }
   if (p->S) PetscCall(VecPointwiseMult(x, x, p->S));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -96,6 +102,7 @@ PetscErrorCode ProblemGetLender(Problem *p, ShiftLender *lender)
 
   PetscFunctionBegin;
   *lender = (ShiftLender){NULL, NULL, NULL, PETSC_FALSE};
+  if (p->second || p->direction < 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProblemGetCallbacks(p, &has));
   /* TS would scale and shift a shell of the RHSJacobian in place, under the A that uses it */
   if (!p->entries && p->source <= SOURCE_PROGRAM && !has.jacobian[PART_IMPLICIT]) PetscFunctionReturn(PETSC_SUCCESS);

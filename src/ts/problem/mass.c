@@ -1,37 +1,14 @@
 /*
   The mass matrix, which TS has no getter for. It is read off the residual at a u' so large that f vanishes beside it,
-  and whatever candidate is found must reproduce the residual.
+  and whatever candidate is found must reproduce the residual. If none does, M varies, and is a derivative at the true u'.
 */
 #include "ts/problem/problem.h"
 
-static const PetscReal Large     = 0x1p80; /* the factor by which that u' exceeds any other */
-static const PetscReal Found     = 1e-12;  /* the relative agreement of a candidate, */
-static const PetscReal Agreement = 1e-8;   /* and of M within a step, where f is not negligible */
-static const PetscReal Rounding  = 1e3 * PETSC_MACHINE_EPSILON;
-static const PetscReal Nudge     = 1e-7; /* of the probe: a change that every row which is not idle feels */
-
-/* Whether |r_i| <= scale * mass_i + the rounding of f_i and of stiffness * A_sums_i in every row; f may be NULL */
-static PetscErrorCode Within(Problem *p, Vec r, PetscReal scale, Vec mass, Vec f, PetscReal stiffness,
-                             PetscBool *within)
-{
-  const Vec          v[4] = {r, mass, f, f && p->A ? p->A_sums : NULL};
-  const PetscScalar *a[4];
-  PetscInt           n;
-  int                all = 1;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(r, &n));
-  PetscCall(ExprkGetArrays(4, v, a));
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal noise = (a[2] ? PetscAbsScalar(a[2][i]) : 0) + (a[3] ? stiffness * PetscRealPart(a[3][i]) : 0);
-
-    all &= PetscAbsScalar(a[0][i]) <= scale * PetscRealPart(a[1][i]) + Rounding * noise;
-  }
-  PetscCall(ExprkRestoreArrays(4, v, a));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &all, 1, MPI_INT, MPI_LAND, ProblemComm(p)));
-  *within = (PetscBool)all;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+static const PetscReal Large      = 0x1p80; /* the factor by which that u' exceeds any other */
+static const PetscReal Found      = 1e-12;  /* the relative agreement of a candidate, */
+static const PetscReal Resembling = 1e-2;   /* and of one for an M that varies, and need not be exact */
+static const PetscReal Small = 1e-4; /* the change in u' by which that is found, over u' or what rounding would drown */
+static const PetscReal Nudge = 1e-7; /* of the probe: a change that every row which is not idle feels */
 
 /* y = (R(t, u, rate x) - R(t, u, 0)) / rate, which is M x */
 static PetscErrorCode MassProduct(Problem *p, PetscReal rate, Vec x, Vec scratch, Vec y)
@@ -40,7 +17,8 @@ static PetscErrorCode MassProduct(Problem *p, PetscReal rate, Vec x, Vec scratch
 
   PetscFunctionBegin;
   PetscCall(ExprkCombine(scratch, 1, &scale, &x));
-  PetscCall(ProblemResidual(p, p->t, p->u, scratch, y));
+  if (p->varying) PetscCall(VecAXPY(scratch, 1, p->rates.start));
+  PetscCall(ProblemCall(p, p->t, p->u, scratch, y));
   PetscCall(ExprkCombine(y, 2, c, (Vec[2]){y, p->F}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -66,32 +44,42 @@ static PetscErrorCode Try(Problem *p, Mat *M, Vec product, PetscBool *found)
   if (*M) PetscCall(MatMult(*M, p->z, p->work[0]));
   if (*M) PetscCall(SparseBound(*M, p->sizes, p->work[1]));
   PetscCall(VecWAXPY(p->work[2], -1, *M ? p->work[0] : p->z, product));
-  PetscCall(Within(p, p->work[2], Found, *M ? p->work[1] : p->sizes, NULL, 0, found));
-  if (*found && !*M && p->idle) *found = PETSC_FALSE;
+  PetscCall(ProblemWithin(p, p->work[2], p->varying ? Resembling : Found, *M ? p->work[1] : p->sizes, NULL, 0, found));
+  if (!*M && (p->idle || p->varying)) *found = PETSC_FALSE;
   if (*found) PetscCall(PetscObjectReference((PetscObject)(p->M = *M)));
   PetscCall(MatDestroy(M));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The row sums of M, into work[0] */
+static PetscErrorCode RowSums(Problem *p)
+{
+  PetscFunctionBegin;
+  PetscCall(MassProduct(p, p->large_rate, p->sizes, p->work[1], p->work[0]));
+  PetscCall(VecPointwiseDivide(p->work[0], p->work[0], p->sizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Lump(Problem *p, Mat *M)
+{
+  PetscFunctionBegin;
+  PetscCall(RowSums(p));
+  PetscCall(SparseDiagonal(p->work[0], M));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The candidate is tested as a vector, so that no matrix is made in vain */
 static PetscErrorCode Diagonal(Problem *p, Vec product, Mat *M)
 {
-  PetscInt  n;
   PetscBool diagonal;
-  Mat       X;
 
   PetscFunctionBegin;
-  PetscCall(VecSet(p->work[2], 1));
-  PetscCall(MassProduct(p, ldexp(p->large_rate, ilogb(p->size)), p->work[2], p->work[1], p->work[0]));
+  PetscCall(RowSums(p));
   PetscCall(VecPointwiseMult(p->work[1], p->work[0], p->z));
   PetscCall(VecWAXPY(p->work[2], -1, p->work[1], product));
   PetscCall(VecAbs(p->work[1]));
-  PetscCall(Within(p, p->work[2], Found, p->work[1], NULL, 0, &diagonal));
-  if (!diagonal) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecGetLocalSize(p->u, &n));
-  PetscCall(
-      MatCreateAIJ(PetscObjectComm((PetscObject)p->u), n, n, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0, NULL, &X));
-  PetscCall(MatDiagonalSet(*M = X, p->work[0], INSERT_VALUES));
+  PetscCall(ProblemWithin(p, p->work[2], p->varying ? Resembling : Found, p->work[1], NULL, 0, &diagonal));
+  if (diagonal) PetscCall(SparseDiagonal(p->work[0], M));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -102,20 +90,30 @@ static PetscErrorCode Support(Vec x, Vec y)
 }
 
 /* Libraries put 1, or the shift, on the diagonal of a boundary row, whose residual has no u' all the same */
+static PetscErrorCode Mask(Problem *p, Vec product, Mat M)
+{
+  PetscFunctionBegin;
+  PetscCall(Support(product, p->work[0]));
+  PetscCall(MatDiagonalScale(M, p->work[0], NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From the Jacobian at two shifts */
 static PetscErrorCode FromShifts(Problem *p, PetscReal shift, Vec product, Mat *M)
 {
-  Mat J, shifted;
+  Mat J = NULL, shifted;
 
   PetscFunctionBegin;
-  PetscCall(ProblemShiftedJacobian(p, shift, &J));
+  if (p->second) PetscCall(ProblemSecondOrderMatrix(p, PETSC_TRUE, Large / shift, M));
+  else PetscCall(ProblemShiftedJacobian(p, shift, &J));
+  if (*M) PetscCall(Mask(p, product, *M));
   if (!J) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SparseSum(1 / shift, J, 0, NULL, &shifted));
   PetscCall(MatDestroy(&J));
   PetscCall(ProblemShiftedJacobian(p, 0, &J));
   if (J) PetscCall(SparseSum(1, shifted, -1 / shift, J, M));
   else PetscCall(PetscObjectReference((PetscObject)(*M = shifted)));
-  PetscCall(Support(product, p->work[0]));
-  PetscCall(MatDiagonalScale(*M, p->work[0], NULL));
+  PetscCall(Mask(p, product, *M));
   PetscCall(MatDestroy(&shifted));
   PetscCall(MatDestroy(&J));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -136,7 +134,7 @@ static PetscErrorCode FindIdleRows(Problem *p, Vec product, PetscBool *found)
   *found = PETSC_FALSE;
   if (most > 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(p->work[0], Nudge, p->z, p->u));
-  PetscCall(ProblemResidual(p, p->t, p->work[0], NULL, p->work[1]));
+  PetscCall(ProblemCall(p, p->t, p->work[0], p->rates.start, p->work[1]));
   PetscCall(VecGetLocalSize(p->u, &n));
   PetscCall(ExprkGetArrays(2, v, a));
   PetscCall(VecGetArray(p->work[1], &idle));
@@ -150,26 +148,27 @@ static PetscErrorCode FindIdleRows(Problem *p, Vec product, PetscBool *found)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Search(Problem *p, PetscReal h, Vec product)
+static PetscErrorCode Search(Problem *p, PetscReal h, Vec product, PetscBool *linear)
 {
   Mat       M      = NULL;
   PetscBool found  = PETSC_FALSE;
   Source    source = SOURCE_PROGRAM;
 
   PetscFunctionBegin;
-  PetscCall(ProblemRelativeSize(p, p->F, &p->large_rate));
-  p->large_rate = ldexp(Large, ilogb(PetscMax(p->large_rate, 1 / h)));
+  PetscCall(ProblemRelativeSize(p, p->varying ? p->rates.start : p->F, &p->large_rate));
+  p->large_rate = p->varying ? Small * PetscMax(p->large_rate, PetscMax(1 / h, Small * p->stiffness))
+                             : ldexp(Large, ilogb(PetscMax(p->large_rate, 1 / h)));
   PetscCall(MassProduct(p, p->large_rate, p->z, p->work[1], product));
   PetscCall(FindIdleRows(p, product, &found));
   if (found) PetscCall(ProblemSetProbe(p));
   if (found) PetscCall(MassProduct(p, p->large_rate, p->z, p->work[1], product));
-  if (p->given[1]) {
+  if (p->given[1] && !p->varying) {
     PetscCall(SparseHasEntries(p->given[1], &found));
     if (found) PetscCall(SparseCopy(p->given[1], &M));
   }
   PetscCall(Try(p, &M, product, &found));
   if (p->given[1]) PetscCall(SparseHasEntries(p->given[1], &p->mass_entries));
-  PetscCheck(found || !p->given[1] || !p->mass_entries, ProblemComm(p), PETSC_ERR_ARG_INCOMP,
+  PetscCheck(found || !p->given[1] || p->varying || !p->mass_entries, ProblemComm(p), PETSC_ERR_ARG_INCOMP,
              "The M given to TSExpRKSetOperators() is not the matrix that multiplies u' in the IFunction: correct "
              "one of them, or pass NULL");
   if (!found) PetscCall(Diagonal(p, product, &M));
@@ -178,26 +177,32 @@ static PetscErrorCode Search(Problem *p, PetscReal h, Vec product)
   if (M) PetscCall(Try(p, &M, product, &found));
   while (!found && source < SOURCE_MATRIX_FREE) {
     PetscCall(ProblemNextSource(p, source, &source));
-    if (source < SOURCE_MATRIX_FREE) PetscCall(ProblemDifference(p, source, p->large_rate, &M));
+    if (source < SOURCE_MATRIX_FREE)
+      PetscCall(ProblemDifference(p, source, (p->varying ? PROBLEM_RATE_OVER_STEP : 1) * p->large_rate, &M));
     if (M) PetscCall(Try(p, &M, product, &found));
   }
-  PetscCheck(found || source == SOURCE_MATRIX_FREE, ProblemComm(p), PETSC_ERR_SUP, PROBLEM_NOT_LINEAR);
-  p->mass_entries = found;
+  /* Any M will do for one that varies, and the row sums do best */
+  if (!found && p->varying) PetscCall(Lump(p, &p->M));
+  p->mass_entries = (PetscBool)(found || p->varying);
+  *linear         = (PetscBool)(p->mass_entries || source == SOURCE_MATRIX_FREE);
+  if (!found && p->varying) p->rates.coupled = PETSC_TRUE;
+  found = (PetscBool)(p->mass_entries || !*linear);
   for (PetscInt k = 0; k < 2 && !found; k++)
     if (!p->moved[k]) PetscCall(VecDuplicate(p->u, &p->moved[k]));
   if (!found) PetscCall(ProblemCreateShell(p, ShellMult, p, &p->M));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets M, as it is at the start of the step */
-PetscErrorCode ProblemFindMass(Problem *p, PetscReal h)
+/* While an M that varies is sought, F is minus the program's own residual */
+static PetscErrorCode Find(Problem *p, PetscReal h, PetscBool *linear)
 {
   TSIFunctionFn *implicit;
   PetscReal      least = 1, most = 1;
 
   PetscFunctionBegin;
-  p->mass_known = p->index_checked = PETSC_FALSE;
-  p->lumped                        = PETSC_TRUE;
+  *linear       = PETSC_TRUE;
+  p->mass_known = PETSC_FALSE;
+  p->lumped     = PETSC_TRUE;
   PetscCall(MatDestroy(&p->M));
   PetscCall(VecDestroy(&p->M_sums));
   if (p->idle) {
@@ -205,7 +210,8 @@ PetscErrorCode ProblemFindMass(Problem *p, PetscReal h)
     PetscCall(ProblemSetProbe(p));
   }
   PetscCall(TSGetIFunction(p->ts, NULL, &implicit, NULL));
-  if (implicit || p->given[1]) PetscCall(Search(p, h, p->Az));
+  if (implicit || p->given[1] || p->second) PetscCall(Search(p, h, p->Az, linear));
+  if (!*linear) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProblemMeasureMass(p));
   if (p->M) {
     PetscCall(VecMin(p->M_sums, NULL, &least));
@@ -227,31 +233,51 @@ PetscErrorCode ProblemFindMass(Problem *p, PetscReal h)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  Whether M still multiplies u' at the point. The u' is the largest that the run has seen, since the rounding of terms
-  within f does not shrink with the solution or with its speed.
-*/
-PetscErrorCode ProblemCheckMass(Problem *p, Point at, PetscReal h, PetscBool *holds)
+/* M at the u' at hand, and then u' and F for that M */
+static PetscErrorCode FindVarying(Problem *p, PetscReal h)
 {
-  Vec            udot = p->work[0], defect = p->work[1], Mudot = udot;
-  TSIFunctionFn *implicit;
-  PetscReal      base, rate;
+  PetscBool linear;
 
   PetscFunctionBegin;
-  *holds = PETSC_TRUE;
-  PetscCall(TSGetIFunction(p->ts, NULL, &implicit, NULL));
-  if (!implicit && !p->M) PetscFunctionReturn(PETSC_SUCCESS);
-  p->rate = PetscMax(p->rate, p->size / h);
-  rate    = p->rate / p->size;
-  PetscCall(ExprkCombine(udot, 1, (PetscScalar[]){rate}, &p->z));
-  PetscCall(ProblemResidual(p, at.t, at.u, udot, defect));
-  if (p->M) PetscCall(MatMult(p->M, udot, Mudot = p->work[2]));
-  PetscCall(ExprkCombine(defect, 3, (PetscScalar[3]){1, -at.sign, -1}, (Vec[3]){defect, at.r, Mudot}));
-  PetscCall(Within(p, defect, Agreement * rate, p->M ? p->M_sums : p->sizes, at.r, 1, holds));
-  if (*holds) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProblemCall(p, p->t, p->u, p->rates.start, p->F));
+  PetscCall(VecScale(p->F, -1));
+  PetscCall(Find(p, h, &linear));
+  PetscCall(ProblemResetRates(p, PETSC_FALSE));
+  PetscCall(VecCopy(p->rates.start, p->rates.last));
+  PetscCall(ProblemResidual(p, p->t, p->u, p->F));
+  PetscCheck(!p->rates.unsolved, ProblemComm(p), PETSC_ERR_NOT_CONVERGED,
+             "exprk cannot step from t = %g: " PROBLEM_NO_RATE, (double)(p->direction * p->t));
+  PetscCall(VecScale(p->F, -1));
+  PetscCall(VecCopy(p->rates.last, p->rates.start));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  /* A stage that has run away has rounding errors of its own size, and is for the error estimate to refuse */
-  PetscCall(ProblemRelativeSize(p, at.u, &base));
-  PetscCall(Within(p, defect, Agreement * rate, p->M ? p->M_sums : p->sizes, at.r, base, holds));
+/* From now on the equation is solved for u' at each evaluation. It is first found from zero, and M then at the true one. */
+PetscErrorCode ProblemLetMassVary(Problem *p, PetscReal h)
+{
+  Vec *vectors[] = {&p->rates.start, &p->rates.end, &p->rates.last, &p->rates.frozen};
+
+  PetscFunctionBegin;
+  p->varying = PETSC_TRUE;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDuplicate(p->u, vectors[i]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecZeroEntries(*vectors[i]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(p->rates.work); i++)
+    PetscCall(VecDuplicate(p->u, &p->rates.work[i]));
+  for (PetscInt pass = 0; pass < 2; pass++) PetscCall(FindVarying(p, h));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets M, as it is at the start of the step */
+PetscErrorCode ProblemFindMass(Problem *p, PetscReal h)
+{
+  PetscBool linear = (PetscBool)!p->transient;
+
+  PetscFunctionBegin;
+  if (p->varying) PetscCall(FindVarying(p, h));
+  else {
+    p->index_checked = PETSC_FALSE;
+    if (linear) PetscCall(Find(p, h, &linear));
+    if (!linear) PetscCall(ProblemLetMassVary(p, h));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -27,7 +27,7 @@ static PetscErrorCode Compare(Problem *p, Point at, Vec x, Vec Ax, PetscReal siz
   PetscFunctionBegin;
   for (PetscInt k = 0; k <= (second ? 1 : 0); k++) {
     PetscCall(VecWAXPY(p->work[0], (PetscReal)(k + 1) * step, x, at.u));
-    PetscCall(ProblemResidual(p, at.t, p->work[0], NULL, k ? p->work[1] : y));
+    PetscCall(ProblemResidualNear(p, at.t, p->work[0], at.v, k ? p->work[1] : y));
   }
   /* In a product that would break what the rows conserve between them */
   if (x == p->z) PetscCall(ProblemRelativeSize(p, at.u, &base));
@@ -77,13 +77,13 @@ static PetscErrorCode Summarize(Problem *p, Vec miss, PetscReal h, Misfit *misfi
     const PetscReal matters = sum + Mattering / h * mass + Rounding * m;
 
     if (m == 0) continue;
-    if (mass == 0) worst[1] = PetscMax(worst[1], m / (sum + m));
-    else if (m > worst[0] * mass) worst[0] = m / mass;
+    if (mass == 0 || p->index == INDEX_HIDDEN) worst[1] = PetscMax(worst[1], m / (sum + m));
+    if (mass > 0 && m > worst[0] * mass) worst[0] = m / mass;
     if (m > worst[2] * matters) worst[2] = m / matters;
   }
   PetscCall(ExprkRestoreArrays(3, v, a));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, worst, 3, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
-  *misfit = (Misfit){h * worst[0], worst[1], worst[2]};
+  *misfit = (Misfit){h * worst[0], worst[1], worst[2], 0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,12 +95,14 @@ PetscErrorCode ProblemProbe(Problem *p, Point at, PetscReal h, Misfit *misfit)
   PetscFunctionBegin;
   PetscCall(Compare(p, at, p->z, p->Az, 1, p->curved, p->work[2]));
   PetscCall(Summarize(p, p->work[2], h, misfit));
-  if (p->curved || misfit->missing <= PetscMax(Suspicious, p->straight)) PetscFunctionReturn(PETSC_SUCCESS);
-  first = misfit->missing;
-  PetscCall(Compare(p, at, p->z, p->Az, 1, PETSC_TRUE, p->work[2]));
-  PetscCall(Summarize(p, p->work[2], h, misfit));
-  p->curved   = (PetscBool)(PetscAbsReal(first - misfit->missing) > Suspicious / 2);
-  p->straight = 2 * first;
+  if (!p->curved && misfit->missing > PetscMax(Suspicious, p->straight)) {
+    first = misfit->missing;
+    PetscCall(Compare(p, at, p->z, p->Az, 1, PETSC_TRUE, p->work[2]));
+    PetscCall(Summarize(p, p->work[2], h, misfit));
+    p->curved   = (PetscBool)(PetscAbsReal(first - misfit->missing) > Suspicious / 2);
+    p->straight = 2 * first;
+  }
+  if (p->varying) PetscCall(ProblemMassMisfit(p, at, h, &misfit->mass));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,7 +2,8 @@
   A program's callbacks as M u' = f(t, u) = -A u + g(t, u).
 
   With R = IFunction - RHSFunction, f is -R(t, u, 0), and g is whatever A leaves of it. So any A gives a consistent
-  scheme, while M has to be exact, and is verified against R in every step. This layer measures and does not decide.
+  scheme, while M has to be exact, and is verified against R in every step. Equations of other kinds are brought to this
+  form in forms/. This layer measures and does not decide.
 */
 #ifndef EXPRK_PROBLEM_H
 #define EXPRK_PROBLEM_H
@@ -19,28 +20,58 @@ typedef struct {
   PetscBool rescale;       /* the scaling no longer fits */
 } Weights;
 
-/* A state, at which the residual is sign * r */
+/* A state, at which the residual is sign * r. If M varies, v is u' there; otherwise it is NULL. */
 typedef struct {
   PetscReal t, sign;
-  Vec       u, r;
+  Vec       u, r, v;
 } Point;
+
+/* For an equation that has to be solved for u' */
+typedef struct {
+  Vec start, end, last,
+      frozen; /* u' at the two ends of the step, where it was last solved for, and where A was taken */
+  Vec       work[5];
+  PetscBool coupled, unsolved; /* a diagonal does not serve; the last solve has failed */
+  Shift     shift;             /* the preconditioner */
+  KSP       solver;
+  Point     at;
+} Rates;
+
+typedef enum {
+  INDEX_ONE,        /* the constraints, if any, are the zero rows of M, and can be solved for their unknowns */
+  INDEX_HIDDEN,     /* they can, but are combinations of rows */
+  INDEX_MULTIPLIERS /* index 2: some unknowns are in no constraint, as the pressure is not */
+} IndexKind;
 
 typedef struct {
   TS        ts;
   Mat       given[2]; /* A and M */
   PetscBool adaptive; /* the tolerances of the TS mean something */
 
+  /* The form of the equation. Times within exprk run forward, and those of the program are `direction` times them. */
+  PetscReal direction, end; /* 1 or -1; the final time */
+  PetscBool second;         /* of second order: each rank holds its part of u, and then its part of u' */
+  PetscBool transient;      /* the IFunction takes the derivative of a transient variable */
+  PetscBool varying;        /* M depends on t, u or u', and is only that of some earlier state */
+  Rates     rates;
+  IndexKind index;
+  Vec       multipliers;  /* 1 for those unknowns, and 0 for the others */
+  PetscReal drive;        /* the fastest rate at which they change the others, in sizes */
+  Vec       null, anchor; /* a mode of them that the equation leaves free, and the diagonal entry that ties it down */
+
   /* The start of the step: the state, and f there */
-  PetscReal t;
+  PetscReal t, h;
   Vec       u, F;
   Vec       zero, work[3];
 
   /* Calling the program */
-  PetscReal window[2];   /* the times that stand for the two ends of the step, just inside it */
-  PetscReal announced;   /* to TSPreStage() */
-  PetscBool disturbed;   /* a callback has run, and may have changed the program's shell */
-  PetscBool guarded;     /* f has been undefined somewhere */
-  Vec       shown[3];    /* of the program's type, if that is a nest; all other vectors are then plain */
+  PetscReal window[2]; /* the times that stand for the two ends of the step, just inside it */
+  PetscReal announced; /* to TSPreStage() */
+  PetscBool disturbed; /* a callback has run, and may have changed the program's shell */
+  PetscBool guarded;   /* f has been undefined somewhere */
+  Vec       shown
+      [4]; /* of the program's type, if it is a nest, half the state or turned in time; all other vectors are then plain */
+  Vec       carried[3];  /* for the transient variable */
   Vec       idle;        /* 1 in rows whose residual is always zero, which keep their unknown; NULL if there are none */
   PetscReal lent;        /* the shift at which the program's preconditioner was set up, or 0 */
   Vec       borrowed[2]; /* its input and output */
@@ -59,8 +90,8 @@ typedef struct {
   Vec       frozen_u;
 
   /* Unknowns of very different sizes are scaled for the Phi object; S is NULL if they are not */
-  Vec S, atol;   /* atol replaces the vector of the TS where that leaves constraints out */
-  Mat scaled[3]; /* A, M and P */
+  Vec S, atol, rtol; /* the last two replace the vectors of the TS, if those leave constraints or velocities out */
+  Mat scaled[3];     /* A, M and P */
 
   /* What counts as a change of order one in each unknown; a probe z of that size; A z, |A| sizes and |M| sizes */
   PetscReal size; /* the largest scaled unknown, or something in its place */
@@ -74,12 +105,15 @@ typedef struct {
   PetscReal     perturbed_rate; /* if not 0, differences are taken in u', and of this size */
 } Problem;
 
-#define ProblemComm(p)  PetscObjectComm((PetscObject)(p)->ts)
-#define ProblemStart(p) ((Point){(p)->t, -1, (p)->u, (p)->F})
+#define PROBLEM_NO_RATE \
+  "the IFunction cannot be solved for u': its mass matrix varies, and is singular other than by fixed zero rows, or " \
+  "nearly so; use -ts_type bdf"
 
-#define PROBLEM_NOT_LINEAR \
-  "exprk needs an IFunction of the form M u' - f(t, u) with a constant matrix M, and this one is not linear in u', " \
-  "or its M changes with t or u: use -ts_type bdf, or -ts_type arkimex -ts_arkimex_fully_implicit"
+#define ProblemDirection(ts) ((ts)->time_step < 0 ? -1 : 1)
+#define ProblemComm(p)       PetscObjectComm((PetscObject)(p)->ts)
+#define ProblemStart(p)      ((Point){(p)->t, -1, (p)->u, (p)->F, (p)->rates.start})
+
+#define PROBLEM_RATE_OVER_STEP 1e7 /* differences move by this part of the size that they are given */
 
 /* Up to these sizes, a Jacobian by columns costs little, and is bearable */
 enum { PROBLEM_SMALL = 100, PROBLEM_DENSE_LIMIT = 1000 };
@@ -89,14 +123,38 @@ PetscErrorCode ProblemSetUp(Problem *p);
 PetscErrorCode ProblemReset(Problem *p);
 PetscErrorCode ProblemRefuseUnsupported(Problem *p);
 
-/* calls.c */
+/* vectors.c */
 PetscErrorCode ProblemCreateVector(Problem *p, Vec *v);
+PetscErrorCode ProblemCreateShell(Problem *p, PetscErrorCode (*mult)(Mat, Vec, Vec), void *context, Mat *X);
+PetscErrorCode ProblemImport(Problem *p, Vec from, PetscInt half, PetscReal factor, Vec y);
+PetscErrorCode ProblemExport(Problem *p, Vec y, PetscInt half, PetscReal factor, Vec to);
 PetscErrorCode ProblemShow(Problem *p, PetscInt slot, Vec v, Vec *shown);
+PetscErrorCode ProblemGetState(Problem *p, Vec y);
+PetscErrorCode ProblemPutState(Problem *p, Vec y);
+PetscErrorCode ProblemKeepNullMode(Problem *p, Vec y);
+
+/* calls.c */
 void           ProblemSetStart(Problem *p, PetscReal t, PetscReal h);
 void           ProblemSetEnd(Problem *p, PetscReal h);
 PetscErrorCode ProblemAnnounce(Problem *p, PetscBool always, PetscReal *t);
-PetscErrorCode ProblemResidual(Problem *p, PetscReal t, Vec u, Vec udot, Vec r);
+PetscErrorCode ProblemShowRate(Problem *p, Vec u, Vec udot, Vec *shown);
+PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r);
+
+/* residual.c */
+PetscErrorCode ProblemResidual(Problem *p, PetscReal t, Vec u, Vec r);
+PetscErrorCode ProblemResidualNear(Problem *p, PetscReal t, Vec u, Vec v, Vec r);
 PetscErrorCode ProblemTimeDerivative(Problem *p, PetscReal h, Vec v);
+
+/* forms/rates.c */
+PetscErrorCode ProblemSolveRate(Problem *p, PetscReal t, Vec u, Vec r);
+PetscErrorCode ProblemResetRates(Problem *p, PetscBool vectors_too);
+
+/* forms/second.c */
+PetscErrorCode ProblemSecondOrderMatrix(Problem *p, PetscBool mass, PetscReal h, Mat *X);
+PetscErrorCode ProblemSecondOrderPattern(Mat *pattern);
+
+/* forms/index.c */
+PetscErrorCode ProblemFindIndex(Problem *p, PetscReal h);
 
 /* domain.c */
 PetscErrorCode ProblemAdmit(Problem *p, PetscReal t, Vec valid, Vec u);
@@ -106,20 +164,20 @@ PetscErrorCode ProblemGuardedResidual(Problem *p, PetscReal t, Vec valid, Vec u,
 typedef enum { PART_IMPLICIT, PART_EXPLICIT } Part;
 typedef struct {
   PetscBool function[2], jacobian[2];
+  PetscBool second;    /* the implicit part is an I2Function */
   PetscBool only_mass; /* the IJacobian is a multiple of the shift */
 } Callbacks;
 
 PetscErrorCode ProblemGetCallbacks(Problem *p, Callbacks *has);
-PetscErrorCode ProblemCallJacobian(Problem *p, Part part, PetscReal t, Vec u, PetscReal shift, Mat J[2]);
+PetscErrorCode ProblemCallJacobian(Problem *p, Part part, PetscReal t, Vec u, Vec v, PetscReal shift, Mat J[2]);
 
 /* shells.c */
-PetscErrorCode ProblemCreateShell(Problem *p, PetscErrorCode (*mult)(Mat, Vec, Vec), void *context, Mat *X);
 PetscErrorCode ProblemMultiply(Problem *p, Mat X, Vec x, Vec y);
 PetscErrorCode ProblemFreeze(Problem *p, Source source, const PetscBool use[2], Mat *A);
 
 /* jacobian.c */
 PetscErrorCode ProblemNextSource(Problem *p, Source after, Source *next);
-PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscBool *changed);
+PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscReal h, PetscBool *changed);
 PetscErrorCode ProblemShiftedJacobian(Problem *p, PetscReal shift, Mat *J);
 
 /* differences.c */
@@ -134,10 +192,16 @@ PetscErrorCode ProblemSNESJacobian(Problem *p, SNES snes, Vec u, Mat A, Mat B);
 
 /* mass.c */
 PetscErrorCode ProblemFindMass(Problem *p, PetscReal h);
+PetscErrorCode ProblemLetMassVary(Problem *p, PetscReal h);
+
+/* verify.c */
+PetscErrorCode ProblemWithin(Problem *p, Vec r, PetscReal scale, Vec mass, Vec f, PetscReal stiffness,
+                             PetscBool *within);
 PetscErrorCode ProblemCheckMass(Problem *p, Point at, PetscReal h, PetscBool *holds);
+PetscErrorCode ProblemMassMisfit(Problem *p, Point at, PetscReal h, PetscReal *misfit);
 
 /* constraints.c */
-PetscErrorCode ProblemCheckIndex(Problem *p);
+PetscErrorCode ProblemIsIndexOne(Problem *p, PetscBool *regular);
 PetscErrorCode ProblemViolation(Problem *p, PetscReal *violation);
 PetscErrorCode ProblemConstraintStep(Problem *p, Vec step, PetscBool *solved);
 
@@ -155,7 +219,7 @@ PetscErrorCode ProblemRelativeSize(Problem *p, Vec x, PetscReal *size);
 
 /* weights.c */
 PetscReal      ProblemRtol(const Problem *p);
-PetscErrorCode ProblemHoldConstraints(Problem *p);
+PetscErrorCode ProblemUpdateTolerances(Problem *p);
 PetscErrorCode ProblemTolerances(Problem *p, Vec u, Vec w);
 PetscErrorCode ProblemDistance(Problem *p, Vec a, Vec b, NormType type, PetscReal *distance);
 PetscErrorCode ProblemWeigh(Problem *p, Vec u, Weights *weights);

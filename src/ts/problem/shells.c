@@ -11,17 +11,6 @@ typedef struct {
   Vec       probe, image;
 } Frozen;
 
-PetscErrorCode ProblemCreateShell(Problem *p, PetscErrorCode (*mult)(Mat, Vec, Vec), void *context, Mat *X)
-{
-  PetscInt n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(p->F, &n));
-  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)p->F), n, n, PETSC_DETERMINE, PETSC_DETERMINE, context, X));
-  PetscCall(MatShellSetOperation(*X, MATOP_MULT, ExprkMatOperation(mult)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* y = X x for a matrix of the program's, which may need its own type of vector */
 PetscErrorCode ProblemMultiply(Problem *p, Mat X, Vec x, Vec y)
 {
@@ -44,6 +33,7 @@ static PetscErrorCode Apply(Frozen *f)
     PetscCall(ProblemMultiply(p, f->J[PART_EXPLICIT][0], w[0], w[2]));
     PetscCall(VecAXPBY(w[1], -1, f->use[PART_IMPLICIT] ? 1 : 0, w[2]));
   }
+  if (p->direction < 0) PetscCall(VecScale(w[1], -1));
   if (f->shift != 0 && p->M) PetscCall(MatMult(p->M, w[0], w[2]));
   if (f->shift != 0) PetscCall(VecAXPY(w[1], -f->shift, w[p->M ? 2 : 0]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -65,7 +55,8 @@ static PetscErrorCode Restore(Frozen *f)
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
   f->shift = f->use[PART_IMPLICIT] ? p->lent : 0;
   for (Part part = PART_IMPLICIT; part <= PART_EXPLICIT; part++)
-    if (f->use[part]) PetscCall(ProblemCallJacobian(p, part, p->frozen_t, p->frozen_u, f->shift, f->J[part]));
+    if (f->use[part])
+      PetscCall(ProblemCallJacobian(p, part, p->frozen_t, p->frozen_u, p->rates.frozen, f->shift, f->J[part]));
   PetscCall(Apply(f));
   if (!f->image) PetscCall(VecDuplicate(f->probe, &f->image));
   PetscCall(VecCopy(f->work[1], f->image));
@@ -89,6 +80,10 @@ static PetscErrorCode Mult(Mat A, Vec x, Vec y)
   if (f->source == SOURCE_GIVEN) PetscCall(ProblemMultiply(p, p->given[0], f->work[0], f->work[1]));
   else if (f->source == SOURCE_MATRIX_FREE) PetscCall(ProblemDifferenceProduct(p, f->work[0], f->work[1], f->work + 2));
   else PetscCall(Apply(f));
+  if (p->anchor && f->source != SOURCE_MATRIX_FREE) {
+    PetscCall(VecPointwiseMult(f->work[2], f->work[0], p->anchor));
+    PetscCall(VecAXPY(f->work[1], 1, f->work[2]));
+  }
   if (p->idle) { /* whatever the program says of such a row, it is now u = const */
     PetscCall(VecAXPY(f->work[0], -1, f->work[1]));
     PetscCall(VecPointwiseMult(f->work[0], f->work[0], p->idle));
@@ -120,6 +115,7 @@ PetscErrorCode ProblemFreeze(Problem *p, Source source, const PetscBool use[2], 
   PetscFunctionBegin;
   if (!p->frozen_u) PetscCall(VecDuplicate(p->u, &p->frozen_u));
   PetscCall(VecCopy(p->u, p->frozen_u));
+  if (p->varying) PetscCall(VecCopy(p->rates.start, p->rates.frozen));
   p->frozen_t  = p->window[0];
   p->disturbed = PETSC_TRUE;
   PetscCall(PetscNew(&f));

@@ -12,7 +12,8 @@ enum { LEAST_SPAN = 2, MOST_SHIFT = 400 };      /* bins that share a scale; bits
 static const PetscReal Resolved = 1e-11; /* the part of its largest unknown to which a Krylov method can be held */
 static const PetscReal Drift    = 100;   /* the factor by which a scaling may be off before it is changed */
 static const PetscReal Gathering =
-    3; /* tolerances: errors gather in a few places, which the maximum norm sees in full */
+    3;                              /* tolerances: errors gather in a few places, which the maximum norm sees in full */
+static const PetscReal Felt = 0.02; /* of their size: the change by a multiplier from which its error counts in full */
 static const PetscReal FixedRtol = 1e-8; /* stands for the tolerance of fixed steps */
 static const PetscReal Fallback  = 1e-6; /* for a relative tolerance that is zero or a vector */
 
@@ -20,6 +21,17 @@ static const PetscReal Fallback  = 1e-6; /* for a relative tolerance that is zer
 PetscReal ProblemRtol(const Problem *p)
 {
   return p->ts->rtol > 0 && p->ts->rtol < 1 && !p->ts->vrtol ? p->ts->rtol : Fallback;
+}
+
+/* A copy of a vector of tolerances, or NULL; a velocity has that of its displacement */
+static PetscErrorCode Adopt(Problem *p, Vec given, Vec *own)
+{
+  PetscFunctionBegin;
+  if (!given) PetscCall(VecDestroy(own));
+  else if (!*own) PetscCall(VecDuplicate(p->u, own));
+  for (PetscInt half = 0; half <= (PetscInt)p->second && given; half++)
+    PetscCall(ProblemImport(p, given, half, 1, *own));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* y = |A| |x| in units of each row's own unknown; 0 where A does not say */
@@ -39,21 +51,18 @@ static PetscErrorCode Gather(Problem *p, Vec x, Vec y)
   Programs take algebraic rows out of the error test by a huge atol, but nothing else would then hold them. So such an
   unknown gets what its row makes of the tolerances of the others.
 */
-PetscErrorCode ProblemHoldConstraints(Problem *p)
+PetscErrorCode ProblemUpdateTolerances(Problem *p)
 {
-  const Vec          v[3] = {p->M_sums, p->work[0], p->work[1]};
-  const PetscScalar *a[3];
+  const Vec          v[4] = {p->M_sums, p->work[0], p->work[1], p->multipliers};
+  const PetscScalar *a[4];
   PetscScalar       *atol;
   PetscReal          least, largest;
   PetscInt           n;
 
   PetscFunctionBegin;
-  if (!p->algebraic || !p->ts->vatol) {
-    PetscCall(VecDestroy(&p->atol));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if (!p->atol) PetscCall(VecDuplicate(p->u, &p->atol));
-  PetscCall(ExprkCopy(p->ts->vatol, p->atol));
+  PetscCall(Adopt(p, p->second ? p->ts->vrtol : NULL, &p->rtol));
+  PetscCall(Adopt(p, p->second || p->algebraic ? p->ts->vatol : NULL, &p->atol));
+  if (!p->atol || !p->algebraic) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecMin(p->atol, NULL, &least));
   PetscCall(VecNorm(p->u, NORM_INFINITY, &largest));
   PetscCall(ExprkDivide(p->work[0], p->M_sums, p->M_sums));
@@ -63,22 +72,22 @@ PetscErrorCode ProblemHoldConstraints(Problem *p)
   PetscCall(Gather(p, p->work[1], p->work[0]));
   PetscCall(Gather(p, p->u, p->work[1]));
   PetscCall(VecGetLocalSize(p->u, &n));
-  PetscCall(ExprkGetArrays(3, v, a));
+  PetscCall(ExprkGetArrays(4, v, a));
   PetscCall(VecGetArray(p->atol, &atol));
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal passed = PetscAbsScalar(a[1][i]), terms = PetscAbsScalar(a[2][i]);
 
-    if (a[0][i] != 0) continue;
+    if (a[0][i] != 0 || (a[3] && a[3][i] != 0)) continue; /* a multiplier follows from the rest, and nothing from it */
     atol[i] = PetscMin(PetscRealPart(atol[i]),
                        (passed > 0 ? PetscMin(passed, least + ProblemRtol(p) * largest) : least) +
                            ProblemRtol(p) * (terms > 0 || !p->A ? PetscMin(terms, largest) : largest));
   }
   PetscCall(VecRestoreArray(p->atol, &atol));
-  PetscCall(ExprkRestoreArrays(3, v, a));
+  PetscCall(ExprkRestoreArrays(4, v, a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#define ToleranceVectors(p) (p)->atol ? (p)->atol : (p)->ts->vatol, (p)->ts->vrtol
+#define ToleranceVectors(p) (p)->atol ? (p)->atol : (p)->ts->vatol, (p)->rtol ? (p)->rtol : (p)->ts->vrtol
 
 static inline PetscReal Tolerance(const PetscReal scalars[2], const PetscScalar *const vectors[2], PetscInt i,
                                   PetscReal size)
@@ -106,28 +115,33 @@ PetscErrorCode ProblemTolerances(Problem *p, Vec u, Vec w)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* As TSErrorWeightedNorm(), but with the constraints held, and a huge value in place of an error for a NaN */
+/*
+  As TSErrorWeightedNorm(), but with the constraints held, and a huge value in place of an error for a NaN. The noise in
+  a multiplier grows like 1/h, so in a step too short for it to move the other unknowns it counts the less.
+*/
 PetscErrorCode ProblemDistance(Problem *p, Vec x, Vec y, NormType type, PetscReal *distance)
 {
-  const Vec          v[4]       = {ToleranceVectors(p), x, y};
+  const Vec          v[5]       = {ToleranceVectors(p), x, y, p->multipliers};
+  const PetscReal    impulse    = PetscMin(1, p->h * p->drive / Felt);
   const PetscReal    scalars[2] = {p->ts->atol, p->ts->rtol}, ignored = p->ts->adapt->ignore_max;
-  const PetscScalar *a[4];
+  const PetscScalar *a[5];
   PetscReal          sum = 0, count = 0, largest = 0, sums[2];
   PetscInt           n;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(x, &n));
-  PetscCall(ExprkGetArrays(4, v, a));
+  PetscCall(ExprkGetArrays(5, v, a));
   for (PetscInt i = 0; i < n; i++) {
     const PetscReal left = PetscAbsScalar(a[2][i]), right = PetscAbsScalar(a[3][i]);
-    const PetscReal w = Tolerance(scalars, a, i, PetscMax(left, right)), error = PetscAbsScalar(a[2][i] - a[3][i]) / w;
+    const PetscReal w     = Tolerance(scalars, a, i, PetscMax(left, right));
+    const PetscReal error = (a[4] && a[4][i] != 0 ? impulse : 1) * PetscAbsScalar(a[2][i] - a[3][i]) / w;
 
     if (w <= 0 || PetscMin(left, right) < ignored) continue;
     sum += error * error;
     count += 1;
     largest = PetscMax(largest, error);
   }
-  PetscCall(ExprkRestoreArrays(4, v, a));
+  PetscCall(ExprkRestoreArrays(5, v, a));
   PetscCallMPI(MPI_Allreduce(((PetscReal[2]){sum, count}), sums, 2, MPIU_REAL, MPIU_SUM, ProblemComm(p)));
   *distance = PetscSqrtReal(sums[0] / PetscMax(sums[1], 1));
   if (!(*distance <= PETSC_MAX_REAL)) *distance = PetscSqrtReal(PETSC_MAX_REAL);

@@ -43,7 +43,7 @@ PetscErrorCode StagesShow(Stages *s, PetscInt first, PetscInt end, Vec **U)
   *U = s->problem->shown[0] ? s->shown : s->U;
   for (PetscInt i = first; i < end && *U != s->U; i++) {
     if (!s->shown[i]) PetscCall(VecDuplicate(s->problem->shown[0], &s->shown[i]));
-    PetscCall(ExprkCopy(s->U[i], s->shown[i]));
+    PetscCall(ProblemExport(s->problem, s->U[i], 0, 1, s->shown[i]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -57,8 +57,8 @@ PetscErrorCode StagesCallHooks(Stages *s, PetscInt i, PetscReal t)
   PetscCall(ProblemAnnounce(s->problem, PETSC_TRUE, &t));
   if (!s->problem->ts->poststage) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StagesShow(s, i, i + 1, &U));
-  PetscCall(TSPostStage(s->problem->ts, t, i, U));
-  if (U != s->U) PetscCall(ExprkCopy(U[i], s->U[i]));
+  PetscCall(TSPostStage(s->problem->ts, s->problem->direction * t, i, U));
+  if (U != s->U) PetscCall(ProblemImport(s->problem, U[i], 0, 1, s->U[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,7 +70,7 @@ PetscErrorCode StagesAskProgram(Stages *s, PetscInt i, PetscReal t, PetscBool *a
   PetscFunctionBegin;
   PetscCall(ProblemAdmit(s->problem, t, s->U[0], s->U[i]));
   PetscCall(ProblemShow(s->problem, 0, s->U[i], &shown));
-  PetscCall(TSAdaptCheckStage(ts->adapt, ts, t, shown, accept));
+  PetscCall(TSAdaptCheckStage(ts->adapt, ts, s->problem->direction * t, shown, accept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,7 +93,8 @@ static PetscErrorCode EvaluateStage(Stages *s, PetscInt i)
   }
   if (i == scheme->tableau.stages && i != scheme->farthest && !p->guarded) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProblemGuardedResidual(p, t, s->U[0], s->U[i], r));
-  if (i == scheme->farthest) s->end = (Point){t, 1, s->U[i], r};
+  if (i == scheme->farthest) s->end = (Point){t, 1, s->U[i], r, p->rates.end};
+  if (i == scheme->farthest && p->varying) PetscCall(VecCopy(p->rates.last, p->rates.end));
   if (i == scheme->tableau.stages || scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(p->work[0], -1, s->U[0], s->U[i]));
   PetscCall(MatMult(p->A, p->work[0], p->work[1]));
@@ -183,6 +184,7 @@ PetscErrorCode StagesDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *o
     PetscCall(StagesEvaluate(s, &(Combination){.n = 1, .rows = {row}, .times = {1}}, PETSC_TRUE, theta, U, ok));
   for (PetscInt index = 0; index < scheme->ncombinations && *ok; index++)
     PetscCall(StagesEvaluate(s, &scheme->combinations[index], whole, theta, U, ok));
+  PetscCall(ProblemKeepNullMode(s->problem, u));
   if (!s->resting) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPY(u, -1, s->U[0]));
   PetscCall(VecPointwiseMult(u, u, s->moving));

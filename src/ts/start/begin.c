@@ -1,0 +1,81 @@
+/* The start of a step: its state, and f there */
+#include "ts/start/start.h"
+
+/* F, and the weights of the state. `valid` is a state near it at which f is defined, or NULL. */
+PetscErrorCode StartEvaluate(TS ts, Vec valid, PetscBool *finite)
+{
+  TS_ExpRK *e = (TS_ExpRK *)ts->data;
+  Problem  *p = &e->problem;
+  PetscReal norm;
+
+  PetscFunctionBegin;
+  e->A.fresh = PETSC_FALSE;
+  PetscCall(ProblemResidual(p, p->t, p->u, p->F));
+  PetscCall(VecNorm(p->F, NORM_2, &norm));
+  if (PetscIsInfOrNanReal(norm) && valid) {
+    p->guarded = PETSC_TRUE;
+    PetscCall(ProblemGuardedResidual(p, p->t, valid, p->u, p->F));
+    PetscCall(VecNorm(p->F, NORM_2, &norm));
+  }
+  PetscCall(VecScale(p->F, -1));
+  if (p->varying) PetscCall(VecCopy(p->rates.last, p->rates.start));
+  PetscCall(ProblemWeigh(p, p->u, &e->check.weights));
+  *finite = (PetscBool)!PetscIsInfOrNanReal(norm + e->check.weights.norm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The scaling and the sizes, for the weights */
+PetscErrorCode StartMeasure(TS ts)
+{
+  TS_ExpRK *e = (TS_ExpRK *)ts->data;
+  Problem  *p = &e->problem;
+
+  PetscFunctionBegin;
+  if (e->check.weights.rescale) {
+    PetscCall(ProblemRescale(p, p->u));
+    PetscCall(ProblemScaleOperators(p, PETSC_TRUE));
+    PetscCall(ProblemWeigh(p, p->u, &e->check.weights));
+    e->check.speed = 0;
+  }
+  PetscCall(ProblemMeasure(p, &e->check.weights, ts->time_step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Stage 0, from u or else from the solution of the TS. The state of the step before stays in row 1, until that is computed. */
+PetscErrorCode ExpRKBegin(TS ts, PetscReal t, Vec u)
+{
+  TS_ExpRK *e = (TS_ExpRK *)ts->data;
+  Problem  *p = &e->problem;
+  Vec      *U = e->stages.U, before = p->u;
+  PetscBool finite;
+
+  PetscFunctionBegin;
+  PetscCall(u ? VecCopy(u, U[1]) : ProblemGetState(p, U[1]));
+  p->u = U[1], U[1] = U[0], U[0] = p->u;
+  p->adaptive         = e->check.adaptive;
+  e->check.failure[0] = 0;
+  e->check.repeats = e->check.event_cuts = 0;
+  e->check.new_mass                      = PETSC_FALSE;
+  e->check.limit                         = PETSC_MIN_REAL;
+  e->check.jump                          = PETSC_FALSE;
+  if (e->restart) e->check.proven = e->check.resting = PETSC_FALSE;
+  ProblemSetStart(p, t, ts->time_step);
+  PetscCall(StagesCallHooks(&e->stages, 0, t));
+  PetscCall(ProblemUpdateTolerances(p));
+  PetscCall(StartEvaluate(ts, before, &finite));
+  if (!finite) {
+    PetscCall(PetscSNPrintf(e->check.failure, sizeof(e->check.failure),
+                            "the solution, or the program's function at it, is not finite; check %s",
+                            before ? "for a blow-up, and try a shorter step" : "the initial condition"));
+    if (p->rates.unsolved) PetscCall(PetscStrncpy(e->check.failure, PROBLEM_NO_RATE, sizeof(e->check.failure)));
+    PetscCall(ExpRKStop(ts));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(StartMeasure(ts));
+  if (p->mass_known && !(p->idle && e->restart)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProblemFindMass(p, ts->time_step));
+  PetscCall(ProblemUpdateTolerances(p));
+  if (p->atol) PetscCall(ProblemWeigh(p, p->u, &e->check.weights));
+  if (p->atol) PetscCall(StartMeasure(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

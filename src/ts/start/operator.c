@@ -1,0 +1,83 @@
+/* Taking A as the plan wishes and the check demands, and handing it to the Phi object */
+#include "ts/start/start.h"
+
+PetscErrorCode StartProbe(TS ts)
+{
+  TS_ExpRK *e = (TS_ExpRK *)ts->data;
+
+  PetscFunctionBegin;
+  PetscCall(ProblemProbe(&e->problem, ProblemStart(&e->problem), e->probed = ts->time_step, &e->A.misfit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Take(TS ts, Remedy remedy, PetscBool planned)
+{
+  TS_ExpRK *e      = (TS_ExpRK *)ts->data;
+  Source    source = remedy == REMEDY_BACK ? e->plan.fallback : e->A.source;
+  PetscBool changed;
+
+  PetscFunctionBegin;
+  if (remedy == REMEDY_BETTER) PetscCall(ProblemNextSource(&e->problem, e->A.source, &source));
+  if (remedy != REMEDY_RENEW) e->A.last = (PetscBool)(source == SOURCE_NONE);
+  if (source == SOURCE_NONE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (e->problem.varying && e->problem.A && !e->A.fresh) PetscCall(ProblemFindMass(&e->problem, ts->time_step));
+  PetscCall(ProblemLinearize(&e->problem, source, ts->time_step, &changed));
+  if (e->problem.varying) { /* the rates of the constraints follow from A */
+    PetscBool finite;
+
+    PetscCall(ProblemResetRates(&e->problem, PETSC_FALSE));
+    if (e->problem.algebraic) PetscCall(StartEvaluate(ts, NULL, &finite));
+    changed = PETSC_TRUE;
+  }
+  PetscCall(PetscInfo(ts, "A from source %d%s at t = %g, for the %s; the missing stiffness was %g\n", (int)source,
+                      changed ? "" : ", unchanged,", (double)(e->problem.direction * e->problem.t),
+                      planned ? "plan" : "check", (double)e->A.misfit.missing));
+  PlanTaken(&e->plan, remedy, planned, changed);
+  e->A.source = source;
+  e->A.fresh  = PETSC_TRUE;
+  PetscCall(StartProbe(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Does what the plan wishes, if there is a situation for it, and then what the check demands */
+PetscErrorCode StartLinearize(TS ts, const Situation *situation)
+{
+  TS_ExpRK *e = (TS_ExpRK *)ts->data;
+  Remedy    remedy;
+
+  PetscFunctionBegin;
+  if (!e->problem.A) {
+    e->A = (Linearization){.source = SOURCE_GIVEN};
+    PetscCall(Take(ts, e->problem.given[0] ? REMEDY_RENEW : REMEDY_BETTER, PETSC_FALSE));
+  }
+  while (situation && (remedy = PlanOperator(&e->plan, situation, &e->A))) PetscCall(Take(ts, remedy, PETSC_TRUE));
+  do {
+    PetscCall(CheckOperator(&e->check, &e->A, ts->time_step, &remedy));
+    if (remedy) PetscCall(Take(ts, remedy, PETSC_FALSE));
+  } while (remedy);
+  if (e->problem.index_checked) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProblemFindIndex(&e->problem, ts->time_step));
+  if (e->problem.index == INDEX_HIDDEN) { /* all rows now count as constraints */
+    PetscCall(StartProbe(ts));
+    PetscCall(StartLinearize(ts, NULL));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StartHandOver(TS ts)
+{
+  TS_ExpRK   *e = (TS_ExpRK *)ts->data;
+  Problem    *p = &e->problem;
+  ShiftLender lender;
+
+  PetscFunctionBegin;
+  if (e->version == p->version) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProblemGetLender(p, &lender));
+  PetscCall(PhiSetOperators(e->phi, p->scaled[0], p->scaled[1]));
+  PetscCall(PhiSetHints(e->phi,
+                        (PencilHints){p->scaled[2], (PetscBool)(p->index == INDEX_HIDDEN),
+                                      (PetscBool)(p->index == INDEX_MULTIPLIERS), p->second},
+                        lender));
+  e->version = p->version;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

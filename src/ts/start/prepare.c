@@ -1,0 +1,88 @@
+/* All that the plan and the check want done before an attempt */
+#include "ts/start/start.h"
+
+/* Costs: of a new A in evaluations of f and in products, and of a stage in passes */
+static const PetscReal JacobianCalls = 4, JacobianProducts = 30, ColoringCalls = 10, ExplicitPasses = 8;
+static const PetscInt LeastExplicit = 1000; /* unknowns: below, a step costs its calls, and exact ones are worth more */
+
+/* Trajectories and stage hooks count on one number of stages, and a user who has tuned the Phi object on its being used */
+static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
+{
+  TS_ExpRK       *e = (TS_ExpRK *)ts->data;
+  const Problem  *p = &e->problem;
+  const PetscReal h = ts->time_step, calls = p->source == SOURCE_COLORING ? ColoringCalls : JacobianCalls;
+  PetscInt        size;
+  PetscMPIInt     ranks;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(p->u, &size));
+  PetscCallMPI(MPI_Comm_size(ProblemComm(p), &ranks));
+  *s = (Situation){.adaptive   = e->check.adaptive,
+                   .rejections = rejections,
+                   .steps      = ts->steps,
+                   .h          = h,
+                   .left       = PetscMin(PetscMax(h, p->end - p->t) / h, ts->max_steps - ts->steps),
+                   .radius     = e->forecast.radius + e->A.misfit.missing / h,
+                   .renewal    = (p->source == SOURCE_DENSE ? 2 * size : calls) * p->cost + e->forecast.renewal +
+                              (p->entries || p->P ? JacobianProducts * e->forecast.product : 0),
+                   .explicit_cost = e->schemes[PACE_EXPLICIT]->tableau.stages *
+                                    (p->cost + ExplicitPasses * CostPass((PetscReal)size / ranks))};
+  s->may_be_explicit =
+      (PetscBool)(s->adaptive && !e->named && !p->M && !p->second && !p->given[0] && !ts->trajectory &&
+                  !ts->poststage &&
+                  (e->plan.force == FORCE_EXPLICIT || (p->A && size >= LeastExplicit && PhiIsAutomatic(e->phi))));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PreparePhi(TS ts, const Situation *s)
+{
+  TS_ExpRK *e = (TS_ExpRK *)ts->data;
+  Problem  *p = &e->problem;
+
+  PetscFunctionBegin;
+  PetscCall(StartHandOver(ts));
+  PetscCall(PhiPrepare(
+      e->phi,
+      (PhiOutlook){.h        = s->h,
+                   .reach    = s->adaptive ? PetscMax(s->h, p->end - p->t) : s->h,
+                   .requests = PlanHorizon(s) * (e->requests ? e->requests : e->stages.scheme->ncombinations + 1),
+                   .renewals = PlanRenewals(&e->plan, s),
+                   .stepping = (PetscBool)(s->adaptive && !PhiGetSettings(e->phi)->tolerance_set)},
+      &e->forecast));
+  e->stages.whole = e->forecast.whole;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
+  Sets the scheme, the step, A and the plan of the Phi object. What the last attempt saw of A at its end is taken to hold
+  still, unless there is `doubt`: the check will see it if it does not.
+*/
+PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
+{
+  TS_ExpRK  *e      = (TS_ExpRK *)ts->data;
+  const Pace before = e->plan.pace;
+  Situation  situation;
+  Scheme     scheme;
+
+  PetscFunctionBegin;
+  if (e->problem.A) e->A.misfit.missing *= ts->time_step / e->probed;
+  e->probed = ts->time_step;
+  PetscCall(Describe(ts, rejections, &situation));
+  scheme = e->schemes[PlanPace(&e->plan, &situation)];
+  if (e->named && (e->named->tableau.embedded_order || !e->check.adaptive)) scheme = e->named;
+  PetscCall(StagesAllocate(&e->stages, scheme));
+  ts->time_step = situation.h = PetscMin(ts->time_step, CheckLongestStep(&e->check, scheme));
+  /* TS would interpolate u at the final time, and leave u' beyond it */
+  if (e->problem.second && ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE && e->problem.end > e->problem.t)
+    ts->time_step = situation.h = PetscMin(ts->time_step, e->problem.end - e->problem.t);
+  ProblemSetEnd(&e->problem, ts->time_step);
+  e->stages.h        = ts->time_step;
+  e->stages.embedded = e->check.adaptive;
+  if (scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
+  if (e->problem.A && (doubt || e->restart || !e->check.adaptive || e->check.unfit || before != e->plan.pace))
+    PetscCall(StartProbe(ts));
+  PetscCall(StartLinearize(ts, &situation));
+  if (e->problem.algebraic || e->problem.index != INDEX_ONE) PetscCall(StartConsistent(ts, doubt));
+  if (!ts->reason) PetscCall(PreparePhi(ts, &situation));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

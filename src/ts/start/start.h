@@ -1,0 +1,19 @@
+/* Between the files that ready an attempt */
+#ifndef EXPRK_START_H
+#define EXPRK_START_H
+
+#include "ts/exprkimpl.h"
+
+/* begin.c */
+PetscErrorCode StartEvaluate(TS ts, Vec valid, PetscBool *finite);
+PetscErrorCode StartMeasure(TS ts);
+
+/* operator.c */
+PetscErrorCode StartProbe(TS ts);
+PetscErrorCode StartLinearize(TS ts, const Situation *situation);
+PetscErrorCode StartHandOver(TS ts);
+
+/* consistent.c */
+PetscErrorCode StartConsistent(TS ts, PetscBool doubt);
+
+#endif
