@@ -55,7 +55,7 @@ static void NoRoot(const ODE *ode, double t, const double u[], double g[])
 
 static void Product(const ODE *ode, double t, const double u[], double g[])
 {
-  g[2] = -u[0] * u[1] * u[1];
+  g[2] = u[0] * u[1] * u[1] - 2;
 }
 
 static PetscErrorCode BadMass(void)
