@@ -24,6 +24,7 @@ ALLOWED = {
     "ts/plan/": ["sys/", "ts/source.h"],
     "ts/stages/": [*ABOVE_PHI, "ts/problem/", "ts/schemes/"],
     "ts/check/": ["ts/stages/"],
+    "ts/sensitivity/": ["ts/exprkimpl.h"],
     "ts/": ABOVE_PHI,
     "tools/": ["sys/", "phi/poles/"],
     "driver/": ["sys/compat.h"],

@@ -95,7 +95,7 @@ static PetscErrorCode Recover(TS ts, Verdict verdict, PetscInt rejections)
 
   PetscFunctionBegin;
   ts->reject++;
-  if (verdict == VERDICT_HOPELESS) ts->time_step = Control(ts, Guess);
+  if (verdict == VERDICT_HOPELESS) ts->time_step = PetscMin(Control(ts, Guess), e->stages.h / 2);
   if (verdict >= VERDICT_UNSOUND && c->adaptive) ts->time_step *= ts->adapt->scale_solve_failed;
   if (c->adaptive && rejections >= PATIENT && ts->adapt->dt_min <= DefaultLeast &&
       t + Impatience * Impatience * ts->time_step > t)

@@ -1,5 +1,5 @@
 /* The TS type: its table of operations and its options */
-#include "ts/exprkimpl.h"
+#include "ts/sensitivity/sensitivity.h"
 
 static const PetscReal DefaultResolution = 0.01; /* about a hundred evaluations of f in a run, at most */
 
@@ -27,6 +27,7 @@ static PetscErrorCode TSReset_ExpRK(TS ts)
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
 
   PetscFunctionBegin;
+  PetscCall(SensitivityDestroy(ts));
   PetscCall(ExpRKFree(ts));
   PetscCall(MatDestroy(&e->problem.given[0]));
   PetscCall(MatDestroy(&e->problem.given[1]));
@@ -70,6 +71,8 @@ static PetscErrorCode TSGetStages_ExpRK(TS ts, PetscInt *n, Vec **stages)
 
   PetscFunctionBegin;
   if (n) *n = count;
+  /* The adjoint starts from stage 0, and the stages are those of the last of the steps that made the bridge */
+  if (stages && e->complete && e->bridged) PetscCall(VecCopy(e->origin, e->stages.U[0]));
   if (stages) PetscCall(StagesShow(&e->stages, 0, count, stages));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -83,13 +86,6 @@ static PetscErrorCode SNESTSFormFunction_ExpRK(SNES snes, Vec u, Vec r, TS ts)
 static PetscErrorCode SNESTSFormJacobian_ExpRK(SNES snes, Vec u, Mat A, Mat B, TS ts)
 {
   return ProblemSNESJacobian(&((TS_ExpRK *)ts->data)->problem, snes, u, A, B);
-}
-
-static PetscErrorCode RefuseSensitivities(TS ts)
-{
-  PetscFunctionBegin;
-  SETERRQ(PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
-          "exprk computes no adjoints, forward sensitivities or cost integrals: use -ts_type rk, cn or beuler");
 }
 
 static PetscErrorCode TSSetFromOptions_ExpRK(TS ts, ExprkOptionItems PetscOptionsObject)
@@ -147,26 +143,21 @@ PetscErrorCode TSCreate_ExpRK(TS ts)
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)e->phi, (PetscObject)ts, 1));
   PetscCall(SchemeFindAny(TSEXPRK5S10, PETSC_FALSE, &e->schemes[PACE_EXPONENTIAL]));
   PetscCall(SchemeFindAny(SCHEME_EXPLICIT, PETSC_TRUE, &e->schemes[PACE_EXPLICIT]));
-  e->stages                = (Stages){.problem = &e->problem, .phi = e->phi};
-  e->check                 = (Checker){.stages = &e->stages, .resolution = DefaultResolution};
-  ts->default_adapt_type   = TSADAPTBASIC;
-  ts->ops->setup           = TSSetUp_ExpRK;
-  ts->ops->step            = TSStep_ExpRK;
-  ts->ops->interpolate     = TSInterpolate_ExpRK;
-  ts->ops->rollback        = TSRollBack_ExpRK;
-  ts->ops->evaluatewlte    = TSEvaluateWLTE_ExpRK;
-  ts->ops->evaluatestep    = TSEvaluateStep_ExpRK;
-  ts->ops->getstages       = TSGetStages_ExpRK;
-  ts->ops->snesfunction    = SNESTSFormFunction_ExpRK;
-  ts->ops->snesjacobian    = SNESTSFormJacobian_ExpRK;
-  ts->ops->adjointsetup    = RefuseSensitivities;
-  ts->ops->adjointstep     = RefuseSensitivities;
-  ts->ops->forwardsetup    = RefuseSensitivities;
-  ts->ops->forwardintegral = RefuseSensitivities;
-  ts->ops->setfromoptions  = TSSetFromOptions_ExpRK;
-  ts->ops->view            = TSView_ExpRK;
-  ts->ops->load            = TSLoad_ExpRK;
-  ts->ops->reset           = TSReset_ExpRK;
-  ts->ops->destroy         = TSDestroy_ExpRK;
+  e->stages               = (Stages){.problem = &e->problem, .phi = e->phi};
+  e->check                = (Checker){.stages = &e->stages, .resolution = DefaultResolution};
+  ts->default_adapt_type  = TSADAPTBASIC;
+  ts->ops->setup          = TSSetUp_ExpRK;
+  ts->ops->interpolate    = TSInterpolate_ExpRK;
+  ts->ops->evaluatewlte   = TSEvaluateWLTE_ExpRK;
+  ts->ops->evaluatestep   = TSEvaluateStep_ExpRK;
+  ts->ops->getstages      = TSGetStages_ExpRK;
+  ts->ops->snesfunction   = SNESTSFormFunction_ExpRK;
+  ts->ops->snesjacobian   = SNESTSFormJacobian_ExpRK;
+  ts->ops->setfromoptions = TSSetFromOptions_ExpRK;
+  ts->ops->view           = TSView_ExpRK;
+  ts->ops->load           = TSLoad_ExpRK;
+  ts->ops->reset          = TSReset_ExpRK;
+  ts->ops->destroy        = TSDestroy_ExpRK;
+  SensitivitySetOperations(ts); /* step and rollback among them */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

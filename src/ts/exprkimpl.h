@@ -27,6 +27,8 @@ typedef struct {
   Vec       origin;   /* and then its state */
   PetscInt  bridges, jumps;
   PetscReal first_step; /* at set-up */
+
+  struct _n_Sensitivity *sensitivity; /* NULL until a derivative or a cost integral is asked for */
 } TS_ExpRK;
 
 /* The scheme that the user sees */
@@ -48,6 +50,7 @@ PetscErrorCode ExpRKChoose(TS ts, PetscReal h, PetscReal *next, PetscBool *accep
 PetscErrorCode ExpRKAdvance(TS ts, PetscReal t, Vec u, PetscBool inner, PetscBool *sound);
 
 /* step.c */
+PetscBool      ExpRKIsAdaptive(TS ts);
 PetscErrorCode TSStep_ExpRK(TS ts);
 PetscErrorCode TSInterpolate_ExpRK(TS ts, PetscReal t, Vec u);
 PetscErrorCode TSRollBack_ExpRK(TS ts);

@@ -95,17 +95,23 @@ static PetscErrorCode Step(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool ExpRKIsAdaptive(TS ts)
+{
+  const char *type = ((PetscObject)ts->adapt)->type_name;
+
+  return (PetscBool)(strcmp(type, TSADAPTNONE) != 0 && strcmp(type, TSADAPTHISTORY) != 0 &&
+                     ExpRKScheme((TS_ExpRK *)ts->data)->tableau.embedded_order);
+}
+
 /* Within a step, ts->time_step is positive whichever way it goes */
 PetscErrorCode TSStep_ExpRK(TS ts)
 {
-  TS_ExpRK      *e = (TS_ExpRK *)ts->data;
-  Problem       *p = &e->problem;
-  PetscBool      fixed;
-  PetscErrorCode code;
+  TS_ExpRK       *e     = (TS_ExpRK *)ts->data;
+  Problem        *p     = &e->problem;
+  const PetscBool fixed = (PetscBool)!ExpRKIsAdaptive(ts);
+  PetscErrorCode  code;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &fixed, TSADAPTNONE, TSADAPTHISTORY, ""));
-  fixed = (PetscBool)(fixed || !ExpRKScheme(e)->tableau.embedded_order);
   /* An event at the final time leaves this step for the next TSSolve() */
   if (ts->time_step == 0 && !fixed && ts->max_time < PETSC_MAX_REAL)
     ts->time_step = FirstPart * (ts->max_time - ts->ptime);
