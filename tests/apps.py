@@ -14,6 +14,7 @@ import time
 
 import numpy as np
 
+import derivative_apps
 import stock
 import support
 
@@ -46,6 +47,8 @@ def judge(row, reference, state, output, seconds, permuted):
 
 
 def check(row, extra):
+    if "result" in row:
+        return list(derivative_apps.check(row, extra))
     program = stock.example("petsc", row["source"], "-lblas")
     args, outcomes = f"{row['app_args']} -ts_dt {row['dt']}", []
     with tempfile.TemporaryDirectory(dir=support.BUILD) as folder:
@@ -69,7 +72,7 @@ def main():
     parser.add_argument("--options", default="", help="more options for exprk")
     parser.add_argument("names", nargs="*", help="run only these rows")
     options = parser.parse_args()
-    rows = []
+    rows = derivative_apps.table()
     for table in options.tables:
         if table.exists():
             rows += csv.DictReader(table.read_text().splitlines(), delimiter="\t")

@@ -80,6 +80,10 @@ def test_finite_element_example(tmp):
     check_example(tmp, "elements.c")
 
 
+def test_parameter_fit_example(tmp):
+    check_example(tmp, "fit.c")
+
+
 def test_fortran_example(tmp):
     check_example(tmp, "logistic.F90")
 

@@ -1,18 +1,22 @@
 # The benchmarks' rules, which the makefile includes. The race needs real scalars and 32-bit indices.
 
-.PHONY: bench bench-programs measure
+.PHONY: bench bench-gradient bench-programs measure
 
 TUTORIALS  ?= $(firstword $(wildcard $(if $(PETSC_DIR),$(PETSC_DIR)/src/ts/tutorials $(PETSC_DIR)/share/petsc/examples/src/ts/tutorials) \
                                      /usr/share/petsc/*/share/petsc/examples/src/ts/tutorials))
 GRAY_SCOTT := $(addprefix $(TUTORIALS)/advection-diffusion-reaction/,ex5.c reaction_diffusion.c)
 SUNDIALS_LIBS ?= $(addprefix -lsundials_,cvode ida nvecpetsc sunlinsolspgmr sunlinsolpcg)
 
-bench-programs: all $(addprefix $(BUILD)/runs/,problem ex25 ex26 ex45 ex5 libpeer.so libstopwatch.so)
+bench-programs: all $(addprefix $(BUILD)/runs/,problem ex25 ex26 ex45 ex5 ex5adj libpeer.so libstopwatch.so)
 
 bench:
 	@scripts/packages.sh bench
 	@$(MAKE) --no-print-directory -j$(JOBS) bench-programs
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) runs/bench/race.py $(ONLY)
+	@$(if $(ONLY),:,EXPRK_BUILD=$(BUILD) $(PYTHON) runs/bench/gradient.py)
+
+bench-gradient: all $(addprefix $(BUILD)/runs/,ex5adj libpeer.so libstopwatch.so)
+	@EXPRK_BUILD=$(BUILD) $(PYTHON) runs/bench/gradient.py $(ONLY)
 
 measure: all $(BUILD)/runs/exponential
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) runs/bench/measure.py $(ONLY)
@@ -25,11 +29,12 @@ $(BUILD)/runs/exponential: $(BUILD)/obj/runs/bench/exponential.o $(LIBRARY)
 $(BUILD)/runs/problem: $(call objects,runs/bench/problems)
 $(BUILD)/runs/ex25 $(BUILD)/runs/ex26 $(BUILD)/runs/ex45: $(BUILD)/runs/%: $(TUTORIALS)/%.c
 $(BUILD)/runs/ex5: $(GRAY_SCOTT)
+$(BUILD)/runs/ex5adj: $(GRAY_SCOTT:%/ex5.c=%/ex5adj.c)
 $(BUILD)/runs/libpeer.so: $(call objects,runs/bench/peer)
 $(BUILD)/runs/libpeer.so: RACE_LIBS = -shared $(SUNDIALS_LIBS)
 $(BUILD)/runs/libstopwatch.so: $(BUILD)/obj/runs/bench/stopwatch.o
 $(BUILD)/runs/libstopwatch.so: RACE_LIBS = -shared -ldl
-$(addprefix $(BUILD)/runs/,problem ex25 ex26 ex45 ex5 libpeer.so libstopwatch.so):
+$(addprefix $(BUILD)/runs/,problem ex25 ex26 ex45 ex5 ex5adj libpeer.so libstopwatch.so):
 	@mkdir -p $(@D)
 	@echo "LD $@"
 	@$(MPICC) $(PETSC_CPPFLAGS) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(RACE_LIBS) $(PETSC_LIBS)

@@ -33,6 +33,7 @@ class Run:
     mib: int = 0
     steps: int = 0
     rejected: int = 0
+    adjoint: float = 0  # the part of the seconds that TSAdjointSolve() took
 
 
 @dataclasses.dataclass
@@ -86,7 +87,7 @@ class Course:
             if done.returncode or said.get("status") != "finished":
                 return Run("late" if said.get("status") == "late" else "failed"), np.zeros(0)
             run = Run("finished", math.inf, float(said["seconds"]), int(said["MiB"]), int(said["steps"]),
-                      int(said["rejected"]))
+                      int(said["rejected"]), float(said.get("adjoint", 0)))
             return run, np.fromfile(state, ">f8", offset=8)
 
     def prepare(self) -> None:

@@ -1,5 +1,6 @@
 /*
-  Times TSSolve() in any program, unchanged, when loaded by LD_PRELOAD. It prints lines "race name: value".
+  Times TSSolve() in any program, unchanged, when loaded by LD_PRELOAD. It prints lines "race name: value". A
+  TSAdjointSolve() adds to the time, and its gradient replaces the state.
 
     RACE_STATE   the file for the final state
     RACE_LIMIT   the seconds after which the run is given up
@@ -12,6 +13,8 @@
 #include <sys/time.h>
 #include <time.h>
 #include <unistd.h>
+
+static double forward_seconds;
 
 static void GiveUp(int number)
 {
@@ -70,14 +73,12 @@ static PetscErrorCode Report(TS ts, double seconds)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SaveState(TS ts, const char file[])
+static PetscErrorCode Save(Vec u, const char file[])
 {
   PetscViewer viewer;
-  Vec         u;
 
   PetscFunctionBegin;
-  PetscCall(TSGetSolution(ts, &u));
-  PetscCall(PetscViewerBinaryOpen(PetscObjectComm((PetscObject)ts), file, FILE_MODE_WRITE, &viewer));
+  PetscCall(PetscViewerBinaryOpen(PetscObjectComm((PetscObject)u), file, FILE_MODE_WRITE, &viewer));
   PetscCall(VecView(u, viewer));
   PetscCall(PetscViewerDestroy(&viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -98,6 +99,29 @@ __attribute__((visibility("default"))) PetscErrorCode TSSolve(TS ts, Vec u)
   seconds = Seconds(cpu) - seconds;
   SetLimit(cpu, 0);
   PetscCall(Report(ts, seconds));
-  if (file) PetscCall(SaveState(ts, file));
+  forward_seconds = seconds;
+  PetscCall(TSGetSolution(ts, &u));
+  if (file) PetscCall(Save(u, file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+__attribute__((visibility("default"))) PetscErrorCode TSAdjointSolve(TS ts)
+{
+  PetscErrorCode (*solve)(TS) = (PetscErrorCode(*)(TS))dlsym(RTLD_NEXT, "TSAdjointSolve");
+  const char     *file = getenv("RACE_STATE"), *limit = getenv("RACE_LIMIT");
+  const PetscBool cpu = (PetscBool)(getenv("RACE_CPU") != NULL);
+  double          seconds;
+  Vec            *lambda;
+
+  PetscFunctionBegin;
+  SetLimit(cpu, limit ? fmax(strtod(limit, NULL) - forward_seconds, 1e-3) : 0);
+  seconds = Seconds(cpu);
+  PetscCall(solve(ts));
+  seconds = Seconds(cpu) - seconds;
+  SetLimit(cpu, 0);
+  PetscCall(PetscPrintf(PetscObjectComm((PetscObject)ts), "race seconds: %.6f\nrace adjoint: %.6f\n",
+                        forward_seconds + seconds, seconds));
+  PetscCall(TSGetCostGradients(ts, NULL, &lambda, NULL));
+  if (file) PetscCall(Save(lambda[0], file));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -153,7 +153,7 @@ static PetscErrorCode Expect(Vec v, double sum, double tolerance)
 /* Rough data, in one step; the cost is the integral over the window, and a final sum of that weight */
 static PetscErrorCode Heat(const double parameters[])
 {
-  Model    m = {.n = 120, .p = 0.1, .window = {parameters[0], parameters[1]}};
+  Model    m        = {.n = 120, .p = 0.1, .window = {parameters[0], parameters[1]}};
   double   integral = 0, by_data = 0, by_p = 0;
   PetscInt steps;
   Vec      q;
@@ -166,7 +166,8 @@ static PetscErrorCode Heat(const double parameters[])
     by_data += final;
     by_p -= final * rate / m.p;
     for (int end = 0; end < 2; end++) {
-      const double t = PetscClipInterval(m.window[end], 0, 1), part = (end ? -1 : 1) * square * exp(-2 * rate * t) / (2 * rate);
+      const double t    = PetscClipInterval(m.window[end], 0, 1),
+                   part = (end ? -1 : 1) * square * exp(-2 * rate * t) / (2 * rate);
 
       integral += part;
       by_p -= part * (1 + 2 * rate * t) / m.p;
@@ -279,7 +280,8 @@ static PetscErrorCode Continued(const double parameters[])
 
 static PetscErrorCode Refusals(const double parameters[])
 {
-  const char *const causes[] = {"mass matrix that depends", "second-order adjoints", "backward in time", "by the state"};
+  const char *const causes[] = {"mass matrix that depends", "second-order adjoints", "backward in time",
+                                "by the state"};
 
   PetscFunctionBegin;
   for (int k = 0; k < 4; k++) {
