@@ -207,6 +207,22 @@ static PetscErrorCode Scan(Checker *c, Vec u, PetscInt n, const PetscReal theta[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  A scheme without a stage at the end of the step cannot see a jump after its last one. With so few nodes, its two
+  solutions may also weigh a pulse over the inner ones alike.
+*/
+static PetscErrorCode FindBlindJump(Checker *c, Vec u, Verdict *verdict)
+{
+  const Stages   *s = c->stages;
+  const PetscReal t = s->problem->t, *nodes = s->scheme->nodes;
+  const PetscInt  n = s->scheme->nnodes;
+
+  PetscFunctionBegin;
+  if (n > 3) PetscCall(CheckFindJump(c, u, t, t + nodes[n - 3] * s->h, verdict));
+  if (*verdict != VERDICT_CUT) PetscCall(CheckFindJump(c, u, t + nodes[n - 2] * s->h, s->end.t, verdict));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* For an attempt that is otherwise good. The state in its middle has something of all that the step turns over. */
 PetscErrorCode CheckForcing(Checker *c, Verdict *verdict)
 {
@@ -220,9 +236,7 @@ PetscErrorCode CheckForcing(Checker *c, Verdict *verdict)
   if (!n && !blind) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CheckNeed(c, 1, c->work));
   PetscCall(ExprkCombine(c->work[0], 2, (PetscScalar[2]){0.5, 0.5}, (Vec[2]){s->U[0], StagesSolution(s)}));
-  if (blind)
-    PetscCall(CheckFindJump(c, c->work[0], s->problem->t + s->scheme->nodes[s->scheme->nnodes - 2] * s->h, s->end.t,
-                            verdict));
+  if (blind) PetscCall(FindBlindJump(c, c->work[0], verdict));
   if (!n || *verdict == VERDICT_CUT) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(n, &theta));
   FillGaps(c, &n, theta);

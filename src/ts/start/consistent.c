@@ -12,7 +12,7 @@ enum { MOST_NEWTON_STEPS = 50, MOST_HALVINGS = 10 };
 /* The jump is the limit of a short step. Its time is this part of the fastest rate's, and its error the square of that. */
 static const PetscReal Instant = 1e-4, JumpTolerance = 1e-9;
 
-/* For a state that has moved */
+/* For a state or an equation that has changed */
 static PetscErrorCode Relinearize(TS ts)
 {
   PetscFunctionBegin;
@@ -40,6 +40,7 @@ static PetscErrorCode NewtonStep(TS ts, PetscReal *violation, PetscBool *lowered
     if (finite) PetscCall(ProblemViolation(p, &after));
   }
   *lowered = (PetscBool)(after < *violation);
+PetscCall(PetscInfo(ts, "A Newton step takes the violation of the constraints from %g to %g\n", (double)*violation, (double)after));
   if (!*lowered) PetscCall(VecCopy(from, p->u));
   if (!*lowered) PetscCall(StartEvaluate(ts, NULL, &finite));
   PetscCall(Relinearize(ts));
@@ -123,7 +124,8 @@ PetscErrorCode StartConsistent(TS ts, PetscBool doubt)
   if (index == INDEX_MULTIPLIERS && violation <= (e->restart || doubt ? left / Broken : Stride))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (violation <= (e->restart ? Met : doubt ? left / Broken : Broken * left)) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt count = 0; count < MOST_NEWTON_STEPS && lowered && violation > Met; count++)
+  if (!e->restart && !doubt) PetscCall(Relinearize(ts)); /* the equation may have changed without notice */
+for (PetscInt count = 0; count < MOST_NEWTON_STEPS && lowered && violation > Met; count++)
     PetscCall((index == INDEX_ONE ? NewtonStep : JumpStep)(ts, &violation, &lowered));
   if (violation <= PetscMax(index == INDEX_ONE ? Bearable : Broken * Bearable, left / Broken))
     PetscFunctionReturn(PETSC_SUCCESS);
