@@ -3,6 +3,8 @@
 
 static const PetscReal Doubt    = 1e3; /* by how much a mass matrix or non-normality may spoil a bound in the 2-norm */
 static const PetscReal Bearable = 2e4; /* vectors: a method that needs more is no way out for another */
+static const PetscReal Harder   = 5;   /* usual requests that one is worth if a method has failed on it */
+static const PetscReal Gamble   = 0.5; /* of that other method's cost, which is spent before it is called on */
 enum { MOST_METHODS_TRIED = 3 };
 
 /* |b_k|, in one reduction. Zero vectors are taken out of the request. */
@@ -49,15 +51,18 @@ static PetscBool Negligible(const Pencil *pencil, const PhiRequest *request)
 }
 
 /* Waves defeat shifted solves, and then products are the cheaper way to take many substeps */
-static PetscBool IsLastResort(const PhiPlan *plan, PetscReal h)
+static PetscReal Affordable(const PhiPlan *plan, PetscReal h)
 {
+  const PhiCosts *own     = &plan->options[plan->method][plan->solver].costs;
+  PetscReal       vectors = PETSC_MAX_REAL;
+
   for (PetscInt m = 0; m < PHI_MOST_METHODS && plan->solver; m++) {
     const PhiOption *o = &plan->options[m][PHI_SOLVER_AUTO];
 
     if (o->wanted && o->fitness == PHI_OFFERS && (o->too_long == 0 || h < o->too_long) && o->costs.vectors < Bearable)
-      return PETSC_FALSE;
+      vectors = PetscMin(vectors, Gamble * PhiPlanRequestCost(plan, m, PHI_SOLVER_AUTO) / (own->vector + own->solving));
   }
-  return PETSC_TRUE;
+  return vectors;
 }
 
 static PetscErrorCode Run(Phi phi, const PhiOps *ops, PhiRequest *request)
@@ -68,9 +73,9 @@ static PetscErrorCode Run(Phi phi, const PhiOps *ops, PhiRequest *request)
   PetscReal       solving = phi->shift.solve_cost, counted;
 
   PetscFunctionBegin;
-  phi->reason       = PHI_CONVERGED_ITERATING;
-  request->expected = costs->vectors * PhiPlanEffort(plan, plan->method, plan->solver);
-  request->patient  = IsLastResort(plan, phi->outlook.h);
+  phi->reason         = PHI_CONVERGED_ITERATING;
+  request->expected   = costs->vectors * PhiPlanEffort(plan, plan->method, plan->solver);
+  request->affordable = Affordable(plan, phi->outlook.h);
   phi->predicted += PhiPlanRequestCost(plan, plan->method, plan->solver);
   PetscCall(ops->evaluate(phi, &phi->data[plan->method], request));
   if (!phi->reason) phi->reason = PHI_CONVERGED_TOL;
@@ -78,7 +83,7 @@ static PetscErrorCode Run(Phi phi, const PhiOps *ops, PhiRequest *request)
   solving = phi->shift.solve_cost - solving;
   counted = costs->request + (phi->vectors - vectors) * costs->vector + solving;
   phi->counted += counted;
-  PhiPlanLearn(plan, counted, solving, phi->outlook.h);
+  if (phi->reason > 0) PhiPlanLearn(plan, counted, solving, phi->outlook.h); /* a failure has its own record */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,7 +101,9 @@ static PetscErrorCode Dispatch(Phi phi, const PhiOps *const methods[], PhiReques
     for (PetscInt s = 0; s < SHIFT_KINDS; s++)
       if (tried > 1 || !methods[method]->whole || ShiftGetKind(solver)->exact)
         phi->plan.options[method][s].too_long = phi->plan.options[method][solver].too_long;
+    phi->outlook.requests *= Harder;
     PetscCall(PhiChoose(phi));
+    phi->outlook.requests /= Harder;
     if (tried > MOST_METHODS_TRIED || (method == phi->plan.method && solver == phi->plan.solver)) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

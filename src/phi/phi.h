@@ -25,7 +25,7 @@ typedef struct {
   /* Filled in for the method */
   PetscReal norms[PHI_MAX_INDEX + 1]; /* of the b_k, which are not all zero */
   PetscReal expected;                 /* the vectors that the plan expects it to take */
-  PetscBool patient;                  /* no other method is waiting to take over */
+  PetscReal affordable;               /* vectors, beyond which another method should take over */
 } PhiRequest;
 
 /* What the caller expects to ask for next */

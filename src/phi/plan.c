@@ -5,7 +5,7 @@ static const PetscReal Fading     = 0.85; /* of a request's weight with each lat
 static const PetscReal Prior      = 2;    /* requests that the bare prediction is worth */
 static const PetscReal Forgiving  = 0.97; /* of the logarithm of a bad record with each plan, since data change */
 static const PetscReal Retrying   = 1.1;  /* the growth with each plan of a time at which an option has failed */
-static const PetscReal Hysteresis = 1.2;  /* the least gain for a change, again for each earlier try of that option */
+static const PetscReal Hysteresis = 1.35; /* the least gain for a change, again for each earlier try of that option */
 
 /* The default pole serves times from Nearest to Farthest times its scale, and without loss from Low to High */
 static const PetscReal Nearest = 0.01, Farthest = 30, Low = 0.25, High = 1.5;
@@ -16,13 +16,15 @@ static const PetscReal Worth    = 10;  /* requests, fewer than which pay for no 
 /* Tables of poles serve times up to their scale: those of RKFIT a wide range, the others a narrow one */
 static const PetscReal TableSlack = 1.02, WideRange = 0.01, NarrowRange = 0.3, WideAhead = 10, NarrowAhead = 2;
 
-/* Counted over predicted cost. An untried solver inherits how hard the method has found the problem. */
+/* Counted over predicted cost. An untried solver inherits how hard the method has found the problem, unless a weaker one may be to blame. */
 PetscReal PhiPlanEffort(const PhiPlan *plan, PetscInt method, PhiSolverType solver)
 {
-  const PhiOption *o = &plan->options[method][solver];
+  const PhiOption *o = &plan->options[method][solver], *now = &plan->options[method][plan->solver];
 
-  if (o->predicted == 0 && plan->made && method == plan->method) o = &plan->options[method][plan->solver];
-  return o->predicted > 0 ? o->counted / o->predicted : 1;
+  if (o->predicted > 0) return o->counted / o->predicted;
+  if (!plan->made || method != plan->method || now->predicted == 0) return 1;
+  return PetscPowReal(now->counted / now->predicted,
+                      o->costs.vectors < now->costs.vectors ? o->costs.vectors / now->costs.vectors : 1);
 }
 
 static PetscReal BareCost(const PhiCosts *c)
@@ -58,14 +60,15 @@ void PhiPlanAge(PhiPlan *plan, PetscReal h)
 /* The cost of the coming requests */
 static PetscReal Total(const PhiPlan *plan, PetscInt method, PhiSolverType solver, PhiOutlook outlook)
 {
-  const PhiOption *o = &plan->options[method][solver];
+  const PhiOption *o    = &plan->options[method][solver];
+  const PetscReal  lost = plan->made ? plan->options[plan->method][plan->solver].costs.start : 0; /* if it returns */
   const PetscReal  total =
       outlook.requests * PhiPlanRequestCost(plan, method, solver) + outlook.renewals * o->costs.renewal;
 
   if (IsCurrent(plan, method, solver)) return total;
   return PetscPowRealInt(Hysteresis, plan->made + o->tries) *
          (total + (plan->made && solver == plan->solver ? 0 : o->setup) +
-          (plan->made && method == plan->method ? 0 : o->costs.start));
+          (plan->made && method == plan->method ? 0 : o->costs.start + lost));
 }
 
 /* What the user wants comes before what is offered unasked, and that before cost. False if no option can serve. */

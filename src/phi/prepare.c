@@ -1,6 +1,9 @@
 /* Gathering the numbers for a plan, and carrying it out */
 #include "phi/phiimpl.h"
 
+static const PetscReal Clear   = 0.8;  /* of the pole: the fastest growth that it bears */
+static const PetscReal Nearest = 0.25; /* of its best scale: how far it may be moved for that */
+
 /* Analyzes the operators if they are new, or have been changed in place */
 PetscErrorCode PhiAnalyze(Phi phi)
 {
@@ -70,6 +73,17 @@ static void PredictMethod(Phi phi, PetscInt m, const PhiOps *ops, PetscBool fore
   }
 }
 
+/* A pole among the growing modes makes the shifted matrix indefinite. Their bound is sharp only near diagonal dominance. */
+static PetscReal ClearOfGrowth(Phi phi, PetscReal scale, PetscReal factor)
+{
+  const Pencil *pencil = &phi->shift.pencil;
+
+  if (phi->settings.pole_type != PHI_POLES_REAL || !pencil->hermitian || !pencil->elliptic || !pencil->lumped ||
+      pencil->growth * scale < Clear * PHI_REAL_POLE)
+    return scale;
+  return PetscMin(scale, PetscMax(Clear / 2 * PHI_REAL_POLE / pencil->growth, Nearest * factor * phi->outlook.h));
+}
+
 /* Sets the method and the solver. A factorization that wins on a guess of its fill has to win on the count too. */
 PetscErrorCode PhiChoose(Phi phi)
 {
@@ -107,6 +121,7 @@ PetscErrorCode PhiChoose(Phi phi)
     for (ShiftSolver s = shift->solvers; s; s = s->next)
       anew = (PetscBool)(anew || (s->current && s->stale && !methods[method]->whole));
     scale = PhiPlanScale(&phi->plan, phi->outlook, phi->settings.pole_type, methods[method]->pole, anew);
+    scale = ClearOfGrowth(phi, scale, methods[method]->pole);
     if (scale != phi->plan.scale) PhiPlacePoles(phi, scale);
   }
   PetscFunctionReturn(PETSC_SUCCESS);

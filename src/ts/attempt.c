@@ -1,7 +1,8 @@
 /* The one stepping loop: attempts, until one is accepted or there is no point in another */
 #include "ts/exprkimpl.h"
 
-static const PetscReal DefaultLeast = 1e-20; /* PETSc's least step; only one that the user has set excuses an error */
+static const PetscReal DefaultLeast  = 1e-20; /* PETSc's least step; only one that the user has set excuses an error */
+static const PetscReal DefaultSafety = 0.9, DefaultClip = 10; /* likewise */
 static const PetscReal Sliver = 1e-3; /* the error of a step that is too short to move the time, as events leave them */
 static const PetscReal Guess  = 0.3;  /* the safety factor on an error that was only foreseen */
 static const PetscReal Impatience  = 0.1;   /* a further factor on the step with each rejection from the fourth on */
@@ -59,6 +60,34 @@ PetscErrorCode ExpRKChoose(TS ts, PetscReal h, PetscReal *next, PetscBool *accep
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The step that would have met the tolerance exactly */
+static PetscReal Quality(const TS_ExpRK *e)
+{
+  return e->stages.h * PetscPowReal(PetscMax(e->check.wlte, Exact), -1.0 / CheckOrder(&e->check));
+}
+
+/* The basic adaptor gets the plan's advice, as long as the user has left its rule alone */
+static PetscErrorCode Choose(TS ts, PetscReal *next, PetscBool *accept)
+{
+  const TS_ExpRK *e      = (TS_ExpRK *)ts->data;
+  const TSAdapt   adapt  = ts->adapt;
+  const PetscReal safety = adapt->safety, clip = adapt->clip[1];
+  PetscBool       basic;
+  PetscErrorCode  code;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTBASIC, &basic));
+  if (basic && e->check.adaptive && safety == DefaultSafety && clip == DefaultClip) {
+    adapt->safety *= PlanCaution(&e->plan, e->check.wlte > 1 ? PETSC_MAX_REAL : Quality(e));
+    adapt->clip[1] *= PlanStride(&e->plan);
+  }
+  code           = ExpRKChoose(ts, e->stages.h, next, accept);
+  adapt->safety  = safety;
+  adapt->clip[1] = clip;
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Asks the adaptor, which also sets the next step. Some accept more than the tolerance. */
 static PetscErrorCode AskAdaptor(TS ts, PetscBool rejected, PetscBool *accept)
 {
@@ -75,7 +104,7 @@ static PetscErrorCode AskAdaptor(TS ts, PetscBool rejected, PetscBool *accept)
   PetscCall(TSAdaptCandidatesClear(adapt));
   PetscCall(TSAdaptCandidateAdd(adapt, s->name, s->tableau.order, 1, 1, s->ncombinations + 1, PETSC_TRUE));
   *accept = (PetscBool)!rejected;
-  PetscCall(ExpRKChoose(ts, h, &next, accept));
+  PetscCall(Choose(ts, &next, accept));
   if (*accept && e->check.wlte > 1 && !excused)
     *accept = PETSC_FALSE, next = Control(ts, adapt->safety * adapt->reject_safety);
   /* A step that moves the solution and not the time is a blow-up */
@@ -130,8 +159,7 @@ static PetscErrorCode Learn(TS ts, Verdict verdict, PetscBool accepted, PetscRea
                  (e->problem.cost + (s->scheme->classical ? 0.5 : 1) * StagePasses * CostPass((PetscReal)size / ranks));
   if (!s->scheme->classical)
     outcome.cost += s->scheme->tableau.stages * e->forecast.product + PhiGetWork(e->phi).cost - phi_cost;
-  if (verdict == VERDICT_MEASURED && e->check.adaptive)
-    outcome.quality = s->h * PetscPowReal(PetscMax(e->check.wlte, Exact), -1.0 / CheckOrder(&e->check));
+  if (verdict == VERDICT_MEASURED && e->check.adaptive) outcome.quality = Quality(e);
   PlanLearn(&e->plan, &outcome);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

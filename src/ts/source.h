@@ -21,6 +21,7 @@ typedef struct {
   PetscReal constraint; /* |A + J| / |A| in the algebraic rows */
   PetscReal inexact;    /* the same in all rows, without what is too small to matter */
   PetscReal mass;       /* the relative change of a mass matrix that varies */
+  PetscReal unseen;     /* the missing stiffness that rounding could hide from the probe */
 } Misfit;
 
 /* The A in use */
@@ -28,6 +29,7 @@ typedef struct {
   Source    source;
   PetscBool last;  /* the program allows no better source */
   PetscBool fresh; /* it was taken at the start of this step */
+  PetscBool symmetric;
   Misfit    misfit;
 } Linearization;
 

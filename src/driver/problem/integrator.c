@@ -56,6 +56,14 @@ static PetscErrorCode CheckNumbers(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An equation that never reads the time has no pulses to look for */
+static PetscBool ReadsTime(const Model *model)
+{
+  for (int i = 0; model->scope && i < model->scope->count; i++)
+    if (model->scope->formula[i]->uses & USES_TIME) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 PetscErrorCode IntegratorCreate(const Settings *s, Domain *domain, Vec u, System *system, TS *ts)
 {
   PetscReal atol, rtol;
@@ -77,6 +85,7 @@ PetscErrorCode IntegratorCreate(const Settings *s, Domain *domain, Vec u, System
   PetscCall(TSSetTolerances(*ts, atol, NULL, atol, NULL));
   /* The paper's step is long for a first Newton iteration; a failure shortens it */
   PetscCall(TSSetMaxSNESFailures(*ts, -1));
+  if (!ReadsTime(&s->model)) PetscCall(TSExpRKSetResolution(*ts, 0));
   PetscCall(TSSetFromOptions(*ts));
   PetscCall(CheckNumbers());
   PetscCall(TSGetTolerances(*ts, &atol, NULL, &rtol, NULL));

@@ -310,16 +310,17 @@ static PetscErrorCode Audit(Run *run, PetscBool *again)
 
 PetscErrorCode KrylovEvaluate(Phi phi, const PhiRequest *request, PetscBool rational, PetscBool *full)
 {
-  const PetscInt max_substeps = request->patient ? phi->settings.max_it : PetscMin(request->n, phi->settings.max_it);
-  PhiRequest     current      = *request;
-  Run            run          = {.rtol = request->rtol};
-  PetscBool      again        = PETSC_FALSE;
+  PetscInt   max_substeps;
+  PhiRequest current = *request;
+  Run        run     = {.rtol = request->rtol};
+  PetscBool  again   = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(KrylovCreate(phi, &current, rational, *full, &run.k));
   PetscCall(PetscMalloc4(request->n, &run.atol, request->n, &run.errors, request->n + 1, &run.goals,
                          (request->n + 1) * run.k.ld, &run.coordinates));
   PetscCall(PetscArraycpy(run.atol, request->atol, request->n));
+  max_substeps = (PetscInt)PetscMin(PetscMax(request->affordable / run.k.limit, request->n), phi->settings.max_it);
   PetscCall(Integrate(&run, max_substeps));
   if (!phi->reason && request->rtol > 0) PetscCall(Audit(&run, &again));
   if (again) {

@@ -1,22 +1,26 @@
 /* The solvers ilu and jacobi, which cost next to nothing to set up, and leave the smooth modes to the Krylov method */
 #include "shift/solvers/solvers.h"
 
-static const PetscReal Forming    = 12;  /* products that the shifted matrix and a new KSP cost */
-static const PetscReal Sweep      = 2;   /* products that two triangular solves cost */
-static const PetscReal Iterations = 6;   /* of an exact solve, times the root of the condition number */
-static const PetscReal Weakness   = 0.5; /* likewise */
-static const PetscReal MassRange  = 10;  /* the condition number of a consistent mass matrix after Jacobi */
-static const PetscReal ILUGain    = 8;   /* by which an incomplete factorization lowers Jacobi's condition number */
+static const PetscReal Forming    = 12;                  /* products that the shifted matrix and a new KSP cost */
+static const PetscReal Sweep      = 2;                   /* products that two triangular solves cost */
+static const PetscReal Iterations = 6;                   /* of an exact solve, times the root of the condition number */
+static const PetscReal Weakness   = 0.5;                 /* likewise */
+static const PetscReal Remembered = 4, Forgetting = 0.4; /* beyond that condition, a kept basis is too small to help */
+static const PetscReal Doubt     = 4;  /* for a matrix that is neither symmetric nor near diagonal dominance */
+static const PetscReal MassRange = 10; /* the condition number of a consistent mass matrix after Jacobi */
+static const PetscReal ILUGain   = 8;  /* by which an incomplete factorization lowers Jacobi's condition number */
 
 static PetscBool Predict(const Shift *shift, PetscReal xi, PetscReal gain, ShiftCosts *c)
 {
-  const Pencil   *pencil    = &shift->pencil;
-  const PetscReal condition = 1 + ((pencil->lumped ? 0 : MassRange) + pencil->radius / PetscAbsReal(xi)) / gain;
+  const Pencil   *pencil = &shift->pencil;
+  const PetscReal stiffness =
+      (pencil->elliptic || pencil->hermitian || !pencil->lumped ? 1 : Doubt) * pencil->radius / PetscAbsReal(xi);
+  const PetscReal condition = 1 + ((pencil->lumped ? 0 : MassRange) + stiffness) / gain;
 
   c->setup      = Forming * PetscMax(PencilProductCost(pencil), PencilMassCost(pencil)) + 100 * COST_CALL;
   c->apply      = 3 * PencilPassCost(pencil);
   c->iterations = Iterations * PetscSqrtReal(condition);
-  c->weakness   = 1 + Weakness * PetscSqrtReal(condition);
+  c->weakness   = 1 + Weakness * PetscSqrtReal(condition) + Forgetting * PetscMax(condition - Remembered, 0);
   c->quality    = 1 / condition;
   /* Constraints have no mass that would bound the condition number */
   return (PetscBool)(pencil->solvable ? pencil->size > SHIFT_SMALL && !pencil->singular && !pencil->halved

@@ -5,6 +5,8 @@ static const PetscReal Setup = 300, Cycle = 13; /* in products */
 static const PetscReal Cycles = 7, Weakness = 1.1;
 static const PetscReal Doubt = 3; /* the factor on both for a matrix that is far from diagonally dominant */
 
+static const PetscReal Skew = 2; /* and on the cycles of an exact solve without conjugate gradients */
+
 #define BOOMERAMG " -pc_hypre_boomeramg_"
 
 /* A symmetric V-cycle that is cheap to set up and to apply */
@@ -24,7 +26,7 @@ static PetscBool Predict(const Shift *shift, PetscReal xi, ShiftCosts *c)
   const PetscReal doubt   = pencil->elliptic ? 1 : Doubt;
 
   (void)xi;
-  *c = (ShiftCosts){Setup * product, Cycle * product, doubt * Cycles, doubt * Weakness,
+  *c = (ShiftCosts){Setup * product, Cycle * product, doubt * (pencil->hermitian ? 1 : Skew) * Cycles, doubt * Weakness,
                     pencil->elliptic && pencil->hermitian};
   return (PetscBool)(pencil->solvable && pencil->size > SHIFT_SMALL &&
                      (pencil->elliptic || pencil->hermitian || pencil->halved));

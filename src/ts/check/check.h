@@ -31,6 +31,7 @@ typedef struct {
   Weights   weights;               /* that set its tolerances */
   PetscReal atol;                  /* of its solution, for the Phi object */
   PetscReal gaps[SCHEME_MAX_ROWS]; /* between stages at one node, by depth */
+  PetscReal foreseen;              /* the error over h to its order of the last one that was given up, or 0 */
   PetscInt  repeats, event_cuts;   /* within this step */
   PetscBool new_mass;              /* M has been found again for it */
   PetscReal wlte;                  /* its error in units of the tolerance, or -1 for a fixed step */

@@ -3,7 +3,7 @@
 
 static const PetscReal FixedTolerance = 1e-10; /* when there is no step tolerance to follow */
 static const PetscReal Share =
-    0.01; /* of the step's tolerance: the scheme's own error is about that far below its estimate */
+    0.03; /* of the step's tolerance: the scheme's own error is about that far below its estimate */
 static const PetscReal OfChange =
     1e-3; /* steps that are kept short for other reasons could each lose their whole change */
 static const PetscReal ManySteps =

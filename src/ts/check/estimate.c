@@ -32,11 +32,14 @@ PetscErrorCode CheckMeasureSpeed(Checker *c, PetscInt row)
 */
 PetscErrorCode CheckForesee(Checker *c, Verdict *verdict)
 {
-  Stages       *stages = c->stages;
-  const Scheme  s      = stages->scheme;
-  const TSAdapt adapt  = stages->problem->ts->adapt;
+  Stages         *stages = c->stages;
+  const Scheme    s      = stages->scheme;
+  const TSAdapt   adapt  = stages->problem->ts->adapt;
+  const PetscReal power  = PetscPowRealInt(stages->h, CheckOrder(c));
 
   PetscFunctionBegin;
+  /* The gaps of a step that is about right show mostly the slack of its early stages */
+  if (c->foreseen > 0 && c->foreseen * power < Hopeless * Hopeless) PetscFunctionReturn(PETSC_SUCCESS);
   if (stages->done < 0) PetscCall(PetscArrayzero(c->gaps, SCHEME_MAX_ROWS));
   for (PetscInt i = 2; i < s->tableau.stages; i++) {
     const PetscInt depth = s->depth[i], rest = s->tableau.embedded_order - depth + 1;
@@ -48,6 +51,7 @@ PetscErrorCode CheckForesee(Checker *c, Verdict *verdict)
     if (c->wlte > Hopeless && !adapt->always_accept && stages->h > NearLeast * adapt->dt_min)
       *verdict = VERDICT_HOPELESS;
   }
+  if (*verdict == VERDICT_HOPELESS) c->foreseen = c->wlte / power;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

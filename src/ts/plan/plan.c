@@ -3,10 +3,12 @@
 
 enum { RENEWAL, SOURCE };
 
-static const PetscReal Noticeable = 0.05; /* the missing stiffness below which a new A cannot lengthen a step */
-static const PetscReal MassChange = 1e-3; /* likewise, for a mass matrix that varies */
-static const PetscReal Limiting   = 0.4;  /* that, as the probe sees it, from which g may limit the step */
-static const PetscReal Inexact    = 0.05; /* the relative misfit of a Jacobian that is plainly not the whole one */
+static const PetscReal Noticeable = 0.05,
+                       Faint      = 0.005; /* the missing stiffness below which a better A, or a new one, is no help */
+static const PetscReal MassChange = 1e-3;  /* likewise, for a mass matrix that varies */
+static const PetscReal Limiting   = 0.4;   /* that, as the probe sees it, from which g may limit the step */
+static const PetscReal Unstable   = 1.5;   /* and from which that is worse than an A that is not symmetric */
+static const PetscReal Inexact    = 0.05;  /* the relative misfit of a Jacobian that is plainly not the whole one */
 static const PetscReal Switched = 2, Unchanged = 1e-3; /* a misfit that grows so between steps is a new equation */
 
 /* In costs of a new A. Waiting for twice its cost bounds the loss to half, if it never pays. */
@@ -24,6 +26,10 @@ static const PetscReal Growing    = 3;   /* steps that could be this much longer
 static const PetscReal Hysteresis = 1.2; /* the least gain for a change of pace, again for each earlier change */
 static const PetscReal Retry =
     10; /* exponential steps whose cost is spent before a stable pace is doubted; doubled each time */
+
+static const PetscReal Caution    = 0.9; /* a rejected step is lost whole, and a shorter one only buys accuracy */
+static const PetscReal LeastTrend = 0.7; /* a sharper fall is more often noise than a trend */
+static const PetscReal Leap       = 10;
 
 static const PetscReal NearHorizon = 4,
                        FarHorizon  = 1e3; /* steps: adaptive ones may soon be different, fixed ones not */
@@ -45,7 +51,8 @@ static Remedy Begin(Plan *plan, const Situation *s, const Linearization *A, Reme
     plan->before = plan->quality;
     plan->share  = s->renewal / PetscMax(plan->spent[RENEWAL], s->renewal * LeastWait);
   }
-  plan->fallback = A->source;
+  plan->fallback   = A->source;
+  plan->fastidious = (PetscBool)(A->symmetric && (!plan->cruising || A->misfit.missing < Unstable));
   return remedy;
 }
 
@@ -57,17 +64,26 @@ Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
 
   if (plan->force == FORCE_NEVER_RENEW) return REMEDY_NONE;
   if (plan->force == FORCE_ALWAYS_RENEW) return A->fresh ? REMEDY_NONE : REMEDY_RENEW;
+  if (plan->trial == TRIAL_SOURCE && plan->fastidious && !A->symmetric) {
+    plan->wait[SOURCE] *= Backoff;
+    plan->trial = TRIAL_LOST;
+  }
   if (plan->trial == TRIAL_LOST) return REMEDY_BACK;
   if (!A->fresh && m->missing > Switched * plan->missing * s->h + (s->adaptive ? Limiting : Unchanged))
     return REMEDY_RENEW;
   if (!s->adaptive) return REMEDY_NONE;
   if (plan->trial == TRIAL_SOURCE && !s->rejections) return REMEDY_NONE;
   if (!A->fresh)
-    return (m->missing > Noticeable || m->mass > MassChange) && IsDue(plan, RENEWAL, s, 1)
+    return (m->missing > Faint || (m->unseen > Noticeable && plan->cruising) || m->mass > MassChange) &&
+                   IsDue(plan, RENEWAL, s, 1)
                ? Begin(plan, s, A, REMEDY_RENEW)
                : REMEDY_NONE;
   poor = (PetscBool)(m->missing > Limiting || (A->source > SOURCE_IMPLICIT && m->inexact > Inexact));
-  if (m->missing > Noticeable && !A->last && plan->trial != TRIAL_SOURCE && IsDue(plan, SOURCE, s, poor ? 1 : Unlikely))
+  /* Before anything has been set up, the next source costs only itself */
+  if (m->missing > Noticeable && !A->last && plan->trial != TRIAL_SOURCE &&
+      (plan->fallback == SOURCE_NONE && !plan->attempts[PACE_EXPONENTIAL]
+           ? poor
+           : plan->spent[SOURCE] > 0 && IsDue(plan, SOURCE, s, poor ? 1 : Unlikely)))
     return Begin(plan, s, A, REMEDY_BETTER);
   if (plan->trial == TRIAL_TAKEN) plan->trial = plan->age || !plan->share ? TRIAL_NONE : TRIAL_RENEWAL;
   return REMEDY_NONE;
@@ -114,11 +130,24 @@ void PlanLearn(Plan *plan, const Outcome *outcome)
   plan->cost[pace]      = Fading * plan->cost[pace] + outcome->cost;
   plan->time[pace]      = Fading * plan->time[pace] + (outcome->accepted ? outcome->h : 0);
   if (outcome->quality > 0) plan->quality = outcome->quality;
+  if (outcome->quality > 0 && outcome->quality < Growing * outcome->h) plan->cruising = PETSC_TRUE;
   if (pace == PACE_EXPLICIT) return;
   plan->spent[RENEWAL] += outcome->cost;
   plan->spent[SOURCE] += outcome->cost;
   plan->age += outcome->accepted;
   if (outcome->quality > 0) Judge(plan);
+}
+
+/* The factor on the adaptor's next step. Where the steps have been shrinking they will go on to (Gustafsson, 1994). */
+PetscReal PlanCaution(const Plan *plan, PetscReal quality)
+{
+  return plan->cruising ? Caution * PetscClipInterval(quality / plan->quality, LeastTrend, 1) : Caution;
+}
+
+/* The factor on the most that a step may grow. The first one is often far too short. */
+PetscReal PlanStride(const Plan *plan)
+{
+  return plan->cruising ? 1 : Leap;
 }
 
 /* The cost of a unit of time */

@@ -39,11 +39,13 @@ typedef struct {
   PetscReal spent[2], wait[2];
   Trial     trial;
   Source    fallback;        /* the source before a trial */
+  PetscBool fastidious;      /* that one was symmetric, and good enough to be preferred for it */
   PetscInt  age;             /* steps since A was taken */
   PetscReal quality, before; /* last, and before the trial */
   PetscReal share;           /* of the time before the trial that the new A has cost */
   PetscReal missing;         /* the missing stiffness that the last step left, over its length */
   PetscInt  renewals;
+  PetscBool cruising; /* the error has held a step back */
 
   Pace      pace;
   PetscReal cost[PACES], time[PACES]; /* fading sums */
@@ -56,6 +58,8 @@ typedef struct {
 void      PlanReset(Plan *plan);
 Remedy    PlanOperator(Plan *plan, const Situation *s, const Linearization *A);
 void      PlanTaken(Plan *plan, Remedy remedy, PetscBool planned, PetscBool changed);
+PetscReal PlanCaution(const Plan *plan, PetscReal quality);
+PetscReal PlanStride(const Plan *plan);
 Pace      PlanPace(Plan *plan, const Situation *s);
 void      PlanLearn(Plan *plan, const Outcome *outcome);
 PetscReal PlanHorizon(const Situation *s);

@@ -96,16 +96,20 @@ static PetscErrorCode Iterate(Mat B, PetscBool patient, PetscReal rtol, Vec b, V
 static PetscErrorCode Factor(System *s, Mat B, Vec b, Vec x, PetscBool *solved)
 {
   Problem *p     = s->problem;
-  Shift    shift = {.owner = (PetscObject)p->ts, .deaf = PETSC_TRUE};
+  Shift   *shift = &p->constraints;
   Mat      X;
 
   PetscFunctionBegin;
-  PetscCall(Assemble(s, p->entries ? p->A : p->P, &X));
-  PetscCall(ShiftSetOperators(&shift, p->entries ? X : B, NULL, (PencilHints){.P = X}, PETSC_FALSE));
-  ShiftSetType(&shift, ShiftDirectType(&shift));
-  PetscCall(ShiftSolve(&shift, 0, 0, Tight, &b, &x, solved));
-  PetscCall(ShiftReset(&shift));
-  PetscCall(MatDestroy(&X));
+  if (!shift->pencil.A) {
+    shift->owner = (PetscObject)p->ts;
+    shift->deaf  = PETSC_TRUE;
+    PetscCall(Assemble(s, p->entries ? p->A : p->P, &X));
+    PetscCall(ShiftSetOperators(shift, p->entries ? X : B, NULL, (PencilHints){.P = X}, PETSC_FALSE));
+    ShiftSetType(shift, ShiftDirectType(shift));
+    PetscCall(MatDestroy(&X));
+  }
+  PetscCall(ShiftSolve(shift, 0, 0, Tight, &b, &x, solved));
+  if (!p->entries) PetscCall(ShiftReset(shift)); /* it refers to B */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,7 +130,8 @@ static PetscErrorCode Solve(Problem *p, PetscBool test, Vec x, PetscBool *solved
   PetscCall(SetWeights(p, &s));
   PetscCall(test ? ExprkSetNoise(b, 0, 1) : VecPointwiseMult(b, p->F, s.weights[0]));
   PetscCall(ProblemCreateShell(p, Mult, &s, &B));
-  PetscCall(Iterate(B, (PetscBool)!factors, test ? Rough : Tight, b, x, solved));
+  *solved = PETSC_FALSE;
+  if (!p->constraints.pencil.A) PetscCall(Iterate(B, (PetscBool)!factors, test ? Rough : Tight, b, x, solved));
   if (*solved || !factors) PetscCall(Verify(B, b, x, own[5], solved));
   if (!*solved && factors) {
     PetscCall(Factor(&s, B, b, x, solved));

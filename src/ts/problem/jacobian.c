@@ -5,8 +5,8 @@
 static const PetscReal SameMatrix = 1e-12; /* the relative difference of two products that rounding explains */
 static const PetscReal Linear     = 1e-7;  /* and that of differences of a smooth function */
 
-/* Evaluating f, in products: with elements it is an assembly, and otherwise a stencil and some vector work */
-static const PetscReal StencilCost = 2, AssemblyCost = 30, ShellRow = 20;
+/* Evaluating f, in products: with elements it is an assembly, on a grid a stencil, and otherwise a product and more */
+static const PetscReal StencilCost = 1, OtherCost = 2, AssemblyCost = 30, ShellRow = 20;
 
 /* The first source after the given one that this program allows, or SOURCE_NONE */
 PetscErrorCode ProblemNextSource(Problem *p, Source after, Source *next)
@@ -193,7 +193,7 @@ static PetscErrorCode SetIdleRows(Problem *p, Mat A)
 
 static PetscErrorCode PredictCost(Problem *p)
 {
-  PetscBool   elements;
+  PetscBool   elements, grid;
   PetscInt    rows, size;
   MatInfo     info[2] = {{.nz_used = 0}, {.nz_used = 0}};
   PetscMPIInt ranks;
@@ -206,8 +206,11 @@ static PetscErrorCode PredictCost(Problem *p)
   if (p->entries) PetscCall(MatGetInfo(p->A, MAT_GLOBAL_SUM, &info[0]));
   if (p->M && p->mass_entries) PetscCall(MatGetInfo(p->M, MAT_GLOBAL_SUM, &info[1]));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)p->ts->dm, &elements, DMPLEX, DMNETWORK, ""));
-  p->cost =
-      (elements ? AssemblyCost : StencilCost) * CostProduct(rows, PetscMax(info[0].nz_used, info[1].nz_used) / ranks);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)p->ts->dm, &grid, DMDA, DMSTAG, ""));
+  p->cost = (elements ? AssemblyCost
+             : grid   ? StencilCost
+                      : OtherCost) *
+            CostProduct(rows, PetscMax(info[0].nz_used, info[1].nz_used) / ranks);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,14 +9,18 @@ static const PetscReal Mattering  = 1e-2; /* of M/h: a row of A that is smaller 
 static const PetscReal Spread     = 8;    /* the diagonal of a consistent mass matrix over its least eigenvalue */
 enum { POWER_STEPS = 2 };
 
+static PetscReal ProbeIncrement(const Problem *p)
+{
+  return p->adaptive ? PetscClipInterval(Increment * ProblemRtol(p), LeastIncrement, MostIncrement) : FixedIncrement;
+}
+
 /*
   y = A x - (dR/du) x, given A x, for an x of that relative size. Rows in which f is undefined beside the point are
   left out, and for the probe so is what rounding explains. It takes work[0] and work[1], and y may be work[2].
 */
 static PetscErrorCode Compare(Problem *p, Point at, Vec x, Vec Ax, PetscReal size, PetscBool second, Vec y)
 {
-  const PetscReal increment =
-      p->adaptive ? PetscClipInterval(Increment * ProblemRtol(p), LeastIncrement, MostIncrement) : FixedIncrement;
+  const PetscReal    increment = ProbeIncrement(p);
   const PetscReal    step = increment / size, weights[2] = {(second ? 2 : 1) / step, -0.5 / step};
   const Vec          v[4] = {at.r, Ax, p->A_sums, second ? p->work[1] : NULL};
   const PetscScalar *a[4];
@@ -83,7 +87,7 @@ static PetscErrorCode Summarize(Problem *p, Vec miss, PetscReal h, Misfit *misfi
   }
   PetscCall(ExprkRestoreArrays(3, v, a));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, worst, 3, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
-  *misfit = (Misfit){h * worst[0], worst[1], worst[2], 0};
+  *misfit = (Misfit){h * worst[0], worst[1], worst[2], 0, h * p->stiffness * Rounding / ProbeIncrement(p)};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,5 +124,19 @@ PetscErrorCode ProblemMissingStiffness(Problem *p, Point at, PetscReal h, Vec sc
     PetscCall(ProblemRelativeSize(p, scratch[0], stiffness));
   }
   if (!p->lumped) *stiffness *= Spread;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProblemIsSymmetric(Problem *p, PetscBool *symmetric)
+{
+  PetscReal skew = 1;
+
+  PetscFunctionBegin;
+  if (p->entries) {
+    PetscCall(MatMultHermitianTranspose(p->A, p->z, p->work[0]));
+    PetscCall(VecAXPY(p->work[0], -1, p->Az));
+    PetscCall(VecMaxPointwiseDivide(p->work[0], p->A_sums, &skew));
+  }
+  *symmetric = (PetscBool)(skew <= Rounding);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

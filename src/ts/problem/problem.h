@@ -55,6 +55,7 @@ typedef struct {
   PetscBool varying;        /* M depends on t, u or u', and is only that of some earlier state */
   Rates     rates;
   IndexKind index;
+  Shift     constraints;  /* their factors, until A or the sizes change, or the step begins */
   Vec       multipliers;  /* 1 for those unknowns, and 0 for the others */
   PetscReal drive;        /* the fastest rate at which they change the others, in sizes */
   Vec       null, anchor; /* a mode of them that the equation leaves free, and the diagonal entry that ties it down */
@@ -208,6 +209,7 @@ PetscErrorCode ProblemConstraintStep(Problem *p, Vec step, PetscBool *solved);
 /* probe.c */
 PetscErrorCode ProblemMiss(Problem *p, Point at, Vec x, Vec y);
 PetscErrorCode ProblemProbe(Problem *p, Point at, PetscReal h, Misfit *misfit);
+PetscErrorCode ProblemIsSymmetric(Problem *p, PetscBool *symmetric);
 PetscErrorCode ProblemMissingStiffness(Problem *p, Point at, PetscReal h, Vec scratch[2], PetscReal *stiffness);
 
 /* sizes.c */

@@ -34,6 +34,7 @@ PetscErrorCode ProblemMeasureMass(Problem *p)
 {
   PetscFunctionBegin;
   if (!p->M) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ShiftReset(&p->constraints));
   if (!p->M_sums) PetscCall(VecDuplicate(p->u, &p->M_sums));
   if (p->mass_entries) PetscCall(SparseBound(p->M, p->sizes, p->M_sums));
   else {
@@ -73,6 +74,7 @@ static PetscErrorCode BoundShell(Problem *p)
 static PetscErrorCode MeasureOperator(Problem *p)
 {
   PetscFunctionBegin;
+  PetscCall(ShiftReset(&p->constraints));
   PetscCall(MatMult(p->A, p->z, p->Az));
   PetscCall(p->entries ? SparseBound(p->A, p->sizes, p->A_sums) : BoundShell(p));
   PetscCall(VecMaxPointwiseDivide(p->A_sums, p->M ? p->M_sums : p->sizes, &p->stiffness));

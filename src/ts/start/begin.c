@@ -58,6 +58,7 @@ PetscErrorCode ExpRKBegin(TS ts, PetscReal t, Vec u)
   e->check.new_mass                      = PETSC_FALSE;
   e->check.limit                         = PETSC_MIN_REAL;
   e->check.jump                          = PETSC_FALSE;
+  e->check.foreseen                      = 0;
   if (e->restart) e->check.proven = e->check.resting = PETSC_FALSE;
   ProblemSetStart(p, t, ts->time_step);
   PetscCall(StagesCallHooks(&e->stages, 0, t));

@@ -33,6 +33,7 @@ static PetscErrorCode Take(TS ts, Remedy remedy, PetscBool planned)
                       changed ? "" : ", unchanged,", (double)(e->problem.direction * e->problem.t),
                       planned ? "plan" : "check", (double)e->A.misfit.missing));
   PlanTaken(&e->plan, remedy, planned, changed);
+  if (remedy != REMEDY_RENEW) PetscCall(ProblemIsSymmetric(&e->problem, &e->A.symmetric));
   e->A.source = source;
   e->A.fresh  = PETSC_TRUE;
   PetscCall(StartProbe(ts));

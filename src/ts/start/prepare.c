@@ -83,6 +83,7 @@ PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
     PetscCall(StartProbe(ts));
   PetscCall(StartLinearize(ts, &situation));
   if (e->problem.algebraic || e->problem.index != INDEX_ONE) PetscCall(StartConsistent(ts, doubt));
+  PetscCall(ShiftReset(&e->problem.constraints));
   if (!ts->reason) PetscCall(PreparePhi(ts, &situation));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
