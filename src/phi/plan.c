@@ -3,7 +3,7 @@
 
 static const PetscReal Fading     = 0.85; /* of a request's weight with each later one: about a step's are remembered */
 static const PetscReal Prior      = 2;    /* requests that the bare prediction is worth */
-static const PetscReal Forgiving  = 0.97; /* of the logarithm of a bad record with each plan, since data change */
+static const PetscReal Forgiving  = 0.88; /* of the logarithm of a bad record with each plan, since data change */
 static const PetscReal Retrying   = 1.1;  /* the growth with each plan of a time at which an option has failed */
 static const PetscReal Hysteresis = 1.35; /* the least gain for a change, again for each earlier try of that option */
 
@@ -66,7 +66,7 @@ static PetscReal Total(const PhiPlan *plan, PetscInt method, PhiSolverType solve
       outlook.requests * PhiPlanRequestCost(plan, method, solver) + outlook.renewals * o->costs.renewal;
 
   if (IsCurrent(plan, method, solver)) return total;
-  return PetscPowRealInt(Hysteresis, plan->made + o->tries) *
+  return PetscPowRealInt(Hysteresis, PetscMax(o->tries, plan->made)) *
          (total + (plan->made && solver == plan->solver ? 0 : o->setup) +
           (plan->made && method == plan->method ? 0 : o->costs.start + lost));
 }

@@ -141,6 +141,7 @@ void PlanLearn(Plan *plan, const Outcome *outcome)
 /* The factor on the adaptor's next step. Where the steps have been shrinking they will go on to (Gustafsson, 1994). */
 PetscReal PlanCaution(const Plan *plan, PetscReal quality)
 {
+  if (plan->pace == PACE_EXPLICIT) return 1; /* at the limit of stability, a trend would only swing */
   return plan->cruising ? Caution * PetscClipInterval(quality / plan->quality, LeastTrend, 1) : Caution;
 }
 
