@@ -84,6 +84,19 @@ def test_parameter_fit_example(tmp):
     check_example(tmp, "fit.c")
 
 
+def test_flow_example(tmp):
+    """Index 2 with a free constant in the pressure, by exprk's own solver and by the program's fieldsplit."""
+    stock.compile_program(EXAMPLES / "flow.c", tmp / "flow")
+    schur = ("-pc_type fieldsplit -pc_fieldsplit_type schur -pc_fieldsplit_0_fields 0,1 -pc_fieldsplit_1_fields 2 "
+             "-pc_fieldsplit_schur_precondition selfp -fieldsplit_ksp_type preonly -fieldsplit_0_pc_type redundant "
+             "-fieldsplit_1_pc_type svd")
+    for args, solver in ("", "direct"), (schur, "program"):
+        output = support.run(tmp / "flow", f"{stock.PLUG_IN} -ts_type exprk -ts_rtol 1e-7 -ts_atol 1e-7 -ts_view "
+                             f"-da_grid_x 12 -da_grid_y 12 {args}", 2)
+        errors = [float(error) for error in re.findall(r"error of the \w+: (\S+)", output)]
+        assert f"solver: {solver}" in output and len(errors) == 2 and max(errors) < 1e-7, output
+
+
 def test_fortran_example(tmp):
     check_example(tmp, "logistic.F90")
 

@@ -7,7 +7,7 @@ TUTORIALS  ?= $(firstword $(wildcard $(if $(PETSC_DIR),$(PETSC_DIR)/src/ts/tutor
 GRAY_SCOTT := $(addprefix $(TUTORIALS)/advection-diffusion-reaction/,ex5.c reaction_diffusion.c)
 SUNDIALS_LIBS ?= $(addprefix -lsundials_,cvode ida nvecpetsc sunlinsolspgmr sunlinsolpcg)
 
-bench-programs: all $(addprefix $(BUILD)/runs/,problem ex25 ex26 ex45 ex5 ex5adj libpeer.so libstopwatch.so)
+bench-programs: all $(addprefix $(BUILD)/runs/,problem flow ex25 ex26 ex45 ex5 ex5adj libpeer.so libstopwatch.so)
 
 bench:
 	@scripts/packages.sh bench
@@ -28,13 +28,14 @@ $(BUILD)/runs/exponential: $(BUILD)/obj/runs/bench/exponential.o $(LIBRARY)
 # None of these knows of exprk.
 $(BUILD)/runs/problem: $(call objects,runs/bench/problems)
 $(BUILD)/runs/ex25 $(BUILD)/runs/ex26 $(BUILD)/runs/ex45: $(BUILD)/runs/%: $(TUTORIALS)/%.c
+$(BUILD)/runs/flow: runs/examples/flow.c
 $(BUILD)/runs/ex5: $(GRAY_SCOTT)
 $(BUILD)/runs/ex5adj: $(GRAY_SCOTT:%/ex5.c=%/ex5adj.c)
 $(BUILD)/runs/libpeer.so: $(call objects,runs/bench/peer)
 $(BUILD)/runs/libpeer.so: RACE_LIBS = -shared $(SUNDIALS_LIBS)
 $(BUILD)/runs/libstopwatch.so: $(BUILD)/obj/runs/bench/stopwatch.o
 $(BUILD)/runs/libstopwatch.so: RACE_LIBS = -shared -ldl
-$(addprefix $(BUILD)/runs/,problem ex25 ex26 ex45 ex5 ex5adj libpeer.so libstopwatch.so):
+$(addprefix $(BUILD)/runs/,problem flow ex25 ex26 ex45 ex5 ex5adj libpeer.so libstopwatch.so):
 	@mkdir -p $(@D)
 	@echo "LD $@"
 	@$(MPICC) $(PETSC_CPPFLAGS) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(RACE_LIBS) $(PETSC_LIBS)

@@ -3,7 +3,7 @@ import math
 import pathlib
 import statistics
 
-from course import TARGETS
+from course import SETTINGS, TARGETS
 from ladder import Ladder
 
 
@@ -27,12 +27,13 @@ def table(races: dict[str, list[Ladder]]) -> str:
     rows = [head + [word for other in others for word in (other, "ratio")]]
     columns: list[list[float]] = [[] for _ in range(1 + len(others))]
     for name, race in races.items():
+        apart = SETTINGS["problems"][name].get("apart", False)
         for target in TARGETS:
             rivals = [best_peer(race, target), *({r.racer: r for r in race}.get(o, Ladder(o)) for o in others)]
-            rows.append([name, f"1e{math.log10(target):.0f}", cell(race[0], target)])
+            rows.append([name + " (apart)" * apart, f"1e{math.log10(target):.0f}", cell(race[0], target)])
             for rival, column in zip(rivals, columns):
                 ratio = rival.time(target) / race[0].time(target)
-                column += [ratio] if math.isfinite(ratio) else []
+                column += [ratio] if math.isfinite(ratio) and not apart else []
                 rows[-1] += [cell(rival, target), *[rival.racer] * is_peer(rival),
                              f"{ratio:.2f}" if math.isfinite(ratio) else ""]
     worst = [min(column, default=math.nan) for column in columns]

@@ -1,6 +1,7 @@
-static const char help[] = "Solves a problem of the race with any TS type.\n"
-                           "  -problem NAME  advection, brusselator, cahn-hilliard, diffusion, elements or markov\n"
-                           "  -grid N        the points a side\n\n";
+static const char help[] =
+    "Solves a problem of the race with any TS type.\n"
+    "  -problem NAME  advection, brusselator, cahn-hilliard, capacity, diffusion, elements or markov\n"
+    "  -grid N        the points a side\n\n";
 
 #include "problems.h"
 
@@ -10,11 +11,9 @@ static const struct {
   PetscInt    size;
   PetscReal   end;
 } Problems[] = {
-    {"advection", Advection, 300, 0.03},
-    {"brusselator", Brusselator, 160, 4},
-    {"cahn-hilliard", CahnHilliard, 96, 0.02},
-    {"diffusion", NonlinearDiffusion, 160, 0.2},
-    {"elements", Elements, 21, 1},
+    {"advection", Advection, 300, 0.03},         {"brusselator", Brusselator, 160, 4},
+    {"cahn-hilliard", CahnHilliard, 96, 0.02},   {"capacity", HeatCapacity, 160, 1},
+    {"diffusion", NonlinearDiffusion, 160, 0.2}, {"elements", Elements, 21, 1},
     {"markov", MasterEquation, 600, 3},
 };
 

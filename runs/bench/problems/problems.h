@@ -8,6 +8,6 @@
 /* Gives the TS its equation on a grid with `size` points a side, and makes the initial state */
 typedef PetscErrorCode ProblemFn(TS ts, PetscInt size, Vec *u);
 
-ProblemFn Advection, Brusselator, CahnHilliard, NonlinearDiffusion, Elements, MasterEquation;
+ProblemFn Advection, Brusselator, CahnHilliard, NonlinearDiffusion, Elements, MasterEquation, HeatCapacity;
 
 #endif
