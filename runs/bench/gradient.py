@@ -48,11 +48,11 @@ def main() -> None:
     peer = min(peers, key=lambda ladder: ladder.time(TARGET))
     print(f"\nTo an error of {TARGET:g} in the gradient: exprk {ours.time(TARGET):.2f} s, "
           f"{peer.racer} {peer.time(TARGET):.2f} s")
-    rung = ours.bracket(TARGET)
-    if rung is not None:
-        run = ours.runs[rung]
-        print(f"At the tolerance 1e-{rung}, exprk's adjoint takes {run.adjoint / (run.seconds - run.adjoint):.1f} "
-              "times as long as its forward solve")
+    reached = ours.bracket(TARGET)
+    if reached is not None:
+        run = ours.runs[reached]
+        print(f"At the tolerance 1e-{reached}, exprk's adjoint takes "
+              f"{run.adjoint / (run.seconds - run.adjoint):.1f} times as long as its forward solve")
 
 
 if __name__ == "__main__":

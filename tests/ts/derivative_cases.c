@@ -7,6 +7,7 @@
 typedef struct {
   PetscInt  n;
   PetscReal p, q, pulse, window[2], mass_slope;
+  PetscBool row; /* the derivative of the integrand is given as one */
   TS        ts;
   Mat       K;
   Vec       u, lambda, mu;
@@ -68,19 +69,24 @@ static PetscErrorCode Integrand(TS ts, PetscReal t, Vec u, Vec r, void *context)
   return VecSet(r, Window((Model *)context, t) * square);
 }
 
+/* Through the array, which is the same for a column and for a row */
 static PetscErrorCode IntegrandJacobian(TS ts, PetscReal t, Vec u, Mat D, Mat P, void *context)
 {
-  Vec column;
+  const PetscScalar *a;
+  PetscScalar       *out;
+  PetscInt           n;
 
-  PetscCall(MatDenseGetColumnVecWrite(D, 0, &column));
-  PetscCall(VecCopy(u, column));
-  PetscCall(VecScale(column, 2 * Window((Model *)context, t)));
-  return MatDenseRestoreColumnVecWrite(D, 0, &column);
+  PetscCall(VecGetLocalSize(u, &n));
+  PetscCall(VecGetArrayRead(u, &a));
+  PetscCall(MatDenseGetArray(D, &out));
+  for (PetscInt i = 0; i < n; i++) out[i] = 2 * Window((Model *)context, t) * a[i];
+  PetscCall(MatDenseRestoreArray(D, &out));
+  return VecRestoreArrayRead(u, &a);
 }
 
-static PetscErrorCode Column(PetscInt n, Mat *D)
+static PetscErrorCode Column(PetscInt n, PetscBool row, Mat *D)
 {
-  PetscCall(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, n, 1, NULL, D));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, row ? 1 : n, row ? n : 1, NULL, D));
   PetscCall(MatAssemblyBegin(*D, MAT_FINAL_ASSEMBLY));
   return MatAssemblyEnd(*D, MAT_FINAL_ASSEMBLY);
 }
@@ -104,7 +110,7 @@ static PetscErrorCode Create(Model *m, PetscReal tolerance)
   PetscCall(MatAssemblyEnd(m->K, MAT_FINAL_ASSEMBLY));
   PetscCall(MatDuplicate(m->K, MAT_COPY_VALUES, &J));
   PetscCall(MatCreateVecs(J, &m->u, &m->lambda));
-  for (PetscInt k = 0; k < 2; k++) PetscCall(Column(m->n, &D[k]));
+  for (PetscInt k = 0; k < 2; k++) PetscCall(Column(m->n, (PetscBool)(k && m->row), &D[k]));
   PetscCall(MatCreateVecs(D[0], &m->mu, NULL));
   PetscCall(VecSet(m->u, 1));
   PetscCall(VecSet(m->lambda, 1));
@@ -153,7 +159,7 @@ static PetscErrorCode Expect(Vec v, double sum, double tolerance)
 /* Rough data, in one step; the cost is the integral over the window, and a final sum of that weight */
 static PetscErrorCode Heat(const double parameters[])
 {
-  Model    m        = {.n = 120, .p = 0.1, .window = {parameters[0], parameters[1]}};
+  Model    m        = {.n = 120, .p = 0.1, .window = {parameters[0], parameters[1]}, .row = (PetscBool)parameters[3]};
   double   integral = 0, by_data = 0, by_p = 0;
   PetscInt steps;
   Vec      q;
@@ -256,6 +262,26 @@ static PetscErrorCode Again(const double parameters[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Two runs from t = 0 in one trajectory are one run to t = 2 */
+static PetscErrorCode ClockSetBack(const double parameters[])
+{
+  Model        m = {.n = 1, .p = 1, .q = 3};
+  TSTrajectory trajectory;
+
+  PetscFunctionBegin;
+  PetscCall(Create(&m, 1e-8));
+  PetscCall(TSGetTrajectory(m.ts, &trajectory));
+  PetscCall(TSTrajectorySetType(trajectory, m.ts, TSTRAJECTORYBASIC));
+  for (int run = 0; run < 2; run++) {
+    PetscCall(TSSetTime(m.ts, 0));
+    PetscCall(TSSolve(m.ts, m.u));
+  }
+  PetscCall(TSAdjointSolve(m.ts));
+  PetscCall(Expect(m.lambda, Bernoulli(&(Model){.p = 2 * m.p, .q = 2 * m.q}), 1e-6));
+  PetscCall(Destroy(&m));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A run that ends by interpolation and goes on loses nothing of the integral */
 static PetscErrorCode Continued(const double parameters[])
 {
@@ -305,12 +331,13 @@ static PetscErrorCode Refusals(const double parameters[])
 int main(int argc, char **argv)
 {
   const Case cases[] = {{"heat, whole run", Heat, {-1, 2, 1}},
-                        {"short window", Heat, {0.31, 0.33, 0}},
+                        {"short window", Heat, {0.31, 0.33, 0, 1}},
                         {"hidden pulse", HiddenPulse, {1}},
                         {"hidden pulse, tiny gradient", HiddenPulse, {1e-20}},
                         {"bridged, in memory", Bridged, {0}},
                         {"bridged, on disk", Bridged, {1}},
                         {"again", Again},
+                        {"clock set back", ClockSetBack},
                         {"continued", Continued},
                         {"refusals", Refusals}};
 

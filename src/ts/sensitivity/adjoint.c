@@ -68,15 +68,17 @@ static PetscErrorCode CrossStep(Sensitivity s)
   const PetscBool cut = (PetscBool)(first && ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE &&
                                     ts->solvetime > start && ts->solvetime < ts->ptime);
   const PetscReal gap = PetscAbsReal(ts->ptime - s->reached);
+  /* A program may have set the clock between two runs */
+  const PetscBool joined =
+      (PetscBool)(!first && (gap <= -SameTime * ts->time_step || Negligible(ts->ptime, ts->ptime + gap)));
 
   PetscFunctionBegin;
-  PetscCheck(ts->time_step <= 0 &&
-                 (first || gap <= -SameTime * ts->time_step || Negligible(ts->ptime, ts->ptime + gap)),
-             ProblemComm(s->p), PETSC_ERR_ARG_WRONGSTATE,
-             "The trajectory does not give exprk the step that ends at t = %g. With -ts_trajectory_stride it needs "
-             "equal steps: use -ts_adapt_type none, or leave the stride out",
+  if (first) s->recomputed = PETSC_FALSE;
+  PetscCheck(ts->time_step <= 0 && (joined || !s->recomputed), ProblemComm(s->p), PETSC_ERR_ARG_WRONGSTATE,
+             "The trajectory does not give exprk the step that ends at t = %g, and recomputes only equal ones: use "
+             "-ts_trajectory_solution_only 0, and no -ts_trajectory_stride",
              (double)(first ? ts->ptime : s->reached));
-  if (first) s->nlater = 0;
+  if (!joined) s->nlater = 0;
   PetscCall(PiecesBackward(s, start, cut ? ts->solvetime : ts->ptime, (PetscBool)!cut, CrossPiece));
   /* A trajectory in memory restores no solution, and events and monitors look at it */
   PetscCall(ProblemPutState(s->p, s->later[0]));

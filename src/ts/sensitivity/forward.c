@@ -159,9 +159,11 @@ static PetscErrorCode CheckShapes(Sensitivity s)
   if (v) PetscCall(VecGetSize(v, &parameters));
   PetscCall(VecDestroy(&v));
   if (matrices[1]) PetscCall(MatGetSize(matrices[1], &rows, NULL));
+  if (matrices[1] && rows == n && s->ts->quadraturets->Jacprhs)
+    PetscCall(MatGetSize(s->ts->quadraturets->Jacprhs, &rows, NULL));
   PetscCheck(parameters == n && rows == n, ProblemComm(s->p), PETSC_ERR_ARG_SIZ,
              "The forward sensitivities have %" PetscInt_FMT " columns, and exprk needs as many in the JacobianP, and "
-             "as many rows in the gradients of the integrals: leave them zero for initial values",
+             "as many rows in the integrals' gradients and JacobianP: leave them zero for initial values",
              n);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -52,6 +52,7 @@ static PetscErrorCode Step(TS ts)
   }
   PetscCheck(!sweeping || !ts->event, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
              "The trajectory would have exprk meet events a second time: leave out -ts_trajectory_stride");
+  if (sweeping) s->recomputed = PETSC_TRUE;
   if (s && !sweeping) s->saved[0] = s->saved[1] = PETSC_FALSE, s->steps = 0;
   /* A run from step 0 owes nothing to the runs before it */
   if (s && !sweeping && !ts->steps && !ts->steprollback) PetscCall(SensitivityDestroy(ts));

@@ -83,31 +83,40 @@ PetscErrorCode PartialsOfIntegrand(Sensitivity s, PetscReal t, PetscBool paramet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* By local rows, as the stock types do: the matrix may live on another communicator than y. NULL counts as zero. */
+/*
+  By local rows, as the stock types do: the matrix may live on another communicator than y, and that of a single cost
+  function may be a row. NULL counts as zero.
+*/
 PetscErrorCode PartialsAddColumn(Mat D, PetscInt column, Vec y)
 {
   const PetscScalar *a;
   PetscScalar       *out;
-  PetscInt           rows, columns, n, fits;
-  Vec                x;
+  PetscInt           rows, columns, size, n, fits;
+  Vec                left, right, x;
 
   PetscFunctionBegin;
   if (!D) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetLocalSize(D, &rows, NULL));
-  PetscCall(MatGetSize(D, NULL, &columns));
+  PetscCall(MatGetSize(D, &rows, &columns));
+  PetscCall(VecGetSize(y, &size));
+  PetscCall(MatCreateVecs(D, &right, &left));
+  x = rows == 1 && size > 1 && columns == size && column == 0 ? right : left;
+  PetscCall(VecGetLocalSize(x, &rows));
   PetscCall(VecGetLocalSize(y, &n));
   fits = rows == n && column < columns;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &fits, 1, MPIU_INT, MPI_MIN, PetscObjectComm((PetscObject)y)));
+  if (fits) {
+    PetscCall(VecSet(left, 1));
+    PetscCall(x == right ? MatMultTranspose(D, left, x) : MatGetColumnVector(D, x, column));
+    PetscCall(VecGetArrayRead(x, &a));
+    PetscCall(VecGetArray(y, &out));
+    for (PetscInt i = 0; i < n; i++) out[i] += a[i];
+    PetscCall(VecRestoreArray(y, &out));
+    PetscCall(VecRestoreArrayRead(x, &a));
+  }
+  PetscCall(VecDestroy(&left));
+  PetscCall(VecDestroy(&right));
   PetscCheck(fits, PetscObjectComm((PetscObject)y), PETSC_ERR_ARG_SIZ,
              "A derivative of the cost integrand has the wrong shape for exprk: give it a column for each cost "
              "function, and the rows of the state or of the parameters on each rank");
-  PetscCall(MatCreateVecs(D, NULL, &x));
-  PetscCall(MatGetColumnVector(D, x, column));
-  PetscCall(VecGetArrayRead(x, &a));
-  PetscCall(VecGetArray(y, &out));
-  for (PetscInt i = 0; i < n; i++) out[i] += a[i];
-  PetscCall(VecRestoreArray(y, &out));
-  PetscCall(VecRestoreArrayRead(x, &a));
-  PetscCall(VecDestroy(&x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -94,8 +94,9 @@ typedef struct _n_Sensitivity {
   PetscInt  steps, nlater;
   PetscReal reached, later_t[LATER_NODES];
   Vec       later[LATER_NODES];
-  PetscBool replayed; /* the stages hold the start of the step, and no more */
-  TSEvent   event;    /* these two are hidden from the trajectory in a replay */
+  PetscBool recomputed; /* the trajectory has taken steps anew, which may not be those of the run */
+  PetscBool replayed;   /* the stages hold the start of the step, and no more */
+  TSEvent   event;      /* these two are hidden from the trajectory in a replay */
   PetscErrorCode (*poststep)(TS);
   PetscInt pieces, smooth, retaken, inner_steps;
 } * Sensitivity;
