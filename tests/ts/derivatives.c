@@ -233,7 +233,7 @@ static PetscErrorCode FollowsTolerance(void)
 
   PetscFunctionBegin;
   for (int k = 0; k < 6; k++) {
-    const double tolerance = pow(10, -4 - 3 * (k / 2));
+    const double tolerance = k < 2 ? 1e-4 : k < 4 ? 1e-7 : 1e-10;
 
     PetscCall(Error(Standard((Case){.form      = k % 2 ? FORM_MASS : FORM_RHS,
                                     .integral  = INTEGRAL_FORWARD,

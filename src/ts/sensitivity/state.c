@@ -146,6 +146,7 @@ PetscErrorCode SensitivityRun(TS ts, PetscErrorCode (*job)(Sensitivity))
 
   PetscFunctionBegin;
   if (!e->sensitivity) PetscCall(Create(ts));
+  PetscCheck(e->sensitivity, PETSC_COMM_SELF, PETSC_ERR_MEM, "There is no memory for derivatives: use more ranks");
   PetscCall(SetTolerances(e->sensitivity));
   ts->reason        = TS_CONVERGED_ITERATING;
   code              = job(e->sensitivity);
