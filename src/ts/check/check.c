@@ -29,62 +29,12 @@ PetscErrorCode CheckProgress(Checker *c, Verdict *verdict)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first time that f is undefined, the attempt is repeated with its stages guarded */
-static PetscErrorCode Undefined(Checker *c, Verdict *verdict)
-{
-  Problem *p = c->stages->problem;
-  PetscInt stage;
-
-  PetscFunctionBegin;
-  PetscCall(StagesFindUndefined(c->stages, &stage));
-  if (!stage) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscSNPrintf(c->failure, sizeof(c->failure),
-                          "the program's function is not finite at the stage for t = %g; the solution may blow up or "
-                          "leave the function's domain, or the step may be too long",
-                          (double)(p->direction * (p->t + c->stages->scheme->c[stage] * c->stages->h))));
-  if (p->rates.unsolved) PetscCall(PetscStrncpy(c->failure, PROBLEM_NO_RATE, sizeof(c->failure)));
-  *verdict   = p->guarded ? VERDICT_UNSOUND : VERDICT_REPEAT;
-  p->guarded = PETSC_TRUE;
-  if (*verdict == VERDICT_REPEAT) PetscCall(ProblemSetProbe(p));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Fail(Checker *c, const char cause[], Verdict *verdict)
 {
   PetscFunctionBegin;
   PetscCall(PetscStrncpy(c->failure, cause, sizeof(c->failure)));
   *verdict = VERDICT_FAILED;
-  PetscCall(Undefined(c, verdict));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* M may have been changed between steps, or may switch within one. Otherwise it varies. */
-static PetscErrorCode Mass(Checker *c, Verdict *verdict)
-{
-  Stages   *s = c->stages;
-  Problem  *p = s->problem;
-  PetscBool holds;
-
-  PetscFunctionBegin;
-  PetscCall(ProblemCheckMass(p, s->end, s->h, &holds));
-  if (holds) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Undefined(c, verdict));
-  if (*verdict) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!c->new_mass) {
-    PetscCall(ProblemFindMass(p, s->h));
-    c->outdated = p->varying;
-    c->new_mass = PETSC_TRUE;
-    *verdict    = VERDICT_REPEAT;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(CheckFindJump(c, p->u, p->t, s->end.t, verdict));
-  if (*verdict == VERDICT_CUT && !c->adaptive) *verdict = VERDICT_UNSOUND;
-  if (*verdict) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(p->index != INDEX_HIDDEN, ProblemComm(p), PETSC_ERR_SUP,
-             "This is a DAE that exprk does not solve: " PROBLEM_NO_RATE);
-  PetscCall(ProblemLetMassVary(p, s->h));
-  c->outdated = PETSC_TRUE;
-  *verdict    = VERDICT_REPEAT;
+  PetscCall(CheckUndefined(c, verdict));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,12 +123,13 @@ static PetscErrorCode Complete(Checker *c, Verdict *verdict)
   PetscCall(ProblemWeigh(p, StagesSolution(s), &weights));
   if (PetscIsInfOrNanReal(weights.norm))
     PetscCall(Fail(c, "the solution overflows; check the sign of the operator, or for a blow-up", verdict));
-  else if (p->guarded || s->scheme->farthest == s->scheme->tableau.stages) PetscCall(Undefined(c, verdict));
-  if (!*verdict) PetscCall(Mass(c, verdict));
+  else if (p->guarded || s->scheme->farthest == s->scheme->tableau.stages) PetscCall(CheckUndefined(c, verdict));
+  if (!*verdict) PetscCall(CheckMass(c, verdict));
   if (!*verdict && c->adaptive) PetscCall(CheckEstimate(c));
   if (!*verdict) PetscCall(Tolerances(c, &weights, before, verdict));
   if (!*verdict) PetscCall(Operator(c, verdict));
   if (!*verdict && c->adaptive && c->wlte <= 1 && c->watched) PetscCall(CheckEvents(c, CheckSpacing(c), verdict));
+  if (!*verdict && c->adaptive && c->wlte <= 1) PetscCall(CheckMassBetween(c, verdict));
   if (!*verdict && c->adaptive && c->wlte <= 1) PetscCall(CheckForcing(c, verdict));
   if (!*verdict) *verdict = VERDICT_MEASURED;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -191,7 +142,7 @@ PetscErrorCode CheckAttempt(Checker *c, Verdict *verdict)
   Problem *p = s->problem;
 
   PetscFunctionBegin;
-  if (*verdict == VERDICT_HOPELESS) PetscCall(Undefined(c, verdict));
+  if (*verdict == VERDICT_HOPELESS) PetscCall(CheckUndefined(c, verdict));
   else if (s->state == STAGES_REFUSED) *verdict = VERDICT_REFUSED;
   else if (s->state == STAGES_FAILED) PetscCall(Fail(c, PhiGetFailure(s->phi), verdict));
   else PetscCall(Complete(c, verdict));

@@ -49,6 +49,7 @@ typedef struct {
   PetscReal resolution, origin; /* the part of the run that is seen, and when the run began */
   PetscReal limit, careful;     /* where this step has to end, if beyond its start; until when steps have to be short */
   PetscBool jump;               /* f jumps at the limit */
+  PetscBool inertial;           /* the samples are to show M alone */
   Vec       samples[CHECK_SAMPLES];
 
   KSP solver; /* for the true Jacobian */
@@ -67,6 +68,11 @@ void CheckSetDemands(Checker *c);
 PetscErrorCode CheckMeasureSpeed(Checker *c, PetscInt row);
 PetscErrorCode CheckForesee(Checker *c, Verdict *verdict);
 PetscErrorCode CheckEstimate(Checker *c);
+
+/* form.c */
+PetscErrorCode CheckUndefined(Checker *c, Verdict *verdict);
+PetscErrorCode CheckMass(Checker *c, Verdict *verdict);
+PetscErrorCode CheckMassBetween(Checker *c, Verdict *verdict);
 
 /* rest.c */
 PetscErrorCode CheckRest(Checker *c);

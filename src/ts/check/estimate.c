@@ -41,7 +41,7 @@ PetscErrorCode CheckForesee(Checker *c, Verdict *verdict)
   /* The gaps of a step that is about right show mostly the slack of its early stages */
   if (c->foreseen > 0 && c->foreseen * power < Hopeless * Hopeless) PetscFunctionReturn(PETSC_SUCCESS);
   if (stages->done < 0) PetscCall(PetscArrayzero(c->gaps, SCHEME_MAX_ROWS));
-  for (PetscInt i = 2; i < s->tableau.stages; i++) {
+  for (PetscInt i = 2; i < s->tableau.stages && !*verdict; i++) {
     const PetscInt depth = s->depth[i], rest = s->tableau.embedded_order - depth + 1;
 
     if (s->last[i] != stages->done || !s->twin[i]) continue;

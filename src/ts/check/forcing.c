@@ -34,7 +34,11 @@ static PetscErrorCode Sample(Checker *c, PetscReal t, Vec u, Vec r)
 {
   Problem *p = c->stages->problem;
 
-  return ProblemCall(p, t, u, p->varying ? p->rates.start : p->rate > 0 ? p->work[2] : NULL, r);
+  return ProblemCall(p, t, u,
+                     p->varying && !c->inertial   ? p->rates.start
+                     : p->rate > 0 || c->inertial ? p->work[2]
+                                                  : NULL,
+                     r);
 }
 
 static PetscErrorCode BeginSampling(Checker *c)
@@ -42,7 +46,9 @@ static PetscErrorCode BeginSampling(Checker *c)
   Problem *p = c->stages->problem;
 
   PetscFunctionBegin;
-  if (p->rate > 0) PetscCall(ExprkCombine(p->work[2], 1, (PetscScalar[]){1 / c->stages->h}, &p->z));
+  if (p->rate > 0 || c->inertial)
+    PetscCall(
+        ExprkCombine(p->work[2], 1, (PetscScalar[]){c->inertial ? ProblemDrowningRate(p) : 1 / c->stages->h}, &p->z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

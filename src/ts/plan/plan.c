@@ -27,8 +27,8 @@ static const PetscReal Hysteresis = 1.2; /* the least gain for a change of pace,
 static const PetscReal Retry =
     10; /* exponential steps whose cost is spent before a stable pace is doubted; doubled each time */
 
-static const PetscReal Caution    = 0.9; /* a rejected step is lost whole, and a shorter one only buys accuracy */
-static const PetscReal LeastTrend = 0.7; /* a sharper fall is more often noise than a trend */
+static const PetscReal Caution    = 0.92; /* a rejected step is lost whole, and a shorter one only buys accuracy */
+static const PetscReal LeastTrend = 0.7;  /* a sharper fall is more often noise than a trend */
 static const PetscReal Leap       = 10;
 
 static const PetscReal NearHorizon = 4,
@@ -51,8 +51,9 @@ static Remedy Begin(Plan *plan, const Situation *s, const Linearization *A, Reme
     plan->before = plan->quality;
     plan->share  = s->renewal / PetscMax(plan->spent[RENEWAL], s->renewal * LeastWait);
   }
-  plan->fallback   = A->source;
-  plan->fastidious = (PetscBool)(A->symmetric && (!plan->cruising || A->misfit.missing < Unstable));
+  plan->fallback = A->source;
+  plan->fastidious =
+      (PetscBool)(A->source == SOURCE_IMPLICIT && A->symmetric && (!plan->cruising || A->misfit.missing < Unstable));
   return remedy;
 }
 

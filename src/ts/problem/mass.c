@@ -155,9 +155,9 @@ static PetscErrorCode Search(Problem *p, PetscReal h, Vec product, PetscBool *li
   Source    source = SOURCE_PROGRAM;
 
   PetscFunctionBegin;
-  PetscCall(ProblemRelativeSize(p, p->varying ? p->rates.start : p->F, &p->large_rate));
-  p->large_rate = p->varying ? Small * PetscMax(p->large_rate, PetscMax(1 / h, Small * p->stiffness))
-                             : ldexp(Large, ilogb(PetscMax(p->large_rate, 1 / h)));
+  PetscCall(p->varying ? ProblemRateScale(p, p->rates.start, h, &p->large_rate)
+                       : ProblemRelativeSize(p, p->F, &p->large_rate));
+  p->large_rate = p->varying ? Small * p->large_rate : ldexp(Large, ilogb(PetscMax(p->large_rate, 1 / h)));
   PetscCall(MassProduct(p, p->large_rate, p->z, p->work[1], product));
   PetscCall(FindIdleRows(p, product, &found));
   if (found) PetscCall(ProblemSetProbe(p));

@@ -127,12 +127,15 @@ PetscErrorCode ProblemMissingStiffness(Problem *p, Point at, PetscReal h, Vec sc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* And large enough for that to matter to the solvers */
 PetscErrorCode ProblemIsSymmetric(Problem *p, PetscBool *symmetric)
 {
   PetscReal skew = 1;
+  PetscInt  size;
 
   PetscFunctionBegin;
-  if (p->entries) {
+  PetscCall(VecGetSize(p->u, &size));
+  if (p->entries && size > PROBLEM_DENSE_LIMIT) {
     PetscCall(MatMultHermitianTranspose(p->A, p->z, p->work[0]));
     PetscCall(VecAXPY(p->work[0], -1, p->Az));
     PetscCall(VecMaxPointwiseDivide(p->work[0], p->A_sums, &skew));

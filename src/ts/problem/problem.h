@@ -83,8 +83,9 @@ typedef struct {
   PetscBool mass_known, mass_entries, lumped, algebraic, index_checked;
   PetscReal rate, large_rate; /* the largest u' with which M has been verified; in sizes, that at which it was found */
   Vec       moved[2];         /* for products with an M without entries */
-  Source    source;
-  PetscInt  linearizations, version; /* the second changes with the scaled operators */
+
+  Source   source;
+  PetscInt linearizations, version; /* the second changes with the scaled operators */
 
   /* An A without entries is applied where it was taken */
   PetscReal frozen_t;
@@ -114,6 +115,8 @@ typedef struct {
 #define ProblemComm(p)       PetscObjectComm((PetscObject)(p)->ts)
 #define ProblemStart(p)      ((Point){(p)->t, -1, (p)->u, (p)->F, (p)->rates.start})
 
+#define ProblemDrowningRate(p) \
+  ((p)->varying ? 0x1p80 * PetscMax((p)->large_rate, 1 / (p)->h) : (p)->large_rate) /* in sizes */
 #define PROBLEM_RATE_OVER_STEP 1e7 /* differences move by this part of the size that they are given */
 
 /* Up to these sizes, a Jacobian by columns costs little, and is bearable */
@@ -148,6 +151,7 @@ PetscErrorCode ProblemTimeDerivative(Problem *p, PetscReal h, Vec v);
 
 /* forms/rates.c */
 PetscErrorCode ProblemSolveRate(Problem *p, PetscReal t, Vec u, Vec r);
+PetscErrorCode ProblemCoupleRates(Problem *p, PetscBool *changed);
 PetscErrorCode ProblemResetRates(Problem *p, PetscBool vectors_too);
 
 /* forms/second.c */
@@ -199,6 +203,8 @@ PetscErrorCode ProblemLetMassVary(Problem *p, PetscReal h);
 PetscErrorCode ProblemWithin(Problem *p, Vec r, PetscReal scale, Vec mass, Vec f, PetscReal stiffness,
                              PetscBool *within);
 PetscErrorCode ProblemCheckMass(Problem *p, Point at, PetscReal h, PetscBool *holds);
+PetscErrorCode ProblemCheckMassBetween(Problem *p, Point end, PetscInt n, Vec m[3], PetscReal *part);
+PetscErrorCode ProblemCheckMassless(Problem *p, Point at, PetscReal h, PetscBool *gained, PetscBool *needed);
 PetscErrorCode ProblemMassMisfit(Problem *p, Point at, PetscReal h, PetscReal *misfit);
 
 /* constraints.c */
@@ -215,6 +221,7 @@ PetscErrorCode ProblemMissingStiffness(Problem *p, Point at, PetscReal h, Vec sc
 /* sizes.c */
 PetscErrorCode ProblemMeasure(Problem *p, const Weights *weights, PetscReal h);
 PetscErrorCode ProblemSetProbe(Problem *p);
+PetscErrorCode ProblemRateScale(Problem *p, Vec v, PetscReal h, PetscReal *scale);
 PetscErrorCode ProblemMeasureMass(Problem *p);
 PetscErrorCode ProblemScaleOperators(Problem *p, PetscBool mass_too);
 PetscErrorCode ProblemRelativeSize(Problem *p, Vec x, PetscReal *size);

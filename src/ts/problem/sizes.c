@@ -6,7 +6,9 @@ static const PetscReal AboveTolerance =
 static const PetscReal NoTolerance = 1e-6; /* of the state: the size of an unknown that is zero and has no atol */
 static const PetscReal Drift       = 4;    /* the factor by which a size may be off */
 static const PetscReal LeastNoise  = 0.1;  /* the probe is positive, so that it holds every smooth slow mode */
-static const PetscReal ShellBound  = 2;    /* |X| over X z, for a matrix without entries */
+static const PetscReal LeastRate =
+    1e-4;                              /* of the fastest: a difference by this part of it is still clear of rounding */
+static const PetscReal ShellBound = 2; /* |X| over X z, for a matrix without entries */
 
 /* S X S^-1 */
 static PetscErrorCode Scale(Problem *p, Mat X, Mat *scaled)
@@ -28,6 +30,15 @@ static PetscErrorCode Scale(Problem *p, Mat X, Mat *scaled)
 PetscErrorCode ProblemRelativeSize(Problem *p, Vec x, PetscReal *size)
 {
   return VecMaxPointwiseDivide(x, p->sizes, size);
+}
+
+/* The scale of the rate v, in sizes: no less than rounding would drown, and for a rate of zero something in its place */
+PetscErrorCode ProblemRateScale(Problem *p, Vec v, PetscReal h, PetscReal *scale)
+{
+  PetscFunctionBegin;
+  PetscCall(ProblemRelativeSize(p, v, scale));
+  *scale = PetscMax(*scale, p->A ? LeastRate * PetscMax(p->stiffness, 1 / h) : 1 / h);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ProblemMeasureMass(Problem *p)

@@ -47,7 +47,7 @@ PetscErrorCode ExpRKBegin(TS ts, PetscReal t, Vec u)
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
   Problem  *p = &e->problem;
   Vec      *U = e->stages.U, before = p->u;
-  PetscBool finite;
+  PetscBool finite, known           = p->mass_known;
 
   PetscFunctionBegin;
   PetscCall(u ? VecCopy(u, U[1]) : ProblemGetState(p, U[1]));
@@ -73,7 +73,9 @@ PetscErrorCode ExpRKBegin(TS ts, PetscReal t, Vec u)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(StartMeasure(ts));
-  if (p->mass_known && !(p->idle && e->restart)) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A row that has gained mass must not be enforced as a constraint */
+  if (p->mass_known && p->algebraic) PetscCall(ProblemCheckMass(p, ProblemStart(p), ts->time_step, &known));
+  if (known && !(p->idle && e->restart)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProblemFindMass(p, ts->time_step));
   PetscCall(ProblemUpdateTolerances(p));
   if (p->atol) PetscCall(ProblemWeigh(p, p->u, &e->check.weights));

@@ -40,7 +40,8 @@ static PetscErrorCode NewtonStep(TS ts, PetscReal *violation, PetscBool *lowered
     if (finite) PetscCall(ProblemViolation(p, &after));
   }
   *lowered = (PetscBool)(after < *violation);
-PetscCall(PetscInfo(ts, "A Newton step takes the violation of the constraints from %g to %g\n", (double)*violation, (double)after));
+  PetscCall(PetscInfo(ts, "A Newton step takes the violation of the constraints from %g to %g\n", (double)*violation,
+                      (double)after));
   if (!*lowered) PetscCall(VecCopy(from, p->u));
   if (!*lowered) PetscCall(StartEvaluate(ts, NULL, &finite));
   PetscCall(Relinearize(ts));
@@ -48,25 +49,23 @@ PetscCall(PetscInfo(ts, "A Newton step takes the violation of the constraints fr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One Newton step for constraints that are no rows of their own, or cannot be solved for unknowns of their own */
-static PetscErrorCode Jump(TS ts, Vec step, PetscBool *ok)
+/* One Newton step for constraints that are no rows of their own, or cannot be solved for unknowns of their own, and its own error in sizes */
+static PetscErrorCode Jump(TS ts, Vec step, PetscReal *error, PetscBool *ok)
 {
   TS_ExpRK       *e       = (TS_ExpRK *)ts->data;
   Problem        *p       = &e->problem;
   Stages         *s       = &e->stages;
   const PetscReal instant = Instant / PetscMax(p->stiffness, 1 / ts->time_step), t[2] = {instant, 2 * instant};
   const PetscReal atol = JumpTolerance * p->size;
-  Vec             b[2] = {s->b[1], s->U[1]}, x[2] = {step, s->D[0]};
+  Vec             b = s->b[1], x[2] = {step, s->D[0]};
 
   PetscFunctionBegin;
-  PetscCall(VecCopy(p->F, b[0]));
-  PetscCall(ProblemTimeDerivative(p, ts->time_step, b[1])); /* a multiplier feels how fast its constraint moves */
-  for (PetscInt k = 0; k < 2 && p->S; k++) PetscCall(VecPointwiseMult(b[k], b[k], p->S));
+  PetscCall(p->S ? VecPointwiseMult(b, p->F, p->S) : VecCopy(p->F, b));
   PetscCall(StartHandOver(ts));
   PetscCall(PhiPrepare(e->phi, (PhiOutlook){.h = t[1], .reach = t[1], .requests = 1}, NULL));
   PetscCall(PhiEvaluate(e->phi,
-                        &(PhiRequest){.p     = 2,
-                                      .b     = {NULL, b[0], b[1]},
+                        &(PhiRequest){.p     = 1,
+                                      .b     = {NULL, b},
                                       .n     = 2,
                                       .t     = t,
                                       .x     = x,
@@ -74,8 +73,11 @@ static PetscErrorCode Jump(TS ts, Vec step, PetscBool *ok)
                                       .atol  = (PetscReal[2]){atol, atol},
                                       .rigor = PHI_CERTAIN},
                         ok));
-  PetscCall(VecAXPBY(step, -1, 2, x[1]));
-  if (p->S) PetscCall(VecPointwiseDivide(step, step, p->S));
+  for (PetscInt k = 0; k < 2 && p->S; k++) PetscCall(VecPointwiseDivide(x[k], x[k], p->S));
+  PetscCall(VecAXPY(x[1], -1, step));
+  PetscCall(VecAXPY(step, -1, x[1]));
+  PetscCall(ProblemRelativeSize(p, x[1], error));
+  *error *= Broken * Instant;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,11 +87,11 @@ static PetscErrorCode JumpStep(TS ts, PetscReal *violation, PetscBool *lowered)
   TS_ExpRK *e    = (TS_ExpRK *)ts->data;
   Problem  *p    = &e->problem;
   Vec       step = e->stages.D[1];
-  PetscReal rows = 1, size;
+  PetscReal rows = 1, size, error;
   PetscBool finite;
 
   PetscFunctionBegin;
-  PetscCall(Jump(ts, step, lowered));
+  PetscCall(Jump(ts, step, &error, lowered));
   if (!*lowered) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(step, p->work[0]));
   if (p->multipliers) {
@@ -99,6 +101,7 @@ static PetscErrorCode JumpStep(TS ts, PetscReal *violation, PetscBool *lowered)
     if (rows <= Met) PetscCall(VecCopy(p->work[1], step));
   }
   PetscCall(ProblemRelativeSize(p, p->work[0], &size));
+  size = PetscMax(size - error, 0);
   PetscCall(VecAXPY(step, 1, p->u));
   PetscCall(ProblemKeepNullMode(p, step));
   PetscCall(VecCopy(step, p->u));
@@ -125,7 +128,7 @@ PetscErrorCode StartConsistent(TS ts, PetscBool doubt)
     PetscFunctionReturn(PETSC_SUCCESS);
   if (violation <= (e->restart ? Met : doubt ? left / Broken : Broken * left)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!e->restart && !doubt) PetscCall(Relinearize(ts)); /* the equation may have changed without notice */
-for (PetscInt count = 0; count < MOST_NEWTON_STEPS && lowered && violation > Met; count++)
+  for (PetscInt count = 0; count < MOST_NEWTON_STEPS && lowered && violation > Met; count++)
     PetscCall((index == INDEX_ONE ? NewtonStep : JumpStep)(ts, &violation, &lowered));
   if (violation <= PetscMax(index == INDEX_ONE ? Bearable : Broken * Bearable, left / Broken))
     PetscFunctionReturn(PETSC_SUCCESS);

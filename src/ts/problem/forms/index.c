@@ -4,7 +4,7 @@
 */
 #include "ts/problem/problem.h"
 
-static const PetscReal Rounding = 1e3 * PETSC_MACHINE_EPSILON, Differenced = 1e-6; /* noise in the entries of A */
+static const PetscReal Rounding = 1e3 * PETSC_MACHINE_EPSILON, Differenced = 1e-3; /* noise in the entries of A */
 static const PetscReal Fast  = 1e3; /* times the fastest rate: where the resolvent shows the index alone, */
 static const PetscReal Apart = 100; /* by how it grows between two shifts so far apart */
 

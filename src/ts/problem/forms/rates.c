@@ -41,12 +41,17 @@ static PetscBool HasConstraints(const Problem *p)
   return (PetscBool)(p->algebraic && !IsDiagonal(p) && p->A && p->entries && p->index == INDEX_ONE);
 }
 
-/* The scale of v, in sizes */
-static PetscErrorCode Scale(Problem *p, Vec v, PetscReal *scale)
+/* Lets the rows without mass take part, since others need their v */
+PetscErrorCode ProblemCoupleRates(Problem *p, PetscBool *changed)
 {
   PetscFunctionBegin;
-  PetscCall(VecMaxPointwiseDivide(v, p->sizes, scale));
-  *scale = PetscMax(*scale, PetscMax(1 / p->h, Increment * p->stiffness));
+  *changed         = (PetscBool)!HasConstraints(p);
+  p->rates.coupled = PETSC_TRUE;
+  PetscCheck(
+      HasConstraints(p) || p->index == INDEX_MULTIPLIERS, ProblemComm(p), PETSC_ERR_SUP,
+      "This is a DAE that exprk does not solve: its mass matrix varies, and multiplies the derivative of an algebraic "
+      "unknown, which takes a Jacobian with entries. Give one, or use -ts_type bdf");
+  if (!HasConstraints(p)) *changed = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,7 +82,7 @@ static PetscErrorCode Evaluate(Problem *p, Vec v)
 
   PetscFunctionBegin;
   if (HasConstraints(p)) {
-    PetscCall(Scale(p, v, &instant));
+    PetscCall(ProblemRateScale(p, v, p->h, &instant));
     instant = PetscMax(Instant / instant, 1e3 * Rounding * PetscAbsReal(at.t));
     later   = PetscClipInterval(at.t, p->window[0], p->window[1]);
     instant = (later + (2 * later < p->window[0] + p->window[1] ? instant : -instant)) - later; /* within the step */
@@ -99,7 +104,7 @@ static PetscErrorCode Derivative(Problem *p, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(VecMaxPointwiseDivide(x, p->sizes, &size));
-  PetscCall(Scale(p, r->last, &step));
+  PetscCall(ProblemRateScale(p, r->last, p->h, &step));
   step *= size > 0 ? Increment / size : 1;
   PetscCall(VecWAXPY(r->work[MOVED], step, x, r->last));
   PetscCall(ProblemCall(p, r->at.t, r->at.u, r->work[MOVED], r->work[SPARE]));
@@ -220,7 +225,7 @@ static PetscErrorCode Newton(Problem *p, PetscBool *converged)
   for (PetscInt count = 0; count < MOST_STEPS && !PetscIsInfOrNanReal(size); count++) {
     PetscInt halvings = 0;
 
-    PetscCall(Scale(p, r->last, &scale));
+    PetscCall(ProblemRateScale(p, r->last, p->h, &scale));
     wanted = PetscSqrtReal(n) * (p->adaptive ? Share * ProblemRtol(p) : FixedTolerance) / p->h;
     noise  = PetscSqrtReal(n) * Rounding * (scale + p->stiffness) *
             (HasConstraints(p) ? 1 / Instant
