@@ -92,7 +92,7 @@ PetscErrorCode PhiChoose(Phi phi)
   Shift               *shift  = &phi->shift;
   PetscInt             method = 0;
   PhiSolverType        solver = PHI_SOLVER_AUTO;
-  PetscBool            foreign;
+  PetscBool            foreign, lasting; /* a change of method that no later step will undo */
   const char          *why = NULL;
 
   PetscFunctionBegin;
@@ -112,9 +112,10 @@ PetscErrorCode PhiChoose(Phi phi)
     PetscCall(PetscInfo(phi, "%s with the solver %s for h = %g, at a predicted %g a request\n", methods[method]->name,
                         PhiSolverTypes[solver], (double)phi->outlook.h,
                         (double)PhiPlanRequestCost(&phi->plan, method, solver)));
+  lasting = (PetscBool)(phi->plan.made && method != phi->plan.method && !phi->outlook.stepping);
   PhiPlanAdopt(&phi->plan, method, solver, why);
   if (solver) {
-    PetscBool anew = (PetscBool)(solver != shift->type);
+    PetscBool anew = (PetscBool)(solver != shift->type || lasting);
     PetscReal scale;
 
     ShiftSetType(shift, solver);

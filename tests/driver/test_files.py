@@ -168,6 +168,7 @@ def test_fuzzing_under_sanitizers(tmp):
     libraries += [f"-Wl,-rpath,{word[2:]}" for word in libraries if word.startswith("-L")]
     flags += [f"-I{support.ROOT / name}" for name in ("include", "src", "tests")] + own_flags
     subprocess.run([*compiler, *flags, *support.pkg_config("--cflags", "PETSc"), *sources,
+                    "-Wl,--no-as-needed", support.LIBRARY, f"-Wl,-rpath,{support.BUILD / 'lib'}",
                     support.BUILD / "obj/internal.a", *libraries, "-lm", "-o", "fuzz"], cwd=tmp, check=True)
     # MPI leaks on its own; the plain run of fuzz.c looks for the readers' leaks
     args = f"-rounds 3000 -malloc_debug 0 -samples {write_samples(tmp)} {os.environ.get('EXPRK_FUZZ', '')}"

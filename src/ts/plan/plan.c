@@ -31,6 +31,8 @@ static const PetscReal Caution    = 0.92; /* a rejected step is lost whole, and 
 static const PetscReal LeastTrend = 0.7;  /* a sharper fall is more often noise than a trend */
 static const PetscReal Leap       = 10;
 
+enum { LEAPS = 2 }; /* later on, monitors and tests for a steady state would see too little */
+
 static const PetscReal NearHorizon = 4,
                        FarHorizon  = 1e3; /* steps: adaptive ones may soon be different, fixed ones not */
 
@@ -149,7 +151,7 @@ PetscReal PlanCaution(const Plan *plan, PetscReal quality)
 /* The factor on the most that a step may grow. The first one is often far too short. */
 PetscReal PlanStride(const Plan *plan)
 {
-  return plan->cruising ? 1 : Leap;
+  return plan->cruising || plan->attempts[PACE_EXPONENTIAL] >= LEAPS ? 1 : Leap;
 }
 
 /* The cost of a unit of time */
