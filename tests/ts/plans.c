@@ -3,7 +3,7 @@
 #include "ts/plan/plan.h"
 #include "check.h"
 
-/* An exponential step costs 1, and is 1 / (1 + aging * the age of A) long; `better` times that with the next source */
+/* An exponential step costs 1, and is 1 / (1 + aging * the age of A) long; `better` times that with the next source, if any */
 typedef struct {
   PetscReal aging, renewal, better;
   PetscReal radius, explicit_cost, explicit_step; /* 0 rules explicit steps out */
@@ -19,7 +19,7 @@ enum { STEPS = 2000 };
 
 static Score Play(World w)
 {
-  Linearization A     = {SOURCE_IMPLICIT};
+  Linearization A     = {SOURCE_IMPLICIT, (PetscBool)(w.better == 0)};
   Score         score = {0};
   Plan          plan  = {FORCE_NOTHING};
   PetscReal     cost = 0, time = 0, h = 1, age = 0;
@@ -36,7 +36,7 @@ static Score Play(World w)
     plan.missing     = A.misfit.missing / h;
     while (pace == PACE_EXPONENTIAL && (remedy = PlanOperator(&plan, &s, &A))) {
       A.source = remedy == REMEDY_BETTER ? SOURCE_PROGRAM : remedy == REMEDY_BACK ? plan.fallback : A.source;
-      A.last   = (PetscBool)(A.source == SOURCE_PROGRAM);
+      A.last   = (PetscBool)(A.source == SOURCE_PROGRAM || w.better == 0);
       A.fresh  = PETSC_TRUE;
       PlanTaken(&plan, remedy, PETSC_TRUE, PETSC_TRUE);
       age = 0, cost += w.renewal, score.renewals++;

@@ -79,7 +79,9 @@ PetscErrorCode ProblemUpdateTolerances(Problem *p)
 
     if (a[0][i] != 0 || (a[3] && a[3][i] != 0)) continue; /* a multiplier follows from the rest, and nothing from it */
     atol[i] = PetscMin(PetscRealPart(atol[i]),
-                       (passed > 0 ? PetscMin(passed, least + ProblemRtol(p) * largest) : terms > 0 ? 0 : least) +
+                       (passed > 0  ? PetscMin(passed, least + ProblemRtol(p) * largest)
+                        : terms > 0 ? 0
+                                    : least) +
                            ProblemRtol(p) * (terms > 0 || !p->A ? PetscMin(terms, largest) : largest));
   }
   PetscCall(VecRestoreArray(p->atol, &atol));
