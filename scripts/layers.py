@@ -12,7 +12,7 @@ import sys
 BASE = ["sys/", "dense/", "sparse/"]
 ABOVE_PHI = [*BASE, "phi/phi.h"]
 PROBLEM = ["sys/", "sparse/", "shift/shift.h", "ts/source.h"]
-ALLOWED = {
+ALLOWED: dict[str, list[str]] = {
     "sys/": [],
     "dense/": ["sys/"],
     "sparse/": ["sys/"],
