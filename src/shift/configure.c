@@ -8,12 +8,12 @@ enum { STRONG_ITERATIONS = 200, WEAK_ITERATIONS = 10000 };
 
 static PetscErrorCode SetPreconditioner(Shift *shift, ShiftSolver solver, PC pc, Mat P)
 {
-  PetscBool presb;
+  PetscBool presb, entries = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(ShiftHasOption(pc, "-pc_type", &solver->foreign));
-  if (solver->re == PETSC_INFINITY) PetscCall(SparseHasEntries(P, &presb));
-  if (solver->re == PETSC_INFINITY) PetscCall(PCSetType(pc, presb ? PCJACOBI : PCNONE));
+  if (solver->re == PETSC_INFINITY) PetscCall(SparseHasEntries(P, &entries));
+  if (solver->re == PETSC_INFINITY) PetscCall(PCSetType(pc, entries ? PCJACOBI : PCNONE));
   else PetscCall(ShiftGetKind(solver->type)->configure(shift, solver, pc, P));
   presb = (PetscBool)(solver->type == PHI_SOLVER_AMG && ShiftIsPair(solver->im));
   if (!presb) PetscCall(PCSetFromOptions(pc));

@@ -87,8 +87,8 @@ static inline void Merge(Rows *rows, PetscInt i, const Row x[2], const PetscScal
     const PetscInt j     = PetscMin(PetscMin(left, right), diagonal);
     PetscScalar    value = 0;
 
-    if (left == j) value = c[0] * x[0].values[p++];
-    if (right == j) value += c[1] * x[1].values[q++];
+    if (p < x[0].n && left == j) value = c[0] * x[0].values[p++];
+    if (q < x[1].n && right == j) value += c[1] * x[1].values[q++];
     if (j == i) diagonal = PETSC_MAX_INT;
     else if (value == 0) continue;
     if (j >= first && j < end) rows->columns[0][inner] = j - first, rows->values[0][inner++] = value;

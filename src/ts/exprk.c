@@ -41,7 +41,7 @@ static PetscErrorCode TSEvaluateWLTE_ExpRK(TS ts, NormType type, PetscInt *order
   PetscFunctionBegin;
   if (order) *order = e->stages.scheme ? CheckOrder(&e->check) : ExpRKScheme(e)->tableau.embedded_order + 1;
   *wlte = e->check.adaptive ? e->check.wlte : -1;
-  if (e->check.adaptive && type != ts->adapt->wnormtype)
+  if (e->check.adaptive && e->stages.scheme && type != ts->adapt->wnormtype)
     PetscCall(ProblemDistance(&e->problem, StagesSolution(&e->stages), StagesEmbedded(&e->stages), type, wlte));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,8 +6,14 @@
 // TEST ranks=2: -seed 61 -draws 12
 #include "general.h"
 
-#define Pick(state, ...) \
-  ((const double[]){__VA_ARGS__})[(int)(Uniform(state) * (sizeof((double[]){__VA_ARGS__}) / sizeof(double)))]
+static double PickAmong(uint64_t *state, const double values[], size_t bytes)
+{
+  const size_t count = bytes / sizeof(*values);
+
+  return values[(int)(Uniform(state) * (double)count)];
+}
+
+#define Pick(state, ...) PickAmong(state, (const double[]){__VA_ARGS__}, sizeof((double[]){__VA_ARGS__}))
 
 static const char *const Methods[] = {"auto", "auto", "polynomial", "rational", "recycled"};
 static const char *const Schemes[] = {TSEXPRKAUTO, TSEXPRKAUTO, TSEXPRKAUTO, TSEXPRK5S10, TSEXPRKRB43};

@@ -33,7 +33,8 @@ typedef enum { TRIAL_NONE, TRIAL_TAKEN, TRIAL_RENEWAL, TRIAL_SOURCE, TRIAL_LOST 
 typedef enum { FORCE_NOTHING, FORCE_NEVER_RENEW, FORCE_ALWAYS_RENEW, FORCE_EXPLICIT } Force;
 
 typedef struct {
-  Force force;
+  Force     force;
+  PetscBool cruising; /* the error has held a step back */
 
   /* A new A is tried when the steps since the last have cost `wait` times as much; a better source likewise */
   PetscReal spent[2], wait[2];
@@ -45,7 +46,6 @@ typedef struct {
   PetscReal share;           /* of the time before the trial that the new A has cost */
   PetscReal missing;         /* the missing stiffness that the last step left, over its length */
   PetscInt  renewals;
-  PetscBool cruising; /* the error has held a step back */
 
   Pace      pace;
   PetscReal cost[PACES], time[PACES]; /* fading sums */

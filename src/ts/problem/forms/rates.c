@@ -76,9 +76,9 @@ static PetscErrorCode Merge(Problem *p, Vec x, Vec other, Vec y)
 /* Evaluates the residual at v into at.r, and what Newton's method has to bring to zero into work[DEFECT] */
 static PetscErrorCode Evaluate(Problem *p, Vec v)
 {
-  const Point at = p->rates.at;
-  Vec        *w  = p->rates.work;
-  PetscReal   instant, later;
+  const Point at      = p->rates.at;
+  Vec        *w       = p->rates.work;
+  PetscReal   instant = 1, later;
 
   PetscFunctionBegin;
   if (HasConstraints(p)) {
