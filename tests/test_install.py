@@ -81,6 +81,7 @@ def test_finite_element_example(tmp):
 
 
 def test_parameter_fit_example(tmp):
+    support.require("!USE_COMPLEX")  # TAO's solvers are real
     check_example(tmp, "fit.c")
 
 
