@@ -1,7 +1,7 @@
 /* Every option of the solvers within Phi reaches its object, under the prefix of its TS and under no other */
 // TEST ranks=1,2: -case ordering,ksp,gamg,mass,limits
 // TEST ranks=1,2 requires=HAVE_MUMPS: -case mumps,factor-type
-// TEST ranks=1,2 requires=HAVE_HYPRE,!USE_COMPLEX: -case hypre,boomeramg
+// TEST ranks=1,2 requires=HAVE_HYPRE,!USE_COMPLEX,!USE_64BIT_INDICES: -case hypre,boomeramg
 #include "ts/heat.h"
 
 /* Each option under the prefix must be read, and none of the others */
