@@ -150,10 +150,10 @@ int main(int argc, char **argv)
 {
   Flow      flow = {.viscosity = 0.1};
   PetscInt  n[2];
-  PetscReal errors[FIELDS], t;
+  PetscReal errors[FIELDS], t, atol, rtol;
   DM        dm;
   TS        ts;
-  Vec       u, exact;
+  Vec       u, exact, tolerances;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-viscosity", &flow.viscosity, NULL));
@@ -179,6 +179,12 @@ int main(int argc, char **argv)
   PetscCall(TSSetTimeStep(ts, 0.01));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSetFromOptions(ts));
+  /* The stock types need the pressure left out of their error test; exprk does not */
+  PetscCall(TSGetTolerances(ts, &atol, NULL, &rtol, NULL));
+  PetscCall(VecDuplicate(u, &tolerances));
+  PetscCall(VecSet(tolerances, atol));
+  PetscCall(VecStrideSet(tolerances, PRESSURE, PETSC_INFINITY));
+  PetscCall(TSSetTolerances(ts, atol, tolerances, rtol, NULL));
   PetscCall(TSSolve(ts, u));
 
   PetscCall(TSGetSolveTime(ts, &t));
@@ -191,6 +197,7 @@ int main(int argc, char **argv)
   PetscCall(TSDestroy(&ts));
   PetscCall(VecDestroy(&u));
   PetscCall(VecDestroy(&exact));
+  PetscCall(VecDestroy(&tolerances));
   PetscCall(DMDestroy(&dm));
   PetscCall(PetscFinalize());
   return 0;

@@ -5,24 +5,29 @@
 static const PetscReal Increment        = 1 / PROBLEM_RATE_OVER_STEP,
                        CentralIncrement = 1e-5; /* where rounding and truncation meet */
 static const PetscReal Floor            = 1e-2; /* of its size, for the increment of an unknown that is near zero */
-static const PetscReal Symmetric        = 1e-6; /* the relative skew that differencing explains */
+static const PetscReal Visible   = 1e-6; /* of the violation of its constraint, in whose rounding it would be lost */
+static const PetscReal Symmetric = 1e-6; /* the relative skew that differencing explains */
 
 /* The increments, with the sign of the probe, which points into the domain of f */
 static PetscErrorCode Sizes(Problem *p, Vec u, Vec sizes)
 {
-  const Vec          v[3] = {u, p->sizes, p->z};
-  const PetscScalar *a[3];
+  const Vec          v[5] = {u, p->sizes, p->z, p->mass_known ? p->M_sums : NULL, p->F};
+  const PetscScalar *a[5];
   PetscScalar       *out;
   PetscInt           n;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(u, &n));
-  PetscCall(ExprkGetArrays(3, v, a));
+  PetscCall(ExprkGetArrays(5, v, a));
   PetscCall(VecGetArrayWrite(sizes, &out));
-  for (PetscInt i = 0; i < n; i++)
-    out[i] = (PetscRealPart(a[2][i]) < 0 ? -1 : 1) * (PetscAbsScalar(a[0][i]) + Floor * a[1][i]);
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal violated = a[3] && a[3][i] == 0 ? Visible * PetscAbsScalar(a[4][i]) : 0;
+
+    out[i] = (PetscRealPart(a[2][i]) < 0 ? -1 : 1) *
+             PetscMax(PetscAbsScalar(a[0][i]) + Floor * PetscRealPart(a[1][i]), violated);
+  }
   PetscCall(VecRestoreArrayWrite(sizes, &out));
-  PetscCall(ExprkRestoreArrays(3, v, a));
+  PetscCall(ExprkRestoreArrays(5, v, a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -127,7 +127,10 @@ PetscErrorCode StartConsistent(TS ts, PetscBool doubt)
   if (index == INDEX_MULTIPLIERS && violation <= (e->restart || doubt ? left / Broken : Stride))
     PetscFunctionReturn(PETSC_SUCCESS);
   if (violation <= (e->restart ? Met : doubt ? left / Broken : Broken * left)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!e->restart && !doubt) PetscCall(Relinearize(ts)); /* the equation may have changed without notice */
+  if (!e->restart && !doubt) { /* the equation may have changed without notice */
+    PetscCall(Relinearize(ts));
+    PetscCall(ProblemViolation(&e->problem, &violation));
+  }
   for (PetscInt count = 0; count < MOST_NEWTON_STEPS && lowered && violation > Met; count++)
     PetscCall((index == INDEX_ONE ? NewtonStep : JumpStep)(ts, &violation, &lowered));
   if (violation <= PetscMax(index == INDEX_ONE ? Bearable : Broken * Bearable, left / Broken))
