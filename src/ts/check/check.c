@@ -6,6 +6,7 @@ static const PetscReal Unfit    = 2.5; /* that at which it has to be replaced af
 static const PetscReal Collapsed =
     1e-3; /* a tolerance that shrinks by this within a step may be lost in the old rounding, */
 static const PetscReal Lost = 10 * PHI_FLOOR, Deepest = 1e-11; /* which is this; a deeper fall counts as this one */
+static const PetscReal Unsettled = 1e5; /* the error of an attempt whose tolerances never come to fit its solution */
 enum { MOST_REPEATS = 6 };
 
 PetscErrorCode CheckReset(Checker *c)
@@ -58,7 +59,11 @@ static PetscErrorCode Tolerances(Checker *c, Weights *weights, PetscReal before,
   }
   loose = (PetscBool)(c->adaptive && c->wlte <= 1 && !settings->tolerance_set &&
                       c->atol > PetscMax(weights->allowed / 2, settings->atol));
-  if ((!loose && !weights->rescale) || c->repeats++ >= MOST_REPEATS) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!loose && !weights->rescale) PetscFunctionReturn(PETSC_SUCCESS);
+  if (c->repeats++ >= MOST_REPEATS) {
+    if (loose) c->wlte = Unsettled;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (weights->rescale) {
     PetscCall(ProblemRescale(s->problem, StagesSolution(s)));
     PetscCall(ProblemScaleOperators(s->problem, PETSC_TRUE));

@@ -7,6 +7,7 @@
 static const PetscReal Overlap  = 0.95; /* of the resolution: a feature of just that length must hold a sample */
 static const PetscReal Resolved = 0.03; /* of the highest terms of the fit, which the error estimate has judged */
 static const PetscReal Rounding = 1e3 * PETSC_MACHINE_EPSILON;
+static const PetscReal Aside    = 0.05; /* of the step: keeps a sample off the nodes of the fit */
 static const PetscReal Halving = 0.75; /* a difference that shrinks below this part with half the interval is smooth, */
 enum { SMOOTH_HALVINGS = 3 };          /* if it does so this often in a row */
 enum { MOST_HALVINGS = 200 };
@@ -222,10 +223,18 @@ static PetscErrorCode FindBlindJump(Checker *c, Vec u, Verdict *verdict)
   const Stages   *s = c->stages;
   const PetscReal t = s->problem->t, *nodes = s->scheme->nodes;
   const PetscInt  n = s->scheme->nnodes;
+  PetscBool       smooth;
 
   PetscFunctionBegin;
   if (n > 3) PetscCall(CheckFindJump(c, u, t, t + nodes[n - 3] * s->h, verdict));
   if (*verdict != VERDICT_CUT) PetscCall(CheckFindJump(c, u, t + nodes[n - 2] * s->h, s->end.t, verdict));
+  if (*verdict == VERDICT_CUT || c->limit > t) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(BeginSampling(c));
+  PetscCall(IsSmooth(c, u, 1, &(PetscReal){(1 + nodes[n - 2]) / 2 - Aside}, &smooth));
+  if (smooth) PetscFunctionReturn(PETSC_SUCCESS);
+  c->limit = t + nodes[n - 2] * s->h; /* so that what begins there is met early in the next step */
+  c->jump  = PETSC_FALSE;
+  *verdict = VERDICT_CUT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -69,9 +69,11 @@ Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
   if (plan->force == FORCE_ALWAYS_RENEW) return A->fresh ? REMEDY_NONE : REMEDY_RENEW;
   if (plan->trial == TRIAL_SOURCE && plan->fastidious && !A->symmetric) {
     plan->wait[SOURCE] *= Backoff;
-    plan->trial = TRIAL_LOST;
+    return REMEDY_BACK;
   }
-  if (plan->trial == TRIAL_LOST) return REMEDY_BACK;
+  /* A source that is plainly wrong too says nothing against the next */
+  if (plan->trial == TRIAL_LOST)
+    return m->missing > Limiting && m->inexact > Inexact && !A->last ? REMEDY_BETTER : REMEDY_BACK;
   if (!A->fresh && m->missing > Switched * plan->missing * s->h + (s->adaptive ? Limiting : Unchanged))
     return REMEDY_RENEW;
   if (!s->adaptive) return REMEDY_NONE;
