@@ -5,13 +5,13 @@
 static const PetscReal Increment        = 1 / PROBLEM_RATE_OVER_STEP,
                        CentralIncrement = 1e-5; /* where rounding and truncation meet */
 static const PetscReal Floor            = 1e-2; /* of its size, for the increment of an unknown that is near zero */
-static const PetscReal Visible   = 1e-6; /* of the violation of its constraint, in whose rounding it would be lost */
+static const PetscReal Visible   = 1e-6; /* of the violation of its constraint, until an A gives the row's scale */
 static const PetscReal Symmetric = 1e-6; /* the relative skew that differencing explains */
 
 /* The increments, with the sign of the probe, which points into the domain of f */
 static PetscErrorCode Sizes(Problem *p, Vec u, Vec sizes)
 {
-  const Vec          v[5] = {u, p->sizes, p->z, p->mass_known ? p->M_sums : NULL, p->F};
+  const Vec          v[5] = {u, p->sizes, p->z, p->mass_known && !p->A ? p->M_sums : NULL, p->F};
   const PetscScalar *a[5];
   PetscScalar       *out;
   PetscInt           n;
