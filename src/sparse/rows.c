@@ -1,69 +1,5 @@
 /* Passes over the rows of an AIJ matrix, on its arrays: MatGetRow() would cost more than the work */
-#include "sparse/sparse.h"
-
-/* The local rows: the block on the diagonal, and on several ranks the rest */
-typedef struct {
-  PetscInt           rows, count;
-  Mat                block[2];
-  const PetscInt    *start[2], *columns[2];
-  const PetscScalar *values[2];
-} Blocks;
-
-static PetscErrorCode BlocksGet(Mat A, Blocks *b)
-{
-  PetscBool parallel, done;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectBaseTypeCompare((PetscObject)A, MATMPIAIJ, &parallel));
-  *b = (Blocks){.count = parallel ? 2 : 1, .block = {A, NULL}};
-  if (parallel) PetscCall(MatMPIAIJGetSeqAIJ(A, &b->block[0], &b->block[1], NULL));
-  for (PetscInt k = 0; k < b->count; k++) {
-    PetscCall(MatGetRowIJ(b->block[k], 0, PETSC_FALSE, PETSC_FALSE, &b->rows, &b->start[k], &b->columns[k], &done));
-    PetscCall(MatSeqAIJGetArrayRead(b->block[k], &b->values[k]));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode BlocksRestore(Blocks *b)
-{
-  PetscBool done;
-
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < b->count; k++) {
-    PetscCall(MatSeqAIJRestoreArrayRead(b->block[k], &b->values[k]));
-    PetscCall(MatRestoreRowIJ(b->block[k], 0, PETSC_FALSE, PETSC_FALSE, NULL, &b->start[k], &b->columns[k], &done));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The entries of x that the block off the diagonal multiplies, in a vector that A keeps */
-static PetscErrorCode GatherGhosts(Mat A, Vec x, Vec *ghosts)
-{
-  const PetscInt *global;
-  VecScatter      scatter;
-  PetscInt        n;
-  Mat             outer;
-  IS              from;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectQuery((PetscObject)A, "exprk ghosts", (PetscObject *)ghosts));
-  PetscCall(PetscObjectQuery((PetscObject)A, "exprk scatter", (PetscObject *)&scatter));
-  if (!scatter) {
-    PetscCall(MatMPIAIJGetSeqAIJ(A, NULL, &outer, &global));
-    PetscCall(MatGetLocalSize(outer, NULL, &n));
-    PetscCall(MatCreateVecs(outer, ghosts, NULL));
-    PetscCall(ISCreateGeneral(PETSC_COMM_SELF, n, global, PETSC_USE_POINTER, &from));
-    PetscCall(VecScatterCreate(x, from, *ghosts, NULL, &scatter));
-    PetscCall(PetscObjectCompose((PetscObject)A, "exprk ghosts", (PetscObject)*ghosts));
-    PetscCall(PetscObjectCompose((PetscObject)A, "exprk scatter", (PetscObject)scatter));
-    PetscCall(PetscObjectDereference((PetscObject)*ghosts));
-    PetscCall(PetscObjectDereference((PetscObject)scatter));
-    PetscCall(ISDestroy(&from));
-  }
-  PetscCall(VecScatterBegin(scatter, x, *ghosts, INSERT_VALUES, SCATTER_FORWARD));
-  PetscCall(VecScatterEnd(scatter, x, *ghosts, INSERT_VALUES, SCATTER_FORWARD));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+#include "sparse/blocks.h"
 
 /* y = |A| |x|; x = NULL is all ones. With an x, the pattern of A must never change. */
 PetscErrorCode SparseBound(Mat A, Vec x, Vec y)
@@ -75,7 +11,7 @@ PetscErrorCode SparseBound(Mat A, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(BlocksGet(A, &b));
-  if (x && b.count == 2) PetscCall(GatherGhosts(A, x, &parts[1]));
+  if (x && b.count == 2) PetscCall(BlocksGatherGhosts(A, x, &parts[1]));
   PetscCall(ExprkGetArrays(2, parts, a));
   PetscCall(VecGetArrayWrite(y, &out));
   for (PetscInt k = 0; k < b.count; k++) {

@@ -18,6 +18,27 @@ PetscErrorCode SparseHasPositiveCoupling(Mat A, PetscBool *has);
 PetscErrorCode SparseDropNonFinite(Mat A);
 PetscErrorCode SparseSamePattern(Mat A, Mat B, PetscBool *same);
 
+/* pack.c and product.c: faster products, by a packed copy that the matrix keeps. Any matrix may be passed. */
+typedef struct _n_Packed *Packed;
+
+enum { PACKED_TILE = 256 };
+
+/* The rows of A x, a tile at a time */
+typedef struct {
+  Packed             packed;
+  Vec                parts[2]; /* x and its ghosts */
+  const PetscScalar *x[2];
+} PackedProduct;
+
+PetscErrorCode SparsePack(Mat A, Packed *packed);
+PetscErrorCode SparseUnpack(Mat A);
+PetscReal      PackedCost(Packed packed);
+PetscErrorCode PackedBegin(Packed packed, Vec x, PackedProduct *product);
+void           PackedRows(const PackedProduct *product, PetscInt first, PetscInt n, PetscScalar y[]);
+PetscErrorCode PackedEnd(PackedProduct *product);
+PetscErrorCode PackedUpdate(Packed packed, Vec scale, const PetscReal c[4], Vec x, Vec u, Vec v, Vec y);
+PetscErrorCode SparseMultiply(Mat A, Vec x, Vec y);
+
 /* fingerprint.c: shows changes that a matrix's state does not, such as those by MatAXPY() or to the block of a nest */
 typedef struct {
   Vec probe, image, scratch;

@@ -3,7 +3,7 @@
   every product and fill the factors, so they are dropped; so are the symmetry flags, which are a claim and not a fact.
   The rows are merged straight into their arrays, since MatAXPY() on different patterns costs a hundred products.
 */
-#include "sparse/sparse.h"
+#include "sparse/blocks.h"
 
 /* Whether MatConvert() gives the entries of A without multiplying it by every unit vector */
 PetscErrorCode SparseHasEntries(Mat A, PetscBool *has)
@@ -27,13 +27,13 @@ PetscErrorCode SparseHasEntries(Mat A, PetscBool *has)
 
 /* Local rows in compressed form: the block on the diagonal with local columns, and the rest with global ones */
 typedef struct {
-  PetscInt     first, end, count[2], *start[2], *columns[2];
+  PetscInt     first, end, *start[2], *columns[2];
   PetscScalar *values[2];
 } Rows;
 
 typedef struct {
   PetscInt           n;
-  const PetscInt    *columns;
+  const PetscInt    *columns, *names; /* what the columns stand for, or NULL */
   const PetscScalar *values;
 } Row;
 
@@ -74,28 +74,48 @@ static PetscErrorCode RowsCreate(const Mat terms[2], PetscInt copies, Rows **row
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Row i = c_0 x_0 + c_1 x_1, where column j of x_k moves to stride j + offset_k */
-static inline void Merge(Rows *rows, PetscInt i, const Row x[2], const PetscScalar c[2], PetscInt stride,
-                         const PetscInt offset[2])
+static inline PetscInt Column(const Row *x, PetscInt p, PetscInt stride, PetscInt offset)
 {
-  const PetscInt first = rows->first, end = rows->end;
-  PetscInt       p = 0, q = 0, diagonal = i, inner = rows->count[0], outer = rows->count[1];
+  return p < x->n ? stride * (x->names ? x->names[x->columns[p]] : x->columns[p]) + offset : PETSC_MAX_INT;
+}
+
+/* Local row i of a block = c_0 x_0 + c_1 x_1, where column j of x_k moves to stride j + offset_k */
+static inline void Merge(Rows *rows, PetscInt block, PetscInt i, const Row x[2], const PetscScalar c[2],
+                         PetscInt stride, const PetscInt offset[2])
+{
+  PetscInt p = 0, q = 0, diagonal = block ? PETSC_MAX_INT : i, count = rows->start[block][i];
 
   while (p < x[0].n || q < x[1].n || diagonal == i) {
-    const PetscInt left  = p < x[0].n ? stride * x[0].columns[p] + offset[0] : PETSC_MAX_INT;
-    const PetscInt right = q < x[1].n ? stride * x[1].columns[q] + offset[1] : PETSC_MAX_INT;
+    const PetscInt left = Column(&x[0], p, stride, offset[0]), right = Column(&x[1], q, stride, offset[1]);
     const PetscInt j     = PetscMin(PetscMin(left, right), diagonal);
     PetscScalar    value = 0;
 
     if (p < x[0].n && left == j) value = c[0] * x[0].values[p++];
     if (q < x[1].n && right == j) value += c[1] * x[1].values[q++];
-    if (j == i) diagonal = PETSC_MAX_INT;
+    if (j == diagonal) diagonal = PETSC_MAX_INT;
     else if (value == 0) continue;
-    if (j >= first && j < end) rows->columns[0][inner] = j - first, rows->values[0][inner++] = value;
-    else rows->columns[1][outer] = j, rows->values[1][outer++] = value;
+    rows->columns[block][count]  = j;
+    rows->values[block][count++] = value;
   }
-  rows->start[0][i - first + 1] = rows->count[0] = inner;
-  rows->start[1][i - first + 1] = rows->count[1] = outer;
+  rows->start[block][i + 1] = count;
+}
+
+/* The usual case, without branches: x_1 has at most a diagonal entry, and x_0 has one. False if it is not that. */
+static inline PetscBool Shift(Rows *rows, PetscInt i, const Row x[2], const PetscScalar c[2])
+{
+  PetscInt count = rows->start[0][i], diagonal = -1;
+
+  if (x[1].n > 1 || (x[1].n && x[1].columns[0] != i)) return PETSC_FALSE;
+  for (PetscInt p = 0; p < x[0].n; p++) {
+    const PetscInt j = rows->columns[0][count] = x[0].columns[p];
+
+    rows->values[0][count] = c[0] * x[0].values[p];
+    diagonal               = j == i ? count : diagonal;
+    count += (x[0].values[p] != 0) | (j == i);
+  }
+  if (diagonal >= 0 && x[1].n) rows->values[0][diagonal] += c[1] * x[1].values[0];
+  rows->start[0][i + 1] = count;
+  return (PetscBool)(diagonal >= 0);
 }
 
 /* The matrix takes over the rows */
@@ -123,21 +143,30 @@ static PetscErrorCode RowsToMat(MPI_Comm comm, Rows *r, Mat *A)
 static PetscErrorCode Assemble(const Mat X[2], const PetscScalar c[2], PetscInt stride, Mat *C)
 {
   const PetscScalar one = 1;
+  Blocks            b[2];
   Rows             *rows;
 
   PetscFunctionBegin;
   PetscCall(RowsCreate(X, stride, &rows));
-  for (PetscInt i = rows->first / stride; i < rows->end / stride; i++) {
-    Row x[2] = {{0, NULL, NULL}, {c[1] != 0, &i, &one}};
+  for (PetscInt k = 0; k < 2 && X[k]; k++) PetscCall(BlocksGet(X[k], &b[k]));
+  for (PetscInt block = 0; block < b[0].count; block++) {
+    for (PetscInt i = 0; i < b[0].rows; i++) {
+      Row x[2] = {{0, NULL, NULL, NULL}, {!X[1] && !block && c[1] != 0, &i, NULL, &one}};
 
-    for (PetscInt k = 0; k < 2 && X[k]; k++) PetscCall(MatGetRow(X[k], i, &x[k].n, &x[k].columns, &x[k].values));
-    if (stride == 1) Merge(rows, i, x, c, 1, (PetscInt[2]){0, 0});
-    else {
-      Merge(rows, 2 * i, x, (PetscScalar[2]){c[0], -c[1]}, 2, (PetscInt[2]){0, 1});
-      Merge(rows, 2 * i + 1, x, c, 2, (PetscInt[2]){1, 0});
+      for (PetscInt k = 0; k < 2 && X[k]; k++) {
+        const PetscInt *start = b[k].start[block];
+
+        if (block < b[k].count)
+          x[k] = (Row){start[i + 1] - start[i], b[k].columns[block] + start[i], block ? b[k].ghosts : NULL,
+                       b[k].values[block] + start[i]};
+      }
+      if (stride == 2) {
+        Merge(rows, block, 2 * i, x, (PetscScalar[2]){c[0], -c[1]}, 2, (PetscInt[2]){0, 1});
+        Merge(rows, block, 2 * i + 1, x, c, 2, (PetscInt[2]){1, 0});
+      } else if (block || !Shift(rows, i, x, c)) Merge(rows, block, i, x, c, 1, (PetscInt[2]){0, 0});
     }
-    for (PetscInt k = 0; k < 2 && X[k]; k++) PetscCall(MatRestoreRow(X[k], i, &x[k].n, &x[k].columns, &x[k].values));
   }
+  for (PetscInt k = 0; k < 2 && X[k]; k++) PetscCall(BlocksRestore(&b[k]));
   PetscCall(RowsToMat(PetscObjectComm((PetscObject)X[0]), rows, C));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,6 +4,14 @@
 
 #include "sys/cost.h"
 
+/* Marks a loop over arrays, which is then compiled for wide registers too. The results are the same to the last bit. */
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && \
+    !defined(__INTEL_COMPILER) && !defined(__NVCOMPILER)
+  #define EXPRK_KERNEL __attribute__((target_clones("avx2", "default")))
+#else
+  #define EXPRK_KERNEL
+#endif
+
 extern PetscClassId  PHI_CLASSID;
 extern PetscLogEvent PHI_Solve, PHI_Analyze, PHI_Dense, PHI_BasisDot, PHI_BasisMult, PHI_ShiftSetUp, PHI_ShiftSolve;
 

@@ -1,6 +1,8 @@
 /* Operations that Vec lacks */
 #include "sys/sys.h"
 
+enum { TERMS = 24, TILE = 512 }; /* of a sum in one pass; its rows that stay in the cache */
+
 /* Uniform entries that depend on the global index alone, so that no choice depends on a user's -random_seed */
 PetscErrorCode ExprkSetNoise(Vec x, PetscReal low, PetscReal high)
 {
@@ -85,38 +87,49 @@ PetscErrorCode ExprkDivide(Vec w, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* y = sum c_j x_j over n terms, from 1 to TERMS; x_0 may be y */
+EXPRK_KERNEL static void Sum(PetscInt rows, PetscInt n, const PetscScalar c[], const PetscScalar *const x[],
+                             PetscScalar *y)
+{
+  for (PetscInt first = 0; first < rows; first += TILE) {
+    const PetscInt m   = PetscMin(TILE, rows - first);
+    PetscScalar   *out = y + first;
+
+    for (PetscInt j = 0; j < n; j += 3) {
+      const PetscInt     k[3] = {j, PetscMin(j + 1, n - 1), PetscMin(j + 2, n - 1)};
+      const PetscScalar *u = x[k[0]] + first, *v = x[k[1]] + first, *w = x[k[2]] + first;
+      const PetscScalar  cu = c[j], cv = j + 1 < n ? c[j + 1] : 0, cw = j + 2 < n ? c[j + 2] : 0;
+
+      if (j)
+        for (PetscInt i = 0; i < m; i++) out[i] += cu * u[i] + cv * v[i] + cw * w[i];
+      else
+        for (PetscInt i = 0; i < m; i++) out[i] = cu * u[i] + cv * v[i] + cw * w[i];
+    }
+  }
+}
+
 static PetscErrorCode CombineOnHost(Vec y, PetscInt n, const PetscScalar c[], const Vec x[])
 {
-  const PetscScalar *a[4];
-  PetscScalar       *out, w[4] = {0, 0, 0, 0};
+  const PetscScalar *a[TERMS];
+  PetscScalar       *out;
   PetscInt           rows;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(y, &rows));
   PetscCall(VecGetArray(y, &out));
-  for (PetscInt first = 0; first < n; first += 4) {
-    const PetscInt m = PetscMin(4, n - first);
-
-    for (PetscInt j = 0; j < 4; j++) {
-      if (j < m && x[first + j] != y) PetscCall(VecGetArrayRead(x[first + j], &a[j]));
-      else a[j] = j < m ? out : a[0];
-      w[j] = j < m ? c[first + j] : 0;
-    }
-    if (first)
-      for (PetscInt i = 0; i < rows; i++) out[i] += w[0] * a[0][i] + w[1] * a[1][i] + w[2] * a[2][i] + w[3] * a[3][i];
-    else if (m > 2)
-      for (PetscInt i = 0; i < rows; i++) out[i] = w[0] * a[0][i] + w[1] * a[1][i] + w[2] * a[2][i] + w[3] * a[3][i];
-    else
-      for (PetscInt i = 0; i < rows; i++) out[i] = w[0] * a[0][i] + w[1] * a[1][i];
-    for (PetscInt j = 0; j < m; j++)
-      if (x[first + j] != y) PetscCall(VecRestoreArrayRead(x[first + j], &a[j]));
+  for (PetscInt j = 0; j < n; j++) {
+    if (x[j] == y) a[j] = out;
+    else PetscCall(VecGetArrayRead(x[j], &a[j]));
   }
+  Sum(rows, n, c, a, out);
+  for (PetscInt j = 0; j < n; j++)
+    if (x[j] != y) PetscCall(VecRestoreArrayRead(x[j], &a[j]));
   PetscCall(VecRestoreArray(y, &out));
   PetscCall(PetscLogFlops(2.0 * rows * n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y = sum c_j x_j, in one pass for four terms. x_0 may be y. */
+/* y = sum c_j x_j, in one pass. x_0 may be y. */
 PetscErrorCode ExprkCombine(Vec y, PetscInt n, const PetscScalar c[], const Vec x[])
 {
   PetscBool host;
@@ -124,7 +137,7 @@ PetscErrorCode ExprkCombine(Vec y, PetscInt n, const PetscScalar c[], const Vec 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)y, &host, VECSEQ, VECMPI, ""));
   if (!n) PetscCall(VecZeroEntries(y));
-  else if (host) PetscCall(CombineOnHost(y, n, c, x));
+  else if (host && n <= TERMS) PetscCall(CombineOnHost(y, n, c, x));
   else {
     PetscCall(VecCopy(x[0], y));
     PetscCall(VecScale(y, c[0]));
