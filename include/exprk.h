@@ -28,6 +28,7 @@ typedef const char *PhiType;
 #define PHIRATIONAL   "rational"
 #define PHIRECYCLED   "recycled"
 #define PHIPOLYNOMIAL "polynomial"
+#define PHICHEBYSHEV  "chebyshev"
 
 typedef enum { PHI_POLES_REAL, PHI_POLES_RKFIT, PHI_POLES_BEST, PHI_POLES_USER } PhiPoleType;
 typedef enum {
@@ -37,7 +38,8 @@ typedef enum {
   PHI_SOLVER_AMG,
   PHI_SOLVER_ILU,
   PHI_SOLVER_JACOBI,
-  PHI_SOLVER_PROGRAM
+  PHI_SOLVER_PROGRAM,
+  PHI_SOLVER_CHEBYSHEV
 } PhiSolverType;
 typedef enum { PHI_ESTIMATE_SAMPLED, PHI_ESTIMATE_PAPER } PhiEstimateType;
 

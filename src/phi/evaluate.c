@@ -1,10 +1,11 @@
 /* Serving a request: trivial cases, the planned method, and another if that fails */
 #include "phi/phiimpl.h"
 
-static const PetscReal Doubt    = 1e3; /* by how much a mass matrix or non-normality may spoil a bound in the 2-norm */
-static const PetscReal Bearable = 2e4; /* vectors: a method that needs more is no way out for another */
-static const PetscReal Harder   = 5;   /* usual requests that one is worth if a method has failed on it */
-static const PetscReal Gamble   = 0.5; /* of that other method's cost, which is spent before it is called on */
+static const PetscReal Doubt    = 1e3;  /* by how much a mass matrix or non-normality may spoil a bound in the 2-norm */
+static const PetscReal Bearable = 2e4;  /* vectors: a method that needs more is no way out for another */
+static const PetscReal Harder   = 5;    /* usual requests that one is worth if a method has failed on it */
+static const PetscReal Gamble   = 0.5;  /* of that other method's cost, which is spent before it is called on */
+static const PetscReal Faintest = 1e-5; /* of its tolerance, for a result whose size is wanted */
 enum { MOST_METHODS_TRIED = 3 };
 
 /* |b_k|, in one reduction. Zero vectors are taken out of the request. */
@@ -34,19 +35,16 @@ static PetscErrorCode Measure(Phi phi, PhiRequest *request)
 }
 
 /* Whether zero is within the tolerance of every output */
-static PetscBool Negligible(const Pencil *pencil, const PhiRequest *request)
+static PetscBool Negligible(Phi phi, const PhiRequest *request)
 {
-  const PetscReal doubt = pencil->hermitian && !pencil->M ? 2 : Doubt;
+  const Pencil   *pencil = &phi->shift.pencil;
+  const PetscReal doubt  = (pencil->hermitian && !pencil->M ? 2 : Doubt) / (request->sized ? Faintest : 1);
 
   if (!request->p && !request->b[0]) return PETSC_TRUE;
   if (pencil->singular || pencil->growth > 1 / PhiLongestTime(request)) return PETSC_FALSE;
-  for (PetscInt j = 0; j < request->n; j++) {
-    PetscReal bound = 0;
-
-    for (PetscInt k = request->p; k >= 0; k--)
-      bound = request->norms[k] / (k ? pencil->mass : 1) + bound * request->t[j] / (k + 1);
-    if (doubt * bound * PetscExpReal(pencil->growth * request->t[j]) > request->atol[j]) return PETSC_FALSE;
-  }
+  for (PetscInt j = 0; j < request->n; j++)
+    if (doubt * PhiUndamped(phi, request, j) * PetscExpReal(pencil->growth * request->t[j]) > request->atol[j])
+      return PETSC_FALSE;
   return PETSC_TRUE;
 }
 
@@ -95,7 +93,7 @@ static PetscErrorCode Dispatch(Phi phi, const PhiOps *const methods[], PhiReques
     const PhiSolverType solver = phi->plan.solver;
 
     PetscCall(Run(phi, methods[method], request));
-    if (phi->reason != PHI_DIVERGED_ITS) break;
+    if (phi->reason != PHI_DIVERGED_ITS || (request->optional && methods[method]->whole)) break;
     PhiPlanFailed(&phi->plan, phi->outlook.h);
     /* A better solver helps only a method that solves roughly, and that only once */
     for (PetscInt s = 0; s < SHIFT_KINDS; s++)
@@ -112,9 +110,10 @@ static PetscErrorCode Dispatch(Phi phi, const PhiOps *const methods[], PhiReques
 /* Serves a request under the last PhiPrepare(). A failure is no error: PhiGetFailure() has its cause. */
 PetscErrorCode PhiEvaluate(Phi phi, const PhiRequest *given, PetscBool *ok)
 {
-  const PetscInt       before  = phi->vectors;
-  PhiRequest           request = *given;
-  PetscBool            lifted;
+  const PetscInt before  = phi->vectors;
+  PhiRequest     request = *given;
+  PetscBool      lifted;
+
   const PhiOps *const *methods;
 
   PetscFunctionBegin;
@@ -126,7 +125,8 @@ PetscErrorCode PhiEvaluate(Phi phi, const PhiRequest *given, PetscBool *ok)
   phi->requests++;
   PetscCall(PhiLift(phi, &request, &lifted));
   PetscCall(Measure(phi, &request));
-  if (!phi->reason && Negligible(&phi->shift.pencil, &request)) {
+
+  if (!phi->reason && Negligible(phi, &request)) {
     for (PetscInt j = 0; j < request.n; j++) PetscCall(VecZeroEntries(request.x[j]));
     phi->reason = PHI_CONVERGED_TOL;
   }

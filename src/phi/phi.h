@@ -21,6 +21,8 @@ typedef struct {
   PetscReal        rtol;
   const PetscReal *atol; /* one for each output */
   PhiRigor         rigor;
+  PetscBool        optional; /* the caller would rather shorten its step than have a kept basis struggle */
+  PetscBool        sized;    /* the size of the result is wanted, even where that is far below the tolerance */
 
   /* Filled in for the method */
   PetscReal norms[PHI_MAX_INDEX + 1]; /* of the b_k, which are not all zero */

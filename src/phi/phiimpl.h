@@ -47,6 +47,7 @@ struct _p_Phi {
 extern const char *const PhiPoleTypes[], *const PhiEstimateTypes[];
 
 /* service.c */
+PetscReal      PhiUndamped(Phi phi, const PhiRequest *request, PetscInt j);
 void           PhiPlacePoles(Phi phi, PetscReal scale);
 PetscErrorCode PhiReport(Phi phi, const char method[], PetscInt vectors);
 

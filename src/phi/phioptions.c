@@ -65,8 +65,8 @@ PetscErrorCode PhiSetFromOptions(Phi phi)
   PetscCall(PetscStrncpy(poles, PhiPoleTypes[phi->settings.pole_type], sizeof(poles)));
   PetscCall(PetscStrncpy(method, ((PetscObject)phi)->type_name, sizeof(method)));
   PetscObjectOptionsBegin((PetscObject)phi);
-  PetscCall(PetscOptionsString("-phi_type", "Method: auto, rational, recycled or polynomial", "PhiSetType", method,
-                               method, sizeof(method), NULL));
+  PetscCall(PetscOptionsString("-phi_type", "Method: auto, rational, recycled, polynomial or chebyshev", "PhiSetType",
+                               method, method, sizeof(method), NULL));
   PetscCall(PetscOptionsReal("-phi_tol", "Relative tolerance", "PhiSetTolerances", rtol, &rtol, &rtol_set));
   PetscCall(PetscOptionsReal("-phi_atol", "Absolute tolerance", "PhiSetTolerances", atol, &atol, &atol_set));
   PetscCall(PetscOptionsInt("-phi_max_it", "Most substeps in a request", "PhiSetTolerances", max_it, &max_it, NULL));

@@ -11,7 +11,7 @@ const char *const PhiEstimateTypes[] = {"sampled", "paper", "PhiEstimateType", "
 
   Input Parameters:
 + phi  - the object
-- type - `PHIAUTO` (the default), `PHIRATIONAL`, `PHIRECYCLED` or `PHIPOLYNOMIAL`
+- type - `PHIAUTO` (the default), `PHIRATIONAL`, `PHIRECYCLED`, `PHIPOLYNOMIAL` or `PHICHEBYSHEV`
 
   Options Database: -phi_type
 

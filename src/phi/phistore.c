@@ -20,7 +20,7 @@ enum {
   FIELDS
 };
 
-static const char *const Methods[] = {PHIAUTO, PHIRATIONAL, PHIRECYCLED, PHIPOLYNOMIAL};
+static const char *const Methods[] = {PHIAUTO, PHIRATIONAL, PHIRECYCLED, PHIPOLYNOMIAL, PHICHEBYSHEV};
 enum { METHODS = sizeof(Methods) / sizeof(Methods[0]) };
 
 /* A method that was registered at run time is saved as the automatic choice */
@@ -52,7 +52,7 @@ PetscErrorCode PhiWriteSettings(Phi phi, PetscViewer viewer)
 PetscErrorCode PhiReadSettings(Phi phi, PetscViewer viewer)
 {
   const PetscInt largest[] = {[METHOD]    = METHODS - 1,
-                              [SOLVER]    = PHI_SOLVER_PROGRAM,
+                              [SOLVER]    = SHIFT_KINDS - 1,
                               [ESTIMATE]  = PHI_ESTIMATE_PAPER,
                               [POLE_TYPE] = PHI_POLES_USER};
   PetscInt       f[FIELDS];

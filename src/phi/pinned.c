@@ -26,7 +26,7 @@ static PetscErrorCode LiftStart(Phi phi, const PhiRequest *request, Vec *start)
   PetscCall(VecNorm(jump, NORM_2, &size));
   for (PetscInt j = 0; j < request->n; j++) allowed = PetscMin(allowed, Share * request->atol[j]);
   if (!(size > allowed)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatMult(r->given[1], jump, load));
+  PetscCall(SparseMultiply(r->given[1], jump, load));
   PetscCall(VecPointwiseMult(load, load, r->signs));
   PetscCall(
       ShiftSolve(&phi->shift, PETSC_INFINITY, 0, PetscMax(allowed / size, Share * request->rtol), &load, &jump, &ok));
@@ -60,7 +60,7 @@ PetscErrorCode PhiLift(Phi phi, PhiRequest *request, PetscBool *lifted)
     PetscInt    n          = 1;
     PetscReal   norm       = 0;
 
-    if (pending) PetscCall(MatMult(r->given[1], z, c[k]));
+    if (pending) PetscCall(SparseMultiply(r->given[1], z, c[k]));
     if (pending && request->b[k]) PetscCall(VecAYPX(c[k], -1, request->b[k]));
     else if (pending) weights[0] = -1;
     if (pending) terms[0] = c[k];
@@ -68,7 +68,7 @@ PetscErrorCode PhiLift(Phi phi, PhiRequest *request, PetscBool *lifted)
     if (request->b[k] && r->pins) PetscCall(VecNorm(z, NORM_INFINITY, &norm));
     pending = (PetscBool)(norm != 0);
     if (pending) {
-      PetscCall(MatMult(r->given[0], z, terms[n++] = image));
+      PetscCall(SparseMultiply(r->given[0], z, terms[n++] = image));
       *lifted = PETSC_TRUE;
     }
     if (!terms[0]) continue;

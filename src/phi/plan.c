@@ -5,7 +5,7 @@ static const PetscReal Fading     = 0.85; /* of a request's weight with each lat
 static const PetscReal Prior      = 2;    /* requests that the bare prediction is worth */
 static const PetscReal Forgiving  = 0.88; /* of the logarithm of a bad record with each plan, since data change */
 static const PetscReal Retrying   = 1.1;  /* the growth with each plan of a time at which an option has failed */
-static const PetscReal Hysteresis = 1.35; /* the least gain for a change, again for each earlier try of that option */
+static const PetscReal Hysteresis = 1.25; /* the least gain for a change, again for each earlier try of that option */
 
 /* The default pole serves times from Nearest to Farthest times its scale, and without loss from Low to High */
 static const PetscReal Nearest = 0.01, Farthest = 30, Low = 0.25, High = 1.5;
@@ -154,4 +154,10 @@ PetscReal PhiPlanScale(const PhiPlan *plan, PhiOutlook outlook, PhiPoleType pole
       (plan->waste <= plan->options[plan->method][plan->solver].setup || outlook.requests <= Worth))
     return plan->scale;
   return factor * (ratio > 1 || ratio == 0 ? PetscMin(outlook.reach, Ahead * outlook.h) : outlook.h);
+}
+
+/* The same for a solver that has next to nothing to set up */
+PetscReal PhiPlanFreeScale(const PhiPlan *plan, PetscReal best)
+{
+  return plan->scale > best / High && plan->scale < best * High ? plan->scale : best;
 }

@@ -40,6 +40,7 @@ PetscBool PhiPlanChoose(const PhiPlan *plan, PhiOutlook outlook, PetscInt *metho
 void      PhiPlanAdopt(PhiPlan *plan, PetscInt method, PhiSolverType solver, const char *why);
 void      PhiPlanLearn(PhiPlan *plan, PetscReal counted, PetscReal solving, PetscReal h);
 void      PhiPlanFailed(PhiPlan *plan, PetscReal h);
+PetscReal PhiPlanFreeScale(const PhiPlan *plan, PetscReal best);
 PetscReal PhiPlanScale(const PhiPlan *plan, PhiOutlook outlook, PhiPoleType poles, PetscReal factor, PetscBool anew);
 
 #endif

@@ -60,15 +60,18 @@ static void PredictMethod(Phi phi, PetscInt m, const PhiOps *ops, PetscBool fore
     PhiOption *o = &phi->plan.options[m][type];
 
     o->fitness = PHI_CANNOT;
-    if (ops->pole > 0 ? !type || !PredictSolver(phi, (PhiSolverType)type, PHI_REAL_POLE / (ops->pole * phi->outlook.h),
-                                                foreign, &c.solver)
-                      : type)
+    if (ops->pole > 0
+            ? !type || !PredictSolver(phi, (PhiSolverType)type,
+                                      PHI_REAL_POLE / ((ShiftGetKind((PhiSolverType)type)->follows ? 1 : ops->pole) *
+                                                       phi->outlook.h),
+                                      foreign, &c.solver)
+            : type)
       continue;
     o->fitness = ops->predict(&c, &o->costs);
     o->setup   = c.solver.setup;
     if (!phi->requested) o->wanted = (PetscBool)(ops->pole > 0 || !named);
     else if (!phi->requested->yields) o->wanted = c.asked;
-    else o->wanted = (PetscBool)(ops->pole > 0);
+    else o->wanted = (PetscBool)((ops->pole > 0) == (phi->requested->pole > 0));
     if (phi->requested && o->fitness != PHI_CANNOT) o->fitness = c.asked ? PHI_OFFERS : PHI_CAN;
   }
 }
@@ -122,6 +125,8 @@ PetscErrorCode PhiChoose(Phi phi)
     for (ShiftSolver s = shift->solvers; s; s = s->next)
       anew = (PetscBool)(anew || (s->current && s->stale && !methods[method]->whole));
     scale = PhiPlanScale(&phi->plan, phi->outlook, phi->settings.pole_type, methods[method]->pole, anew);
+    if (ShiftGetKind(solver)->follows && phi->settings.pole_type == PHI_POLES_REAL)
+      scale = PhiPlanFreeScale(&phi->plan, phi->outlook.h);
     scale = ClearOfGrowth(phi, scale, methods[method]->pole);
     if (scale != phi->plan.scale) PhiPlacePoles(phi, scale);
   }

@@ -1,9 +1,9 @@
 /* The list of methods. A new one needs its two mentions here, or a call of PhiRegister(), and nothing else. */
 #include "phi/method.h"
 
-extern const PhiOps PhiRational, PhiRecycled, PhiPolynomial;
+extern const PhiOps PhiRational, PhiRecycled, PhiPolynomial, PhiChebyshev;
 
-static const PhiOps *methods[PHI_MOST_METHODS] = {&PhiRational, &PhiRecycled, &PhiPolynomial};
+static const PhiOps *methods[PHI_MOST_METHODS] = {&PhiRational, &PhiRecycled, &PhiPolynomial, &PhiChebyshev};
 
 PetscInt PhiGetMethods(const PhiOps *const **list)
 {

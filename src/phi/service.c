@@ -29,6 +29,16 @@ PetscReal PhiLongestTime(const PhiRequest *request)
   return t;
 }
 
+/* The norm that output j would have if A were zero, and its terms did not cancel */
+PetscReal PhiUndamped(Phi phi, const PhiRequest *request, PetscInt j)
+{
+  PetscReal bound = 0;
+
+  for (PetscInt k = request->p; k >= 0; k--)
+    bound = request->norms[k] / (k ? phi->shift.pencil.mass : 1) + bound * request->t[j] / (k + 1);
+  return bound;
+}
+
 void PhiPlacePoles(Phi phi, PetscReal scale)
 {
   ShiftRelease(&phi->shift);

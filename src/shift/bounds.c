@@ -7,6 +7,7 @@ enum { DIAGONAL = PENCIL_DIAGONAL, SUM = PENCIL_SUM, IMAGE = PENCIL_IMAGE, SKEW 
 enum {
   NORM,
   RADIUS,
+  TOP,
   GROWTH,
   SKEWNESS,
   CHANGE,
@@ -63,6 +64,7 @@ static inline void SearchRow(const PetscScalar a[MEASURES], const PetscScalar m[
 
     Raise(&found[NORM], sum * inverse);
     Raise(&found[RADIUS], sum * typical);
+    Raise(&found[TOP], sum / mass_sum);
     Raise(&found[GROWTH], (radius - center - Rounding * sum) * inverse);
     Raise(&found[SKEWNESS], (PetscImaginaryPart(m[DIAGONAL]) != 0 ? sum : skew / 2) * inverse);
     Raise(&found[CHANGE], PetscAbsScalar(a[IMAGE] - before) * typical);
@@ -133,6 +135,7 @@ static PetscErrorCode AnalyzeEntries(Pencil *pencil)
   PetscCall(Nonzeros(pencil->P, &pencil->nonzeros));
   pencil->norm           = found[NORM];
   pencil->radius         = found[RADIUS];
+  pencil->top            = found[TOP];
   pencil->growth         = found[GROWTH];
   pencil->finite         = (PetscBool)!found[NOT_FINITE];
   pencil->mass_hermitian = (PetscBool)!found[MASS_NOT_HERMITIAN];

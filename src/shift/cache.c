@@ -44,6 +44,13 @@ PetscErrorCode ShiftReset(Shift *shift)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool Follows(const Shift *shift, ShiftSolver solver)
+{
+  const ShiftKind *kind = ShiftGetKind(solver->type);
+
+  return (PetscBool)(kind->follows && kind->follows(&shift->pencil) && solver->im == 0 && solver->re > 0);
+}
+
 /* With the same M, the solvers stay for rough solves. A lent one does not, since its owner's matrices have moved on. */
 PetscErrorCode ShiftSetOperators(Shift *shift, Mat A, Mat M, PencilHints hints, PetscBool same_mass)
 {
@@ -55,7 +62,8 @@ PetscErrorCode ShiftSetOperators(Shift *shift, Mat A, Mat M, PencilHints hints, 
     if (s->re == PETSC_INFINITY && same_mass && old.M == pencil->M) continue;
     s->stale = PETSC_TRUE;
     s->drift += pencil->change;
-    if (pencil->change == PETSC_MAX_REAL || s->type == PHI_SOLVER_PROGRAM) s->current = PETSC_FALSE;
+    if (pencil->change == PETSC_MAX_REAL || s->type == PHI_SOLVER_PROGRAM || s->follows != Follows(shift, s))
+      s->current = PETSC_FALSE;
   }
   if (old.size != pencil->size || PetscAbsReal(old.nonzeros - pencil->nonzeros) > NewPattern * old.nonzeros)
     shift->fill = shift->flops = 0;
@@ -90,7 +98,7 @@ static PetscErrorCode Form(const Shift *shift, ShiftSolver solver, Mat *K, Mat *
   } else {
     const PetscScalar xi = ShiftScalar(solver->re, solver->im);
 
-    if (pencil->solvable && solver->type != PHI_SOLVER_PROGRAM)
+    if (pencil->solvable && solver->type != PHI_SOLVER_PROGRAM && !solver->follows)
       PetscCall(PencilShifted(pencil, xi, pencil->entries ? K : P));
     if (!*K) PetscCall(PencilShiftedShell(pencil, xi, K));
   }
@@ -102,9 +110,12 @@ PetscErrorCode ShiftSetUpSolver(Shift *shift, ShiftSolver solver, PetscBool reus
 {
   const PetscBool    mass = (PetscBool)(solver->re == PETSC_INFINITY);
   KSPConvergedReason reason;
+  PetscBool          foreign;
   Mat                K, P;
 
   PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(shift->owner->options, shift->owner->prefix, "-phi_pc_type", &foreign));
+  solver->follows = (PetscBool)(!foreign && Follows(shift, solver));
   PetscCall(PetscLogEventBegin(PHI_ShiftSetUp, shift->owner, 0, 0, 0));
   if (!reuse) PetscCall(Clear(solver));
   PetscCall(Form(shift, solver, &K, &P));
@@ -138,6 +149,7 @@ PetscErrorCode ShiftGet(Shift *shift, PetscReal re, PetscReal im, PetscBool exac
   const PhiSolverType type      = re == PETSC_INFINITY ? PHI_SOLVER_JACOBI : shift->type;
   const PetscBool     hermitian = (PetscBool)(shift->pencil.hermitian && im == 0 && re > 0);
   ShiftSolver        *link, spare = NULL;
+  PetscReal           quality;
   PetscBool           reuse;
 
   PetscFunctionBegin;
@@ -151,15 +163,19 @@ PetscErrorCode ShiftGet(Shift *shift, PetscReal re, PetscReal im, PetscBool exac
     PetscCall(PetscNew(link));
     spare = *link;
   }
-  reuse            = (PetscBool)(spare->ksp && spare->type == type && ShiftGetKind(type)->exact && !spare->foreign &&
+  reuse = (PetscBool)(spare->ksp && spare->type == type && ShiftGetKind(type)->exact && !spare->foreign &&
                       !shift->pencil.halved && shift->pencil.entries && spare->hermitian == hermitian &&
                       spare->pivoting == shift->pivoting);
+  /* Such a solver is no worse for a smaller shift, and a rating costs more than its set-up */
+  quality =
+      spare->ksp && spare->follows && spare->type == type && re < spare->re && spare->drift < re ? spare->quality : 0;
   spare->re        = re;
   spare->im        = im;
   spare->type      = type;
   spare->pivoting  = shift->pivoting;
   spare->hermitian = hermitian;
   PetscCall(ShiftSetUpSolver(shift, spare, reuse));
+  if (spare->follows && spare->quality == 0) spare->quality = quality;
   *solver = spare;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -18,6 +18,8 @@ static PetscErrorCode Adopt(Mat A, PetscBool *entries, Mat *B)
 static PetscErrorCode DropMatrices(Pencil *pencil, PetscBool mass_too)
 {
   PetscFunctionBegin;
+  PetscCall(SparseUnpack(pencil->A));
+  if (mass_too) PetscCall(SparseUnpack(pencil->M));
   PetscCall(MatDestroy(&pencil->A));
   PetscCall(MatDestroy(&pencil->M));
   PetscCall(MatDestroy(&pencil->P));
@@ -27,13 +29,26 @@ static PetscErrorCode DropMatrices(Pencil *pencil, PetscBool mass_too)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Matrices of one pattern pack alike, so the first is enough to tell the cost */
+static PetscErrorCode RatePacking(Pencil *pencil, const Pencil *before)
+{
+  Packed packed = NULL;
+
+  PetscFunctionBegin;
+  if (before->packing > 0 && pencil->entries && pencil->nonzeros == before->nonzeros) pencil->packing = before->packing;
+  else if (pencil->entries) PetscCall(SparsePack(pencil->A, &packed));
+  if (packed) pencil->packing = PackedCost(packed) / PencilProductCost(pencil);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* With same_mass, what is known of M is kept. */
 PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, PetscBool same_mass)
 {
-  PetscBool   entries[2];
-  PetscMPIInt ranks;
-  Pencil      next;
-  Mat         X[2];
+  const Pencil before = *pencil;
+  PetscBool    entries[2];
+  PetscMPIInt  ranks;
+  Pencil       next;
+  Mat          X[2];
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_Analyze, A, 0, 0, 0));
@@ -60,7 +75,10 @@ PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, Pets
   pencil->solvable = (PetscBool)(pencil->P && entries[1]);
   PetscCall(PetscObjectReference((PetscObject)pencil->P));
   PetscCall(MatGetSize(A, &pencil->size, NULL));
+  PetscCall(SparseUnpack(X[0]));
+  if (!same_mass) PetscCall(SparseUnpack(X[1]));
   PetscCall(PencilAnalyze(pencil));
+  PetscCall(RatePacking(pencil, &before));
   if (hints.deficient) pencil->singular = PETSC_TRUE, pencil->change = PETSC_MAX_REAL;
   pencil->halved = hints.halved;
   if (hints.halved) pencil->radius = PetscSqrtReal(pencil->radius); /* the rows hold the squares of frequencies */
@@ -82,7 +100,7 @@ PetscErrorCode PencilReset(Pencil *pencil)
 PetscErrorCode PencilMass(const Pencil *pencil, Vec x, Vec scratch, Vec *Mx)
 {
   PetscFunctionBegin;
-  if (pencil->M) PetscCall(MatMult(pencil->M, x, scratch));
+  if (pencil->M) PetscCall(SparseMultiply(pencil->M, x, scratch));
   *Mx = pencil->M ? scratch : x;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -107,7 +125,7 @@ static PetscErrorCode ShiftedMult(Mat K, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(K, &s));
-  PetscCall(MatMult(s->M ? s->M : s->A, x, y));
+  PetscCall(SparseMultiply(s->M ? s->M : s->A, x, y));
   PetscCall(s->M ? VecScale(y, s->xi) : VecAXPY(y, s->xi, x));
   if (s->M) PetscCall(MatMultAdd(s->A, x, y, y));
   PetscFunctionReturn(PETSC_SUCCESS);

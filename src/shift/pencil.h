@@ -45,12 +45,14 @@ typedef struct {
   PetscBool halved;         /* as in the hints */
   PetscBool elliptic;       /* A is close to diagonally dominant, as multigrid likes */
   PetscReal nonzeros, mass_nonzeros;
-  PetscReal mass;   /* the mean modulus of the diagonal of M */
-  PetscReal norm;   /* Gershgorin's bound on the moduli of the eigenvalues; rough unless M is diagonal */
-  PetscReal growth; /* the same for minus their real parts; at least 0 */
-  PetscReal skew;   /* the size of the skew-Hermitian part, which bounds their imaginary parts */
-  PetscReal radius; /* a guess of the largest modulus, for costs; of a shell, the three bounds are the largest real */
-  PetscReal change; /* by how much a row of M^-1 P differs from that of the pencil before */
+  PetscReal packing; /* the cost of a packed product over that of PETSc's, or 0 if A cannot be packed */
+  PetscReal mass;    /* the mean modulus of the diagonal of M */
+  PetscReal norm;    /* Gershgorin's bound on the moduli of the eigenvalues; rough unless M is diagonal */
+  PetscReal growth;  /* the same for minus their real parts; at least 0 */
+  PetscReal skew;    /* the size of the skew-Hermitian part, which bounds their imaginary parts */
+  PetscReal radius;  /* a guess of the largest modulus, for costs; of a shell, the three bounds are the largest real */
+  PetscReal top;     /* the bound on the moduli with M replaced by its row sums */
+  PetscReal change;  /* by how much a row of M^-1 P differs from that of the pencil before */
 } Pencil;
 
 static inline PetscReal PencilRows(const Pencil *pencil)
@@ -66,6 +68,11 @@ static inline PetscReal PencilPassCost(const Pencil *pencil)
 static inline PetscReal PencilProductCost(const Pencil *pencil)
 {
   return CostProduct(PencilRows(pencil), pencil->nonzeros / pencil->ranks);
+}
+
+static inline PetscReal PencilPackedCost(const Pencil *pencil)
+{
+  return (pencil->packing > 0 ? pencil->packing : 1) * PencilProductCost(pencil);
 }
 
 static inline PetscReal PencilMassCost(const Pencil *pencil)

@@ -85,7 +85,13 @@ PetscErrorCode ShiftRate(Shift *shift, PetscReal xi, PetscReal *quality)
 
   PetscFunctionBegin;
   PetscCall(ShiftGet(shift, xi, 0, PETSC_FALSE, &solver));
-  if (solver->stale && solver->drift > xi) {
+  if (solver->stale && solver->follows) {
+    ShiftCosts costs;
+
+    (void)ShiftGetKind(solver->type)->predict(shift, xi, &costs);
+    if (costs.quality > 0 || solver->drift > xi) solver->quality = costs.quality, solver->drift = 0;
+    solver->costs = costs;
+  } else if (solver->stale && solver->drift > xi) {
     PetscBool renew = (PetscBool)(solver->failed || solver->costs.setup < CheapSetup * solver->costs.apply);
 
     if (!renew) PetscCall(Measure(shift, solver, range));

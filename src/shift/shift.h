@@ -5,7 +5,7 @@
 #include <exprk.h>
 #include "shift/pencil.h"
 
-enum { SHIFT_KINDS = PHI_SOLVER_PROGRAM + 1 };
+enum { SHIFT_KINDS = PHI_SOLVER_CHEBYSHEV + 1 };
 
 typedef struct {
   PetscReal setup, apply; /* apply: the preconditioner once */
@@ -23,6 +23,7 @@ struct _n_ShiftSolver {
   int           failed;  /* in its set-up, on any rank */
   PetscBool     checked; /* a residual has shown that the factorization is good */
   PetscBool     foreign; /* the user's options have chosen the preconditioner */
+  PetscBool     follows; /* as its kind says */
   PetscBool     stale;   /* it was set up for an earlier A, and serves only roughly */
   PetscReal     drift;   /* the change in A since it was rated */
   PetscReal     quality; /* as in the costs; 0 until it is rated */
@@ -52,6 +53,7 @@ typedef struct {
   PhiSolverType requested, type;
   PetscBool     failed[SHIFT_KINDS];
   PetscBool     pivoting;    /* a factorization without pivots has failed */
+  PetscBool     banded;      /* the rows are best factored in their own order */
   PetscReal     fill, flops; /* of a Cholesky factor; 0 until counted */
   ShiftSolver   solvers;
   PetscInt      setups, solves, cycles, fallbacks;
@@ -64,6 +66,7 @@ typedef struct {
   PetscBool (*predict)(const Shift *shift, PetscReal xi, ShiftCosts *costs);
   PetscErrorCode (*configure)(Shift *shift, ShiftSolver solver, PC pc, Mat K);
   PetscBool exact;
+  PetscBool (*follows)(const Pencil *pencil); /* whether it reads the present A, and needs no matrix; may be NULL */
 } ShiftKind;
 
 extern const char *const PhiSolverTypes[];

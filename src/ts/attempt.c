@@ -7,6 +7,7 @@ static const PetscReal Sliver = 1e-3; /* the error of a step that is too short t
 static const PetscReal Guess  = 0.3;  /* the safety factor on an error that was only foreseen */
 static const PetscReal Impatience  = 0.1;   /* a further factor on the step with each rejection from the fourth on */
 static const PetscReal Exact       = 1e-10; /* an error that counts as none */
+static const PetscReal Blurred     = 5;     /* the factor on a step that grows by an estimate which is only a bound */
 static const PetscReal StagePasses = 16;    /* the vector work of a stage */
 enum { PATIENT = 3, MOST_REJECTIONS = 1000, MOST_CUTS = 1000 };
 
@@ -69,7 +70,7 @@ static PetscReal Quality(const TS_ExpRK *e)
 /* The basic adaptor gets the plan's advice, as long as the user has left its rule alone */
 static PetscErrorCode Choose(TS ts, PetscReal *next, PetscBool *accept)
 {
-  const TS_ExpRK *e      = (TS_ExpRK *)ts->data;
+  TS_ExpRK       *e      = (TS_ExpRK *)ts->data;
   const TSAdapt   adapt  = ts->adapt;
   const PetscReal safety = adapt->safety, clip = adapt->clip[1];
   PetscBool       basic;
@@ -78,8 +79,9 @@ static PetscErrorCode Choose(TS ts, PetscReal *next, PetscBool *accept)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTBASIC, &basic));
   if (basic && e->check.adaptive && safety == DefaultSafety && clip == DefaultClip) {
-    adapt->safety *= PlanCaution(&e->plan, e->check.wlte > 1 ? PETSC_MAX_REAL : Quality(e));
-    adapt->clip[1] *= PlanStride(&e->plan);
+    adapt->safety *= PlanCaution(&e->plan, Quality(e), (PetscBool)(e->check.wlte <= 1));
+    if (!e->plan.cruising && CheckIsBlurred(&e->check)) adapt->safety *= Blurred;
+    adapt->clip[1] *= PlanStride(&e->plan, e->stages.h, CheckSpacing(&e->check));
   }
   code           = ExpRKChoose(ts, e->stages.h, next, accept);
   adapt->safety  = safety;

@@ -175,7 +175,7 @@ PetscErrorCode KrylovMultiply(Krylov *k, PetscReal rtol)
 
   PetscFunctionBegin;
   PetscCall(BasisGetColumn(&phi->basis, last, &v));
-  PetscCall(MatMult(phi->shift.pencil.A, v, x));
+  PetscCall(SparseMultiply(phi->shift.pencil.A, v, x));
   PetscCall(BasisRestoreColumn(&phi->basis, &v));
   PetscCall(AddForcing(k, x, -1, w, x));
   if (phi->shift.pencil.M) {

@@ -172,7 +172,7 @@ static PetscErrorCode LocateResidual(const Krylov *k, PetscReal t, PetscComplex 
 
   PetscFunctionBegin;
   PetscCall(BasisGetColumn(&k->phi->basis, k->m, &v));
-  PetscCall(MatMult(pencil->A, v, w[0]));
+  PetscCall(SparseMultiply(pencil->A, v, w[0]));
   PetscCall(PencilMass(pencil, v, w[2], &Mv));
   PetscCall(VecDot(w[0], Mv, &a));
   PetscCall(VecDotNorm2(v, Mv, &mass, &weight));
@@ -183,7 +183,7 @@ static PetscErrorCode LocateResidual(const Krylov *k, PetscReal t, PetscComplex 
   PetscCall(VecAXPY(w[1], -1, w[0]));
   if (pencil->singular) { /* constraint rows are not symmetric, and have no dynamics */
     PetscCall(VecCopy(w[1], w[0]));
-    PetscCall(MatMult(pencil->M, w[0], w[1]));
+    PetscCall(SparseMultiply(pencil->M, w[0], w[1]));
   }
   PetscCall(VecNorm(w[1], NORM_2, &skew));
   norm    = PetscSqrtReal(weight) * (pencil->singular ? pencil->mass : 1);
@@ -292,7 +292,8 @@ PetscErrorCode KrylovJudge(Krylov *k, PetscReal share, PetscInt n, KrylovGoal go
     PetscCall(Assess(k, &s, share, &goals[(first + j) % n], passes));
     if (!*passes) *worst = (first + j) % n;
   }
-  if (*passes && sampled && k->rational) PetscCall(Doubt(k, &s, t, n, goals, worst, passes));
+  if (*passes && sampled && k->rational && k->request->rigor > PHI_EARLY)
+    PetscCall(Doubt(k, &s, t, n, goals, worst, passes));
   PetscCall(PetscFree2(s.rows, s.matrix));
   PetscCall(PetscLogEventEnd(PHI_Dense, k->phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

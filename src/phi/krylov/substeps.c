@@ -99,10 +99,11 @@ static PetscErrorCode Grow(Run *run, PetscBool *passes)
 {
   Krylov        *k   = &run->k;
   Phi            phi = k->phi;
-  const PetscInt least =
-      PetscMin(PetscMax(phi->settings.min_dim, k->rational ? 0 : phi->settings.least_products), k->limit);
-  PetscReal left = 1, wanted = -1, best = PETSC_MAX_REAL, excess = PETSC_MAX_REAL;
-  PetscInt  check = PetscMax(least, run->first_check), checked = 0, since = 0;
+  const PetscInt products =
+      PetscMax(phi->settings.least_products, k->request->sized ? k->q + 1 : 0); /* past the tail */
+  const PetscInt least = PetscMin(PetscMax(phi->settings.min_dim, k->rational ? 0 : products), k->limit);
+  PetscReal      left = 1, wanted = -1, best = PETSC_MAX_REAL, excess = PETSC_MAX_REAL;
+  PetscInt       check = PetscMax(least, run->first_check), checked = 0, since = 0;
 
   PetscFunctionBegin;
   *passes      = PETSC_FALSE;

@@ -51,7 +51,7 @@ static PetscErrorCode Load(Run *run)
   PetscFunctionBegin;
   if (request->b[0]) {
     first = phi->work[PHI_WORK - 1];
-    PetscCall(MatMult(phi->shift.pencil.A, request->b[0], first));
+    PetscCall(SparseMultiply(phi->shift.pencil.A, request->b[0], first));
     if (request->b[1]) PetscCall(VecAYPX(first, -1, request->b[1]));
     else PetscCall(VecScale(first, -1));
   }
@@ -101,7 +101,7 @@ static PetscErrorCode Residual(Run *run, PetscInt j, PetscReal rate)
                             PetscMax(run->request->rtol * run->shrink, PHI_FLOOR) * PetscMax(norm, run->start));
   for (PetscInt i = 0; i < r->m; i++) y[i] -= mu * mean[i];
   PetscCall(BasisMult(&phi->basis, 0, r->m, 2, y, 0, phi->work + 1));
-  PetscCall(MatMult(phi->shift.pencil.A, phi->work[2], phi->work[0]));
+  PetscCall(SparseMultiply(phi->shift.pencil.A, phi->work[2], phi->work[0]));
   PetscCall(PencilMass(&phi->shift.pencil, phi->work[1], phi->work[2], &terms[1]));
   for (PetscInt i = 0; i < run->n; i++) {
     terms[i + 2] = run->b[i];
@@ -201,6 +201,7 @@ static PetscErrorCode Converge(Run *run, PetscBool *ok)
     else if (estimate < best / 2) best = estimate, progress = probe;
     if (probe > progress + patience * request->n || probe > MOST_PROBES + 2 * needed) *ok = PETSC_FALSE;
     if (Turning(r, request->t[longest]) > Resonant) *ok = PETSC_FALSE;
+    if (request->optional && !passed && probe > patience) *ok = PETSC_FALSE;
   }
   if (*ok && Growth(r, request->t[longest]) > (run->probes < PROBES ? FastGrowth : SlowGrowth)) *ok = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

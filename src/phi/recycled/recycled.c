@@ -1,9 +1,9 @@
 /* The method recycled: what it serves, and at what cost */
 #include "phi/recycled/recycled.h"
 
-static const PetscReal Vectors  = 2;  /* of a request within a step, with exact solves */
-static const PetscReal Building = 25; /* vectors, until the basis holds the solution; about as many are kept */
-static const PetscReal Passes   = 60; /* over its columns, for a vector and for a request */
+static const PetscReal Vectors  = 1.6; /* of a request within a step, with exact solves */
+static const PetscReal Building = 25;  /* vectors, until the basis holds the solution; about as many are kept */
+static const PetscReal Passes   = 60;  /* over its columns, for a vector and for a request */
 static const PetscReal Dense =
     1e5; /* the cost of the projected problem, for a vector; three times that with a skew part */
 static const PetscReal Renewing   = 0.2; /* the part of all new A's that wear out the rough solver */

@@ -41,7 +41,7 @@ static PetscErrorCode Reproject(Recycled *r, Mat S, PetscBool hermitian, PetscSc
       Vec v;
 
       PetscCall(BasisGetColumn(&phi->basis, first + j, &v));
-      PetscCall(S ? MatMult(S, v, phi->work[j]) : VecCopy(v, phi->work[j]));
+      PetscCall(S ? SparseMultiply(S, v, phi->work[j]) : VecCopy(v, phi->work[j]));
       PetscCall(BasisRestoreColumn(&phi->basis, &v));
     }
     PetscCall(BasisDot(&phi->basis, 0, rows, n, phi->work, c));
@@ -104,7 +104,7 @@ PetscErrorCode RecycledProject(Recycled *r)
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(3 * ld + 1, &c));
   PetscCall(BasisGetColumn(&phi->basis, j, &v));
-  PetscCall(MatMult(pencil->A, v, images[0]));
+  PetscCall(SparseMultiply(pencil->A, v, images[0]));
   PetscCall(PencilMass(pencil, v, phi->work[0], &images[1]));
   if (n == 3) { /* twice the skew part takes the first place, whose norm comes for free */
     PetscCall(MatMultHermitianTranspose(pencil->A, v, images[2]));

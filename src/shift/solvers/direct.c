@@ -62,7 +62,7 @@ static PetscErrorCode SetSequentialFactor(Shift *shift, ShiftSolver solver, PC p
   } else {
     PetscCall(PCSetType(pc, FactorType(solver)));
     PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERPETSC));
-    PetscCall(PCFactorSetMatOrderingType(pc, SHIFT_ORDERING));
+    PetscCall(PCFactorSetMatOrderingType(pc, shift->fill && shift->banded ? MATORDERINGNATURAL : SHIFT_ORDERING));
     if (solver->pivoting) PetscCall(PCFactorReorderForNonzeroDiagonal(pc, 1e-10));
     PetscCall(PCFactorSetZeroPivot(pc, 0)); /* its threshold is absolute, and the matrix may have any scale */
     if (shift->fill) PetscCall(PCFactorSetFill(pc, PetscMax(1, 2.1 * shift->fill / pencil->nonzeros)));
@@ -120,5 +120,5 @@ static PetscErrorCode ConfigureMUMPS(Shift *shift, ShiftSolver solver, PC pc, Ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const ShiftKind ShiftDirect = {PredictDirect, ConfigureDirect, PETSC_TRUE};
-const ShiftKind ShiftMUMPS  = {PredictMUMPS, ConfigureMUMPS, PETSC_TRUE};
+const ShiftKind ShiftDirect = {PredictDirect, ConfigureDirect, PETSC_TRUE, NULL};
+const ShiftKind ShiftMUMPS  = {PredictMUMPS, ConfigureMUMPS, PETSC_TRUE, NULL};

@@ -1,19 +1,22 @@
 /* The size of a factorization, counted before it is made */
 #include "shift/solvers/solvers.h"
 
-static const PetscReal GatherLimit  = 5e6;               /* nonzeros that every rank may hold */
-static const PetscReal FactorLimit  = 2e7;               /* entries of a factor that every rank may hold */
+static const PetscReal GatherLimit  = 5e6; /* nonzeros that every rank may hold */
+static const PetscReal FactorLimit  = 2e7; /* entries of a factor that every rank may hold */
+static const PetscReal Banded       = 1; /* times the nonzeros: a fill that no ordering would lower by what it costs */
 static const PetscReal HopelessFill = 100;               /* times the nonzeros: counting further would itself be dear */
 static const PetscReal BlindFill = 50, BlindFront = 1e3; /* those of a 3D mesh, for a matrix too large to gather */
 
 /* Counts each column of the Cholesky factor by walking the elimination tree; gives up at the limit */
-static PetscErrorCode CountFill(Mat A, IS ordering, PetscReal limit, PetscReal *fill, PetscReal *flops)
+static PetscErrorCode CountFill(Mat A, MatOrderingType type, PetscReal limit, PetscReal *fill, PetscReal *flops)
 {
   const PetscInt *order, *start, *columns;
   PetscInt        n, *place, *parent, *mark, *count;
   PetscBool       done;
+  IS              ordering, columns_too;
 
   PetscFunctionBegin;
+  PetscCall(MatGetOrdering(A, type, &ordering, &columns_too));
   PetscCall(MatGetRowIJ(A, 0, PETSC_TRUE, PETSC_FALSE, &n, &start, &columns, &done));
   PetscCall(ISGetIndices(ordering, &order));
   PetscCall(PetscCalloc4(n, &place, n, &parent, n, &mark, n, &count));
@@ -33,6 +36,8 @@ static PetscErrorCode CountFill(Mat A, IS ordering, PetscReal limit, PetscReal *
   }
   PetscCall(PetscFree4(place, parent, mark, count));
   PetscCall(ISRestoreIndices(ordering, &order));
+  PetscCall(ISDestroy(&ordering));
+  PetscCall(ISDestroy(&columns_too));
   PetscCall(MatRestoreRowIJ(A, 0, PETSC_TRUE, PETSC_FALSE, &n, &start, &columns, &done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -41,7 +46,6 @@ static PetscErrorCode CountFill(Mat A, IS ordering, PetscReal limit, PetscReal *
 PetscErrorCode ShiftCountFill(Shift *shift)
 {
   const Pencil *pencil = &shift->pencil;
-  IS            rows, columns;
   Mat           A;
 
   PetscFunctionBegin;
@@ -54,11 +58,11 @@ PetscErrorCode ShiftCountFill(Shift *shift)
   if (pencil->ranks > 1)
     PetscCall(MatCreateRedundantMatrix(pencil->P, pencil->ranks, PETSC_COMM_SELF, MAT_INITIAL_MATRIX, &A));
   else PetscCall(PetscObjectReference((PetscObject)(A = pencil->P)));
-  PetscCall(MatGetOrdering(A, SHIFT_ORDERING, &rows, &columns));
-  PetscCall(
-      CountFill(A, rows, PetscMin(SHIFT_FILL_LIMIT, HopelessFill * pencil->nonzeros), &shift->fill, &shift->flops));
-  PetscCall(ISDestroy(&rows));
-  PetscCall(ISDestroy(&columns));
+  PetscCall(CountFill(A, MATORDERINGNATURAL, Banded * pencil->nonzeros, &shift->fill, &shift->flops));
+  shift->banded = (PetscBool)(shift->fill < Banded * pencil->nonzeros);
+  if (!shift->banded)
+    PetscCall(CountFill(A, SHIFT_ORDERING, PetscMin(SHIFT_FILL_LIMIT, HopelessFill * pencil->nonzeros), &shift->fill,
+                        &shift->flops));
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -59,5 +59,5 @@ static PetscErrorCode ConfigureILU(Shift *shift, ShiftSolver solver, PC pc, Mat 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const ShiftKind ShiftJacobi = {PredictJacobi, ConfigureJacobi, PETSC_FALSE};
-const ShiftKind ShiftILU    = {PredictILU, ConfigureILU, PETSC_FALSE};
+const ShiftKind ShiftJacobi = {PredictJacobi, ConfigureJacobi, PETSC_FALSE, NULL};
+const ShiftKind ShiftILU    = {PredictILU, ConfigureILU, PETSC_FALSE, NULL};

@@ -82,4 +82,4 @@ static PetscErrorCode Configure(Shift *shift, ShiftSolver solver, PC pc, Mat K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const ShiftKind ShiftMultigrid = {Predict, Configure, PETSC_FALSE};
+const ShiftKind ShiftMultigrid = {Predict, Configure, PETSC_FALSE, NULL};

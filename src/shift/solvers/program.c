@@ -43,4 +43,4 @@ static PetscErrorCode Configure(Shift *shift, ShiftSolver solver, PC pc, Mat K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const ShiftKind ShiftProgram = {Predict, Configure, PETSC_FALSE};
+const ShiftKind ShiftProgram = {Predict, Configure, PETSC_FALSE, NULL};

@@ -14,7 +14,7 @@
 #define SHIFT_SMALL      2000 /* unknowns that are factored without a second thought */
 #define SHIFT_FILL_LIMIT 4e8  /* entries of a factor: some 5 GB */
 
-extern const ShiftKind ShiftDirect, ShiftMUMPS, ShiftMultigrid, ShiftILU, ShiftJacobi, ShiftProgram;
+extern const ShiftKind ShiftDirect, ShiftMUMPS, ShiftMultigrid, ShiftILU, ShiftJacobi, ShiftProgram, ShiftChebyshev;
 
 /* halved.c */
 PetscErrorCode ShiftSetHalved(PC pc, Mat K, PC *inner, Mat *schur);

@@ -118,14 +118,15 @@ static PetscErrorCode Operator(Checker *c, Verdict *verdict)
 
 static PetscErrorCode Complete(Checker *c, Verdict *verdict)
 {
-  Stages   *s = c->stages;
-  Problem  *p = s->problem;
-  Weights   weights;
-  PetscReal before = c->weights.allowed;
+  Stages   *s       = c->stages;
+  Problem  *p       = s->problem;
+  Weights   weights = {0};
+  PetscReal before  = c->weights.allowed;
 
   PetscFunctionBegin;
   c->wlte = -1;
-  PetscCall(ProblemWeigh(p, StagesSolution(s), &weights));
+  PetscCall(s->scheme->classical ? VecNorm(StagesSolution(s), NORM_2, &weights.norm)
+                                 : ProblemWeigh(p, StagesSolution(s), &weights));
   if (PetscIsInfOrNanReal(weights.norm))
     PetscCall(Fail(c, "the solution overflows; check the sign of the operator, or for a blow-up", verdict));
   else if (p->guarded || s->scheme->farthest == s->scheme->tableau.stages) PetscCall(CheckUndefined(c, verdict));
@@ -134,8 +135,8 @@ static PetscErrorCode Complete(Checker *c, Verdict *verdict)
   if (!*verdict) PetscCall(Tolerances(c, &weights, before, verdict));
   if (!*verdict) PetscCall(Operator(c, verdict));
   if (!*verdict && c->adaptive && c->wlte <= 1 && c->watched) PetscCall(CheckEvents(c, CheckSpacing(c), verdict));
-  if (!*verdict && c->adaptive && c->wlte <= 1) PetscCall(CheckMassBetween(c, verdict));
-  if (!*verdict && c->adaptive && c->wlte <= 1) PetscCall(CheckForcing(c, verdict));
+
+  if (!*verdict && c->adaptive && c->wlte <= 1) PetscCall(CheckBetween(c, verdict));
   if (!*verdict) *verdict = VERDICT_MEASURED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -50,6 +50,8 @@ typedef struct {
   PetscReal limit, careful;     /* where this step has to end, if beyond its start; until when steps have to be short */
   PetscBool jump;               /* f jumps at the limit */
   PetscBool inertial;           /* the samples are to show M alone */
+  PetscBool alarmed;            /* the joint samples of f and M have failed */
+  PetscInt  zigzag;             /* their count */
   Vec       samples[CHECK_SAMPLES];
 
   KSP solver; /* for the true Jacobian */
@@ -62,7 +64,8 @@ PetscErrorCode CheckProgress(Checker *c, Verdict *verdict);
 PetscErrorCode CheckAttempt(Checker *c, Verdict *verdict);
 
 /* demands.c */
-void CheckSetDemands(Checker *c);
+void      CheckSetDemands(Checker *c);
+PetscBool CheckIsBlurred(const Checker *c);
 
 /* estimate.c */
 PetscErrorCode CheckMeasureSpeed(Checker *c, PetscInt row);
@@ -91,7 +94,7 @@ PetscErrorCode CheckEvents(Checker *c, PetscReal spacing, Verdict *verdict);
 PetscReal      CheckSpacing(const Checker *c);
 PetscReal      CheckLongestStep(const Checker *c, Scheme scheme);
 PetscErrorCode CheckFindJump(Checker *c, Vec u, PetscReal from, PetscReal to, Verdict *verdict);
-PetscErrorCode CheckForcing(Checker *c, Verdict *verdict);
+PetscErrorCode CheckBetween(Checker *c, Verdict *verdict);
 
 static inline PetscErrorCode CheckNeed(Checker *c, PetscInt n, Vec v[])
 {

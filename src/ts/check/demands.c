@@ -9,6 +9,7 @@ static const PetscReal OfChange =
 static const PetscReal ManySteps =
     100; /* the floor is the share over this plus the steps so far, so that its sum stays small */
 static const PetscReal StageSlack = 4;    /* a stage enters the solution with a small weight */
+static const PetscReal Faint      = 1e-3; /* of the tolerance */
 static const PetscReal Unmeasured = 1e-3; /* relative, for a first stage, until the size of the change is known */
 
 /*
@@ -23,6 +24,7 @@ static Demand ForRow(const Checker *c, PetscInt row)
   Demand          demand = {StageSlack * c->atol, 0, late ? PHI_LATE : PHI_EARLY};
 
   if (row == stages) return (Demand){c->atol, 0, PHI_FINAL};
+  if (row > stages && !c->stages->whole) return (Demand){c->atol, 0, PHI_LATE}; /* the solution builds on it */
   if (late || s->tableau.rosenbrock || c->atol == 0) return demand;
   demand.atol = c->atol * PetscMax(StageSlack, PetscPowReal(c->speed * c->stages->h / c->atol,
                                                             1 - (PetscReal)s->depth[row] / groups));
@@ -44,4 +46,11 @@ void CheckSetDemands(Checker *c)
   c->atol = PetscMax(c->atol, settings->atol);
   for (PetscInt row = 1; row < s->scheme->rows; row++)
     s->demands[row] = follow ? ForRow(c, row) : (Demand){c->atol, rtol, PHI_CERTAIN};
+}
+
+/* Whether the step has changed so little that its estimate shows the errors of the Phi object, and not its own */
+PetscBool CheckIsBlurred(const Checker *c)
+{
+  return (PetscBool)(c->stages->whole && !c->stages->scheme->classical && c->wlte < Faint &&
+                     c->wlte * c->weights.allowed < StageSlack * c->atol);
 }

@@ -7,6 +7,7 @@
 static const PetscReal Overlap  = 0.95; /* of the resolution: a feature of just that length must hold a sample */
 static const PetscReal Resolved = 0.03; /* of the highest terms of the fit, which the error estimate has judged */
 static const PetscReal Rounding = 1e3 * PETSC_MACHINE_EPSILON;
+static const PetscReal Zigzag   = 1e4;  /* sizes in a step */
 static const PetscReal Aside    = 0.05; /* of the step: keeps a sample off the nodes of the fit */
 static const PetscReal Halving = 0.75; /* a difference that shrinks below this part with half the interval is smooth, */
 enum { SMOOTH_HALVINGS = 3 };          /* if it does so this often in a row */
@@ -30,11 +31,27 @@ PetscReal CheckLongestStep(const Checker *c, Scheme scheme)
   return c->careful > t && CheckSpacing(c) > 0 ? CheckSpacing(c) / scheme->gap : PETSC_MAX_REAL;
 }
 
-/* With a u', so that a switch in the mass matrix shows too */
+/* f on the straight way between the ends of the step. A large u' of changing sign adds a zigzag if M has changed. */
+static PetscErrorCode SampleWay(Checker *c, PetscReal t, Vec r)
+{
+  Stages         *s     = c->stages;
+  Problem        *p     = s->problem;
+  const PetscReal theta = (t - p->t) / s->h, rate = (c->zigzag++ % 2 ? -Zigzag : Zigzag) / s->h;
+
+  PetscFunctionBegin;
+  PetscCall(ExprkCombine(c->work[0], 2, (PetscScalar[2]){1 - theta, theta}, (Vec[2]){s->U[0], StagesSolution(s)}));
+  PetscCall(ExprkCombine(p->work[2], 1, (PetscScalar[]){rate}, &p->z));
+  PetscCall(ProblemCall(p, t, c->work[0], p->work[2], r));
+  PetscCall(VecAXPY(r, -rate, c->work[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At a fixed state, or for NULL along the way. With a u', so that a switch in the mass matrix shows too */
 static PetscErrorCode Sample(Checker *c, PetscReal t, Vec u, Vec r)
 {
   Problem *p = c->stages->problem;
 
+  if (!u) return SampleWay(c, t, r);
   return ProblemCall(p, t, u,
                      p->varying && !c->inertial   ? p->rates.start
                      : p->rate > 0 || c->inertial ? p->work[2]
@@ -115,18 +132,17 @@ PetscErrorCode CheckFindJump(Checker *c, Vec u, PetscReal from, PetscReal to, Ve
 }
 
 /* The times, as parts of the step, that fill the gaps between the nodes; *n counts them, and theta may be NULL */
-static void FillGaps(const Checker *c, PetscInt *n, PetscReal theta[])
+static void FillGaps(const Checker *c, PetscInt count, const PetscReal nodes[], PetscInt *n, PetscReal theta[])
 {
-  const Scheme s = c->stages->scheme;
 
   *n = 0;
-  for (PetscInt i = 1; i < s->nnodes && CheckSpacing(c) > 0; i++) {
-    const PetscReal gap = s->nodes[i] - s->nodes[i - 1];
+  for (PetscInt i = 1; i < count && CheckSpacing(c) > 0; i++) {
+    const PetscReal gap = nodes[i] - nodes[i - 1];
     const PetscInt  parts =
         (PetscInt)PetscCeilReal(PetscMin(gap * c->stages->h / CheckSpacing(c), 1 / (Overlap * c->resolution)));
 
     for (PetscInt k = 1; k < parts; k++, ++*n)
-      if (theta) theta[*n] = s->nodes[i - 1] + gap * k / parts;
+      if (theta) theta[*n] = nodes[i - 1] + gap * k / parts;
   }
 }
 
@@ -175,19 +191,17 @@ static PetscErrorCode IsSmooth(Checker *c, Vec u, PetscInt n, const PetscReal th
   PetscCall(CheckNeed(c, CHECK_SAMPLES, c->samples));
   for (PetscInt j = 0; j <= DEGREE; j++)
     PetscCall(Sample(c, p->t + h * (1 + PetscCosReal(PETSC_PI * j / DEGREE)) / 2, u, terms[j + 1] = c->samples[j]));
-  PetscCall(SetAllowance(c, u, allowed = c->samples[DEGREE + 1]));
+  PetscCall(SetAllowance(c, u ? u : c->work[0], allowed = c->samples[DEGREE + 1]));
   *smooth = PETSC_TRUE;
   for (PetscInt i = 0; i < n && *smooth; i++) {
     PetscScalar weights[DEGREE + 2] = {-1};
-    PetscReal   excess;
 
     for (PetscInt j = 0; j <= DEGREE; j++)
       for (PetscInt k = 0; k <= DEGREE; k++)
         weights[j + 1] += Chebyshev(k, j) * PetscCosReal(k * PetscAcosReal(2 * theta[i] - 1));
     PetscCall(Sample(c, p->t + theta[i] * h, u, p->work[0]));
     PetscCall(ExprkCombine(p->work[0], DEGREE + 2, weights, terms));
-    PetscCall(VecMaxPointwiseDivide(p->work[0], allowed, &excess));
-    *smooth = (PetscBool)(excess <= 1);
+    PetscCall(ProblemWithin(p, p->work[0], 1, allowed, NULL, 0, smooth));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -207,6 +221,7 @@ static PetscErrorCode Scan(Checker *c, Vec u, PetscInt n, const PetscReal theta[
   }
   if (!same) PetscCall(IsSmooth(c, u, n, theta, &same));
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  c->alarmed = PETSC_FALSE; /* not falsely */
   c->careful = p->t + c->stages->h;
   c->limit   = p->t + PetscMax(quiet ? theta[quiet - 1] * c->stages->h : 0, CheckSpacing(c) / c->stages->scheme->gap);
   c->jump    = PETSC_FALSE;
@@ -238,23 +253,53 @@ static PetscErrorCode FindBlindJump(Checker *c, Vec u, Verdict *verdict)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With an IFunction, one pass can clear both f and M, and usually does. If it has raised a false alarm, it is given up. */
+static PetscErrorCode IsQuiet(Checker *c, PetscBool *quiet)
+{
+  Stages   *s = c->stages;
+  Problem  *p = s->problem;
+  PetscReal nodes[DEGREE + 1], *theta;
+  PetscInt  n;
+
+  PetscFunctionBegin;
+  *quiet = PETSC_FALSE;
+  if (p->large_rate == 0 || p->varying || c->alarmed ||
+      !(CheckSpacing(c) > 0 && s->h > CHECK_SAMPLES * CheckSpacing(c)))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt j = 0; j <= DEGREE; j++) nodes[j] = (1 - PetscCosReal(PETSC_PI * j / DEGREE)) / 2;
+  FillGaps(c, DEGREE + 1, nodes, &n, NULL);
+  PetscCall(PetscMalloc1(n, &theta));
+  FillGaps(c, DEGREE + 1, nodes, &n, theta);
+  PetscCall(CheckNeed(c, 2, c->work));
+  PetscCall(p->M ? SparseMultiply(p->M, p->z, c->work[1]) : VecCopy(p->z, c->work[1]));
+  PetscCall(IsSmooth(c, NULL, n, theta, quiet));
+  PetscCall(PetscFree(theta));
+  c->alarmed = (PetscBool) !*quiet;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* For an attempt that is otherwise good. The state in its middle has something of all that the step turns over. */
-PetscErrorCode CheckForcing(Checker *c, Verdict *verdict)
+PetscErrorCode CheckBetween(Checker *c, Verdict *verdict)
 {
   Stages         *s     = c->stages;
   const PetscBool blind = (PetscBool)(s->scheme->farthest == s->scheme->tableau.stages); /* after its last stage */
   PetscReal      *theta;
   PetscInt        n = 0;
+  PetscBool       quiet;
 
   PetscFunctionBegin;
-  if (Overlap * s->scheme->gap * s->h > CheckSpacing(c)) FillGaps(c, &n, NULL);
+  PetscCall(IsQuiet(c, &quiet));
+  if (!quiet) PetscCall(CheckMassBetween(c, verdict));
+  if (*verdict) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!quiet && Overlap * s->scheme->gap * s->h > CheckSpacing(c))
+    FillGaps(c, s->scheme->nnodes, s->scheme->nodes, &n, NULL);
   if (!n && !blind) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CheckNeed(c, 1, c->work));
   PetscCall(ExprkCombine(c->work[0], 2, (PetscScalar[2]){0.5, 0.5}, (Vec[2]){s->U[0], StagesSolution(s)}));
   if (blind) PetscCall(FindBlindJump(c, c->work[0], verdict));
   if (!n || *verdict == VERDICT_CUT) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(n, &theta));
-  FillGaps(c, &n, theta);
+  FillGaps(c, s->scheme->nnodes, s->scheme->nodes, &n, theta);
   PetscCall(Scan(c, c->work[0], n, theta, verdict));
   PetscCall(PetscFree(theta));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -43,7 +43,7 @@ static PetscErrorCode BothProducts(Checker *c, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(ProblemMiss(p, c->stages->end, x, y));
-  if (p->M) PetscCall(MatMult(p->M, x, p->work[0]));
+  if (p->M) PetscCall(SparseMultiply(p->M, x, p->work[0]));
   PetscCall(ExprkCombine(p->work[0], 2, (PetscScalar[2]){Rate / c->stages->h, 1},
                          (Vec[2]){p->M ? p->work[0] : x, p->work[2]}));
   PetscFunctionReturn(PETSC_SUCCESS);

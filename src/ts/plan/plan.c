@@ -13,23 +13,25 @@ static const PetscReal Switched = 2, Unchanged = 1e-3; /* a misfit that grows so
 
 /* In costs of a new A. Waiting for twice its cost bounds the loss to half, if it never pays. */
 static const PetscReal FirstWait[] = {2, 2}, LeastWait = 0.5, MostWait = 256;
+static const PetscReal MostIdle =
+    4; /* for an A that does change: a trial is easily misjudged, and the loss is a fifth */
 static const PetscReal Unlikely   = 16;  /* by which the wait is longer for a source that shows no plain fault */
 static const PetscReal Urgency    = 4;   /* by which each rejection shortens the wait */
 static const PetscReal Backoff    = 2;   /* by which a trial that is lost lengthens it; squared if A was the same */
 static const PetscReal SourceGain = 1.5; /* in the step, for a source that makes every product and solve dearer */
 enum { SETTLING = 3 };                   /* steps: what the old A left in the stiff modes takes time to decay */
 
-static const PetscReal Fading     = 0.7; /* of an attempt's weight with each later one */
-static const PetscReal Stability  = 3;   /* the explicit pair's longest step times the largest rate */
-static const PetscReal Accuracy   = 0.6; /* its step over the exponential one, where neither is held by stability */
+static const PetscReal Fading    = 0.7;  /* of an attempt's weight with each later one */
+static const PetscReal Stability = 3.25; /* the explicit pair's longest step times the largest rate */
+static const PetscReal Advantage = 1.6;  /* the exponential step over its, where neither is held by stability */
+enum { PATIENCE = 2 };                   /* rejections of one explicit step */
 static const PetscReal Growing    = 3;   /* steps that could be this much longer say nothing of the cost to come */
 static const PetscReal Hysteresis = 1.2; /* the least gain for a change of pace, again for each earlier change */
-static const PetscReal Retry =
-    10; /* exponential steps whose cost is spent before a stable pace is doubted; doubled each time */
 
 static const PetscReal Caution    = 0.92; /* a rejected step is lost whole, and a shorter one only buys accuracy */
 static const PetscReal LeastTrend = 0.7;  /* a sharper fall is more often noise than a trend */
-static const PetscReal Leap       = 10;
+static const PetscReal LeastGain = 1.1, MostGain = 2.5; /* in the step, from a new A */
+static const PetscReal Leap = 10;
 
 enum { LEAPS = 2 }; /* later on, monitors and tests for a steady state would see too little */
 
@@ -38,7 +40,10 @@ static const PetscReal NearHorizon = 4,
 
 void PlanReset(Plan *plan)
 {
-  *plan = (Plan){.force = plan->force, .wait = {FirstWait[RENEWAL], FirstWait[SOURCE]}, .fallback = SOURCE_NONE};
+  *plan = (Plan){.force     = plan->force,
+                 .wait      = {FirstWait[RENEWAL], FirstWait[SOURCE]},
+                 .fallback  = SOURCE_NONE,
+                 .advantage = Advantage};
 }
 
 static PetscBool IsDue(const Plan *plan, PetscInt kind, const Situation *s, PetscReal doubt)
@@ -78,6 +83,8 @@ Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
     return REMEDY_RENEW;
   if (!s->adaptive) return REMEDY_NONE;
   if (plan->trial == TRIAL_SOURCE && !s->rejections) return REMEDY_NONE;
+  plan->renewal = s->renewal;
+  if (!A->fresh && plan->expired) return Begin(plan, s, A, REMEDY_RENEW);
   if (!A->fresh)
     return (m->missing > Faint || (m->unseen > Noticeable && plan->cruising) || m->mass > MassChange) &&
                    IsDue(plan, RENEWAL, s, 1)
@@ -98,6 +105,13 @@ Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
 void PlanTaken(Plan *plan, Remedy remedy, PetscBool planned, PetscBool changed)
 {
   plan->spent[RENEWAL] = 0;
+  plan->expired        = PETSC_FALSE;
+  plan->cost[PACE_EXPONENTIAL] += plan->renewal;
+  plan->predicted += plan->renewal;
+  plan->counted += plan->renewal;
+  plan->cycle = (Cycle){.earlier = plan->cycle.first,
+                        .before  = changed && remedy == REMEDY_RENEW && plan->cruising ? plan->quality : 0};
+  if (!changed) plan->gain = 0;
   if (remedy != REMEDY_RENEW) plan->spent[SOURCE] = 0;
   if (changed) plan->renewals++;
   if (plan->trial == TRIAL_SOURCE && remedy == REMEDY_RENEW) return;
@@ -112,7 +126,7 @@ static void Judge(Plan *plan)
   if (plan->trial == TRIAL_RENEWAL) {
     const PetscBool paid = (PetscBool)(plan->quality > (1 + 2 * plan->share) * plan->before);
 
-    plan->wait[RENEWAL] = PetscClipInterval(plan->wait[RENEWAL] * (paid ? 1 / Backoff : Backoff), LeastWait, MostWait);
+    plan->wait[RENEWAL] = PetscClipInterval(plan->wait[RENEWAL] * (paid ? 1 / Backoff : Backoff), LeastWait, MostIdle);
     plan->share         = 0;
     plan->trial         = TRIAL_NONE;
   } else if (plan->trial == TRIAL_SOURCE && plan->quality > SourceGain * plan->before) {
@@ -124,16 +138,39 @@ static void Judge(Plan *plan)
   }
 }
 
+static PetscReal Blend(PetscReal known, PetscReal seen)
+{
+  return known > 0 ? PetscSqrtReal(known * seen) : seen;
+}
+
+/* Learns what a new A does for the step, and how much of that the second step has lost */
+static void Age(Plan *plan, const Outcome *outcome)
+{
+  Cycle *c = &plan->cycle;
+
+  if (!c->first && c->before > 0)
+    plan->gain = Blend(plan->gain, PetscClipInterval(outcome->quality / c->before, 1, MostGain));
+  if (c->steps == 1 && c->before > 0)
+    plan->decay = Blend(plan->decay, PetscClipInterval(outcome->quality / c->first, 1 / MostGain, 1));
+  if (!c->steps) c->first = outcome->quality;
+  if (outcome->accepted) c->steps++, c->time += outcome->quality;
+}
+
 void PlanLearn(Plan *plan, const Outcome *outcome)
 {
   const Pace pace = plan->pace;
 
   plan->predicted += plan->attempts[pace]++ ? plan->last_cost[pace] : outcome->cost;
   plan->counted += outcome->cost;
-  plan->in_pace += outcome->cost;
+
   plan->last_cost[pace] = outcome->cost;
   plan->cost[pace]      = Fading * plan->cost[pace] + outcome->cost;
   plan->time[pace]      = Fading * plan->time[pace] + (outcome->accepted ? outcome->h : 0);
+  if (outcome->quality > 0 && plan->handed > 0 && outcome->quality < Growing * outcome->h) {
+    plan->advantage = PetscClipInterval(outcome->quality / plan->handed, 1 / Growing, Growing * Advantage);
+    plan->handed    = 0;
+  }
+  if (outcome->quality > 0 && pace == PACE_EXPONENTIAL) Age(plan, outcome);
   if (outcome->quality > 0) plan->quality = outcome->quality;
   if (outcome->quality > 0 && outcome->quality < Growing * outcome->h) plan->cruising = PETSC_TRUE;
   if (pace == PACE_EXPLICIT) return;
@@ -143,17 +180,37 @@ void PlanLearn(Plan *plan, const Outcome *outcome)
   if (outcome->quality > 0) Judge(plan);
 }
 
-/* The factor on the adaptor's next step. Where the steps have been shrinking they will go on to (Gustafsson, 1994). */
-PetscReal PlanCaution(const Plan *plan, PetscReal quality)
+/* A trend goes on into the next step (Gustafsson, 1994), if it is downward */
+static PetscReal Trend(PetscReal quality, PetscReal before)
 {
-  if (plan->pace == PACE_EXPLICIT) return 1; /* at the limit of stability, a trend would only swing */
-  return plan->cruising ? Caution * PetscClipInterval(quality / plan->quality, LeastTrend, 1) : Caution;
+  return before > quality ? PetscMax(quality / before, LeastTrend) : 1;
 }
 
-/* The factor on the most that a step may grow. The first one is often far too short. */
-PetscReal PlanStride(const Plan *plan)
+/*
+  The factor on the adaptor's next step, after an attempt of this quality. A has expired if the next step with it would
+  cover less time for its cost than its steps have on average, with A's own cost counted.
+*/
+PetscReal PlanCaution(Plan *plan, PetscReal quality, PetscBool accepted)
 {
-  return plan->cruising || plan->attempts[PACE_EXPONENTIAL] >= LEAPS ? 1 : Leap;
+  const Cycle    *c     = &plan->cycle;
+  const PetscReal cost  = plan->last_cost[PACE_EXPONENTIAL];
+  const PetscReal trend = accepted ? Trend(quality, c->steps ? plan->quality : c->earlier) : 1;
+  const PetscReal aged  = accepted && !c->steps && plan->decay > 0 ? PetscMin(trend, plan->decay) : trend;
+
+  if (plan->pace == PACE_EXPLICIT) return 1; /* at the limit of stability, a trend would only swing */
+  if (!plan->cruising) return Caution;
+  if (plan->gain < LeastGain) return Caution * trend;
+  if (accepted)
+    plan->expired = (PetscBool)(aged * quality * ((c->steps + 1) * cost + plan->renewal) < (c->time + quality) * cost);
+  else plan->expired = (PetscBool)(c->steps && plan->renewal < 2 * cost);
+  return Caution * (!plan->expired ? aged : c->steps ? 1 : trend);
+}
+
+/* The factor on the most that the step h may grow. The first one is often far too short; `brief` is short for any run. */
+PetscReal PlanStride(const Plan *plan, PetscReal h, PetscReal brief)
+{
+  if (plan->cruising) return 1;
+  return PetscMax(plan->attempts[PACE_EXPONENTIAL] < LEAPS ? Leap : 1, brief / (Leap * h));
 }
 
 /* The cost of a unit of time */
@@ -162,33 +219,44 @@ static PetscReal Rate(const Plan *plan, Pace pace)
   return plan->time[pace] > 0 ? plan->cost[pace] / plan->time[pace] : PETSC_MAX_REAL;
 }
 
-static Pace Change(Plan *plan, Pace pace, PetscReal cost, PetscReal h)
+static Pace Change(Plan *plan, Pace pace)
 {
   plan->changes += pace == PACE_EXPONENTIAL;
-  plan->in_pace     = 0;
-  plan->cost[pace]  = cost;
-  plan->time[pace]  = h;
-  plan->trial       = TRIAL_NONE;
-  return plan->pace = pace;
+  plan->cost[pace] = plan->time[pace] = 0;
+  plan->trial                         = TRIAL_NONE;
+  plan->cycle                         = (Cycle){0};
+  plan->handed                        = pace == PACE_EXPONENTIAL ? plan->quality : 0;
+  return plan->pace                   = pace;
 }
 
+/* An explicit step beyond the limit of stability would fill the solution with noise as large as the tolerance */
+PetscReal PlanLongestStep(const Plan *plan, const Situation *s)
+{
+  return plan->pace == PACE_EXPLICIT && plan->force != FORCE_EXPLICIT && s->radius > 0 ? Stability / s->radius
+                                                                                       : PETSC_MAX_REAL;
+}
+
+/* Each pace is judged by the last error of the one in use, and by the ratio of their steps when they last changed */
 Pace PlanPace(Plan *plan, const Situation *s)
 {
-  const PetscReal margin = PetscPowRealInt(Hysteresis, 1 + plan->changes), exponential = Rate(plan, PACE_EXPONENTIAL);
+  const PetscReal margin = PetscPowRealInt(Hysteresis, plan->changes);
+  const PetscReal cost =
+      plan->last_cost[PACE_EXPONENTIAL] + plan->renewal * plan->renewals / (plan->attempts[PACE_EXPONENTIAL] + 1);
 
   if (!s->may_be_explicit) return plan->pace = PACE_EXPONENTIAL;
   if (plan->force == FORCE_EXPLICIT) return plan->pace = PACE_EXPLICIT;
+  if (s->rejections > PATIENCE && plan->pace == PACE_EXPLICIT) return Change(plan, PACE_EXPONENTIAL);
+  if (s->rejections || !plan->time[plan->pace]) return plan->pace;
   if (plan->pace == PACE_EXPONENTIAL) {
-    const PetscReal h = PetscMin(Accuracy * plan->quality, Stability / s->radius);
+    const PetscReal h = PetscMin(plan->quality / plan->advantage, Stability / s->radius);
 
-    if (s->rejections || !plan->time[PACE_EXPONENTIAL] || plan->quality > Growing * s->h) return plan->pace;
-    if (margin * s->explicit_cost / h < plan->last_cost[PACE_EXPONENTIAL] / PetscMax(plan->quality, s->h) &&
-        margin * s->explicit_cost / h < exponential)
-      return Change(plan, PACE_EXPLICIT, s->explicit_cost, h);
-  } else if (Rate(plan, PACE_EXPLICIT) > exponential ||
-             (2 * s->h * s->radius > Stability &&
-              plan->in_pace > ldexp(Retry, (int)plan->changes) * plan->last_cost[PACE_EXPONENTIAL]))
-    return Change(plan, PACE_EXPONENTIAL, 0, 0);
+    if (plan->quality > Growing * s->h && s->h * s->radius > Stability) return plan->pace;
+    if (Hysteresis * margin * s->explicit_cost / h < PetscMin(cost / plan->quality, Rate(plan, PACE_EXPONENTIAL)) ||
+        (s->h * s->radius < Stability && !plan->cruising))
+      return Change(plan, PACE_EXPLICIT);
+  } else if (s->explicit_cost / PetscMin(plan->quality, PlanLongestStep(plan, s)) >
+             margin * cost / (plan->advantage * plan->quality))
+    return Change(plan, PACE_EXPONENTIAL);
   return plan->pace;
 }
 

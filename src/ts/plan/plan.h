@@ -29,6 +29,13 @@ typedef struct {
 
 typedef enum { TRIAL_NONE, TRIAL_TAKEN, TRIAL_RENEWAL, TRIAL_SOURCE, TRIAL_LOST } Trial;
 
+/* The qualities of the steps with one A */
+typedef struct {
+  PetscInt  steps;
+  PetscReal first, time;     /* of the first, and of all together */
+  PetscReal before, earlier; /* of the last and of the first with the A before, or 0 */
+} Cycle;
+
 /* Tests force bad plans */
 typedef enum { FORCE_NOTHING, FORCE_NEVER_RENEW, FORCE_ALWAYS_RENEW, FORCE_EXPLICIT } Force;
 
@@ -47,10 +54,16 @@ typedef struct {
   PetscReal missing;         /* the missing stiffness that the last step left, over its length */
   PetscInt  renewals;
 
+  Cycle     cycle;
+  PetscReal renewal; /* as in the last situation */
+  PetscReal gain,
+      decay; /* the usual factors on the quality of the first and the second step with a new A; 0 if unknown */
+  PetscBool expired;
+
   Pace      pace;
   PetscReal cost[PACES], time[PACES]; /* fading sums */
-  PetscReal in_pace;                  /* the cost since the last change */
-  PetscReal last_cost[PACES];         /* of an attempt */
+  PetscReal advantage, handed; /* the exponential quality over the explicit one; that one, until they are compared */
+  PetscReal last_cost[PACES];  /* of an attempt */
   PetscInt  changes, attempts[PACES];
   PetscReal predicted, counted; /* of all attempts */
 } Plan;
@@ -58,8 +71,9 @@ typedef struct {
 void      PlanReset(Plan *plan);
 Remedy    PlanOperator(Plan *plan, const Situation *s, const Linearization *A);
 void      PlanTaken(Plan *plan, Remedy remedy, PetscBool planned, PetscBool changed);
-PetscReal PlanCaution(const Plan *plan, PetscReal quality);
-PetscReal PlanStride(const Plan *plan);
+PetscReal PlanCaution(Plan *plan, PetscReal quality, PetscBool accepted);
+PetscReal PlanStride(const Plan *plan, PetscReal h, PetscReal brief);
+PetscReal PlanLongestStep(const Plan *plan, const Situation *s);
 Pace      PlanPace(Plan *plan, const Situation *s);
 void      PlanLearn(Plan *plan, const Outcome *outcome);
 PetscReal PlanHorizon(const Situation *s);

@@ -111,15 +111,20 @@ static PetscErrorCode CallSecondOrder(Problem *p, PetscReal t, Vec y, Vec ydot, 
 /* r = R(t, u, udot); udot = NULL is zero. Backward in time, R is turned so that M keeps its sign. */
 PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
 {
-  Vec x, v, y = p->shown[2] ? p->shown[2] : r;
+  TSIFunctionFn *implicit;
+  Vec            x, v, y = p->shown[2] ? p->shown[2] : r;
 
   PetscFunctionBegin;
+  PetscCall(DMTSGetIFunction(p->ts->dm, &implicit, NULL));
   PetscCall(ProblemAnnounce(p, PETSC_FALSE, &t));
   p->disturbed = PETSC_TRUE;
   PetscCall(ProblemShowRate(p, u, udot, &v));
   PetscCall(ProblemShow(p, 0, u, &x));
   if (p->second) PetscCall(CallSecondOrder(p, p->direction * t, u, udot, x, v, r));
-  else PetscCall(TSComputeIFunction(p->ts, p->direction * t, x, v, y, PETSC_FALSE));
+  else if (implicit || udot) PetscCall(TSComputeIFunction(p->ts, p->direction * t, x, v, y, PETSC_FALSE));
+  else { /* without a pass over zeros */ PetscCall(TSComputeRHSFunction(p->ts, p->direction * t, x, y));
+    PetscCall(VecScale(y, -1));
+  }
   if (y != r && !p->second) PetscCall(ProblemImport(p, y, 0, p->direction, r));
   if (p->idle) PetscCall(Hold(p, p->idle, PETSC_TRUE, u, r));
   if (p->anchor) PetscCall(Hold(p, p->anchor, PETSC_FALSE, u, r));

@@ -60,7 +60,7 @@ PetscErrorCode ProblemMiss(Problem *p, Point at, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(ProblemRelativeSize(p, x, &size));
-  PetscCall(MatMult(p->A, x, p->work[2]));
+  PetscCall(SparseMultiply(p->A, x, p->work[2]));
   if (size > 0 && size <= PETSC_MAX_REAL) PetscCall(Compare(p, at, x, p->work[2], size, p->curved, y));
   else PetscCall(VecZeroEntries(y));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -8,7 +8,7 @@ static const PetscReal LeastIncrement = 256 * PETSC_MACHINE_EPSILON; /* of t */
 static PetscErrorCode SubtractMass(Problem *p, Vec v, Vec r)
 {
   PetscFunctionBegin;
-  PetscCall(MatMult(p->M, v, p->rates.work[0]));
+  PetscCall(SparseMultiply(p->M, v, p->rates.work[0]));
   PetscCall(VecAXPY(r, -1, p->rates.work[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -130,6 +130,26 @@ PetscErrorCode ProblemSetProbe(Problem *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Tolerances become sizes, for the scaling S or NULL. Returns whether any is far from the old one. */
+EXPRK_KERNEL static int Resize(PetscInt n, PetscReal largest, PetscReal rtol, const PetscScalar S[],
+                               const PetscScalar old[], PetscScalar next[])
+{
+  const PetscReal inverse = 1 / rtol;
+  int64_t         drifted = 0;
+
+  for (PetscInt i = 0; i < n; i++) next[i] *= inverse;
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal whole = S ? largest / PetscRealPart(S[i]) : largest, tolerated = PetscRealPart(next[i]);
+    const PetscReal none = NoTolerance * whole, size = tolerated > 0 ? tolerated : none;
+
+    next[i] = PetscMin(size, whole);
+  }
+  for (PetscInt i = 0; i < n; i++)
+    drifted |= (PetscRealPart(next[i]) > Drift * PetscRealPart(old[i])) |
+               (PetscRealPart(old[i]) > Drift * PetscRealPart(next[i]));
+  return drifted != 0;
+}
+
 /*
   Sets the sizes for the state at the start of the step, whose weights are given. An unknown is as large as its class,
   unless its tolerance says that less matters.
@@ -155,14 +175,7 @@ PetscErrorCode ProblemMeasure(Problem *p, const Weights *weights, PetscReal h)
   PetscCall(VecGetLocalSize(p->u, &n));
   PetscCall(ExprkGetArrays(2, v, a));
   PetscCall(VecGetArray(p->work[0], &next));
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal whole = a[1] ? p->size / PetscRealPart(a[1][i]) : p->size, old = PetscRealPart(a[0][i]);
-    const PetscReal size =
-        PetscRealPart(next[i]) > 0 ? PetscMin(whole, PetscRealPart(next[i]) / rtol) : NoTolerance * whole;
-
-    drifted |= size > Drift * old || old > Drift * size;
-    next[i] = size;
-  }
+  drifted |= Resize(n, p->size, rtol, a[1], a[0], next);
   PetscCall(VecRestoreArray(p->work[0], &next));
   PetscCall(ExprkRestoreArrays(2, v, a));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &drifted, 1, MPI_INT, MPI_LOR, ProblemComm(p)));

@@ -37,7 +37,7 @@ static PetscErrorCode Multiplies(Problem *p, Point at, PetscReal rate, PetscBool
 
   PetscFunctionBegin;
   PetscCall(ProblemCall(p, at.t, at.u, udot, defect));
-  if (p->M) PetscCall(MatMult(p->M, udot, Mudot = p->work[2]));
+  if (p->M) PetscCall(SparseMultiply(p->M, udot, Mudot = p->work[2]));
   PetscCall(ExprkCombine(defect, 3, (PetscScalar[3]){1, -at.sign, -1}, (Vec[3]){defect, at.r, Mudot}));
   PetscCall(ProblemWithin(p, defect, Agreement * rate, p->M ? p->M_sums : p->sizes, at.r, 1, holds));
   if (*holds) PetscFunctionReturn(PETSC_SUCCESS);
@@ -59,9 +59,31 @@ static PetscErrorCode HasFixedMass(Problem *p, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The step's own u', on whose sign M may depend, and on top of it the probe, so that every row is tried */
+static PetscErrorCode SetRate(Problem *p, Vec u, PetscReal h, PetscReal rate, Vec udot)
+{
+  const Vec          v[3] = {u, p->u, p->z};
+  const PetscScalar *a[3];
+  PetscScalar       *out;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(u, &n));
+  PetscCall(ExprkGetArrays(3, v, a));
+  PetscCall(VecGetArrayWrite(udot, &out));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscScalar own = (a[0][i] - a[1][i]) * (1 / h);
+
+    out[i] = own + (PetscRealPart(own) * PetscRealPart(a[2][i]) < 0 ? -rate : rate) * a[2][i];
+  }
+  PetscCall(VecRestoreArrayWrite(udot, &out));
+  PetscCall(ExprkRestoreArrays(3, v, a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
-  Whether M still multiplies u' at the point: the probe, and the step's own, whose sign and size M may depend on. The first
-  is the largest that the run has seen, since the rounding of terms within f does not shrink with the solution or its speed.
+  Whether M still multiplies u' at the point. The u' is the largest that the run has seen, since the rounding of terms
+  within f does not shrink with the solution or its speed.
 */
 PetscErrorCode ProblemCheckMass(Problem *p, Point at, PetscReal h, PetscBool *holds)
 {
@@ -72,10 +94,7 @@ PetscErrorCode ProblemCheckMass(Problem *p, Point at, PetscReal h, PetscBool *ho
   PetscCall(HasFixedMass(p, &fixed));
   if (!fixed) PetscFunctionReturn(PETSC_SUCCESS);
   p->rate = PetscMax(p->rate, p->size / h);
-  PetscCall(ExprkCombine(p->work[0], 1, (PetscScalar[]){p->rate / p->size}, &p->z));
-  PetscCall(Multiplies(p, at, p->rate / p->size, holds));
-  if (!*holds || at.u == p->u) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ExprkCombine(p->work[0], 2, (PetscScalar[2]){1 / h, -1 / h}, (Vec[2]){at.u, p->u}));
+  PetscCall(SetRate(p, at.u, h, p->rate / p->size, p->work[0]));
   PetscCall(Multiplies(p, at, p->rate / p->size, holds));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -105,7 +124,7 @@ PetscErrorCode ProblemCheckMassBetween(Problem *p, Point end, PetscInt n, Vec m[
   PetscFunctionBegin;
   *part = 1;
   PetscCall(HasFixedMass(p, &fixed));
-  if (fixed) PetscCall(p->M ? MatMult(p->M, p->z, last) : VecCopy(p->z, last));
+  if (fixed) PetscCall(p->M ? SparseMultiply(p->M, p->z, last) : VecCopy(p->z, last));
   else {
     PetscCall(Inertia(p, end, 0, rate, last));
     PetscCall(Inertia(p, end, 1, rate, next));
@@ -169,7 +188,7 @@ PetscErrorCode ProblemMassMisfit(Problem *p, Point at, PetscReal h, PetscReal *m
   PetscCall(VecWAXPY(p->work[0], step, p->z, at.v));
   PetscCall(ProblemResidualNear(p, at.t, at.u, p->work[0], p->work[1]));
   PetscCall(VecAXPY(p->work[1], -at.sign, at.r));
-  PetscCall(MatMult(p->M, p->z, p->work[0]));
+  PetscCall(SparseMultiply(p->M, p->z, p->work[0]));
   PetscCall(VecAbs(p->work[0]));
   PetscCall(VecAXPY(p->work[0], 0.1, p->M_sums)); /* a row may cancel on the probe */
   PetscCall(ExprkDivide(p->work[1], p->work[1], p->work[0]));

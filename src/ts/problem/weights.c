@@ -9,6 +9,7 @@
 
 enum { BITS = 4, BINS = 2200 / BITS, GAP = 5 }; /* a bin spans a factor 2^BITS; GAP empty bins part two classes */
 enum { LEAST_SPAN = 2, MOST_SHIFT = 400 };      /* bins that share a scale; bits, so that squares stay finite */
+enum { TILE = 256, LANES = 8 };                 /* unknowns that are weighed at once */
 static const PetscReal Resolved = 1e-11; /* the part of its largest unknown to which a Krylov method can be held */
 static const PetscReal Drift    = 100;   /* the factor by which a scaling may be off before it is changed */
 static const PetscReal Gathering =
@@ -91,18 +92,53 @@ PetscErrorCode ProblemUpdateTolerances(Problem *p)
 
 #define ToleranceVectors(p) (p)->atol ? (p)->atol : (p)->ts->vatol, (p)->rtol ? (p)->rtol : (p)->ts->vrtol
 
-static inline PetscReal Tolerance(const PetscReal scalars[2], const PetscScalar *const vectors[2], PetscInt i,
-                                  PetscReal size)
+/* Sizes become tolerances, for the n unknowns from `first` on */
+EXPRK_KERNEL static void Tolerate(const Problem *p, const PetscScalar *const vectors[2], PetscInt first, PetscInt n,
+                                  PetscReal w[])
 {
-  return (vectors[0] ? PetscRealPart(vectors[0][i]) : scalars[0]) +
-         (vectors[1] ? PetscRealPart(vectors[1][i]) : scalars[1]) * size;
+  const PetscScalar *atols = vectors[0], *rtols = vectors[1];
+  const PetscReal    atol = p->ts->atol, rtol = p->ts->rtol;
+
+  for (PetscInt i = 0; i < n; i++)
+    w[i] = (atols ? PetscRealPart(atols[first + i]) : atol) + (rtols ? PetscRealPart(rtols[first + i]) : rtol) * w[i];
+}
+
+/* Adds the squares of numbers that are not negative to sum, and raises largest. Both are kept in lanes, for speed. */
+EXPRK_KERNEL static void Tally(PetscInt n, PetscReal x[TILE], PetscReal *sum, PetscReal *largest)
+{
+  PetscReal sums[LANES] = {0}, most[LANES] = {0};
+
+  while (n % LANES) x[n++] = 0;
+  for (PetscInt i = 0; i < n; i += LANES)
+    for (int l = 0; l < LANES && sum; l++) sums[l] += x[i + l] * x[i + l];
+  for (PetscInt i = 0; i < n; i += LANES)
+    for (int l = 0; l < LANES && largest; l++) most[l] = x[i + l] > most[l] ? x[i + l] : most[l];
+  for (int l = 0; l < LANES; l++) {
+    if (sum) *sum += sums[l];
+    if (largest) *largest = PetscMax(*largest, most[l]);
+  }
+}
+
+/* x = 1 / w, and 0 for an unknown that does not count, as in TSErrorWeightedNorm(); returns how many do */
+EXPRK_KERNEL static PetscReal Invert(PetscInt n, const PetscReal w[], PetscReal x[])
+{
+  int64_t count = 0;
+
+  for (PetscInt i = 0; i < n; i++) {
+    const int64_t counts = !(w[i] <= 0);
+
+    x[i] = counts ? w[i] : INFINITY;
+    count += counts;
+  }
+  for (PetscInt i = 0; i < n; i++) x[i] = 1 / x[i];
+  return (PetscReal)count;
 }
 
 /* w = atol + rtol |u| */
 PetscErrorCode ProblemTolerances(Problem *p, Vec u, Vec w)
 {
-  const Vec          v[3]       = {ToleranceVectors(p), u};
-  const PetscReal    scalars[2] = {p->ts->atol, p->ts->rtol};
+  const Vec v[3] = {ToleranceVectors(p), u};
+
   const PetscScalar *a[3];
   PetscScalar       *out;
   PetscInt           n;
@@ -111,7 +147,14 @@ PetscErrorCode ProblemTolerances(Problem *p, Vec u, Vec w)
   PetscCall(VecGetLocalSize(u, &n));
   PetscCall(VecGetArrayWrite(w, &out));
   PetscCall(ExprkGetArrays(3, v, a));
-  for (PetscInt i = 0; i < n; i++) out[i] = Tolerance(scalars, a, i, PetscAbsScalar(a[2][i]));
+  for (PetscInt first = 0; first < n; first += TILE) {
+    const PetscInt m = PetscMin(TILE, n - first);
+    PetscReal      tile[TILE];
+
+    for (PetscInt i = 0; i < m; i++) tile[i] = PetscAbsScalar(a[2][first + i]);
+    Tolerate(p, a, first, m, tile);
+    for (PetscInt i = 0; i < m; i++) out[first + i] = tile[i];
+  }
   PetscCall(ExprkRestoreArrays(3, v, a));
   PetscCall(VecRestoreArrayWrite(w, &out));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -123,9 +166,9 @@ PetscErrorCode ProblemTolerances(Problem *p, Vec u, Vec w)
 */
 PetscErrorCode ProblemDistance(Problem *p, Vec x, Vec y, NormType type, PetscReal *distance)
 {
-  const Vec          v[5]       = {ToleranceVectors(p), x, y, p->multipliers};
-  const PetscReal    impulse    = PetscMin(1, p->h * p->drive / Felt);
-  const PetscReal    scalars[2] = {p->ts->atol, p->ts->rtol}, ignored = p->ts->adapt->ignore_max;
+  const Vec          v[5]    = {ToleranceVectors(p), x, y, p->multipliers};
+  const PetscReal    impulse = PetscMin(1, p->h * p->drive / Felt);
+  const PetscReal    ignored = p->ts->adapt->ignore_max;
   const PetscScalar *a[5];
   PetscReal          sum = 0, count = 0, largest = 0, sums[2];
   PetscInt           n;
@@ -133,15 +176,19 @@ PetscErrorCode ProblemDistance(Problem *p, Vec x, Vec y, NormType type, PetscRea
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(x, &n));
   PetscCall(ExprkGetArrays(5, v, a));
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal left = PetscAbsScalar(a[2][i]), right = PetscAbsScalar(a[3][i]);
-    const PetscReal w     = Tolerance(scalars, a, i, PetscMax(left, right));
-    const PetscReal error = (a[4] && a[4][i] != 0 ? impulse : 1) * PetscAbsScalar(a[2][i] - a[3][i]) / w;
+  for (PetscInt first = 0; first < n; first += TILE) {
+    const PetscInt     m    = PetscMin(TILE, n - first);
+    const PetscScalar *left = a[2] + first, *right = a[3] + first;
+    PetscReal          w[TILE], errors[TILE];
 
-    if (w <= 0 || PetscMin(left, right) < ignored) continue;
-    sum += error * error;
-    count += 1;
-    largest = PetscMax(largest, error);
+    for (PetscInt i = 0; i < m; i++) w[i] = PetscMax(PetscAbsScalar(left[i]), PetscAbsScalar(right[i]));
+    Tolerate(p, a, first, m, w);
+    for (PetscInt i = 0; i < m && ignored > 0; i++)
+      if (PetscMin(PetscAbsScalar(left[i]), PetscAbsScalar(right[i])) < ignored) w[i] = 0;
+    count += Invert(m, w, errors);
+    for (PetscInt i = 0; i < m; i++) errors[i] *= PetscAbsScalar(left[i] - right[i]);
+    for (PetscInt i = 0; i < m && a[4]; i++) errors[i] *= a[4][first + i] != 0 ? impulse : 1;
+    Tally(m, errors, &sum, type == NORM_INFINITY ? &largest : NULL);
   }
   PetscCall(ExprkRestoreArrays(5, v, a));
   PetscCallMPI(MPI_Allreduce(((PetscReal[2]){sum, count}), sums, 2, MPIU_REAL, MPIU_SUM, ProblemComm(p)));
@@ -214,8 +261,8 @@ static PetscErrorCode Drifted(Problem *p, Vec u, PetscBool *drifted)
 
 PetscErrorCode ProblemWeigh(Problem *p, Vec u, Weights *weights)
 {
-  const Vec          v[4]       = {ToleranceVectors(p), u, p->S};
-  const PetscReal    scalars[2] = {p->ts->atol, p->ts->rtol};
+  const Vec v[4] = {ToleranceVectors(p), u, p->S};
+
   const PetscScalar *a[4];
   PetscReal          square = 0, count = 0, inverse = 0, size = 0, loosest = 0, tightest = 0, sums[3], largest[3];
   PetscInt           n;
@@ -223,17 +270,18 @@ PetscErrorCode ProblemWeigh(Problem *p, Vec u, Weights *weights)
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(u, &n));
   PetscCall(ExprkGetArrays(4, v, a));
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal s = a[3] ? PetscRealPart(a[3][i]) : 1, x = s * PetscAbsScalar(a[2][i]);
-    const PetscReal w = s * Tolerance(scalars, a, i, PetscAbsScalar(a[2][i])), reciprocal = 1 / w;
+  for (PetscInt first = 0; first < n; first += TILE) {
+    const PetscInt m = PetscMin(TILE, n - first);
+    PetscReal      x[TILE], w[TILE];
 
-    square += x * x;
-    size = PetscMax(size, x);
-    if (!(w > 0)) continue; /* as in TSErrorWeightedNorm() */
-    count += 1;
-    inverse += reciprocal * reciprocal;
-    loosest  = PetscMax(loosest, w);
-    tightest = PetscMax(tightest, reciprocal);
+    for (PetscInt i = 0; i < m; i++) w[i] = x[i] = PetscAbsScalar(a[2][first + i]);
+    Tolerate(p, a, first, m, w);
+    for (PetscInt i = 0; i < m && a[3]; i++)
+      x[i] *= PetscRealPart(a[3][first + i]), w[i] *= PetscRealPart(a[3][first + i]);
+    Tally(m, x, &square, &size);
+    Tally(m, w, NULL, &loosest);
+    count += Invert(m, w, x);
+    Tally(m, x, &inverse, &tightest);
   }
   PetscCall(ExprkRestoreArrays(4, v, a));
   PetscCallMPI(MPI_Allreduce(((PetscReal[3]){square, count, inverse}), sums, 3, MPIU_REAL, MPIU_SUM, ProblemComm(p)));

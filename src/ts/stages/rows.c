@@ -57,14 +57,23 @@ static PetscErrorCode Request(Stages *s, const PhiRequest *request, PetscBool *o
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Evaluates a combination, at theta times its times, into the vectors U[row]: from u if `base`, else on top of them */
-PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, PetscBool base, PetscReal theta, Vec U[],
+/*
+  Evaluates a combination, at theta times its times, into the vectors U[row]: on top of `base`, or for NULL of
+  themselves. On top of u, it includes the terms that every row has; on top of another row, it is an error estimate.
+*/
+PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec base, PetscReal theta, Vec U[],
                               PetscBool *ok)
 {
   PetscReal  t[SCHEME_MAX_ROWS], atol[SCHEME_MAX_ROWS];
   Vec        x[SCHEME_MAX_ROWS];
   PetscInt   output[SCHEME_MAX_ROWS] = {0};
-  PhiRequest request                 = {.t = t, .x = x, .atol = atol, .rtol = 1, .rigor = PHI_EARLY};
+  PhiRequest request                 = {.t        = t,
+                                        .x        = x,
+                                        .atol     = atol,
+                                        .rtol     = 1,
+                                        .rigor    = PHI_EARLY,
+                                        .optional = (PetscBool)(s->tentative && s->state == STAGES_GOING && s->done >= 0),
+                                        .sized    = (PetscBool)(base && base != s->U[0])};
 
   PetscFunctionBegin;
   *ok = PETSC_TRUE;
@@ -86,12 +95,12 @@ PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, PetscBo
     request.rigor = PetscMax(request.rigor, s->demands[row].rigor);
   }
   if (!request.n) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Gather(s, combination, base, &request));
+  PetscCall(Gather(s, combination, (PetscBool)(base == s->U[0]), &request));
   PetscCall(Request(s, &request, ok));
   for (PetscInt i = 0; i < combination->n && *ok; i++) {
     Vec row = U[combination->rows[i]];
 
-    if (row && base) PetscCall(VecWAXPY(row, 1, x[output[i]], s->U[0]));
+    if (row && base) PetscCall(VecWAXPY(row, 1, x[output[i]], base));
     else if (row) PetscCall(VecAXPY(row, 1, x[output[i]]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

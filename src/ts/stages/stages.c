@@ -97,7 +97,7 @@ static PetscErrorCode EvaluateStage(Stages *s, PetscInt i)
   if (i == scheme->farthest && p->varying) PetscCall(VecCopy(p->rates.last, p->rates.end));
   if (i == scheme->tableau.stages || scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(p->work[0], -1, s->U[0], s->U[i]));
-  PetscCall(MatMult(p->A, p->work[0], p->work[1]));
+  PetscCall(SparseMultiply(p->A, p->work[0], p->work[1]));
   PetscCall(ExprkCombine(s->D[i], scheme->tableau.rosenbrock ? 4 : 3, c, (Vec[4]){r, p->F, p->work[1], s->dfdt}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -111,6 +111,29 @@ PetscErrorCode StagesBegin(Stages *s)
   s->end.r   = NULL;
   s->whole   = (PetscBool)(s->scheme->plain && (s->whole || s->scheme->classical));
   if (s->scheme->tableau.rosenbrock) PetscCall(ProblemTimeDerivative(s->problem, s->h, s->dfdt));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the solution is to be the embedded one plus their difference, which is small and so soon evaluated */
+static PetscBool Corrects(const Stages *s)
+{
+  const Scheme   scheme = s->scheme;
+  const PetscInt row = scheme->tableau.stages, last = scheme->last[row];
+
+  return (PetscBool)(s->embedded && !s->whole && scheme->plain && last >= 0 && scheme->last[row + 1] < last &&
+                     scheme->combinations[last].n == 1);
+}
+
+static PetscErrorCode Correct(Stages *s, PetscBool *ok)
+{
+  const Scheme   scheme = s->scheme;
+  const PetscInt row = scheme->tableau.stages, embedded = scheme->last[row + 1];
+  Combination    difference = scheme->combinations[scheme->last[row]];
+
+  PetscFunctionBegin;
+  for (PetscInt k = 1; k <= PHI_MAX_INDEX && embedded >= 0; k++)
+    for (PetscInt j = 1; j < row; j++) difference.beta[k][j] -= scheme->combinations[embedded].beta[k][j];
+  PetscCall(StagesEvaluate(s, &difference, StagesEmbedded(s), 1, s->U, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -130,10 +153,13 @@ PetscErrorCode StagesAdvance(Stages *s)
   PetscFunctionBegin;
   for (PetscInt row = 1; row < scheme->rows; row++) {
     U[row] = row <= stages || s->embedded ? s->U[row] : NULL;
+    if (row == stages && Corrects(s)) continue;
     if (!s->whole || scheme->last[row] < 0) first.rows[first.n] = row, first.times[first.n++] = scheme->c[row];
   }
-  PetscCall(StagesEvaluate(s, index < 0 ? &first : &scheme->combinations[index], (PetscBool)(index < 0 || s->whole), 1,
-                           U, &ok));
+  if (index == scheme->last[stages] && Corrects(s)) PetscCall(Correct(s, &ok));
+  else
+    PetscCall(StagesEvaluate(s, index < 0 ? &first : &scheme->combinations[index],
+                             index < 0 || s->whole ? s->U[0] : NULL, 1, U, &ok));
   if (!ok) {
     s->state = STAGES_FAILED;
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -180,10 +206,9 @@ PetscErrorCode StagesDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *o
   PetscFunctionBegin;
   U[row] = u;
   *ok    = PETSC_TRUE;
-  if (!whole)
-    PetscCall(StagesEvaluate(s, &(Combination){.n = 1, .rows = {row}, .times = {1}}, PETSC_TRUE, theta, U, ok));
+  if (!whole) PetscCall(StagesEvaluate(s, &(Combination){.n = 1, .rows = {row}, .times = {1}}, s->U[0], theta, U, ok));
   for (PetscInt index = 0; index < scheme->ncombinations && *ok; index++)
-    PetscCall(StagesEvaluate(s, &scheme->combinations[index], whole, theta, U, ok));
+    PetscCall(StagesEvaluate(s, &scheme->combinations[index], whole ? s->U[0] : NULL, theta, U, ok));
   PetscCall(ProblemKeepNullMode(s->problem, u));
   if (!s->resting) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAXPY(u, -1, s->U[0]));

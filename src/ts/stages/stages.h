@@ -26,8 +26,9 @@ typedef struct {
   /* Set for each attempt */
   Scheme    scheme;
   PetscReal h;
-  PetscBool embedded; /* the embedded solution is wanted */
-  PetscBool whole;    /* each request is a whole row, rather than the term in F apart from those in D */
+  PetscBool embedded;  /* the embedded solution is wanted */
+  PetscBool whole;     /* each request is a whole row, rather than the term in F apart from those in D */
+  PetscBool tentative; /* the step is a guess, and may be given up if g is hard to integrate */
   Demand    demands[SCHEME_MAX_ROWS];
 
   /* Row 0 holds u. D_i doubles as the output of requests until stage i is evaluated. */
@@ -56,7 +57,7 @@ PetscErrorCode StagesFindUndefined(Stages *s, PetscInt *stage);
 PetscErrorCode StagesDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *ok);
 
 /* rows.c */
-PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, PetscBool base, PetscReal theta, Vec U[],
+PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec base, PetscReal theta, Vec U[],
                               PetscBool *ok);
 PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, Vec x, PetscBool *ok);
 

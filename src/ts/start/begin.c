@@ -1,6 +1,8 @@
 /* The start of a step: its state, and f there */
 #include "ts/start/start.h"
 
+static const PetscReal Harmless = 1e-12; /* a violation of the constraints that no Newton step is taken for */
+
 /* F, and the weights of the state. `valid` is a state near it at which f is defined, or NULL. */
 PetscErrorCode StartEvaluate(TS ts, Vec valid, PetscBool *finite)
 {
@@ -48,6 +50,7 @@ PetscErrorCode ExpRKBegin(TS ts, PetscReal t, Vec u)
   Problem  *p = &e->problem;
   Vec      *U = e->stages.U, before = p->u;
   PetscBool finite, known           = p->mass_known;
+  PetscReal violation = 1;
 
   PetscFunctionBegin;
   PetscCall(u ? VecCopy(u, U[1]) : ProblemGetState(p, U[1]));
@@ -74,7 +77,9 @@ PetscErrorCode ExpRKBegin(TS ts, PetscReal t, Vec u)
   }
   PetscCall(StartMeasure(ts));
   /* A row that has gained mass must not be enforced as a constraint */
-  if (p->mass_known && p->algebraic) PetscCall(ProblemCheckMass(p, ProblemStart(p), ts->time_step, &known));
+  if (known && p->algebraic && p->A) PetscCall(ProblemViolation(p, &violation));
+  if (known && p->algebraic && (e->restart || violation > Harmless))
+    PetscCall(ProblemCheckMass(p, ProblemStart(p), ts->time_step, &known));
   if (known && !(p->idle && e->restart)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProblemFindMass(p, ts->time_step));
   PetscCall(ProblemUpdateTolerances(p));

@@ -7,6 +7,7 @@ static const PetscReal Bearable  = 1e-8;  /* if Newton's method gets no further 
 static const PetscReal Broken    = 10;    /* tolerances: more than a step leaves, so the equation has changed */
 static const PetscReal FixedLeft = 1e-7;  /* what stands for the tolerance with fixed steps */
 static const PetscReal Stride    = 1e-2;  /* with index 2, more than even a scheme of low order leaves */
+static const PetscReal Fast      = 1e-2;  /* the fall of the violation in a step */
 enum { MOST_NEWTON_STEPS = 50, MOST_HALVINGS = 10 };
 
 /* The jump is the limit of a short step. Its time is this part of the fastest rate's, and its error the square of that. */
@@ -23,7 +24,7 @@ static PetscErrorCode Relinearize(TS ts)
 }
 
 /* One damped Newton step; the violation is left as it is if none lowers it */
-static PetscErrorCode NewtonStep(TS ts, PetscReal *violation, PetscBool *lowered)
+static PetscErrorCode DampedStep(TS ts, PetscReal *violation, PetscBool *lowered)
 {
   TS_ExpRK *e    = (TS_ExpRK *)ts->data;
   Problem  *p    = &e->problem;
@@ -44,8 +45,24 @@ static PetscErrorCode NewtonStep(TS ts, PetscReal *violation, PetscBool *lowered
                       (double)after));
   if (!*lowered) PetscCall(VecCopy(from, p->u));
   if (!*lowered) PetscCall(StartEvaluate(ts, NULL, &finite));
+  if (*lowered) *violation = after;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The factors serve further steps for as long as those converge fast */
+static PetscErrorCode NewtonStep(TS ts, PetscReal *violation, PetscBool *lowered)
+{
+  PetscReal before  = *violation;
+  PetscBool further = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  PetscCall(DampedStep(ts, violation, lowered));
+  while (*lowered && further && *violation > Met && *violation < Fast * before) {
+    before = *violation;
+    PetscCall(DampedStep(ts, violation, &further));
+  }
   PetscCall(Relinearize(ts));
-  PetscCall(ProblemViolation(p, violation));
+  PetscCall(ProblemViolation(&((TS_ExpRK *)ts->data)->problem, violation));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

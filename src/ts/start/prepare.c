@@ -2,8 +2,11 @@
 #include "ts/start/start.h"
 
 /* Costs: of a new A in evaluations of f and in products, and of a stage in passes */
-static const PetscReal JacobianCalls = 4, JacobianProducts = 30, ColoringCalls = 10, ExplicitPasses = 8;
+static const PetscReal JacobianCalls = 4, JacobianProducts = 40, ColoringCalls = 10, ExplicitPasses = 8;
 static const PetscInt LeastExplicit = 1000; /* unknowns: below, a step costs its calls, and exact ones are worth more */
+
+static const PetscReal Shortened = 1e-3; /* of a first step, what its tries may leave */
+enum { TENTATIVE_TRIES = 3 };
 
 /* Trajectories and stage hooks count on one number of stages, and a user who has tuned the Phi object on its being used */
 static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
@@ -71,13 +74,17 @@ PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
   scheme = e->schemes[PlanPace(&e->plan, &situation)];
   if (e->named && (e->named->tableau.embedded_order || !e->check.adaptive)) scheme = e->named;
   PetscCall(StagesAllocate(&e->stages, scheme));
-  ts->time_step = situation.h = PetscMin(ts->time_step, CheckLongestStep(&e->check, scheme));
+  ts->time_step = situation.h =
+      PetscMin(ts->time_step, PetscMin(CheckLongestStep(&e->check, scheme), PlanLongestStep(&e->plan, &situation)));
   /* TS would interpolate u at the final time, and leave u' beyond it */
   if (e->problem.second && ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE && e->problem.end > e->problem.t)
     ts->time_step = situation.h = PetscMin(ts->time_step, e->problem.end - e->problem.t);
   ProblemSetEnd(&e->problem, ts->time_step);
-  e->stages.h        = ts->time_step;
-  e->stages.embedded = e->check.adaptive;
+  e->stages.h         = ts->time_step;
+  e->stages.embedded  = e->check.adaptive;
+  e->stages.tentative = (PetscBool)(e->check.adaptive && !e->plan.quality && rejections < TENTATIVE_TRIES &&
+                                    ts->adapt->dt_min < Shortened * ts->time_step &&
+                                    (ts->max_reject < 0 || 2 * rejections + 2 < ts->max_reject));
   if (scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
   if (e->problem.A && (doubt || e->restart || !e->check.adaptive || e->check.unfit || before != e->plan.pace))
     PetscCall(StartProbe(ts));

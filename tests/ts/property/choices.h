@@ -85,13 +85,13 @@ static inline void DrawAccuracy(Draw *d, Traits *is)
 
   d->manufactured = (PetscBool)Choose(d, "solution", {"manufactured", 1, 1}, {"natural", 0, 5 * (free || exact)});
   d->tolerance    = free ? pow(10, -3 - (double)Below(d, 6)) : exact ? 1e-5 : 1e-4;
-  /* The polynomial method inverts M, and its work grows with the stiffness */
+  /* The polynomial methods invert M, and their work grows with the stiffness */
   d->phi    = ChooseName(d, "phi", {PHIAUTO, 0, 5}, {PHIRATIONAL, 0, 2}, {PHIRECYCLED, 0, 2},
-                         {PHIPOLYNOMIAL, 0, 2 * (d->rows == NO_ROWS)});
+                         {PHIPOLYNOMIAL, 0, d->rows == NO_ROWS}, {PHICHEBYSHEV, 0, d->rows == NO_ROWS});
   d->scheme = ChooseName(d, "scheme", {"default", 0, 20}, {TSEXPRK4S6, 0, 1}, {TSEXPRK5S10, 0, 1}, {TSEXPRKRB43, 0, 1},
                          {TSEXPRKEPIRK4S3A, 0, 1}, {TSEXPRKRB32, 0, free && d->tolerance > 5e-7});
   /* The rounding of f must stay below the tolerance */
-  is->decades = strcmp(d->phi, PHIPOLYNOMIAL) ? fmin(8, 13 + log10(d->tolerance)) : 4;
+  is->decades = strcmp(d->phi, PHIPOLYNOMIAL) && strcmp(d->phi, PHICHEBYSHEV) ? fmin(8, 13 + log10(d->tolerance)) : 4;
   Note(d, " tolerance=%g", d->tolerance);
 }
 
