@@ -91,14 +91,13 @@ static PetscErrorCode Dispatch(Phi phi, const PhiOps *const methods[], PhiReques
   for (PetscInt tried = 1;; tried++) {
     const PetscInt      method = phi->plan.method;
     const PhiSolverType solver = phi->plan.solver;
+    const PetscReal     before = phi->counted;
 
     PetscCall(Run(phi, methods[method], request));
     if (phi->reason != PHI_DIVERGED_ITS || (request->optional && methods[method]->whole)) break;
-    PhiPlanFailed(&phi->plan, phi->outlook.h);
     /* A better solver helps only a method that solves roughly, and that only once */
-    for (PetscInt s = 0; s < SHIFT_KINDS; s++)
-      if (tried > 1 || !methods[method]->whole || ShiftGetKind(solver)->exact)
-        phi->plan.options[method][s].too_long = phi->plan.options[method][solver].too_long;
+    PhiPlanFailed(&phi->plan, phi->outlook.h, phi->counted - before,
+                  (PetscBool)(tried > 1 || !methods[method]->whole || ShiftGetKind(solver)->exact));
     phi->outlook.requests *= Harder;
     PetscCall(PhiChoose(phi));
     phi->outlook.requests /= Harder;

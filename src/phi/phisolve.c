@@ -89,10 +89,14 @@ PetscErrorCode PhiSolve(Phi phi, PetscInt p, const Vec b[], PetscInt n, const Pe
   phi->reason  = PHI_CONVERGED_TOL;
   if (request.n) {
     const PetscReal h = PhiLongestTime(&request);
+    PetscErrorCode  code;
     PetscBool       ok;
 
-    PetscCall(PhiPrepare(phi, (PhiOutlook){.h = h, .reach = h, .requests = 1 + (PetscReal)phi->requests}, NULL));
-    PetscCall(PhiEvaluate(phi, &request, &ok));
+    PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF)); /* an overflow is found afterwards, and reported */
+    code = PhiPrepare(phi, (PhiOutlook){.h = h, .reach = h, .requests = 1 + (PetscReal)phi->requests}, NULL);
+    if (!code) code = PhiEvaluate(phi, &request, &ok);
+    PetscCall(PetscFPTrapPop());
+    PetscCall(code);
   }
   PetscCall(PetscFree3(times, atol, request.x));
   for (PetscInt j = 0; j < n && phi->reason < 0; j++) PetscCall(VecSet(x[j], INFINITY));

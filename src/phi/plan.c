@@ -1,10 +1,10 @@
 /* See plan.h */
 #include "phi/plan.h"
 
-static const PetscReal Fading     = 0.85; /* of a request's weight with each later one: about a step's are remembered */
-static const PetscReal Prior      = 2;    /* requests that the bare prediction is worth */
-static const PetscReal Forgiving  = 0.88; /* of the logarithm of a bad record with each plan, since data change */
-static const PetscReal Retrying   = 1.1;  /* the growth with each plan of a time at which an option has failed */
+static const PetscReal Fading    = 0.85; /* of a request's weight with each later one: about a step's are remembered */
+static const PetscReal Prior     = 2;    /* requests that the bare prediction is worth */
+static const PetscReal Forgiving = 0.88; /* of the logarithm of a bad record with each plan, since data change */
+static const PetscReal Atonement = 3; /* times the cost of a failure, doubled with each: what is spent before a retry */
 static const PetscReal Hysteresis = 1.25; /* the least gain for a change, again for each earlier try of that option */
 
 /* The default pole serves times from Nearest to Farthest times its scale, and without loss from Low to High */
@@ -43,14 +43,13 @@ static PetscBool IsCurrent(const PhiPlan *plan, PetscInt method, PetscInt solver
 }
 
 /* An option that has failed, or was dear, gets another chance in time; the later, the more often it has had one */
-void PhiPlanAge(PhiPlan *plan, PetscReal h)
+void PhiPlanAge(PhiPlan *plan, PetscBool stepping)
 {
   for (PetscInt m = 0; m < PHI_MOST_METHODS; m++) {
     for (PetscInt s = 0; s < SHIFT_KINDS; s++) {
       PhiOption *o = &plan->options[m][s];
 
-      if (o->too_long > 0 && o->too_long <= h)
-        o->too_long *= PetscPowReal(Retrying, 1 / (PetscReal)PetscMax(o->tries, 1));
+      if (stepping && o->too_long > 0 && plan->spent > o->retry) o->too_long = 0;
       if (!IsCurrent(plan, m, s) && o->counted > o->predicted)
         o->counted = o->predicted * PetscPowReal(o->counted / o->predicted, Forgiving);
     }
@@ -123,6 +122,7 @@ void PhiPlanLearn(PhiPlan *plan, PetscReal counted, PetscReal solving, PetscReal
   const PetscReal ratio = plan->scale > 0 ? h / plan->scale : 1, bare = BareCost(&o->costs);
   const PetscReal start = PetscClipInterval(counted - bare, 0, plan->credit);
 
+  plan->spent += counted;
   plan->credit -= start;
   o->predicted = Fading * o->predicted + bare;
   o->counted   = Fading * o->counted + counted - start;
@@ -130,11 +130,16 @@ void PhiPlanLearn(PhiPlan *plan, PetscReal counted, PetscReal solving, PetscReal
       solving * PetscMax(0, ratio > 1 ? PetscSqrtReal(ratio / High) - 1 : PetscPowReal(ratio / Low, -NearLoss) - 1);
 }
 
-void PhiPlanFailed(PhiPlan *plan, PetscReal h)
+/* A request for the time h has failed at this cost. With `all`, no other solver would have saved the method. */
+void PhiPlanFailed(PhiPlan *plan, PetscReal h, PetscReal cost, PetscBool all)
 {
-  PhiOption *o = &plan->options[plan->method][plan->solver];
+  for (PetscInt s = 0; s < SHIFT_KINDS; s++) {
+    PhiOption *o = &plan->options[plan->method][s];
 
-  o->too_long = o->too_long > 0 ? PetscMin(o->too_long, h / 2) : h / 2;
+    if (!all && s != (PetscInt)plan->solver) continue;
+    o->too_long = o->too_long > 0 ? PetscMin(o->too_long, h / 2) : h / 2;
+    o->retry    = plan->spent + ldexp(Atonement, (int)o->failures++) * (cost + o->setup);
+  }
 }
 
 /*

@@ -15,7 +15,8 @@ typedef struct {
   PetscReal  setup;
   PetscReal  predicted, counted; /* fading sums over its requests, whose quotient corrects the prediction */
   PetscReal  too_long;           /* the time at which it has failed, or 0 */
-  PetscInt   tries;
+  PetscReal  retry;              /* what will have been spent when that is forgotten */
+  PetscInt   tries, failures;
 } PhiOption;
 
 typedef struct {
@@ -24,6 +25,7 @@ typedef struct {
   PetscInt      method;
   PhiSolverType solver;
   const char   *why;
+  PetscReal     spent;  /* on all requests */
   PetscReal     credit; /* what is left of the start that was predicted */
   PetscReal     scale;  /* the poles are for scale * A; 0 until they are placed */
   PetscReal     waste;  /* the cost of solves lost because the scale does not fit the requests */
@@ -34,12 +36,12 @@ typedef struct {
 
 PetscReal PhiPlanEffort(const PhiPlan *plan, PetscInt method, PhiSolverType solver);
 PetscReal PhiPlanRequestCost(const PhiPlan *plan, PetscInt method, PhiSolverType solver);
-void      PhiPlanAge(PhiPlan *plan, PetscReal h);
+void      PhiPlanAge(PhiPlan *plan, PetscBool stepping);
 PetscBool PhiPlanChoose(const PhiPlan *plan, PhiOutlook outlook, PetscInt *method, PhiSolverType *solver,
                         const char **why);
 void      PhiPlanAdopt(PhiPlan *plan, PetscInt method, PhiSolverType solver, const char *why);
 void      PhiPlanLearn(PhiPlan *plan, PetscReal counted, PetscReal solving, PetscReal h);
-void      PhiPlanFailed(PhiPlan *plan, PetscReal h);
+void      PhiPlanFailed(PhiPlan *plan, PetscReal h, PetscReal cost, PetscBool all);
 PetscReal PhiPlanFreeScale(const PhiPlan *plan, PetscReal best);
 PetscReal PhiPlanScale(const PhiPlan *plan, PhiOutlook outlook, PhiPoleType poles, PetscReal factor, PetscBool anew);
 

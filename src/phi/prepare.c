@@ -145,7 +145,7 @@ PetscErrorCode PhiPrepare(Phi phi, PhiOutlook outlook, PhiForecast *forecast)
   phi->shift.requested = phi->settings.solver;
   phi->outlook         = outlook;
   phi->plans++;
-  PhiPlanAge(&phi->plan, outlook.stepping ? outlook.h : 0); /* a tolerance that is fixed stays as far out of reach */
+  PhiPlanAge(&phi->plan, outlook.stepping); /* a tolerance that is fixed stays as far out of reach */
   PetscCall(PhiChoose(phi));
   if (forecast)
     *forecast = (PhiForecast){methods[phi->plan.method]->whole,

@@ -22,6 +22,8 @@ PetscErrorCode ExprkGetArrays(PetscInt n, const Vec v[], const PetscScalar *arra
 PetscErrorCode ExprkRestoreArrays(PetscInt n, const Vec v[], const PetscScalar *arrays[]);
 PetscErrorCode ExprkCopy(Vec x, Vec y);
 PetscErrorCode ExprkDivide(Vec w, Vec x, Vec y);
+PetscErrorCode ExprkSupport(Vec x, Vec y);
+PetscErrorCode ExprkZeros(Vec x, Vec y);
 PetscErrorCode ExprkCombine(Vec y, PetscInt n, const PetscScalar c[], const Vec x[]);
 
 #endif

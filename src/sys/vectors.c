@@ -87,6 +87,22 @@ PetscErrorCode ExprkDivide(Vec w, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* y = 1 where x is not zero, and 0 where it is */
+PetscErrorCode ExprkSupport(Vec x, Vec y)
+{
+  return ExprkDivide(y, x, x);
+}
+
+/* y = 1 where x is zero, and 0 elsewhere */
+PetscErrorCode ExprkZeros(Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  PetscCall(ExprkSupport(x, y));
+  PetscCall(VecShift(y, -1));
+  PetscCall(VecScale(y, -1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* y = sum c_j x_j over n terms, from 1 to TERMS; x_0 may be y */
 EXPRK_KERNEL static void Sum(PetscInt rows, PetscInt n, const PetscScalar c[], const PetscScalar *const x[],
                              PetscScalar *y)

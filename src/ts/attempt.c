@@ -5,19 +5,24 @@ static const PetscReal DefaultLeast  = 1e-20; /* PETSc's least step; only one th
 static const PetscReal DefaultSafety = 0.9, DefaultClip = 10; /* likewise */
 static const PetscReal Sliver = 1e-3; /* the error of a step that is too short to move the time, as events leave them */
 static const PetscReal Guess  = 0.3;  /* the safety factor on an error that was only foreseen */
-static const PetscReal Impatience  = 0.1;   /* a further factor on the step with each rejection from the fourth on */
-static const PetscReal Exact       = 1e-10; /* an error that counts as none */
-static const PetscReal Blurred     = 5;     /* the factor on a step that grows by an estimate which is only a bound */
-static const PetscReal StagePasses = 16;    /* the vector work of a stage */
+static const PetscReal Impatience = 0.1;   /* a further factor on the step with each rejection from the fourth on */
+static const PetscReal Exact      = 1e-10; /* an error that counts as none */
+static const PetscReal Blurred    = 5;     /* the factor on a step that grows by an estimate which is only a bound */
+
 enum { PATIENT = 3, MOST_REJECTIONS = 1000, MOST_CUTS = 1000 };
+
+/* The step that would have met the tolerance exactly */
+static PetscReal Quality(const TS_ExpRK *e)
+{
+  return e->stages.h * PetscPowReal(PetscMax(e->check.wlte, Exact), -1.0 / CheckOrder(&e->check));
+}
 
 /* The step that the adaptor's own rule gives */
 static PetscReal Control(TS ts, PetscReal safety)
 {
-  const TS_ExpRK *e      = (TS_ExpRK *)ts->data;
-  const PetscReal factor = safety * PetscPowReal(PetscMax(e->check.wlte, Exact), -1.0 / CheckOrder(&e->check));
+  const TS_ExpRK *e = (TS_ExpRK *)ts->data;
 
-  return e->stages.h * PetscClipInterval(factor, ts->adapt->clip[0], ts->adapt->clip[1]);
+  return PetscClipInterval(safety * Quality(e), e->stages.h * ts->adapt->clip[0], e->stages.h * ts->adapt->clip[1]);
 }
 
 static PetscErrorCode Attempt(TS ts, Verdict *verdict)
@@ -59,12 +64,6 @@ PetscErrorCode ExpRKChoose(TS ts, PetscReal h, PetscReal *next, PetscBool *accep
   ts->max_time = end;
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The step that would have met the tolerance exactly */
-static PetscReal Quality(const TS_ExpRK *e)
-{
-  return e->stages.h * PetscPowReal(PetscMax(e->check.wlte, Exact), -1.0 / CheckOrder(&e->check));
 }
 
 /* The basic adaptor gets the plan's advice, as long as the user has left its rule alone */
@@ -150,18 +149,16 @@ static PetscErrorCode Learn(TS ts, Verdict verdict, PetscBool accepted, PetscRea
 {
   TS_ExpRK     *e = (TS_ExpRK *)ts->data;
   const Stages *s = &e->stages;
-  PetscInt      size;
-  PetscMPIInt   ranks;
-  Outcome       outcome = {.h = s->h, .accepted = accepted};
+
+  Outcome outcome = {.h = s->h, .accepted = accepted};
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(s->U[0], &size));
-  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)ts), &ranks));
-  outcome.cost = s->scheme->tableau.stages *
-                 (e->problem.cost + (s->scheme->classical ? 0.5 : 1) * StagePasses * CostPass((PetscReal)size / ranks));
+
+  outcome.cost = StagesCost(s, s->scheme);
   if (!s->scheme->classical)
     outcome.cost += s->scheme->tableau.stages * e->forecast.product + PhiGetWork(e->phi).cost - phi_cost;
   if (verdict == VERDICT_MEASURED && e->check.adaptive) outcome.quality = Quality(e);
+  if (s->scheme->classical && verdict == VERDICT_MEASURED) PetscCall(StagesStiffness(&e->stages, &outcome.stiffness));
   PlanLearn(&e->plan, &outcome);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

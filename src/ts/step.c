@@ -128,7 +128,9 @@ PetscErrorCode TSStep_ExpRK(TS ts)
   e->check.origin          = PetscMin(e->check.origin, e->start);
   p->end = p->direction > 0 || ts->max_time < ts->ptime ? p->direction * ts->max_time : PETSC_MAX_REAL;
   ts->time_step *= p->direction;
+  PetscCall(ProblemHoldTraps(p, PETSC_TRUE));
   code = Step(ts);
+  PetscCall(ProblemHoldTraps(p, PETSC_FALSE));
   ts->time_step *= p->direction;
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);

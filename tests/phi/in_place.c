@@ -18,7 +18,7 @@ static PetscErrorCode Solve(void *phi, Mat A, Vec x)
 
 static PetscErrorCode Doubled(const double a[])
 {
-  const PhiType types[] = {PHIAUTO, PHIPOLYNOMIAL, PHIRATIONAL, PHIRECYCLED};
+  const PhiType types[] = {PHIAUTO, PHIPOLYNOMIAL, PHIRATIONAL, PHIRECYCLED, PHICHEBYSHEV};
   Phi           phi;
 
   PetscFunctionBegin;

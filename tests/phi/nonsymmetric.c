@@ -1,5 +1,6 @@
 /* Advection, waves, growth, Jordan blocks and an eigenvalue on the pole, against a Taylor series in small steps */
-// TEST ranks=1,2: -phi_type {auto,rational,recycled,polynomial}
+// TEST ranks=1,2: -phi_type {auto,rational,recycled,polynomial,chebyshev}
+// TEST: -phi_type {rational,recycled} -phi_solver chebyshev -last 1
 // TEST: -phi_poles rkfit
 // TEST requires=HAVE_HYPRE: -phi_type rational -phi_solver amg -last 2
 #include "reference.h"

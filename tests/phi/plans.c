@@ -24,6 +24,15 @@ static Pencil Mesh(int dimension, PetscReal side, PetscReal row, PetscBool eleme
                   .radius         = rate};
 }
 
+static Pencil Packed2D(PetscReal side)
+{
+  Pencil pencil = Mesh(2, side, 5, PETSC_FALSE);
+
+  pencil.packing = 0.25;
+  pencil.top     = pencil.norm;
+  return pencil;
+}
+
 /* The name of the method that wins, with each method and solver predicting its own cost */
 static const char *Winner(Pencil pencil, PhiOutlook outlook, PhiSolverType *solver)
 {
@@ -59,6 +68,11 @@ static PetscErrorCode Predictions(void)
   Check(Winner(Mesh(1, 1e5, 3, PETSC_FALSE), long_run, &solver)[0] && solver == PHI_SOLVER_DIRECT);
   Check(!strcmp(Winner(Mesh(3, 40, 60, PETSC_TRUE), (PhiOutlook){1e-3, 1, 40, 0, PETSC_TRUE}, &solver), PHIRECYCLED) &&
         !ShiftGetKind(solver)->exact);
+  /* With packed products, series win at a mild stiffness, and multigrid only at a great one */
+  Check(!strcmp(Winner(Packed2D(100), (PhiOutlook){1e-4, 1, 20, 0, PETSC_TRUE}, &solver), PHICHEBYSHEV));
+  Check(!strcmp(Winner(Packed2D(300), (PhiOutlook){0.01, 1, 100, 5, PETSC_TRUE}, &solver), PHIRECYCLED) &&
+        solver == PHI_SOLVER_CHEBYSHEV);
+  Check(!strcmp(Winner(Packed2D(3000), long_run, &solver), PHIRECYCLED) && solver == PHI_SOLVER_AMG);
   constrained.singular = PETSC_TRUE;
   Check(!strcmp(Winner(constrained, brief, &solver), PHIRATIONAL));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -76,7 +90,7 @@ static void Play(const PetscReal truth[2], PetscReal setup, PetscInt *changes, P
     PhiSolverType solver;
     const char   *why;
 
-    PhiPlanAge(&plan, 1);
+    PhiPlanAge(&plan, PETSC_TRUE);
     (void)PhiPlanChoose(&plan, (PhiOutlook){1, 1, 5.0 * PetscMin(4 + step, 1000 - step)}, &method, &solver, &why);
     if (!plan.made || method != plan.method) ++*changes, *total += setup;
     PhiPlanAdopt(&plan, method, solver, why);
@@ -111,11 +125,19 @@ static PetscErrorCode Failures(void)
   Check(!PhiPlanChoose(&plan, (PhiOutlook){1, 1, 1}, &method, &solver, &why));
   for (int m = 0; m < 2; m++) plan.options[m][0] = (PhiOption){PHI_OFFERS, PETSC_TRUE, {.request = m ? 100 : 1}};
   PhiPlanAdopt(&plan, 0, PHI_SOLVER_AUTO, "");
-  PhiPlanFailed(&plan, 1);
+  PhiPlanFailed(&plan, 1, 100, PETSC_FALSE);
   Check(PhiPlanChoose(&plan, (PhiOutlook){1, 1, 1}, &method, &solver, &why) && method == 1);
   Check(PhiPlanChoose(&plan, (PhiOutlook){0.1, 1, 1}, &method, &solver, &why) && method == 0);
   plan.options[1][0].wanted = PETSC_FALSE;
   Check(PhiPlanChoose(&plan, (PhiOutlook){1, 1, 1}, &method, &solver, &why) && method == 0);
+  /* It is tried again once the other has cost a few times as much as the failure */
+  PhiPlanAdopt(&plan, 1, PHI_SOLVER_AUTO, "");
+  plan.options[1][0].wanted = PETSC_TRUE;
+  for (int k = 1; k <= 4; k++) {
+    PhiPlanLearn(&plan, 100, 0, 1);
+    PhiPlanAge(&plan, PETSC_TRUE);
+    Check(PhiPlanChoose(&plan, (PhiOutlook){1, 1, 1}, &method, &solver, &why) && method == (k < 4));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,8 +1,8 @@
 /* A bad plan makes a run slow, and never wrong. Also the order of the explicit pair, which only a plan can choose. */
-// TEST: -phi_type {rational,recycled,polynomial}
+// TEST: -phi_type {rational,recycled,polynomial,chebyshev}
 // TEST ranks=2: -phi_type recycled -phi_solver jacobi
 // TEST: -phi_type {rational,recycled} -phi_pc_type none
-// TEST: -phi_type recycled -phi_solver {ilu,amg,program}
+// TEST: -phi_type recycled -phi_solver {ilu,amg,program,chebyshev}
 #include "ts/exprkimpl.h"
 #include "ode.h"
 

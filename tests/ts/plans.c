@@ -11,7 +11,7 @@ typedef struct {
 
 typedef struct {
   PetscReal rate; /* cost over time */
-  PetscInt  renewals, explicit_steps, changes;
+  PetscInt  renewals, explicit_steps, changes, unstable;
   Source    source;
 } Score;
 
@@ -30,6 +30,7 @@ static Score Play(World w)
         PETSC_TRUE, (PetscBool)(w.explicit_cost > 0), 0, step, h, STEPS - step, w.radius, w.renewal, w.explicit_cost};
     const Pace before = plan.pace, pace = PlanPace(&plan, &s);
     Remedy     remedy;
+    PetscReal  quality;
 
     A.fresh          = PETSC_FALSE;
     A.misfit.missing = w.better > 0 && A.source == SOURCE_IMPLICIT ? 1 : 0.1;
@@ -41,9 +42,12 @@ static Score Play(World w)
       PlanTaken(&plan, remedy, PETSC_TRUE, PETSC_TRUE);
       age = 0, cost += w.renewal, score.renewals++;
     }
-    h = pace == PACE_EXPLICIT ? PetscMin(w.explicit_step, 3 / w.radius)
-                              : (A.source == SOURCE_PROGRAM ? w.better : 1) / (1 + w.aging * age++);
-    PlanLearn(&plan, &(Outcome){h, pace == PACE_EXPLICIT ? w.explicit_cost : 1, h, PETSC_TRUE});
+    h       = pace == PACE_EXPLICIT ? PetscMin(w.explicit_step, PlanLongestStep(&plan, &s))
+                                    : (A.source == SOURCE_PROGRAM ? w.better : 1) / (1 + w.aging * age++);
+    quality = pace == PACE_EXPLICIT ? w.explicit_step : h;
+    (void)PlanCaution(&plan, quality, PETSC_TRUE);
+    PlanLearn(&plan, &(Outcome){h, pace == PACE_EXPLICIT ? w.explicit_cost : 1, quality, PETSC_TRUE});
+    score.unstable += pace == PACE_EXPLICIT && h * w.radius > 3.3;
     cost += pace == PACE_EXPLICIT ? w.explicit_cost : 1, time += h;
     score.explicit_steps += pace == PACE_EXPLICIT;
     score.changes += pace != before;
@@ -83,6 +87,8 @@ int main(int argc, char **argv)
   score = Play((World){0, 1, 0, 0.1, 0.1, 0.5});
   Check(score.explicit_steps > STEPS - 5 && score.changes == 1);
   Check(Play((World){0, 1, 0, 1000, 0.1, 0.5}).explicit_steps == 0);
+  score = Play((World){0, 1, 0, 10, 0.1, 0.5});
+  Check(score.explicit_steps > STEPS - 5 && !score.unstable);
   /* Accuracy holds explicit steps far shorter than the plan could know */
   score = Play((World){0, 1, 0, 0.1, 0.1, 0.02});
   Check(score.changes > 0 && score.changes < 25 && score.rate < 1.05);

@@ -5,13 +5,13 @@
     -seed N -draws M   runs the seeds N to N + M - 1; with one draw, an error shows its stack
     -only a,b          skips the draws whose choices lack one of these words, such as jacobian=exact
     -verbose           prints every draw, not only the faults
-    -patience S        gives up a run after S seconds; 5,000 steps end it too
+    -patience S        gives up a run after S seconds; 5,000 steps end it too, or 20,000 with an estimate of order 2
     -ts_type T         tries the draws on a stock type, which -tighten 0.01 gives tighter tolerances than it is judged by
 
   property/choices.h draws, equation.h and operators.h hold the equations, and run.h runs them.
 */
 // TEST: -seed 1 -draws 250
-// TEST: -seed {4156,4325,4482,5632,7989,10745,15151,15158,15799} -draws 1
+// TEST: -seed {3096,4156,4325,4482,5632,7989,10745,15151,15158,15799,16652,18805,19230,19442} -draws 1
 // TEST ranks=2: -seed 251 -draws 50
 #include "property/choices.h"
 #include "property/run.h"

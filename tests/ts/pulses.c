@@ -59,7 +59,7 @@ static PetscErrorCode Quiet(const double a[])
 
   PetscFunctionBegin;
   PetscCall(ProgramVerify(&p, InsulatedState(100, 1, 1, 0, u0), InsulatedState(100, 1, 1, 0.5, right), 25));
-  CheckBelow(p.evaluations, 600);
+  CheckBelow(p.evaluations, 250); /* a hundred samples serve f and M together */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

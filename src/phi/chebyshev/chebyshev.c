@@ -12,9 +12,9 @@ static const PetscReal Resonant = 6; /* the root of the e-foldings by which a co
 static const PetscReal Scouting = 2, Certainty = 4; /* roots of the width: the least degree where they do not */
 static const PetscReal Doubt = 10;                  /* and the factor on the estimate, if nobody else checks it */
 /* An error here is as large as it may be and lies in all modes, where g magnifies it; a Krylov space's is neither */
-static const PetscReal Margins[]  = {[PHI_EARLY] = 30, [PHI_LATE] = 3, [PHI_FINAL] = 1, [PHI_CERTAIN] = 10};
+static const PetscReal Margins[]  = {[PHI_EARLY] = 30, [PHI_LATE] = 3, [PHI_FINAL] = 1, [PHI_CERTAIN] = 50};
 static const PetscReal Roughly    = 0.1; /* of a result whose size is wanted */
-static const PetscReal LeastWidth = 1e-3, MostWidth = 1e9;
+static const PetscReal LeastWidth = 1e-6, MostWidth = 1e9;
 enum { LEAST_SIZE = 200 }; /* below, a Krylov space is soon the whole one, and exact */
 enum { INDICES = PHI_MAX_INDEX + 1 };
 

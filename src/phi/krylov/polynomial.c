@@ -8,6 +8,7 @@ static const PetscReal Dense      = 3e3; /* its share of the error estimates */
 static const PetscReal MassSolve  = 25;  /* iterations, for a mass matrix that is not diagonal */
 static const PetscReal OneSpace   = 50;  /* unknowns that a rational space solves exactly, however stiff; */
 static const PetscReal NoRounding = 10;  /* products do as well only up to this |hA| */
+static const PetscReal FastGrowth = 4;   /* e-foldings */
 
 /* The version of A for which incomplete orthogonalization has failed */
 typedef struct {
@@ -24,6 +25,9 @@ static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
                       .vector = PencilProductCost(pencil) + Passes * pass + Dense};
   if (!pencil->lumped) costs->solving = MassSolve * (PencilMassCost(pencil) + Passes * pass);
   if (pencil->singular) return PHI_CANNOT;
+  /* A growing mode that starts from next to nothing is the last that products find, and the first for a shifted solve */
+  if (!c->outlook.stepping && pencil->entries && pencil->elliptic && pencil->lumped && pencil->growth * h > FastGrowth)
+    return PHI_CAN;
   return pencil->entries && pencil->size <= OneSpace && size > NoRounding ? PHI_CAN : PHI_OFFERS;
 }
 

@@ -86,7 +86,7 @@ static PetscErrorCode NotLinear(Checker *c, Verdict *verdict)
     *verdict    = VERDICT_REPEAT;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(CheckFindJump(c, p->u, p->t, c->stages->end.t, verdict));
+  PetscCall(CheckFindJump(c, p->u, p->t, c->stages->end.t, PETSC_FALSE, verdict));
   if (*verdict == VERDICT_CUT && !c->adaptive) *verdict = VERDICT_UNSOUND;
   PetscCheck(*verdict, ProblemComm(p), PETSC_ERR_SUP,
              "This is a DAE that exprk does not solve: its index is 2, and its constraints are not linear with "
@@ -158,7 +158,7 @@ PetscErrorCode CheckAttempt(Checker *c, Verdict *verdict)
     PetscCall(CheckNeed(c, 1, c->work));
     PetscCall(
         VecWAXPY(c->work[0], ProblemRtol(p), p->z, p->u)); /* so that a coefficient shows where the state is zero */
-    PetscCall(CheckFindJump(c, c->work[0], p->t, p->t + s->h, verdict));
+    PetscCall(CheckFindJump(c, c->work[0], p->t, p->t + s->h, PETSC_FALSE, verdict));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

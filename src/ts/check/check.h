@@ -20,7 +20,8 @@ typedef enum {
 
 enum { CHECK_SAMPLES = 8 };
 
-#define CHECK_LINEAR 1e-5 /* the relative change in the Jacobian of constraints that still count as linear */
+#define CHECK_ROUNDING (1e3 * PETSC_MACHINE_EPSILON) /* of a sample */
+#define CHECK_LINEAR   1e-5 /* the relative change in the Jacobian of constraints that still count as linear */
 
 typedef struct {
   Stages   *stages;
@@ -49,7 +50,7 @@ typedef struct {
   PetscReal resolution, origin; /* the part of the run that is seen, and when the run began */
   PetscReal limit, careful;     /* where this step has to end, if beyond its start; until when steps have to be short */
   PetscBool jump;               /* f jumps at the limit */
-  PetscBool inertial;           /* the samples are to show M alone */
+  PetscBool inertial;           /* as CheckBeginSampling() was told */
   PetscBool alarmed;            /* the joint samples of f and M have failed */
   PetscInt  zigzag;             /* their count */
   Vec       samples[CHECK_SAMPLES];
@@ -90,10 +91,17 @@ PetscErrorCode CheckInstability(Checker *c, PetscBool *unstable);
 /* events.c */
 PetscErrorCode CheckEvents(Checker *c, PetscReal spacing, Verdict *verdict);
 
+/* samples.c */
+PetscErrorCode CheckBeginSampling(Checker *c, PetscBool inertial);
+PetscErrorCode CheckSample(Checker *c, PetscReal t, Vec u, Vec r);
+
+/* jumps.c */
+PetscErrorCode CheckFindJump(Checker *c, Vec u, PetscReal from, PetscReal to, PetscBool inertial, Verdict *verdict);
+
 /* forcing.c */
-PetscReal      CheckSpacing(const Checker *c);
-PetscReal      CheckLongestStep(const Checker *c, Scheme scheme);
-PetscErrorCode CheckFindJump(Checker *c, Vec u, PetscReal from, PetscReal to, Verdict *verdict);
+PetscReal CheckSpacing(const Checker *c);
+PetscReal CheckLongestStep(const Checker *c, Scheme scheme);
+
 PetscErrorCode CheckBetween(Checker *c, Verdict *verdict);
 
 static inline PetscErrorCode CheckNeed(Checker *c, PetscInt n, Vec v[])

@@ -1,17 +1,12 @@
 /*
   What f does in time between the stages. An exact step can be as long as the run, and would jump over any pulse; so where
-  the stages lie too far apart, f is sampled between them at a fixed state. Where it jumps, the step ends.
+  the stages lie too far apart, f is sampled between them, and has to be a polynomial there.
 */
 #include "ts/check/check.h"
 
 static const PetscReal Overlap  = 0.95; /* of the resolution: a feature of just that length must hold a sample */
 static const PetscReal Resolved = 0.03; /* of the highest terms of the fit, which the error estimate has judged */
-static const PetscReal Rounding = 1e3 * PETSC_MACHINE_EPSILON;
-static const PetscReal Zigzag   = 1e4;  /* sizes in a step */
 static const PetscReal Aside    = 0.05; /* of the step: keeps a sample off the nodes of the fit */
-static const PetscReal Halving = 0.75; /* a difference that shrinks below this part with half the interval is smooth, */
-enum { SMOOTH_HALVINGS = 3 };          /* if it does so this often in a row */
-enum { MOST_HALVINGS = 200 };
 enum { DEGREE = CHECK_SAMPLES - 2, JUDGED = 4 }; /* of the fit; the lowest degree that the estimate sees */
 
 /* The longest time that may go unsampled, or 0 for any */
@@ -29,106 +24,6 @@ PetscReal CheckLongestStep(const Checker *c, Scheme scheme)
 
   if (c->limit > t) return c->limit - t;
   return c->careful > t && CheckSpacing(c) > 0 ? CheckSpacing(c) / scheme->gap : PETSC_MAX_REAL;
-}
-
-/* f on the straight way between the ends of the step. A large u' of changing sign adds a zigzag if M has changed. */
-static PetscErrorCode SampleWay(Checker *c, PetscReal t, Vec r)
-{
-  Stages         *s     = c->stages;
-  Problem        *p     = s->problem;
-  const PetscReal theta = (t - p->t) / s->h, rate = (c->zigzag++ % 2 ? -Zigzag : Zigzag) / s->h;
-
-  PetscFunctionBegin;
-  PetscCall(ExprkCombine(c->work[0], 2, (PetscScalar[2]){1 - theta, theta}, (Vec[2]){s->U[0], StagesSolution(s)}));
-  PetscCall(ExprkCombine(p->work[2], 1, (PetscScalar[]){rate}, &p->z));
-  PetscCall(ProblemCall(p, t, c->work[0], p->work[2], r));
-  PetscCall(VecAXPY(r, -rate, c->work[1]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* At a fixed state, or for NULL along the way. With a u', so that a switch in the mass matrix shows too */
-static PetscErrorCode Sample(Checker *c, PetscReal t, Vec u, Vec r)
-{
-  Problem *p = c->stages->problem;
-
-  if (!u) return SampleWay(c, t, r);
-  return ProblemCall(p, t, u,
-                     p->varying && !c->inertial   ? p->rates.start
-                     : p->rate > 0 || c->inertial ? p->work[2]
-                                                  : NULL,
-                     r);
-}
-
-static PetscErrorCode BeginSampling(Checker *c)
-{
-  Problem *p = c->stages->problem;
-
-  PetscFunctionBegin;
-  if (p->rate > 0 || c->inertial)
-    PetscCall(
-        ExprkCombine(p->work[2], 1, (PetscScalar[]){c->inertial ? ProblemDrowningRate(p) : 1 / c->stages->h}, &p->z));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The largest difference over the size of its row, without what rounding explains */
-static PetscErrorCode Difference(Checker *c, Vec x, Vec y, PetscReal *difference)
-{
-  Problem           *p    = c->stages->problem;
-  const Vec          v[4] = {x, y, p->M ? p->M_sums : p->sizes, p->A_sums};
-  const PetscScalar *a[4];
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  *difference = 0;
-  PetscCall(VecGetLocalSize(x, &n));
-  PetscCall(ExprkGetArrays(4, v, a));
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal d = PetscAbsScalar(a[0][i] - a[1][i]), row = PetscRealPart(a[2][i] / c->stages->h + a[3][i]);
-
-    if (d > Rounding * PetscAbsScalar(a[0][i]) && d > *difference * row) *difference = d / row;
-  }
-  PetscCall(ExprkRestoreArrays(4, v, a));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, difference, 1, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Bisects towards the largest change of f(t, u). If that stays down to rounding in t, the step is cut there. */
-PetscErrorCode CheckFindJump(Checker *c, Vec u, PetscReal from, PetscReal to, Verdict *verdict)
-{
-  Problem  *p = c->stages->problem;
-  PetscReal whole, halves[2];
-  PetscInt  smooth = 0;
-  Vec       r[3], spare;
-
-  PetscFunctionBegin;
-  from = PetscMax(from, p->window[0]);
-  to   = PetscMin(to, p->window[1]);
-  r[0] = p->work[0], r[1] = p->work[1];
-  PetscCall(BeginSampling(c));
-  PetscCall(Sample(c, from, u, r[0]));
-  PetscCall(Sample(c, to, u, r[1]));
-  PetscCall(Difference(c, r[0], r[1], &whole));
-  if (whole == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CheckNeed(c, 1, c->samples));
-  r[2] = c->samples[0];
-  for (PetscInt count = 0; count < MOST_HALVINGS; count++) {
-    const PetscReal middle = (from + to) / 2;
-    int             later;
-
-    if (middle <= from || middle >= to) break;
-    PetscCall(Sample(c, middle, u, r[2]));
-    for (PetscInt k = 0; k < 2; k++) PetscCall(Difference(c, r[k], r[2], &halves[k]));
-    later  = halves[1] > halves[0];
-    smooth = halves[later] < Halving * whole ? smooth + 1 : 0;
-    whole  = halves[later];
-    if (smooth == SMOOTH_HALVINGS || whole == 0) PetscFunctionReturn(PETSC_SUCCESS);
-    *(later ? &from : &to) = middle;
-    spare = r[!later], r[!later] = r[2], r[2] = spare;
-  }
-  c->limit = to;
-  c->jump  = PETSC_TRUE;
-  *verdict = VERDICT_CUT;
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The times, as parts of the step, that fill the gaps between the nodes; *n counts them, and theta may be NULL */
@@ -167,8 +62,8 @@ static PetscErrorCode SetAllowance(Checker *c, Vec u, Vec allowed)
   PetscCall(ExprkGetArrays(4, v, a));
   PetscCall(VecGetArray(allowed, &w));
   for (PetscInt i = 0; i < n; i++)
-    w[i] = w[i] / a[2][i] * (a[0][i] != 0 ? a[0][i] / CheckSpacing(c) : a[1][i]) + Rounding * PetscAbsScalar(a[3][i]) +
-           PETSC_MACHINE_EPSILON * a[1][i];
+    w[i] = w[i] / a[2][i] * (a[0][i] != 0 ? a[0][i] / CheckSpacing(c) : a[1][i]) +
+           CHECK_ROUNDING * PetscAbsScalar(a[3][i]) + PETSC_MACHINE_EPSILON * a[1][i];
   PetscCall(VecRestoreArray(allowed, &w));
   PetscCall(ExprkRestoreArrays(4, v, a));
   for (PetscInt k = JUDGED; k <= DEGREE; k++) {
@@ -190,7 +85,8 @@ static PetscErrorCode IsSmooth(Checker *c, Vec u, PetscInt n, const PetscReal th
   PetscFunctionBegin;
   PetscCall(CheckNeed(c, CHECK_SAMPLES, c->samples));
   for (PetscInt j = 0; j <= DEGREE; j++)
-    PetscCall(Sample(c, p->t + h * (1 + PetscCosReal(PETSC_PI * j / DEGREE)) / 2, u, terms[j + 1] = c->samples[j]));
+    PetscCall(
+        CheckSample(c, p->t + h * (1 + PetscCosReal(PETSC_PI * j / DEGREE)) / 2, u, terms[j + 1] = c->samples[j]));
   PetscCall(SetAllowance(c, u ? u : c->work[0], allowed = c->samples[DEGREE + 1]));
   *smooth = PETSC_TRUE;
   for (PetscInt i = 0; i < n && *smooth; i++) {
@@ -199,7 +95,7 @@ static PetscErrorCode IsSmooth(Checker *c, Vec u, PetscInt n, const PetscReal th
     for (PetscInt j = 0; j <= DEGREE; j++)
       for (PetscInt k = 0; k <= DEGREE; k++)
         weights[j + 1] += Chebyshev(k, j) * PetscCosReal(k * PetscAcosReal(2 * theta[i] - 1));
-    PetscCall(Sample(c, p->t + theta[i] * h, u, p->work[0]));
+    PetscCall(CheckSample(c, p->t + theta[i] * h, u, p->work[0]));
     PetscCall(ExprkCombine(p->work[0], DEGREE + 2, weights, terms));
     PetscCall(ProblemWithin(p, p->work[0], 1, allowed, NULL, 0, smooth));
   }
@@ -213,10 +109,10 @@ static PetscErrorCode Scan(Checker *c, Vec u, PetscInt n, const PetscReal theta[
   PetscInt  quiet = 0;
 
   PetscFunctionBegin;
-  PetscCall(BeginSampling(c));
-  PetscCall(Sample(c, p->t, u, p->work[0]));
+  PetscCall(CheckBeginSampling(c, PETSC_FALSE));
+  PetscCall(CheckSample(c, p->t, u, p->work[0]));
   for (; quiet < n && same; quiet += same) {
-    PetscCall(Sample(c, p->t + theta[quiet] * c->stages->h, u, p->work[1]));
+    PetscCall(CheckSample(c, p->t + theta[quiet] * c->stages->h, u, p->work[1]));
     PetscCall(VecEqual(p->work[0], p->work[1], &same));
   }
   if (!same) PetscCall(IsSmooth(c, u, n, theta, &same));
@@ -241,10 +137,10 @@ static PetscErrorCode FindBlindJump(Checker *c, Vec u, Verdict *verdict)
   PetscBool       smooth;
 
   PetscFunctionBegin;
-  if (n > 3) PetscCall(CheckFindJump(c, u, t, t + nodes[n - 3] * s->h, verdict));
-  if (*verdict != VERDICT_CUT) PetscCall(CheckFindJump(c, u, t + nodes[n - 2] * s->h, s->end.t, verdict));
+  if (n > 3) PetscCall(CheckFindJump(c, u, t, t + nodes[n - 3] * s->h, PETSC_FALSE, verdict));
+  if (*verdict != VERDICT_CUT) PetscCall(CheckFindJump(c, u, t + nodes[n - 2] * s->h, s->end.t, PETSC_FALSE, verdict));
   if (*verdict == VERDICT_CUT || c->limit > t) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(BeginSampling(c));
+  PetscCall(CheckBeginSampling(c, PETSC_FALSE));
   PetscCall(IsSmooth(c, u, 1, &(PetscReal){(1 + nodes[n - 2]) / 2 - Aside}, &smooth));
   if (smooth) PetscFunctionReturn(PETSC_SUCCESS);
   c->limit = t + nodes[n - 2] * s->h; /* so that what begins there is met early in the next step */

@@ -37,9 +37,7 @@ static PetscErrorCode WrongMass(Checker *c, PetscReal t, Verdict *verdict)
     *verdict    = VERDICT_REPEAT;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  c->inertial = PETSC_TRUE;
-  PetscCall(CheckFindJump(c, p->u, p->t, t, verdict));
-  c->inertial = PETSC_FALSE;
+  PetscCall(CheckFindJump(c, p->u, p->t, t, PETSC_TRUE, verdict));
   if (*verdict == VERDICT_CUT && !c->adaptive) *verdict = VERDICT_UNSOUND;
   if (*verdict) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(p->index != INDEX_HIDDEN && !p->varying, ProblemComm(p), PETSC_ERR_SUP,

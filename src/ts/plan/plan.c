@@ -13,11 +13,10 @@ static const PetscReal Switched = 2, Unchanged = 1e-3; /* a misfit that grows so
 
 /* In costs of a new A. Waiting for twice its cost bounds the loss to half, if it never pays. */
 static const PetscReal FirstWait[] = {2, 2}, LeastWait = 0.5, MostWait = 256;
-static const PetscReal MostIdle =
-    4; /* for an A that does change: a trial is easily misjudged, and the loss is a fifth */
-static const PetscReal Unlikely   = 16;  /* by which the wait is longer for a source that shows no plain fault */
-static const PetscReal Urgency    = 4;   /* by which each rejection shortens the wait */
-static const PetscReal Backoff    = 2;   /* by which a trial that is lost lengthens it; squared if A was the same */
+static const PetscReal MostIdle = 4; /* once a new A has helped: a trial is easily misjudged, and the loss is a fifth */
+static const PetscReal Unlikely = 16;    /* by which the wait is longer for a source that shows no plain fault */
+static const PetscReal Urgency  = 4;     /* by which each rejection shortens the wait */
+static const PetscReal Backoff  = 2;     /* by which a trial that is lost lengthens it; squared if A was the same */
 static const PetscReal SourceGain = 1.5; /* in the step, for a source that makes every product and solve dearer */
 enum { SETTLING = 3 };                   /* steps: what the old A left in the stiff modes takes time to decay */
 
@@ -28,8 +27,11 @@ enum { PATIENCE = 2 };                   /* rejections of one explicit step */
 static const PetscReal Growing    = 3;   /* steps that could be this much longer say nothing of the cost to come */
 static const PetscReal Hysteresis = 1.2; /* the least gain for a change of pace, again for each earlier change */
 
-static const PetscReal Caution    = 0.92; /* a rejected step is lost whole, and a shorter one only buys accuracy */
-static const PetscReal LeastTrend = 0.7;  /* a sharper fall is more often noise than a trend */
+static const PetscReal Retry =
+    40; /* exponential steps whose cost is spent before a stable pace is doubted; doubled each time */
+static const PetscReal Understated = 1.1;  /* the largest rate over the one that the stages show */
+static const PetscReal Caution     = 0.92; /* a rejected step is lost whole, and a shorter one only buys accuracy */
+static const PetscReal LeastTrend  = 0.7;  /* a sharper fall is more often noise than a trend */
 static const PetscReal LeastGain = 1.1, MostGain = 2.5; /* in the step, from a new A */
 static const PetscReal Leap = 10;
 
@@ -56,7 +58,7 @@ static Remedy Begin(Plan *plan, const Situation *s, const Linearization *A, Reme
 {
   if (plan->trial != TRIAL_TAKEN) {
     plan->before = plan->quality;
-    plan->share  = s->renewal / PetscMax(plan->spent[RENEWAL], s->renewal * LeastWait);
+    plan->share  = s->renewal > 0 ? s->renewal / PetscMax(plan->spent[RENEWAL], s->renewal * LeastWait) : 0;
   }
   plan->fallback = A->source;
   plan->fastidious =
@@ -78,7 +80,7 @@ Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
   }
   /* A source that is plainly wrong too says nothing against the next */
   if (plan->trial == TRIAL_LOST)
-    return m->missing > Limiting && m->inexact > Inexact && !A->last ? REMEDY_BETTER : REMEDY_BACK;
+    return m->missing > Noticeable && m->inexact > Inexact && !A->last ? REMEDY_BETTER : REMEDY_BACK;
   if (!A->fresh && m->missing > Switched * plan->missing * s->h + (s->adaptive ? Limiting : Unchanged))
     return REMEDY_RENEW;
   if (!s->adaptive) return REMEDY_NONE;
@@ -86,7 +88,8 @@ Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
   plan->renewal = s->renewal;
   if (!A->fresh && plan->expired) return Begin(plan, s, A, REMEDY_RENEW);
   if (!A->fresh)
-    return (m->missing > Faint || (m->unseen > Noticeable && plan->cruising) || m->mass > MassChange) &&
+    return (m->missing > Faint || ((m->unseen > Noticeable || m->constraint > 0) && plan->cruising) ||
+            m->mass > MassChange) &&
                    IsDue(plan, RENEWAL, s, 1)
                ? Begin(plan, s, A, REMEDY_RENEW)
                : REMEDY_NONE;
@@ -126,7 +129,8 @@ static void Judge(Plan *plan)
   if (plan->trial == TRIAL_RENEWAL) {
     const PetscBool paid = (PetscBool)(plan->quality > (1 + 2 * plan->share) * plan->before);
 
-    plan->wait[RENEWAL] = PetscClipInterval(plan->wait[RENEWAL] * (paid ? 1 / Backoff : Backoff), LeastWait, MostIdle);
+    plan->wait[RENEWAL] = PetscClipInterval(plan->wait[RENEWAL] * (paid ? 1 / Backoff : Backoff), LeastWait,
+                                            plan->gain > LeastGain ? MostIdle : MostWait);
     plan->share         = 0;
     plan->trial         = TRIAL_NONE;
   } else if (plan->trial == TRIAL_SOURCE && plan->quality > SourceGain * plan->before) {
@@ -163,12 +167,15 @@ void PlanLearn(Plan *plan, const Outcome *outcome)
   plan->predicted += plan->attempts[pace]++ ? plan->last_cost[pace] : outcome->cost;
   plan->counted += outcome->cost;
 
+  plan->in_pace += outcome->cost;
+  plan->stiffest        = PetscMax(plan->stiffest, Understated * outcome->stiffness);
   plan->last_cost[pace] = outcome->cost;
   plan->cost[pace]      = Fading * plan->cost[pace] + outcome->cost;
   plan->time[pace]      = Fading * plan->time[pace] + (outcome->accepted ? outcome->h : 0);
-  if (outcome->quality > 0 && plan->handed > 0 && outcome->quality < Growing * outcome->h) {
-    plan->advantage = PetscClipInterval(outcome->quality / plan->handed, 1 / Growing, Growing * Advantage);
-    plan->handed    = 0;
+  if (outcome->quality > 0 && plan->handed > 0 && (pace == PACE_EXPLICIT || outcome->quality < Growing * outcome->h)) {
+    plan->advantage = PetscMax(
+        pace == PACE_EXPLICIT ? plan->handed / outcome->quality : outcome->quality / plan->handed, 1 / Growing);
+    plan->handed = 0;
   }
   if (outcome->quality > 0 && pace == PACE_EXPONENTIAL) Age(plan, outcome);
   if (outcome->quality > 0) plan->quality = outcome->quality;
@@ -225,15 +232,18 @@ static Pace Change(Plan *plan, Pace pace)
   plan->cost[pace] = plan->time[pace] = 0;
   plan->trial                         = TRIAL_NONE;
   plan->cycle                         = (Cycle){0};
-  plan->handed                        = pace == PACE_EXPONENTIAL ? plan->quality : 0;
-  return plan->pace                   = pace;
+  plan->in_pace = plan->stiffest = 0;
+  plan->handed                   = pace == PACE_EXPONENTIAL || plan->cruising ? plan->quality : 0;
+  return plan->pace              = pace;
 }
 
 /* An explicit step beyond the limit of stability would fill the solution with noise as large as the tolerance */
 PetscReal PlanLongestStep(const Plan *plan, const Situation *s)
 {
-  return plan->pace == PACE_EXPLICIT && plan->force != FORCE_EXPLICIT && s->radius > 0 ? Stability / s->radius
-                                                                                       : PETSC_MAX_REAL;
+  const PetscReal radius = PetscMax(s->radius, plan->stiffest);
+
+  return plan->pace == PACE_EXPLICIT && plan->force != FORCE_EXPLICIT && radius > 0 ? Stability / radius
+                                                                                    : PETSC_MAX_REAL;
 }
 
 /* Each pace is judged by the last error of the one in use, and by the ratio of their steps when they last changed */
@@ -255,7 +265,8 @@ Pace PlanPace(Plan *plan, const Situation *s)
         (s->h * s->radius < Stability && !plan->cruising))
       return Change(plan, PACE_EXPLICIT);
   } else if (s->explicit_cost / PetscMin(plan->quality, PlanLongestStep(plan, s)) >
-             margin * cost / (plan->advantage * plan->quality))
+                 margin * cost / (plan->advantage * plan->quality) ||
+             (2 * s->h > PlanLongestStep(plan, s) && plan->in_pace > ldexp(Retry, (int)plan->changes) * cost))
     return Change(plan, PACE_EXPONENTIAL);
   return plan->pace;
 }

@@ -25,6 +25,7 @@ typedef struct {
   PetscReal h, cost;
   PetscReal quality; /* the step that would have met the tolerance exactly */
   PetscBool accepted;
+  PetscReal stiffness; /* the rate that the stages of an explicit step have shown */
 } Outcome;
 
 typedef enum { TRIAL_NONE, TRIAL_TAKEN, TRIAL_RENEWAL, TRIAL_SOURCE, TRIAL_LOST } Trial;
@@ -62,7 +63,8 @@ typedef struct {
 
   Pace      pace;
   PetscReal cost[PACES], time[PACES]; /* fading sums */
-  PetscReal advantage, handed; /* the exponential quality over the explicit one; that one, until they are compared */
+  PetscReal in_pace, stiffest;        /* the cost and the largest rate since the last change */
+  PetscReal advantage, handed; /* the exponential quality over the explicit one; the other pace's, until compared */
   PetscReal last_cost[PACES];  /* of an attempt */
   PetscInt  changes, attempts[PACES];
   PetscReal predicted, counted; /* of all attempts */

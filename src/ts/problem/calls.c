@@ -29,6 +29,15 @@ void ProblemSetEnd(Problem *p, PetscReal h)
   p->window[1] = PetscMax(p->t + h - Margin(p->t + h, h), p->window[0]);
 }
 
+/* A step lets a bad attempt overflow, and looks afterwards. So -fp_trap holds only within the program's function. */
+PetscErrorCode ProblemHoldTraps(Problem *p, PetscBool hold)
+{
+  PetscFunctionBegin;
+  if (hold != p->untrapped) PetscCall(hold ? PetscFPTrapPush(PETSC_FP_TRAP_OFF) : PetscFPTrapPop());
+  p->untrapped = hold;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Moves the ends of the step inside, and calls the pre-stage hook, which may set coefficients for that time */
 PetscErrorCode ProblemAnnounce(Problem *p, PetscBool always, PetscReal *t)
 {
@@ -111,8 +120,9 @@ static PetscErrorCode CallSecondOrder(Problem *p, PetscReal t, Vec y, Vec ydot, 
 /* r = R(t, u, udot); udot = NULL is zero. Backward in time, R is turned so that M keeps its sign. */
 PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
 {
-  TSIFunctionFn *implicit;
-  Vec            x, v, y = p->shown[2] ? p->shown[2] : r;
+  const PetscBool untrapped = p->untrapped;
+  TSIFunctionFn  *implicit;
+  Vec             x, v, y = p->shown[2] ? p->shown[2] : r;
 
   PetscFunctionBegin;
   PetscCall(DMTSGetIFunction(p->ts->dm, &implicit, NULL));
@@ -120,11 +130,13 @@ PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
   p->disturbed = PETSC_TRUE;
   PetscCall(ProblemShowRate(p, u, udot, &v));
   PetscCall(ProblemShow(p, 0, u, &x));
+  PetscCall(ProblemHoldTraps(p, PETSC_FALSE));
   if (p->second) PetscCall(CallSecondOrder(p, p->direction * t, u, udot, x, v, r));
   else if (implicit || udot) PetscCall(TSComputeIFunction(p->ts, p->direction * t, x, v, y, PETSC_FALSE));
   else { /* without a pass over zeros */ PetscCall(TSComputeRHSFunction(p->ts, p->direction * t, x, y));
     PetscCall(VecScale(y, -1));
   }
+  PetscCall(ProblemHoldTraps(p, untrapped));
   if (y != r && !p->second) PetscCall(ProblemImport(p, y, 0, p->direction, r));
   if (p->idle) PetscCall(Hold(p, p->idle, PETSC_TRUE, u, r));
   if (p->anchor) PetscCall(Hold(p, p->anchor, PETSC_FALSE, u, r));

@@ -20,9 +20,7 @@ static PetscErrorCode SetWeights(Problem *p, System *s)
   PetscFunctionBegin;
   PetscCall(VecCopy(p->M_sums, s->weights[1]));
   PetscCall(VecReciprocal(s->weights[1])); /* which leaves zeros as they are */
-  PetscCall(ExprkDivide(s->x, p->M_sums, p->M_sums));
-  PetscCall(VecShift(s->x, -1));
-  PetscCall(VecScale(s->x, -1));
+  PetscCall(ExprkZeros(p->M_sums, s->x));
   PetscCall(ExprkDivide(s->weights[0], s->x, p->A_sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

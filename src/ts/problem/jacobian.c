@@ -5,6 +5,7 @@
 static const PetscReal SameMatrix = 1e-12; /* the relative difference of two products that rounding explains */
 static const PetscReal Linear     = 1e-7;  /* and that of differences of a smooth function */
 
+static const PetscReal UsualStep = 0.01; /* of a run */
 /* Evaluating f, in products: with elements it is an assembly, on a grid a stencil, and otherwise a product and more */
 static const PetscReal StencilCost = 1, OtherCost = 2, AssemblyCost = 30, ShellRow = 20;
 
@@ -76,7 +77,7 @@ static PetscErrorCode GetEntries(Problem *p, const Mat J[2], Mat *X, PetscBool *
     PetscCall(SparseHasEntries(J[i], &entries[i]));
     PetscCall(MatAssembled(J[i], &assembled[i]));
   }
-  *exact = (PetscBool)(entries[0] || size <= PROBLEM_SMALL);
+  *exact = (PetscBool)(entries[0] || size <= PROBLEM_SMALL || p->tabulated);
   if (!entries[0] && *exact) {
     PetscCall(Tabulate(p, J[0], X));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -207,6 +208,7 @@ static PetscErrorCode PredictCost(Problem *p)
   if (p->M && p->mass_entries) PetscCall(MatGetInfo(p->M, MAT_GLOBAL_SUM, &info[1]));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)p->ts->dm, &elements, DMPLEX, DMNETWORK, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)p->ts->dm, &grid, DMDA, DMSTAG, ""));
+  p->pass = CostPass(rows);
   p->cost = (elements ? AssemblyCost
              : grid   ? StencilCost
                       : OtherCost) *
@@ -220,6 +222,7 @@ PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscReal h, PetscBoo
   const PetscBool neither[2] = {PETSC_FALSE, PETSC_FALSE};
   PetscBool       entries, same = PETSC_FALSE;
   Mat             A = NULL, P = NULL;
+  PetscInt        size;
 
   PetscFunctionBegin;
   p->linearizations++;
@@ -251,5 +254,13 @@ PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscReal h, PetscBoo
   p->entries = entries;
   PetscCall(PredictCost(p));
   PetscCall(ProblemScaleOperators(p, PETSC_FALSE));
+  PetscCall(VecGetSize(p->u, &size));
+  /* Nothing preconditions a bare shell, and its requests would take more products than it has columns */
+  if (entries || P || source > SOURCE_PROGRAM || p->tabulated || size > PROBLEM_DENSE_LIMIT)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  p->tabulated =
+      (PetscBool)(p->algebraic ||
+                  p->stiffness * PetscMax(h, p->end < PETSC_MAX_REAL ? UsualStep * (p->end - p->t) : 0) > size * size);
+  if (p->tabulated) PetscCall(ProblemLinearize(p, source, h, changed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

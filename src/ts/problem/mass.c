@@ -83,17 +83,11 @@ static PetscErrorCode Diagonal(Problem *p, Vec product, Mat *M)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* 1 where x is not zero, and 0 where it is */
-static PetscErrorCode Support(Vec x, Vec y)
-{
-  return ExprkDivide(y, x, x);
-}
-
 /* Libraries put 1, or the shift, on the diagonal of a boundary row, whose residual has no u' all the same */
 static PetscErrorCode Mask(Problem *p, Vec product, Mat M)
 {
   PetscFunctionBegin;
-  PetscCall(Support(product, p->work[0]));
+  PetscCall(ExprkSupport(product, p->work[0]));
   PetscCall(MatDiagonalScale(M, p->work[0], NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -129,7 +123,7 @@ static PetscErrorCode FindIdleRows(Problem *p, Vec product, PetscBool *found)
   PetscInt           n;
 
   PetscFunctionBegin;
-  PetscCall(Support(product, p->work[0]));
+  PetscCall(ExprkSupport(product, p->work[0]));
   PetscCall(VecMin(p->work[0], NULL, &most));
   *found = PETSC_FALSE;
   if (most > 0) PetscFunctionReturn(PETSC_SUCCESS);

@@ -14,10 +14,10 @@
 
 /* The tolerance of a step, turned into 2-norms of scaled vectors */
 typedef struct {
-  PetscReal allowed;       /* an error of this size, evenly spread, has the weighted norm 1 */
-  PetscReal norm, largest; /* of the vector that was weighed */
-  PetscReal tightest;      /* the least tolerance */
-  PetscBool rescale;       /* the scaling no longer fits */
+  PetscReal allowed;           /* an error of this size, evenly spread, has the weighted norm 1 */
+  PetscReal norm, largest;     /* of the vector that was weighed */
+  PetscReal tightest, loosest; /* the least and the largest tolerance */
+  PetscBool rescale;           /* the scaling no longer fits */
 } Weights;
 
 /* A state, at which the residual is sign * r. If M varies, v is u' there; otherwise it is NULL. */
@@ -69,6 +69,7 @@ typedef struct {
   PetscReal window[2]; /* the times that stand for the two ends of the step, just inside it */
   PetscReal announced; /* to TSPreStage() */
   PetscBool disturbed; /* a callback has run, and may have changed the program's shell */
+  PetscBool untrapped; /* floating-point traps are held back */
   PetscBool guarded;   /* f has been undefined somewhere */
   Vec       shown
       [4]; /* of the program's type, if it is a nest, half the state or turned in time; all other vectors are then plain */
@@ -76,10 +77,11 @@ typedef struct {
   Vec       idle;        /* 1 in rows whose residual is always zero, which keep their unknown; NULL if there are none */
   PetscReal lent;        /* the shift at which the program's preconditioner was set up, or 0 */
   Vec       borrowed[2]; /* its input and output */
-  PetscReal cost;        /* of an evaluation of f */
+  PetscReal cost, pass;  /* of an evaluation of f, and of a pass over a vector */
 
-  Mat       A, M, P; /* M is NULL for the identity; P has entries like those of a shell A, or is NULL */
-  PetscBool entries; /* A has them */
+  Mat       A, M, P;   /* M is NULL for the identity; P has entries like those of a shell A, or is NULL */
+  PetscBool entries;   /* A has them */
+  PetscBool tabulated; /* the program's shells are applied to every unit vector to get them */
   PetscBool mass_known, mass_entries, lumped, algebraic, index_checked;
   PetscReal rate, large_rate; /* the largest u' with which M has been verified; in sizes, that at which it was found */
   Vec       moved[2];         /* for products with an M without entries */
@@ -140,6 +142,7 @@ PetscErrorCode ProblemKeepNullMode(Problem *p, Vec y);
 /* calls.c */
 void           ProblemSetStart(Problem *p, PetscReal t, PetscReal h);
 void           ProblemSetEnd(Problem *p, PetscReal h);
+PetscErrorCode ProblemHoldTraps(Problem *p, PetscBool hold);
 PetscErrorCode ProblemAnnounce(Problem *p, PetscBool always, PetscReal *t);
 PetscErrorCode ProblemShowRate(Problem *p, Vec u, Vec udot, Vec *shown);
 PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r);
@@ -231,6 +234,9 @@ PetscReal      ProblemRtol(const Problem *p);
 PetscErrorCode ProblemUpdateTolerances(Problem *p);
 PetscErrorCode ProblemTolerances(Problem *p, Vec u, Vec w);
 PetscErrorCode ProblemDistance(Problem *p, Vec a, Vec b, NormType type, PetscReal *distance);
+PetscErrorCode ProblemTally(Problem *p, Vec u, Weights *weights);
+
+/* scaling.c */
 PetscErrorCode ProblemWeigh(Problem *p, Vec u, Weights *weights);
 PetscErrorCode ProblemRescale(Problem *p, Vec u);
 

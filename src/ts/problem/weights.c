@@ -1,22 +1,11 @@
-/*
-  From the TS's tolerances, which hold unknown by unknown, to the 2-norm in which Krylov methods work.
-
-  In that norm a density of 1e19 would drown a temperature of 1 in rounding errors. So where the unknowns' tolerances
-  fall into classes with wide gaps between them, each class is scaled to the size of the largest; and in a class
-  that is too wide for the rounding of its largest member, each unknown is.
-*/
+/* The TS's tolerances, which hold unknown by unknown, and what they come to in the 2-norm of Krylov methods */
 #include "ts/problem/problem.h"
 
-enum { BITS = 4, BINS = 2200 / BITS, GAP = 5 }; /* a bin spans a factor 2^BITS; GAP empty bins part two classes */
-enum { LEAST_SPAN = 2, MOST_SHIFT = 400 };      /* bins that share a scale; bits, so that squares stay finite */
-enum { TILE = 256, LANES = 8 };                 /* unknowns that are weighed at once */
-static const PetscReal Resolved = 1e-11; /* the part of its largest unknown to which a Krylov method can be held */
-static const PetscReal Drift    = 100;   /* the factor by which a scaling may be off before it is changed */
+enum { TILE = 256, LANES = 8 }; /* unknowns that are weighed at once */
 static const PetscReal Gathering =
     3;                              /* tolerances: errors gather in a few places, which the maximum norm sees in full */
 static const PetscReal Felt = 0.02; /* of their size: the change by a multiplier from which its error counts in full */
-static const PetscReal FixedRtol = 1e-8; /* stands for the tolerance of fixed steps */
-static const PetscReal Fallback  = 1e-6; /* for a relative tolerance that is zero or a vector */
+static const PetscReal Fallback = 1e-6; /* for a relative tolerance that is zero or a vector */
 
 /* A relative tolerance that can be divided by */
 PetscReal ProblemRtol(const Problem *p)
@@ -66,7 +55,7 @@ PetscErrorCode ProblemUpdateTolerances(Problem *p)
   if (!p->atol || !p->algebraic) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecMin(p->atol, NULL, &least));
   PetscCall(VecNorm(p->u, NORM_INFINITY, &largest));
-  PetscCall(ExprkDivide(p->work[0], p->M_sums, p->M_sums));
+  PetscCall(ExprkSupport(p->M_sums, p->work[0]));
   PetscCall(VecSet(p->work[1], PetscSqrtReal(PETSC_MAX_REAL)));
   PetscCall(VecPointwiseMin(p->work[1], p->work[1], p->atol));
   PetscCall(VecPointwiseMult(p->work[1], p->work[1], p->work[0]));
@@ -199,67 +188,8 @@ PetscErrorCode ProblemDistance(Problem *p, Vec x, Vec y, NormType type, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static int Span(const Problem *p)
-{
-  return PetscMax(LEAST_SPAN, ilogb((double)((p->adaptive ? ProblemRtol(p) : FixedRtol) / Resolved)) / BITS);
-}
-
-/* An unknown with no tolerance has bin -1. One whose tolerance exceeds the whole state is no larger for that. */
-static int Bin(PetscScalar tolerance, PetscReal most)
-{
-  const double w = (double)PetscMin(PetscRealPart(tolerance), most);
-
-  return w > 0 && w < 1e300 ? (ilogb(w) + 1100) / BITS : -1;
-}
-
-/* Overwrites the tolerances w of the state u with the scaling that they call for */
-static PetscErrorCode Classify(Problem *p, Vec u, Vec w)
-{
-  int          used[BINS] = {0}, shift[BINS], top = -1;
-  PetscReal    least, largest, most;
-  PetscScalar *a;
-  PetscInt     n;
-
-  PetscFunctionBegin;
-  PetscCall(VecMin(w, NULL, &least));
-  PetscCall(VecNorm(u, NORM_INFINITY, &largest));
-  most = least + ProblemRtol(p) * largest;
-  PetscCall(VecGetLocalSize(w, &n));
-  PetscCall(VecGetArray(w, &a));
-  for (PetscInt i = 0; i < n; i++)
-    if (Bin(a[i], most) >= 0) used[Bin(a[i], most)] = 1;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, used, BINS, MPI_INT, MPI_MAX, ProblemComm(p)));
-  for (int class = BINS - 1, lowest; class >= 0; class = lowest - 1) {
-    lowest = class;
-    if (!used[class]) continue;
-    top = PetscMax(top, class);
-    for (int bin = class; bin >= 0 && lowest - bin <= GAP; bin--)
-      if (used[bin]) lowest = bin;
-    for (int bin = lowest; bin <= class; bin++)
-      shift[bin] = PetscMin(BITS * (top - (class - lowest > Span(p) ? bin : class)), MOST_SHIFT);
-  }
-  for (PetscInt i = 0; i < n; i++) a[i] = Bin(a[i], most) < 0 ? 1 : ldexp(1, shift[Bin(a[i], most)]);
-  PetscCall(VecRestoreArray(w, &a));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether the scaling that u calls for is far from the present one */
-static PetscErrorCode Drifted(Problem *p, Vec u, PetscBool *drifted)
-{
-  Vec       w = p->work[0];
-  PetscReal least, most;
-
-  PetscFunctionBegin;
-  PetscCall(ProblemTolerances(p, u, w));
-  PetscCall(Classify(p, u, w));
-  if (p->S) PetscCall(VecPointwiseDivide(w, w, p->S));
-  PetscCall(VecMin(w, NULL, &least));
-  PetscCall(VecMax(w, NULL, &most));
-  *drifted = (PetscBool)(most > Drift * least);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProblemWeigh(Problem *p, Vec u, Weights *weights)
+/* All but whether to rescale */
+PetscErrorCode ProblemTally(Problem *p, Vec u, Weights *weights)
 {
   const Vec v[4] = {ToleranceVectors(p), u, p->S};
 
@@ -287,27 +217,12 @@ PetscErrorCode ProblemWeigh(Problem *p, Vec u, Weights *weights)
   PetscCallMPI(MPI_Allreduce(((PetscReal[3]){square, count, inverse}), sums, 3, MPIU_REAL, MPIU_SUM, ProblemComm(p)));
   PetscCallMPI(
       MPI_Allreduce(((PetscReal[3]){size, loosest, tightest}), largest, 3, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
-  *weights =
-      (Weights){.norm = PetscSqrtReal(sums[0]), .largest = largest[0], .tightest = largest[2] > 0 ? 1 / largest[2] : 0};
+  *weights = (Weights){.norm     = PetscSqrtReal(sums[0]),
+                       .largest  = largest[0],
+                       .loosest  = largest[1],
+                       .tightest = largest[2] > 0 ? 1 / largest[2] : 0};
   if (sums[2] > 0) weights->allowed = sums[1] / PetscSqrtReal(sums[2]);
   if (sums[2] > 0 && p->ts->adapt->wnormtype == NORM_INFINITY)
     weights->allowed = PetscMin(weights->allowed, Gathering * weights->tightest);
-  if (!PetscIsInfOrNanReal(weights->norm) &&
-      (p->S || largest[1] * largest[2] > ldexp(1, BITS * PetscMin(GAP, Span(p) + 1))))
-    PetscCall(Drifted(p, u, &weights->rescale));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Sets S to suit the state u. The caller scales the operators. */
-PetscErrorCode ProblemRescale(Problem *p, Vec u)
-{
-  PetscReal most;
-
-  PetscFunctionBegin;
-  if (!p->S) PetscCall(VecDuplicate(u, &p->S));
-  PetscCall(ProblemTolerances(p, u, p->S));
-  PetscCall(Classify(p, u, p->S));
-  PetscCall(VecMax(p->S, NULL, &most));
-  if (most == 1) PetscCall(VecDestroy(&p->S));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

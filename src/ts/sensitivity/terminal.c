@@ -44,7 +44,7 @@ static PetscErrorCode WithConstraints(Sensitivity s, Vec rows, Mat *K)
   Mat         C;
 
   PetscFunctionBegin;
-  PetscCall(ExprkDivide(rows, s->p->M_sums, s->p->M_sums));
+  PetscCall(ExprkSupport(s->p->M_sums, rows));
   if (s->p->idle) PetscCall(VecAXPY(rows, 1, s->p->idle));
   PetscCall(VecShift(rows, -1));
   PetscCall(VecScale(rows, -1));

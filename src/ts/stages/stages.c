@@ -1,6 +1,9 @@
 /* The order of the rows, and evaluating the program at each stage */
 #include "ts/stages/stages.h"
 
+static const PetscReal StagePasses = 20, ExplicitPasses = 8; /* the vector work of a stage */
+static const PetscReal Clear = 1e3 * PETSC_MACHINE_EPSILON;  /* of rounding: a relative difference of two stages */
+
 static PetscErrorCode Need(Stages *s, Vec *v)
 {
   return *v ? PETSC_SUCCESS : ProblemCreateVector(s->problem, v);
@@ -20,6 +23,13 @@ PetscErrorCode StagesAllocate(Stages *s, Scheme scheme)
   if (scheme->tableau.rosenbrock) PetscCall(Need(s, &s->dfdt));
   PetscCall(Need(s, &s->D[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of an attempt, without its requests and products */
+PetscReal StagesCost(const Stages *s, Scheme scheme)
+{
+  return scheme->tableau.stages *
+         (s->problem->cost + (scheme->classical ? ExplicitPasses : StagePasses) * s->problem->pass);
 }
 
 PetscErrorCode StagesReset(Stages *s)
@@ -192,6 +202,31 @@ PetscErrorCode StagesFindUndefined(Stages *s, PetscInt *stage)
     PetscCall(VecNorm(s->U[i], NORM_2, &norms[1]));
     if (!PetscIsInfOrNanReal(norms[1])) *stage = i;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The rate of a mode that has begun to be unstable, from the last two stages of the explicit pair, which share a node */
+PetscErrorCode StagesStiffness(Stages *s, PetscReal *rate)
+{
+  const PetscInt     last = s->scheme->tableau.stages - 1;
+  const Vec          v[5] = {s->D[last], s->D[last - 1], s->U[last], s->U[last - 1], s->problem->sizes};
+  const PetscScalar *a[5];
+  PetscReal          most[2] = {0, 0}; /* the differences of f and of u, in sizes */
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v[0], &n));
+  PetscCall(ExprkGetArrays(5, v, a));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal size = PetscRealPart(a[4][i]), df = PetscAbsScalar(a[0][i] - a[1][i]),
+                    du = PetscAbsScalar(a[2][i] - a[3][i]);
+
+    if (df > most[0] * size) most[0] = df / size;
+    if (du > most[1] * size) most[1] = du / size;
+  }
+  PetscCall(ExprkRestoreArrays(5, v, a));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 2, MPIU_REAL, MPIU_MAX, ProblemComm(s->problem)));
+  *rate = most[1] > Clear && most[1] < 1 ? most[0] / most[1] : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -47,6 +47,7 @@ typedef struct {
 
 /* stages.c */
 PetscErrorCode StagesAllocate(Stages *s, Scheme scheme);
+PetscReal      StagesCost(const Stages *s, Scheme scheme);
 PetscErrorCode StagesReset(Stages *s);
 PetscErrorCode StagesShow(Stages *s, PetscInt first, PetscInt end, Vec **U);
 PetscErrorCode StagesCallHooks(Stages *s, PetscInt i, PetscReal t);
@@ -54,6 +55,7 @@ PetscErrorCode StagesAskProgram(Stages *s, PetscInt i, PetscReal t, PetscBool *a
 PetscErrorCode StagesBegin(Stages *s);
 PetscErrorCode StagesAdvance(Stages *s);
 PetscErrorCode StagesFindUndefined(Stages *s, PetscInt *stage);
+PetscErrorCode StagesStiffness(Stages *s, PetscReal *rate);
 PetscErrorCode StagesDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *ok);
 
 /* rows.c */

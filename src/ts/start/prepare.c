@@ -1,8 +1,8 @@
 /* All that the plan and the check want done before an attempt */
 #include "ts/start/start.h"
 
-/* Costs: of a new A in evaluations of f and in products, and of a stage in passes */
-static const PetscReal JacobianCalls = 4, JacobianProducts = 40, ColoringCalls = 10, ExplicitPasses = 8;
+/* The cost of a new A, in evaluations of f and in products */
+static const PetscReal JacobianCalls = 4, JacobianProducts = 40, ColoringCalls = 10;
 static const PetscInt LeastExplicit = 1000; /* unknowns: below, a step costs its calls, and exact ones are worth more */
 
 static const PetscReal Shortened = 1e-3; /* of a first step, what its tries may leave */
@@ -15,11 +15,10 @@ static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
   const Problem  *p = &e->problem;
   const PetscReal h = ts->time_step, calls = p->source == SOURCE_COLORING ? ColoringCalls : JacobianCalls;
   PetscInt        size;
-  PetscMPIInt     ranks;
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(p->u, &size));
-  PetscCallMPI(MPI_Comm_size(ProblemComm(p), &ranks));
+
   *s = (Situation){.adaptive   = e->check.adaptive,
                    .rejections = rejections,
                    .steps      = ts->steps,
@@ -28,8 +27,7 @@ static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
                    .radius     = e->forecast.radius + e->A.misfit.missing / h,
                    .renewal    = (p->source == SOURCE_DENSE ? 2 * size : calls) * p->cost + e->forecast.renewal +
                               (p->entries || p->P ? JacobianProducts * e->forecast.product : 0),
-                   .explicit_cost = e->schemes[PACE_EXPLICIT]->tableau.stages *
-                                    (p->cost + ExplicitPasses * CostPass((PetscReal)size / ranks))};
+                   .explicit_cost = StagesCost(&e->stages, e->schemes[PACE_EXPLICIT])};
   s->may_be_explicit =
       (PetscBool)(s->adaptive && !e->named && !p->M && !p->second && !p->given[0] && !ts->trajectory &&
                   !ts->poststage &&

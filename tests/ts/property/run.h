@@ -129,7 +129,7 @@ static inline PetscErrorCode SetMethod(Draw *d)
 
   PetscFunctionBegin;
   PetscCall(IsExprk(ts, &exprk));
-  PetscCall(TSSetMaxSteps(ts, exprk ? 5000 : 20000));
+  PetscCall(TSSetMaxSteps(ts, exprk && strcmp(d->scheme, TSEXPRKRB32) != 0 ? 5000 : 20000));
   if (exprk) {
     PetscCall(TSExpRKGetPhi(ts, &phi));
     if (strcmp(d->phi, PHIAUTO) != 0) PetscCall(PhiSetType(phi, d->phi));

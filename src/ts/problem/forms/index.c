@@ -21,25 +21,15 @@ static PetscErrorCode Reach(Mat A, Vec support, Vec y, Vec scratch)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y = 1 where x is zero, and 0 elsewhere */
-static PetscErrorCode Zeros(Vec x, Vec y)
-{
-  PetscFunctionBegin;
-  PetscCall(ExprkDivide(y, x, x));
-  PetscCall(VecShift(y, -1));
-  PetscCall(VecScale(y, -1));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The unknowns of rows without mass that are in no such row */
 static PetscErrorCode FindMultipliers(Problem *p, Mat A, PetscReal *count)
 {
   Vec *w = p->work;
 
   PetscFunctionBegin;
-  PetscCall(Zeros(p->M_sums, w[0]));
+  PetscCall(ExprkZeros(p->M_sums, w[0]));
   PetscCall(Reach(A, w[0], w[1], w[2]));
-  PetscCall(Zeros(w[1], w[1]));
+  PetscCall(ExprkZeros(w[1], w[1]));
   PetscCall(VecPointwiseMult(w[1], w[1], w[0]));
   PetscCall(VecNorm(w[1], NORM_1, count));
   if (*count > 0) PetscCall(VecDuplicate(p->u, &p->multipliers));
@@ -60,7 +50,7 @@ static PetscErrorCode CheckDriven(Problem *p, Mat A, PetscReal count)
   PetscCall(VecNorm(w[1], NORM_INFINITY, &p->drive));
   PetscCall(VecPointwiseMult(w[1], w[1], p->z));
   PetscCall(MatMult(A, w[1], w[0]));
-  PetscCall(ExprkDivide(w[0], w[0], w[0]));
+  PetscCall(ExprkSupport(w[0], w[0]));
   PetscCall(VecPointwiseMult(w[0], w[0], p->multipliers));
   PetscCall(VecNorm(w[0], NORM_1, &reached));
   PetscCheck(2 * reached > count, ProblemComm(p), PETSC_ERR_SUP,

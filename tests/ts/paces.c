@@ -1,0 +1,92 @@
+/*
+  Large problems without a mass matrix, on which the plan takes explicit steps while they pay. It must leave them when
+  the stiffness grows, and they must not be unstable anywhere. The unknowns are independent, and so have closed forms.
+*/
+// TEST ranks=1,2
+// TEST: -fp_trap
+#include "cases.h"
+
+enum { N = 1200 };
+enum { RATE, POWER, TOLERANCE, END, MOST_STEPS };
+
+static double Start(PetscInt i)
+{
+  return 0.01 * cos(i) + (i % 2 ? 0.011 : -0.011);
+}
+
+/* u' = rate t^power (u - u^3) */
+static PetscErrorCode Function(TS ts, PetscReal t, Vec u, Vec f, void *context)
+{
+  const double *a = (const double *)context;
+
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMult(f, u, u));
+  PetscCall(VecPointwiseMult(f, f, u));
+  PetscCall(VecAXPBY(f, a[RATE] * pow(t, a[POWER]), -a[RATE] * pow(t, a[POWER]), u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Jacobian(TS ts, PetscReal t, Vec u, Mat J, Mat P, void *context)
+{
+  const double *a = (const double *)context;
+  Vec           d;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(u, &d));
+  PetscCall(VecPointwiseMult(d, u, u));
+  PetscCall(VecShift(d, -1.0 / 3));
+  PetscCall(VecScale(d, -3 * a[RATE] * pow(t, a[POWER])));
+  PetscCall(MatDiagonalSet(P, d, INSERT_VALUES));
+  PetscCall(VecDestroy(&d));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Bistable(const double a[])
+{
+  const double decay = exp(-2 * a[RATE] * pow(a[END], a[POWER] + 1) / (a[POWER] + 1));
+  PetscInt     first, end, steps;
+  PetscScalar *x;
+  Mat          J;
+  Vec          u;
+  TS           ts;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, N, N, 1, NULL, 0, NULL, &J));
+  PetscCall(MatCreateVecs(J, &u, NULL));
+  PetscCall(VecGetOwnershipRange(u, &first, &end));
+  PetscCall(VecGetArray(u, &x));
+  for (PetscInt i = first; i < end; i++) x[i - first] = Start(i);
+  PetscCall(VecRestoreArray(u, &x));
+  PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+  PetscCall(TSSetType(ts, TSEXPRK));
+  PetscCall(TSSetRHSFunction(ts, NULL, Function, (void *)a));
+  PetscCall(TSSetRHSJacobian(ts, J, J, Jacobian, (void *)a));
+  PetscCall(TSSetTimeStep(ts, 1e-5));
+  PetscCall(TSSetMaxTime(ts, a[END]));
+  PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
+  PetscCall(TSSetTolerances(ts, a[TOLERANCE], NULL, a[TOLERANCE], NULL));
+  PetscCall(TSSolve(ts, u));
+  PetscCall(TSGetStepNumber(ts, &steps));
+  CheckBelow(steps, a[MOST_STEPS]);
+  PetscCall(VecGetArray(u, &x));
+  for (PetscInt i = first; i < end; i++)
+    CheckBelow(PetscAbsScalar(x[i - first] - Start(i) / sqrt(decay + (1 - decay) * PetscSqr(Start(i)))),
+               10 * a[TOLERANCE]);
+  PetscCall(VecRestoreArray(u, &x));
+  PetscCall(TSDestroy(&ts));
+  PetscCall(VecDestroy(&u));
+  PetscCall(MatDestroy(&J));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const Case Cases[] = {
+    {"mild", Bistable, {1, 0, 1e-8, 0.5, 20}},
+    {"settles", Bistable, {1e3, 0, 1e-2, 1, 60}},
+    {"rests-long", Bistable, {1e3, 0, 1e-4, 30, 100}},
+    {"stiffens", Bistable, {1e6, 8, 1e-3, 1, 200}},
+};
+
+int main(int argc, char **argv)
+{
+  return RUN_CASES(argc, argv, Cases);
+}
