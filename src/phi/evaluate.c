@@ -5,6 +5,7 @@ static const PetscReal Doubt    = 1e3;  /* by how much a mass matrix or non-norm
 static const PetscReal Bearable = 2e4;  /* vectors: a method that needs more is no way out for another */
 static const PetscReal Harder   = 5;    /* usual requests that one is worth if a method has failed on it */
 static const PetscReal Gamble   = 0.5;  /* of that other method's cost, which is spent before it is called on */
+static const PetscReal Strong   = 1.25; /* the weakness of a solver that is not to blame for a failure */
 static const PetscReal Faintest = 1e-5; /* of its tolerance, for a result whose size is wanted */
 enum { MOST_METHODS_TRIED = 3 };
 
@@ -95,9 +96,10 @@ static PetscErrorCode Dispatch(Phi phi, const PhiOps *const methods[], PhiReques
 
     PetscCall(Run(phi, methods[method], request));
     if (phi->reason != PHI_DIVERGED_ITS || (request->optional && methods[method]->whole)) break;
-    /* A better solver helps only a method that solves roughly, and that only once */
-    PhiPlanFailed(&phi->plan, phi->outlook.h, phi->counted - before,
-                  (PetscBool)(tried > 1 || !methods[method]->whole || ShiftGetKind(solver)->exact));
+    /* A better solver helps only a method that has solved weakly, and that only once */
+    PhiPlanFailed(
+        &phi->plan, phi->outlook.h, phi->counted - before,
+        (PetscBool)(tried > 1 || !methods[method]->whole || phi->plan.options[method][solver].weakness < Strong));
     phi->outlook.requests *= Harder;
     PetscCall(PhiChoose(phi));
     phi->outlook.requests /= Harder;

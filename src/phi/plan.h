@@ -9,10 +9,10 @@
 
 /* A method with a solver */
 typedef struct {
-  PhiFitness fitness; /* these four are predicted anew for each plan */
+  PhiFitness fitness; /* these five are predicted anew for each plan */
   PetscBool  wanted;  /* the user's settings allow it */
   PhiCosts   costs;
-  PetscReal  setup;
+  PetscReal  setup, weakness;    /* of the solver */
   PetscReal  predicted, counted; /* fading sums over its requests, whose quotient corrects the prediction */
   PetscReal  too_long;           /* the time at which it has failed, or 0 */
   PetscReal  retry;              /* what will have been spent when that is forgotten */

@@ -67,8 +67,9 @@ static void PredictMethod(Phi phi, PetscInt m, const PhiOps *ops, PetscBool fore
                                       foreign, &c.solver)
             : type)
       continue;
-    o->fitness = ops->predict(&c, &o->costs);
-    o->setup   = c.solver.setup;
+    o->fitness  = ops->predict(&c, &o->costs);
+    o->setup    = c.solver.setup;
+    o->weakness = c.solver.weakness;
     if (!phi->requested) o->wanted = (PetscBool)(ops->pole > 0 || !named);
     else if (!phi->requested->yields) o->wanted = c.asked;
     else o->wanted = (PetscBool)((ops->pole > 0) == (phi->requested->pole > 0));

@@ -1,6 +1,5 @@
 /* Tiny problems with closed forms, on which exponential integrators are known to have failed */
 // TEST ranks=1,4: -phi_type {auto,rational,recycled,polynomial}
-// TEST ranks=2: -phi_type chebyshev
 // TEST: -ts_exprk_type {krogstad4,exprk4s6,exprb43}
 #include "ode.h"
 

@@ -2,7 +2,7 @@
 #include "phi/chebyshev/chebyshev.h"
 
 /* A request takes Least + Root sqrt(|hA|) products, and for waves a part of |hA| itself */
-static const PetscReal Least = 8, Root = 3.5, Waves = 2;
+static const PetscReal Least = 8, Root = 3.5, Waves = 5;
 static const PetscReal Unaided = 2; /* the factor on that outside adaptive steps, where tolerances are tight */
 static const PetscReal Passes = 3, Preparing = 20;   /* for a product, beside its own; and for a request */
 static const PetscReal Packing    = 8;               /* in products */

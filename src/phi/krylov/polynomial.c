@@ -2,7 +2,7 @@
 #include "phi/krylov/krylov.h"
 
 /* A request takes Least + Root sqrt(|hA|) vectors, and beyond one space and for waves a part of |hA| itself */
-static const PetscReal Least = 4, Root = 1, Substeps = 0.005, Waves = 1;
+static const PetscReal Least = 4, Root = 2, Substeps = 0.005, Waves = 0.6;
 static const PetscReal Passes     = 12;  /* for each vector */
 static const PetscReal Dense      = 3e3; /* its share of the error estimates */
 static const PetscReal MassSolve  = 25;  /* iterations, for a mass matrix that is not diagonal */
@@ -22,7 +22,7 @@ static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
 
   *costs = (PhiCosts){.vectors = Least + Root * PetscSqrtReal(size) + Substeps * size +
                                  (pencil->entries ? Waves * h * PetscMin(pencil->skew, pencil->radius) : 0),
-                      .vector = PencilProductCost(pencil) + Passes * pass + Dense};
+                      .vector = PencilPackedCost(pencil) + Passes * pass + Dense};
   if (!pencil->lumped) costs->solving = MassSolve * (PencilMassCost(pencil) + Passes * pass);
   if (pencil->singular) return PHI_CANNOT;
   /* A growing mode that starts from next to nothing is the last that products find, and the first for a shifted solve */

@@ -27,6 +27,7 @@ enum { PATIENCE = 2 };                   /* rejections of one explicit step */
 static const PetscReal Growing    = 3;   /* steps that could be this much longer say nothing of the cost to come */
 static const PetscReal Hysteresis = 1.2; /* the least gain for a change of pace, again for each earlier change */
 
+static const PetscReal Overhead = 5; /* the root of the |hA| at which its products cost as much as the rest */
 static const PetscReal Retry =
     40; /* exponential steps whose cost is spent before a stable pace is doubted; doubled each time */
 static const PetscReal Understated = 1.1;  /* the largest rate over the one that the stages show */
@@ -178,9 +179,11 @@ void PlanLearn(Plan *plan, const Outcome *outcome)
     plan->handed = 0;
   }
   if (outcome->quality > 0 && pace == PACE_EXPONENTIAL) Age(plan, outcome);
+
   if (outcome->quality > 0) plan->quality = outcome->quality;
   if (outcome->quality > 0 && outcome->quality < Growing * outcome->h) plan->cruising = PETSC_TRUE;
   if (pace == PACE_EXPLICIT) return;
+  plan->last_step = outcome->h;
   plan->spent[RENEWAL] += outcome->cost;
   plan->spent[SOURCE] += outcome->cost;
   plan->age += outcome->accepted;
@@ -246,12 +249,19 @@ PetscReal PlanLongestStep(const Plan *plan, const Situation *s)
                                                                                     : PETSC_MAX_REAL;
 }
 
+/* How the cost of an exponential step grows with |hA| */
+static PetscReal Effort(PetscReal size)
+{
+  return Overhead + PetscSqrtReal(size);
+}
+
 /* Each pace is judged by the last error of the one in use, and by the ratio of their steps when they last changed */
 Pace PlanPace(Plan *plan, const Situation *s)
 {
   const PetscReal margin = PetscPowRealInt(Hysteresis, plan->changes);
   const PetscReal cost =
       plan->last_cost[PACE_EXPONENTIAL] + plan->renewal * plan->renewals / (plan->attempts[PACE_EXPONENTIAL] + 1);
+  const PetscReal reach = plan->advantage * plan->quality;
 
   if (!s->may_be_explicit) return plan->pace = PACE_EXPONENTIAL;
   if (plan->force == FORCE_EXPLICIT) return plan->pace = PACE_EXPLICIT;
@@ -265,7 +275,7 @@ Pace PlanPace(Plan *plan, const Situation *s)
         (s->h * s->radius < Stability && !plan->cruising))
       return Change(plan, PACE_EXPLICIT);
   } else if (s->explicit_cost / PetscMin(plan->quality, PlanLongestStep(plan, s)) >
-                 margin * cost / (plan->advantage * plan->quality) ||
+                 margin * cost * Effort(reach * s->radius) / Effort(plan->last_step * s->radius) / reach ||
              (2 * s->h > PlanLongestStep(plan, s) && plan->in_pace > ldexp(Retry, (int)plan->changes) * cost))
     return Change(plan, PACE_EXPONENTIAL);
   return plan->pace;

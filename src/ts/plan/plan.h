@@ -66,6 +66,7 @@ typedef struct {
   PetscReal in_pace, stiffest;        /* the cost and the largest rate since the last change */
   PetscReal advantage, handed; /* the exponential quality over the explicit one; the other pace's, until compared */
   PetscReal last_cost[PACES];  /* of an attempt */
+  PetscReal last_step;         /* of an exponential one */
   PetscInt  changes, attempts[PACES];
   PetscReal predicted, counted; /* of all attempts */
 } Plan;
