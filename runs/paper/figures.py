@@ -23,8 +23,8 @@ OUT = launch.BUILD / "paper"
 
 
 class Experiment:
-    def __init__(self, path: pathlib.Path, size: str, ranks: int) -> None:
-        self.path, self.ranks, self.text = path, ranks, path.read_text()
+    def __init__(self, path: pathlib.Path, size: str, ranks: int, limit: float) -> None:
+        self.path, self.ranks, self.limit, self.text = path, ranks, limit, path.read_text()
         self.title = self.text.splitlines()[0][2:]
         self.series = re.findall(r"^# series (.*?): (.*)", self.text, re.M)
         self.cases = []
@@ -39,9 +39,10 @@ class Experiment:
         return re.findall(rf"^# {name}: (.*)", self.text, re.M)
 
     def run(self, options: str) -> Optional[launch.Run]:
-        """None if the method does not converge, which is a result too."""
+        """None if the method does not converge within the limit, which is a result too."""
         try:
-            return launch.drive(f"-options_file {self.path} {options}", self.ranks)
+            return launch.launch(launch.BUILD / "bin" / "exprk", f"-options_file {self.path} {options}", self.ranks,
+                                 self.limit)
         except RuntimeError as error:
             if "cannot step" not in str(error):
                 raise
@@ -54,7 +55,7 @@ class Experiment:
                 if sys.stdout.isatty():
                     print(f"  run {i * len(cases) + j + 1} of {len(self.series) * len(cases)}\r", end="", flush=True)
                 runs.append(self.run(f"{case} {options}"))
-            missing = f" ({runs.count(None)} did not converge)" if None in runs else ""
+            missing = f" ({runs.count(None)} did not finish)" if None in runs else ""
             yield name + missing, [run for run in runs if run]
 
     def axes(self, count: int) -> Any:
@@ -80,7 +81,7 @@ def sizes(experiment: Experiment) -> None:
         vectors = [run.figure("basis vectors") / run.figure("requests") for run in runs if "requests" in run.output]
         left.loglog(n[:len(vectors)], vectors, f"C{i}o-")
         right.loglog(n, seconds, f"C{i}o-", label=name)
-        show(name, vectors=vectors, seconds=seconds)
+        show(name, n=n, vectors=vectors, seconds=seconds)
     for axis in left, right:
         axis.tick_params(axis="x", which="minor", labelbottom=False)
     left.set(xlabel="n", ylabel="basis vectors per request")
@@ -135,6 +136,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--size", choices=["quick", "full"], default="quick")
     parser.add_argument("--ranks", type=int, default=1)
+    parser.add_argument("--limit", type=float, default=150, help="seconds after which a run of a curve is given up")
     parser.add_argument("words", nargs="*", help="run only the experiments whose names hold one of these")
     options = parser.parse_args()
     OUT.mkdir(parents=True, exist_ok=True)
@@ -143,7 +145,7 @@ def main() -> None:
     kinds = {function.__name__: function for function in (sizes, steps, orders, estimate, patterns)}
     for i, path in enumerate(paths, 1):
         print(f"[{i}/{len(paths)}] {path.stem}", flush=True)
-        experiment = Experiment(path, options.size, options.ranks)
+        experiment = Experiment(path, options.size, options.ranks, options.limit)
         if experiment.cases:
             kinds[(experiment.field("figure") or ["sizes"])[0]](experiment)
     print(f"The figures are in {OUT}")

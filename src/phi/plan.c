@@ -161,8 +161,10 @@ PetscReal PhiPlanScale(const PhiPlan *plan, PhiOutlook outlook, PhiPoleType pole
   return factor * (ratio > 1 || ratio == 0 ? PetscMin(outlook.reach, Ahead * outlook.h) : outlook.h);
 }
 
-/* The same for a solver that has next to nothing to set up */
-PetscReal PhiPlanFreeScale(const PhiPlan *plan, PetscReal best)
+/* The same for a solver that has next to nothing to set up, and whose solves grow dearer with the scale */
+PetscReal PhiPlanFreeScale(const PhiPlan *plan, PetscReal h, PhiPoleType poles)
 {
+  const PetscReal best = poles == PHI_POLES_REAL ? h : High * h;
+
   return plan->scale > best / High && plan->scale < best * High ? plan->scale : best;
 }

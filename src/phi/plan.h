@@ -42,7 +42,7 @@ PetscBool PhiPlanChoose(const PhiPlan *plan, PhiOutlook outlook, PetscInt *metho
 void      PhiPlanAdopt(PhiPlan *plan, PetscInt method, PhiSolverType solver, const char *why);
 void      PhiPlanLearn(PhiPlan *plan, PetscReal counted, PetscReal solving, PetscReal h);
 void      PhiPlanFailed(PhiPlan *plan, PetscReal h, PetscReal cost, PetscBool all);
-PetscReal PhiPlanFreeScale(const PhiPlan *plan, PetscReal best);
+PetscReal PhiPlanFreeScale(const PhiPlan *plan, PetscReal h, PhiPoleType poles);
 PetscReal PhiPlanScale(const PhiPlan *plan, PhiOutlook outlook, PhiPoleType poles, PetscReal factor, PetscBool anew);
 
 #endif

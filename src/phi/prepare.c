@@ -4,6 +4,9 @@
 static const PetscReal Clear   = 0.8;  /* of the pole: the fastest growth that it bears */
 static const PetscReal Nearest = 0.25; /* of its best scale: how far it may be moved for that */
 
+/* Of a table, the poles that a request reaches; and for each, the factors of its real form over those of a real pole */
+static const PetscReal UsedPoles = 14, PairSetup = 4, PairSolve = 4;
+
 /* Analyzes the operators if they are new, or have been changed in place */
 PetscErrorCode PhiAnalyze(Phi phi)
 {
@@ -44,7 +47,8 @@ static PetscBool PredictSolver(Phi phi, PhiSolverType type, PetscReal xi, PetscB
   }
   if (foreign && shift->pencil.solvable) return (PetscBool)(type == ShiftDirectType(shift));
   if (phi->settings.pole_type != PHI_POLES_REAL)
-    return (PetscBool)(worth && !shift->failed[type] && (exact || type == PHI_SOLVER_AMG));
+    return (PetscBool)(worth && !shift->failed[type] &&
+                       (exact || type == PHI_SOLVER_AMG || type == PHI_SOLVER_CHEBYSHEV));
   if (shift->lender.chosen && !shift->failed[PHI_SOLVER_PROGRAM]) return (PetscBool)(type == PHI_SOLVER_PROGRAM);
   return (PetscBool)(!shift->failed[type] &&
                      (worth || (exact && shift->pencil.solvable && type == ShiftDirectType(shift))));
@@ -67,6 +71,12 @@ static void PredictMethod(Phi phi, PetscInt m, const PhiOps *ops, PetscBool fore
                                       foreign, &c.solver)
             : type)
       continue;
+    if (type && s->pole_type != PHI_POLES_REAL) {
+      const PetscBool exact = ShiftGetKind((PhiSolverType)type)->exact;
+
+      c.solver.setup *= PetscMin(s->poles.n, UsedPoles) * (exact ? PairSetup : 1);
+      c.solver.apply *= exact ? PairSolve : 1;
+    }
     o->fitness  = ops->predict(&c, &o->costs);
     o->setup    = c.solver.setup;
     o->weakness = c.solver.weakness;
@@ -126,8 +136,7 @@ PetscErrorCode PhiChoose(Phi phi)
     for (ShiftSolver s = shift->solvers; s; s = s->next)
       anew = (PetscBool)(anew || (s->current && s->stale && !methods[method]->whole));
     scale = PhiPlanScale(&phi->plan, phi->outlook, phi->settings.pole_type, methods[method]->pole, anew);
-    if (ShiftGetKind(solver)->follows && phi->settings.pole_type == PHI_POLES_REAL)
-      scale = PhiPlanFreeScale(&phi->plan, phi->outlook.h);
+    if (ShiftGetKind(solver)->follows) scale = PhiPlanFreeScale(&phi->plan, phi->outlook.h, phi->settings.pole_type);
     scale = ClearOfGrowth(phi, scale, methods[method]->pole);
     if (scale != phi->plan.scale) PhiPlacePoles(phi, scale);
   }
@@ -144,6 +153,7 @@ PetscErrorCode PhiPrepare(Phi phi, PhiOutlook outlook, PhiForecast *forecast)
   PetscCall(PhiAnalyze(phi));
   (void)PhiGetMethods(&methods);
   phi->shift.requested = phi->settings.solver;
+  phi->shift.pairs     = (PetscBool)(phi->settings.pole_type != PHI_POLES_REAL);
   phi->outlook         = outlook;
   phi->plans++;
   PhiPlanAge(&phi->plan, outlook.stepping); /* a tolerance that is fixed stays as far out of reach */

@@ -48,7 +48,7 @@ static PetscBool Follows(const Shift *shift, ShiftSolver solver)
 {
   const ShiftKind *kind = ShiftGetKind(solver->type);
 
-  return (PetscBool)(kind->follows && kind->follows(&shift->pencil) && solver->im == 0 && solver->re > 0);
+  return (PetscBool)(kind->follows && kind->follows(&shift->pencil) && (solver->im != 0 || solver->re > 0));
 }
 
 /* With the same M, the solvers stay for rough solves. A lent one does not, since its owner's matrices have moved on. */

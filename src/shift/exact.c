@@ -68,25 +68,6 @@ static PetscErrorCode FallBack(Shift *shift, ShiftSolver solver, PetscBool *agai
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves the real (part 0) or imaginary (part 1) half between its own vector and the real form */
-static PetscErrorCode MovePart(Vec half, PetscInt part, Vec whole, ScatterMode mode)
-{
-  PetscScalar *h, *w;
-  PetscInt     n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(half, &n));
-  PetscCall(VecGetArray(whole, &w));
-  PetscCall(VecGetArray(half, &h));
-  if (mode == SCATTER_FORWARD)
-    for (PetscInt i = 0; i < n; i++) w[2 * i + part] = h[i];
-  else
-    for (PetscInt i = 0; i < n; i++) h[i] = w[2 * i + part];
-  PetscCall(VecRestoreArray(half, &h));
-  PetscCall(VecRestoreArray(whole, &w));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /*
   x = ((re + i im) M + A)^-1 b[0], to a relative error near rtol. For a complex shift in a real build, b[1] and x[1]
   hold the imaginary parts. If *ok is false, shift->failure says why.
@@ -106,12 +87,12 @@ PetscErrorCode ShiftSolve(Shift *shift, PetscReal re, PetscReal im, PetscReal rt
   }
   PetscCall(ShiftGet(shift, re, im, PETSC_TRUE, &solver));
   for (PetscBool again = PETSC_TRUE; again;) {
-    for (PetscInt k = 0; k < 2 && pair; k++) PetscCall(MovePart(b[k], k, solver->b, SCATTER_FORWARD));
+    for (PetscInt k = 0; k < 2 && pair; k++) PetscCall(SparseMovePart(b[k], k, solver->b, SCATTER_FORWARD));
     PetscCall(Attempt(shift, solver, rtol, pair ? solver->b : b[0], pair ? solver->x : x[0], &cause));
     if (!cause) break;
     PetscCall(FallBack(shift, solver, &again));
   }
-  for (PetscInt k = 0; k < 2 && pair; k++) PetscCall(MovePart(x[k], k, solver->x, SCATTER_REVERSE));
+  for (PetscInt k = 0; k < 2 && pair; k++) PetscCall(SparseMovePart(x[k], k, solver->x, SCATTER_REVERSE));
   shift->solves++;
   if (cause) {
     *ok = solver->current = PETSC_FALSE;

@@ -47,6 +47,7 @@ typedef struct {
 
 typedef struct {
   PetscObject   owner; /* gives the communicator, the options and their prefix */
+  PetscBool     pairs; /* the shifts are mostly complex */
   PetscBool     deaf;  /* takes no options */
   Pencil        pencil;
   ShiftLender   lender;

@@ -55,39 +55,41 @@ void PackedRows(const PackedProduct *product, PetscInt first, PetscInt n, PetscS
   }
 }
 
-/* y may be u */
-EXPRK_KERNEL static void Update(PetscInt n, const PetscReal c[4], const PetscScalar *const terms[4], PetscScalar *y)
+/* y may be the third term, and the last is NULL if there is none */
+EXPRK_KERNEL static void Update(PetscInt n, const PetscScalar c[5], const PetscScalar *const terms[5], PetscScalar *y)
 {
-  const PetscScalar *product = terms[0], *x = terms[1], *u = terms[2], *v = terms[3];
-  const PetscReal    cp = c[0], cx = c[1], cu = c[2], cv = c[3];
+  const PetscScalar *product = terms[0], *x = terms[1], *u = terms[2], *v = terms[3], *w = terms[4];
+  const PetscScalar  cp = c[0], cx = c[1], cu = c[2], cv = c[3], cw = c[4];
 
   for (PetscInt i = 0; i < n; i++) y[i] = cp * product[i] + cx * x[i] + cu * u[i] + cv * v[i];
+  for (PetscInt i = 0; i < n && w; i++) y[i] += cw * w[i];
 }
 
-/* y = c_0 diag(scale) A x + c_1 x + c_2 u + c_3 v in one pass. The scale may be NULL, and y may be u. */
-PetscErrorCode PackedUpdate(Packed packed, Vec scale, const PetscReal c[4], Vec x, Vec u, Vec v, Vec y)
+/* y = c_0 diag(scale) A x_0 + c_1 x_0 + ... + c_4 x_3 in one pass. The scale and x_3 may be NULL, and y may be x_1. */
+PetscErrorCode PackedUpdate(Packed packed, Vec scale, const PetscScalar c[5], const Vec x[4], Vec y)
 {
-  const Vec          read[3] = {u == y ? NULL : u, v, scale};
-  const PetscScalar *a[3];
+  const Vec          read[4] = {x[1] == y ? NULL : x[1], x[2], x[3], scale};
+  const PetscScalar *a[4];
   PetscScalar       *out, tile[PACKED_TILE];
   PackedProduct      product;
   PetscInt           rows;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(y, &rows));
-  PetscCall(PackedBegin(packed, x, &product));
-  PetscCall(ExprkGetArrays(3, read, a));
+  PetscCall(PackedBegin(packed, x[0], &product));
+  PetscCall(ExprkGetArrays(4, read, a));
   PetscCall(VecGetArray(y, &out));
   for (PetscInt first = 0; first < rows; first += PACKED_TILE) {
     const PetscInt     n        = PetscMin(PACKED_TILE, rows - first);
-    const PetscScalar *terms[4] = {tile, product.x[0] + first, (a[0] ? a[0] : out) + first, a[1] + first};
+    const PetscScalar *terms[5] = {tile, product.x[0] + first, (a[0] ? a[0] : out) + first, a[1] + first,
+                                   a[2] ? a[2] + first : NULL};
 
     PackedRows(&product, first, n, tile);
-    for (PetscInt i = 0; i < n && a[2]; i++) tile[i] *= a[2][first + i];
+    for (PetscInt i = 0; i < n && a[3]; i++) tile[i] *= a[3][first + i];
     Update(n, c, terms, out + first);
   }
   PetscCall(VecRestoreArray(y, &out));
-  PetscCall(ExprkRestoreArrays(3, read, a));
+  PetscCall(ExprkRestoreArrays(4, read, a));
   PetscCall(PackedEnd(&product));
   PetscCall(PetscLogFlops(7.0 * rows));
   PetscFunctionReturn(PETSC_SUCCESS);

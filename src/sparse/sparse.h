@@ -10,6 +10,7 @@ PetscErrorCode SparseSum(PetscScalar a, Mat A, PetscScalar b, Mat B, Mat *sum);
 PetscErrorCode SparseCopy(Mat A, Mat *copy);
 PetscErrorCode SparseDiagonal(Vec diagonal, Mat *D);
 PetscErrorCode SparseRealForm(Mat K, PetscReal im, Mat M, Mat *C);
+PetscErrorCode SparseMovePart(Vec half, PetscInt part, Vec whole, ScatterMode mode);
 
 /* rows.c; these take AIJ matrices */
 PetscErrorCode SparseRowSums(Mat A, Vec sums);
@@ -36,7 +37,7 @@ PetscReal      PackedCost(Packed packed);
 PetscErrorCode PackedBegin(Packed packed, Vec x, PackedProduct *product);
 void           PackedRows(const PackedProduct *product, PetscInt first, PetscInt n, PetscScalar y[]);
 PetscErrorCode PackedEnd(PackedProduct *product);
-PetscErrorCode PackedUpdate(Packed packed, Vec scale, const PetscReal c[4], Vec x, Vec u, Vec v, Vec y);
+PetscErrorCode PackedUpdate(Packed packed, Vec scale, const PetscScalar c[5], const Vec x[4], Vec y);
 PetscErrorCode SparseMultiply(Mat A, Vec x, Vec y);
 
 /* fingerprint.c: shows changes that a matrix's state does not, such as those by MatAXPY() or to the block of a nest */

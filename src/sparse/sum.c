@@ -233,3 +233,24 @@ PetscErrorCode SparseRealForm(Mat K, PetscReal im, Mat M, Mat *C)
 {
   return Assemble((Mat[2]){K, M}, (PetscScalar[2]){1, im}, 2, C);
 }
+
+/* Moves the real (part 0) or imaginary (part 1) half between its own vector and the real form */
+PetscErrorCode SparseMovePart(Vec half, PetscInt part, Vec whole, ScatterMode mode)
+{
+  const PetscBool    forward = (PetscBool)(mode == SCATTER_FORWARD);
+  const PetscScalar *from;
+  PetscScalar       *to;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(half, &n));
+  PetscCall(VecGetArrayRead(forward ? half : whole, &from));
+  PetscCall(VecGetArray(forward ? whole : half, &to));
+  if (forward)
+    for (PetscInt i = 0; i < n; i++) to[2 * i + part] = from[i];
+  else
+    for (PetscInt i = 0; i < n; i++) to[i] = from[2 * i + part];
+  PetscCall(VecRestoreArray(forward ? whole : half, &to));
+  PetscCall(VecRestoreArrayRead(forward ? half : whole, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -6,6 +6,7 @@
 // TEST ranks=1,3: -phi_type chebyshev -stiffest 5
 // TEST ranks=2: -phi_type {rational,recycled} -phi_solver chebyshev -stiffest 4 -cases 16
 // TEST: -phi_poles {rkfit,best} -phi_poles_cyclic -phi_solver {direct,amg} -cases 12
+// TEST ranks=2: -phi_poles {rkfit,best} -phi_poles_cyclic -phi_solver chebyshev -stiffest 4 -cases 12
 // TEST: -phi_type rational -phi_estimate paper -stiffest 4 -cases 12
 // TEST: -phi_type {rational,recycled} -phi_pc_type jacobi -stiffest 3 -cases 16
 // TEST: -phi_type {rational,recycled} -phi_max_dim 14 -stiffest 4 -cases 12

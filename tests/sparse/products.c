@@ -52,8 +52,8 @@ static PetscErrorCode Same(Vec got, Vec right)
 /* v holds x and two more inputs, and then two outputs */
 static PetscErrorCode Products(Mat A, Vec v[5])
 {
-  const PetscReal c[4] = {2, -3, 5, 7};
-  Packed          packed;
+  const PetscScalar c[5] = {2, -3, 5, 7, -4};
+  Packed            packed;
 
   PetscFunctionBegin;
   PetscCall(SparsePack(A, &packed));
@@ -61,10 +61,10 @@ static PetscErrorCode Products(Mat A, Vec v[5])
   PetscCall(SparseMultiply(A, v[0], v[3]));
   PetscCall(Same(v[3], v[4]));
   PetscCall(VecPointwiseMult(v[4], v[4], v[2]));
-  PetscCall(VecAXPBYPCZ(v[4], c[1], c[2], c[0], v[0], v[1]));
+  PetscCall(VecAXPBYPCZ(v[4], c[1] + c[4], c[2], c[0], v[0], v[1]));
   PetscCall(VecAXPY(v[4], c[3], v[2]));
   PetscCall(VecCopy(v[1], v[3]));
-  PetscCall(PackedUpdate(packed, v[2], c, v[0], v[3], v[2], v[3]));
+  PetscCall(PackedUpdate(packed, v[2], c, (Vec[4]){v[0], v[3], v[2], v[0]}, v[3]));
   PetscCall(Same(v[3], v[4]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
