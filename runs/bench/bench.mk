@@ -18,7 +18,7 @@ bench:
 bench-gradient: all $(addprefix $(BUILD)/runs/,ex5adj libpeer.so libstopwatch.so)
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) runs/bench/gradient.py $(ONLY)
 
-measure: all $(BUILD)/runs/exponential
+measure: all $(addprefix $(BUILD)/runs/,exponential problem libstopwatch.so)
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) runs/bench/measure.py $(ONLY)
 
 $(BUILD)/runs/exponential: $(BUILD)/obj/runs/bench/exponential.o $(LIBRARY)

@@ -45,6 +45,7 @@ class Course:
     cpu: bool
     cache: pathlib.Path
     reference: Optional[np.ndarray] = None
+    size: str = ""  # in place of the race's
 
     @property
     def problem(self) -> dict:
@@ -53,7 +54,7 @@ class Course:
     @property
     def statement(self) -> str:
         """The program and its options, with no word on the integrator."""
-        return f"{self.problem['run']} {self.problem['small' if self.small else 'size']}".strip()
+        return f"{self.problem['run']} {self.size or self.problem['small' if self.small else 'size']}".strip()
 
     def lacks(self) -> Optional[str]:
         if "{networks}" in self.statement and not launch.NETWORKS.is_dir():

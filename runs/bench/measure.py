@@ -7,8 +7,12 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
+from course import Course
+
 sys.path.insert(0, str(pathlib.Path(__file__).resolve().parents[2] / "scripts"))
 import launch  # noqa: E402
+
+SIZES = {"allen-cahn": (380, 1200), "gierer-meinhardt": (128, 405), "heat": (48, 103), "elements": (21, 47)}
 
 
 def tolerance(value: float) -> str:
@@ -29,20 +33,16 @@ def mesh() -> None:
 
 
 def size() -> None:
-    """Allen-Cahn with multigrid on a tenfold mesh, and on two ranks; the better of two runs."""
-    row("grid", "ranks", "cycles", "seconds", "MiB")
-    for grid, ranks in (380, 1), (1200, 1), (1200, 2):
-        runs = [launch.drive(f"-grid {grid} -phi_solver amg {tolerance(1e-6)}", ranks) for _ in range(2)]
-        row(grid, ranks, runs[0].figure("solves"), min(run.figure("solve seconds") for run in runs),
-            int(runs[0].figure("peak memory MiB")))
-
-
-def memory() -> None:
-    """Two large runs; the second needs nearly 12 GB."""
-    row("run", "seconds", "MiB")
-    for options in "-model gierer-meinhardt -grid 400 -phi_solver direct", "-grid 3000 -phi_solver amg":
-        run = launch.drive(f"{options} {tolerance(1e-5)}")
-        row(options, run.figure("solve seconds"), int(run.figure("peak memory MiB")))
+    """The race's problems at 1e-6 with default options: ten times the unknowns, and those on two ranks."""
+    row("problem", "unknowns", "seconds", "MiB", "unknowns", "seconds", "MiB", "growth", "on two ranks", "speed-up")
+    for name, grids in SIZES.items():
+        runs = []
+        for grid, ranks in (grids[0], 1), (grids[1], 1), (grids[1], 2):
+            course = Course(name, False, ranks, False, launch.BUILD, size=f"-grid {grid}")
+            runs.append(course.solve("exprk", 1e-6, 600, ranks))
+        (small, few), (large, many), (paired, _) = runs
+        row(name, len(few), small.seconds, small.mib, len(many), large.seconds, large.mib,
+            large.seconds / small.seconds, paired.seconds, large.seconds / paired.seconds)
 
 
 def messages() -> None:
@@ -52,7 +52,7 @@ def messages() -> None:
         run = launch.drive(f"-grid 240 -phi_solver amg {tolerance(1e-6)} -log_view", ranks)
         attempts = run.figure("steps") + run.figure("rejected steps")
         _, _, flops, sent, reductions = (value / attempts for value in run.event("TSStep"))
-        products = (run.event("MatMult")[0] + run.event("MatMultAdd")[0]) / attempts
+        products = sum(run.event(name)[0] for name in ("MatMult", "MatMultAdd", "PhiProduct")) / attempts
         row(ranks, attempts, run.figure("solves") / attempts, products, reductions, sent / ranks,
             round(flops * ranks / 240 ** 2))
 
@@ -88,7 +88,7 @@ def exponential() -> None:
 
 
 def main() -> None:
-    parts = {function.__name__: function for function in (mesh, size, memory, messages, exponential)}
+    parts = {function.__name__: function for function in (mesh, size, messages, exponential)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     for name in parser.parse_args().parts:

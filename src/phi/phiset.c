@@ -158,7 +158,8 @@ PetscErrorCode PhiSetDimensions(Phi phi, PetscInt min_dim, PetscInt max_dim)
   Input Parameters:
 + phi  - the object
 - type - `PHI_SOLVER_AUTO` (the default), `PHI_SOLVER_DIRECT`, `PHI_SOLVER_MUMPS`, `PHI_SOLVER_AMG`,
-         `PHI_SOLVER_ILU`, `PHI_SOLVER_JACOBI`, or within a TS `PHI_SOLVER_PROGRAM`, the preconditioner of its SNES
+         `PHI_SOLVER_ILU`, `PHI_SOLVER_JACOBI`, `PHI_SOLVER_CHEBYSHEV`, or within a TS `PHI_SOLVER_PROGRAM`, the
+         preconditioner of its SNES
 
   Options Database: -phi_solver; -phi_ksp_* and -phi_pc_* are applied on top
 @*/

@@ -6,6 +6,7 @@ enum { PATIENCE = 10 }; /* products: about what packing costs */
 PetscErrorCode PackedBegin(Packed packed, Vec x, PackedProduct *product)
 {
   PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(PHI_Product, packed->A, x, 0, 0));
   *product = (PackedProduct){.packed = packed, .parts = {x, NULL}};
   if (packed->parallel) PetscCall(BlocksGatherGhosts(packed->A, x, &product->parts[1]));
   PetscCall(ExprkGetArrays(2, product->parts, product->x));
@@ -17,6 +18,7 @@ PetscErrorCode PackedEnd(PackedProduct *product)
   PetscFunctionBegin;
   PetscCall(ExprkRestoreArrays(2, product->parts, product->x));
   PetscCall(PetscLogFlops(product->packed->flops));
+  PetscCall(PetscLogEventEnd(PHI_Product, product->packed->A, product->parts[0], 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -4,7 +4,8 @@
 #include <slepcsys.h>
 
 PetscClassId  PHI_CLASSID;
-PetscLogEvent PHI_Solve, PHI_Analyze, PHI_Dense, PHI_BasisDot, PHI_BasisMult, PHI_ShiftSetUp, PHI_ShiftSolve;
+PetscLogEvent PHI_Solve, PHI_Analyze, PHI_Dense, PHI_Product, PHI_BasisDot, PHI_BasisMult, PHI_ShiftSetUp,
+    PHI_ShiftSolve;
 
 static PetscBool initialized, began_slepc;
 
@@ -39,9 +40,9 @@ PetscErrorCode ExprkInitializePackage(void)
   const struct {
     const char    *name;
     PetscLogEvent *event;
-  } events[] = {{"PhiSolve", &PHI_Solve},          {"PhiAnalyze", &PHI_Analyze},     {"PhiDense", &PHI_Dense},
-                {"PhiBasisDot", &PHI_BasisDot},    {"PhiBasisMult", &PHI_BasisMult}, {"PhiShiftSetUp", &PHI_ShiftSetUp},
-                {"PhiShiftSolve", &PHI_ShiftSolve}};
+  } events[] = {{"PhiSolve", &PHI_Solve},           {"PhiAnalyze", &PHI_Analyze},      {"PhiDense", &PHI_Dense},
+                {"PhiProduct", &PHI_Product},       {"PhiBasisDot", &PHI_BasisDot},    {"PhiBasisMult", &PHI_BasisMult},
+                {"PhiShiftSetUp", &PHI_ShiftSetUp}, {"PhiShiftSolve", &PHI_ShiftSolve}};
   PetscBool running, threads_given;
 
   PetscFunctionBegin;

@@ -13,7 +13,8 @@
 #endif
 
 extern PetscClassId  PHI_CLASSID;
-extern PetscLogEvent PHI_Solve, PHI_Analyze, PHI_Dense, PHI_BasisDot, PHI_BasisMult, PHI_ShiftSetUp, PHI_ShiftSolve;
+extern PetscLogEvent PHI_Solve, PHI_Analyze, PHI_Dense, PHI_Product, PHI_BasisDot, PHI_BasisMult, PHI_ShiftSetUp,
+    PHI_ShiftSolve;
 
 PetscErrorCode ExprkInitializePackage(void);
 PetscErrorCode ExprkCheckBuild(void);

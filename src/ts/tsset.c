@@ -109,7 +109,7 @@ PetscErrorCode TSExpRKSetOperators(TS ts, Mat A, Mat M)
   Options Database: -ts_exprk_resolution
 
   Note:
-  It costs about 1 / resolution evaluations, and twice that with an IFunction. A program whose equation does not depend on t can save them.
+  It costs about 1 / resolution evaluations, and up to twice that with an IFunction. A program whose equation does not depend on t can save them.
 @*/
 PetscErrorCode TSExpRKSetResolution(TS ts, PetscReal resolution)
 {
