@@ -158,7 +158,7 @@ static PetscErrorCode Learn(TS ts, Verdict verdict, PetscBool accepted, PetscRea
   if (!s->scheme->classical)
     outcome.cost += s->scheme->tableau.stages * e->forecast.product + PhiGetWork(e->phi).cost - phi_cost;
   if (verdict == VERDICT_MEASURED && e->check.adaptive) outcome.quality = Quality(e);
-  if (s->scheme->classical && verdict == VERDICT_MEASURED) PetscCall(StagesStiffness(&e->stages, &outcome.stiffness));
+  if (s->scheme->classical && verdict == VERDICT_MEASURED) outcome.stiffness = e->check.stiffness;
   PlanLearn(&e->plan, &outcome);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -36,6 +36,7 @@ typedef struct {
   PetscInt  repeats, event_cuts;   /* within this step */
   PetscBool new_mass;              /* M has been found again for it */
   PetscReal wlte;                  /* its error in units of the tolerance, or -1 for a fixed step */
+  PetscReal stiffness;             /* the rate that its stages have shown, if it is explicit */
   Misfit    misfit;                /* at its end */
   PetscBool outdated;              /* A has to be taken again, even if it was for this step */
   PetscBool unfit;                 /* A has held it back */

@@ -14,6 +14,7 @@ static const PetscReal Switched = 2, Unchanged = 1e-3; /* a misfit that grows so
 /* In costs of a new A. Waiting for twice its cost bounds the loss to half, if it never pays. */
 static const PetscReal FirstWait[] = {2, 2}, LeastWait = 0.5, MostWait = 256;
 static const PetscReal MostIdle = 4; /* once a new A has helped: a trial is easily misjudged, and the loss is a fifth */
+static const PetscReal Beside   = 0.3;   /* of what a step adds to the misfit: a better source cannot help with less */
 static const PetscReal Unlikely = 16;    /* by which the wait is longer for a source that shows no plain fault */
 static const PetscReal Urgency  = 4;     /* by which each rejection shortens the wait */
 static const PetscReal Backoff  = 2;     /* by which a trial that is lost lengthens it; squared if A was the same */
@@ -58,8 +59,9 @@ static PetscBool IsDue(const Plan *plan, PetscInt kind, const Situation *s, Pets
 static Remedy Begin(Plan *plan, const Situation *s, const Linearization *A, Remedy remedy)
 {
   if (plan->trial != TRIAL_TAKEN) {
-    plan->before = plan->quality;
-    plan->share  = s->renewal > 0 ? s->renewal / PetscMax(plan->spent[RENEWAL], s->renewal * LeastWait) : 0;
+    plan->before      = plan->quality;
+    plan->cost_before = plan->last_cost[PACE_EXPONENTIAL];
+    plan->share       = s->renewal > 0 ? s->renewal / PetscMax(plan->spent[RENEWAL], s->renewal * LeastWait) : 0;
   }
   plan->fallback = A->source;
   plan->fastidious =
@@ -74,6 +76,7 @@ Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
   PetscBool     poor;
 
   if (plan->force == FORCE_NEVER_RENEW) return REMEDY_NONE;
+  if (!A->fresh) plan->ageing = m->missing / s->h / PetscMax(plan->age, 1);
   if (plan->force == FORCE_ALWAYS_RENEW) return A->fresh ? REMEDY_NONE : REMEDY_RENEW;
   if (plan->trial == TRIAL_SOURCE && plan->fastidious && !A->symmetric) {
     plan->wait[SOURCE] *= Backoff;
@@ -96,7 +99,7 @@ Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
                : REMEDY_NONE;
   poor = (PetscBool)(m->missing > Limiting || (A->source > SOURCE_IMPLICIT && m->inexact > Inexact));
   /* Before anything has been set up, the next source costs only itself */
-  if (m->missing > Noticeable && !A->last && plan->trial != TRIAL_SOURCE &&
+  if (m->missing > PetscMax(Noticeable, Beside * plan->ageing * s->h) && !A->last && plan->trial != TRIAL_SOURCE &&
       (plan->fallback == SOURCE_NONE && !plan->attempts[PACE_EXPONENTIAL]
            ? poor
            : plan->spent[SOURCE] > 0 && IsDue(plan, SOURCE, s, poor ? 1 : Unlikely)))
@@ -134,13 +137,23 @@ static void Judge(Plan *plan)
                                             plan->gain > LeastGain ? MostIdle : MostWait);
     plan->share         = 0;
     plan->trial         = TRIAL_NONE;
-  } else if (plan->trial == TRIAL_SOURCE && plan->quality > SourceGain * plan->before) {
+  } else if (plan->trial == TRIAL_SOURCE &&
+             plan->quality >
+                 plan->before * PetscMax(SourceGain, plan->cost_before > 0
+                                                         ? plan->last_cost[PACE_EXPONENTIAL] / plan->cost_before
+                                                         : 0)) {
     plan->wait[RENEWAL] = FirstWait[RENEWAL];
     plan->trial         = TRIAL_NONE;
   } else if (plan->trial == TRIAL_SOURCE && plan->age >= SETTLING) {
     plan->wait[SOURCE] = PetscMax(plan->wait[SOURCE], MostWait / Backoff) * Backoff;
     plan->trial        = TRIAL_LOST;
   }
+}
+
+/* How the cost of an exponential step grows with |hA| */
+static PetscReal Effort(PetscReal size)
+{
+  return Overhead + PetscSqrtReal(size);
 }
 
 static PetscReal Blend(PetscReal known, PetscReal seen)
@@ -183,7 +196,8 @@ void PlanLearn(Plan *plan, const Outcome *outcome)
   if (outcome->quality > 0) plan->quality = outcome->quality;
   if (outcome->quality > 0 && outcome->quality < Growing * outcome->h) plan->cruising = PETSC_TRUE;
   if (pace == PACE_EXPLICIT) return;
-  plan->last_step = outcome->h;
+  if (!plan->thrift || outcome->cost < plan->thrift * Effort(outcome->h * plan->radius))
+    plan->thrift = outcome->cost / Effort(outcome->h * plan->radius);
   plan->spent[RENEWAL] += outcome->cost;
   plan->spent[SOURCE] += outcome->cost;
   plan->age += outcome->accepted;
@@ -249,20 +263,15 @@ PetscReal PlanLongestStep(const Plan *plan, const Situation *s)
                                                                                     : PETSC_MAX_REAL;
 }
 
-/* How the cost of an exponential step grows with |hA| */
-static PetscReal Effort(PetscReal size)
-{
-  return Overhead + PetscSqrtReal(size);
-}
-
 /* Each pace is judged by the last error of the one in use, and by the ratio of their steps when they last changed */
 Pace PlanPace(Plan *plan, const Situation *s)
 {
-  const PetscReal margin = PetscPowRealInt(Hysteresis, plan->changes);
-  const PetscReal cost =
-      plan->last_cost[PACE_EXPONENTIAL] + plan->renewal * plan->renewals / (plan->attempts[PACE_EXPONENTIAL] + 1);
-  const PetscReal reach = plan->advantage * plan->quality;
+  const PetscReal margin   = PetscPowRealInt(Hysteresis, plan->changes);
+  const PetscReal renewing = plan->renewal * plan->renewals / (plan->attempts[PACE_EXPONENTIAL] + 1),
+                  cost     = plan->last_cost[PACE_EXPONENTIAL] + renewing;
+  const PetscReal reach = plan->advantage * plan->quality, hope = plan->thrift * Effort(reach * s->radius) + renewing;
 
+  plan->radius = s->radius;
   if (!s->may_be_explicit) return plan->pace = PACE_EXPONENTIAL;
   if (plan->force == FORCE_EXPLICIT) return plan->pace = PACE_EXPLICIT;
   if (s->rejections > PATIENCE && plan->pace == PACE_EXPLICIT) return Change(plan, PACE_EXPONENTIAL);
@@ -274,9 +283,8 @@ Pace PlanPace(Plan *plan, const Situation *s)
     if (Hysteresis * margin * s->explicit_cost / h < PetscMin(cost / plan->quality, Rate(plan, PACE_EXPONENTIAL)) ||
         (s->h * s->radius < Stability && !plan->cruising))
       return Change(plan, PACE_EXPLICIT);
-  } else if (s->explicit_cost / PetscMin(plan->quality, PlanLongestStep(plan, s)) >
-                 margin * cost * Effort(reach * s->radius) / Effort(plan->last_step * s->radius) / reach ||
-             (2 * s->h > PlanLongestStep(plan, s) && plan->in_pace > ldexp(Retry, (int)plan->changes) * cost))
+  } else if (s->explicit_cost / PetscMin(plan->quality, PlanLongestStep(plan, s)) > margin * hope / reach ||
+             (2 * s->h > PlanLongestStep(plan, s) && plan->in_pace > ldexp(Retry, (int)plan->changes) * hope))
     return Change(plan, PACE_EXPONENTIAL);
   return plan->pace;
 }

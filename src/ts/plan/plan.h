@@ -51,6 +51,8 @@ typedef struct {
   PetscBool fastidious;      /* that one was symmetric, and good enough to be preferred for it */
   PetscInt  age;             /* steps since A was taken */
   PetscReal quality, before; /* last, and before the trial */
+  PetscReal cost_before;     /* of an attempt */
+  PetscReal ageing;          /* what a step has added to the missing stiffness, over its length */
   PetscReal share;           /* of the time before the trial that the new A has cost */
   PetscReal missing;         /* the missing stiffness that the last step left, over its length */
   PetscInt  renewals;
@@ -66,7 +68,7 @@ typedef struct {
   PetscReal in_pace, stiffest;        /* the cost and the largest rate since the last change */
   PetscReal advantage, handed; /* the exponential quality over the explicit one; the other pace's, until compared */
   PetscReal last_cost[PACES];  /* of an attempt */
-  PetscReal last_step;         /* of an exponential one */
+  PetscReal radius, thrift;    /* as in the last situation; the least cost of an exponential step for its effort */
   PetscInt  changes, attempts[PACES];
   PetscReal predicted, counted; /* of all attempts */
 } Plan;

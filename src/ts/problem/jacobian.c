@@ -255,8 +255,8 @@ PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscReal h, PetscBoo
   PetscCall(PredictCost(p));
   PetscCall(ProblemScaleOperators(p, PETSC_FALSE));
   PetscCall(VecGetSize(p->u, &size));
-  /* Nothing preconditions a bare shell, and its requests would take more products than it has columns */
-  if (entries || P || source > SOURCE_PROGRAM || p->tabulated || size > PROBLEM_DENSE_LIMIT)
+  /* The requests of a stiff shell would take more products than it has columns */
+  if (entries || source > SOURCE_PROGRAM || p->tabulated || size > PROBLEM_DENSE_LIMIT)
     PetscFunctionReturn(PETSC_SUCCESS);
   p->tabulated =
       (PetscBool)(p->algebraic ||

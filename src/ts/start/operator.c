@@ -34,8 +34,10 @@ static PetscErrorCode Take(TS ts, Remedy remedy, PetscBool planned)
                       planned ? "plan" : "check", (double)e->A.misfit.missing));
   PlanTaken(&e->plan, remedy, planned, changed);
   if (remedy != REMEDY_RENEW) PetscCall(ProblemIsSymmetric(&e->problem, &e->A.symmetric));
-  e->A.source = source;
-  e->A.fresh  = PETSC_TRUE;
+  e->A.source         = source;
+  e->A.fresh          = PETSC_TRUE;
+  e->problem.straight = 0; /* the misfit of an old A has hidden the curvature */
+  if (e->stages.scheme->tableau.rosenbrock) e->problem.curved = PETSC_TRUE;
   PetscCall(StartProbe(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
