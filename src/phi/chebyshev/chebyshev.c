@@ -158,7 +158,7 @@ static PetscErrorCode Sum(Recurrence *r, const PhiRequest *request, const Inputs
         for (PetscInt d = 0; d < s->length && weight != 0; d++) s->c[d] += weight * from[d];
       }
     }
-    if (blind) r->least = (PetscInt)(Certainty * PetscSqrtReal(t * r->top));
+    if (blind) r->least = Certainty;
     PetscCall(Start(r->phi, request, in->mix[i], &start));
     PetscCall(ChebyshevRecur(r, start));
     for (PetscInt j = 0; j < r->n; j++) errors[j] += r->series[j].error;
@@ -204,13 +204,13 @@ static PetscErrorCode Evaluate(Phi phi, void **data, const PhiRequest *request)
   const Pencil   *pencil = &phi->shift.pencil;
   const PetscReal t      = PhiLongestTime(request);
   Chebyshev      *seen   = (Chebyshev *)*data;
-  Recurrence      r      = {.phi = phi, .top = PetscMax(pencil->norm, LeastWidth / t), .least = -1, .n = request->n};
+  Recurrence      r      = {.phi = phi, .top = PetscMax(pencil->norm, LeastWidth / t), .n = request->n};
 
   PetscFunctionBegin;
   if (!seen) PetscCall(PetscNew(&seen));
   *data = seen;
   if (seen->plan == phi->plans && seen->top == r.top) r.rate = seen->rate;
-  else if (!IsBounded(pencil, t)) r.least = (PetscInt)(Scouting * PetscSqrtReal(t * r.top));
+  else if (!IsBounded(pencil, t)) r.least = Scouting;
   if (IsBounded(pencil, t)) r.rate = PetscMax(r.rate, PetscAcoshReal(1 + 2 * pencil->growth / r.top));
   PetscCall(SparsePack(pencil->A, &r.A));
   PetscCall(Converge(&r, request));

@@ -26,7 +26,7 @@ typedef struct {
   Packed    A;
   PetscReal top;
   PetscReal rate;   /* the growth of log |T_k b| with k that has to be reckoned with; each recurrence may raise it */
-  PetscInt  least;  /* degree, so that such growth shows */
+  PetscReal least;  /* degree over the root of the width, so that such growth shows */
   PetscInt  degree; /* the highest so far */
   PetscInt  n;
   Series   *series;

@@ -98,14 +98,14 @@ static PetscErrorCode Triple(const Recurrence *r, Vec b, PetscInt k, Sink sinks[
   Sets the least degree at which the series may end if the vectors stay within the envelope, which is -1 if it need not
   begin. False if it may not end at all.
 */
-static PetscBool PlanDegree(Series *s, const Envelope *e)
+static PetscBool PlanDegree(Series *s, const Envelope *e, PetscReal least)
 {
   const PetscReal factor = PetscExpReal(e->rate);
   PetscReal       tail   = 0; /* the terms beyond j, in units of the vector at j */
   PetscScalar     rest   = 0;
 
   s->degree = s->length;
-  for (PetscInt j = s->length - 2; j >= e->k; j--) {
+  for (PetscInt j = s->length - 2; j >= e->k && j + 1 >= least * PetscSqrtReal(s->width); j--) {
     PetscReal error;
 
     tail = factor * (tail + PetscAbsScalar(s->c[j + 1]));
@@ -148,12 +148,12 @@ PetscErrorCode ChebyshevRecur(Recurrence *r, Vec b)
   }
   PetscCall(PetscMalloc1(r->n, &sinks));
   while (e.first > 0) {
-    PetscInt  last = r->least, k = e.k;
+    PetscInt  last = -1, k = e.k;
     PetscReal norm;
 
     for (Series *s = r->series; s < r->series + r->n && !r->phi->reason; s++) {
       if (s->reached < k) continue;
-      if (Drowns(s, &e) || !PlanDegree(s, &e))
+      if (Drowns(s, &e) || !PlanDegree(s, &e, r->least))
         PetscCall(PhiFail(r->phi, PHI_DIVERGED_ITS,
                           "Chebyshev's series does not converge within rounding, since the solution oscillates or "
                           "grows; try a shorter time, or -phi_type polynomial"));
@@ -166,9 +166,8 @@ PetscErrorCode ChebyshevRecur(Recurrence *r, Vec b)
     e.largest = norm <= e.largest ? e.largest : norm;
     e.k       = k;
   }
-
   r->rate   = e.rate;
-  r->least  = -1;
+  r->least  = 0;
   r->degree = PetscMax(r->degree, e.k);
   PetscCall(PetscFree(sinks));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,6 +9,12 @@
 
 typedef enum { PACE_EXPONENTIAL, PACE_EXPLICIT, PACES } Pace;
 
+enum { PLAN_RENEWAL, PLAN_SOURCE }; /* what is waited for */
+
+#define PLAN_FIRST_WAIT 2.0 /* waiting for twice the cost of a new A bounds the loss to half, if it never pays */
+#define PLAN_LEAST_GAIN 1.1 /* in the step, for a new A to count as a help */
+#define PLAN_GROWING    3.0 /* steps that could be this much longer say nothing of the cost to come */
+
 /* Before an attempt */
 typedef struct {
   PetscBool adaptive;
@@ -73,15 +79,22 @@ typedef struct {
   PetscReal predicted, counted; /* of all attempts */
 } Plan;
 
+/* plan.c */
 void      PlanReset(Plan *plan);
-Remedy    PlanOperator(Plan *plan, const Situation *s, const Linearization *A);
-void      PlanTaken(Plan *plan, Remedy remedy, PetscBool planned, PetscBool changed);
+void      PlanLearn(Plan *plan, const Outcome *outcome);
 PetscReal PlanCaution(Plan *plan, PetscReal quality, PetscBool accepted);
 PetscReal PlanStride(const Plan *plan, PetscReal h, PetscReal brief);
-PetscReal PlanLongestStep(const Plan *plan, const Situation *s);
-Pace      PlanPace(Plan *plan, const Situation *s);
-void      PlanLearn(Plan *plan, const Outcome *outcome);
 PetscReal PlanHorizon(const Situation *s);
 PetscReal PlanRenewals(const Plan *plan, const Situation *s);
+
+/* renewal.c */
+Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A);
+void   PlanTaken(Plan *plan, Remedy remedy, PetscBool planned, PetscBool changed);
+void   PlanLearnOperator(Plan *plan, const Outcome *outcome);
+
+/* pace.c */
+Pace      PlanPace(Plan *plan, const Situation *s);
+PetscReal PlanLongestStep(const Plan *plan, const Situation *s);
+void      PlanLearnPace(Plan *plan, const Outcome *outcome);
 
 #endif

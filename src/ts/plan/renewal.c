@@ -1,0 +1,153 @@
+/* When A is taken anew, and from which source */
+#include "ts/plan/plan.h"
+
+/* Missing stiffnesses, as the probe sees them */
+static const PetscReal Faint      = 0.005; /* below which a new A is no help, */
+static const PetscReal Noticeable = 0.05;  /* and a better one */
+static const PetscReal Limiting   = 0.4;   /* from which g may limit the step, */
+static const PetscReal Unstable   = 1.5;   /* and that is worse than an A that is not symmetric */
+static const PetscReal Beside     = 0.3;   /* of what a step adds: a better source cannot help with less */
+
+static const PetscReal MassChange = 1e-3; /* below which a new mass matrix is no help */
+static const PetscReal Inexact    = 0.05; /* the relative misfit of a Jacobian that is plainly not the whole one */
+static const PetscReal Switched = 2, Unchanged = 1e-3; /* a misfit that grows so between steps is a new equation */
+
+/* Waits are in costs of a new A */
+static const PetscReal LeastWait = 0.5, MostWait = 256;
+static const PetscReal MostIdle = 4; /* once a new A has helped: a trial is easily misjudged, and the loss is a fifth */
+static const PetscReal Unlikely = 16;    /* by which the wait is longer for a source that shows no plain fault */
+static const PetscReal Urgency  = 4;     /* by which each rejection shortens the wait */
+static const PetscReal Backoff  = 2;     /* by which a trial that is lost lengthens it; squared if A was the same */
+static const PetscReal SourceGain = 1.5; /* in the step, for a source that makes every product and solve dearer */
+enum { SETTLING = 3 };                   /* steps: what the old A left in the stiff modes takes time to decay */
+static const PetscReal MostGain = 2.5;   /* in the step, from a new A */
+
+static PetscBool IsDue(const Plan *plan, PetscInt kind, const Situation *s, PetscReal doubt)
+{
+  return (PetscBool)(plan->spent[kind] * PetscPowRealInt(Urgency, PetscMin(s->rejections, 8)) >=
+                     doubt * plan->wait[kind] * s->renewal);
+}
+
+static Remedy Begin(Plan *plan, const Situation *s, const Linearization *A, Remedy remedy)
+{
+  if (plan->trial != TRIAL_TAKEN) {
+    plan->before      = plan->quality;
+    plan->cost_before = plan->last_cost[PACE_EXPONENTIAL];
+    plan->share       = s->renewal > 0 ? s->renewal / PetscMax(plan->spent[PLAN_RENEWAL], s->renewal * LeastWait) : 0;
+  }
+  plan->fallback = A->source;
+  plan->fastidious =
+      (PetscBool)(A->source == SOURCE_IMPLICIT && A->symmetric && (!plan->cruising || A->misfit.missing < Unstable));
+  return remedy;
+}
+
+/* Whether a new A from the same source could differ enough to matter */
+static PetscBool HasAged(const Plan *plan, const Misfit *m)
+{
+  return (PetscBool)(m->missing > Faint || m->mass > MassChange ||
+                     ((m->unseen > Noticeable || m->constraint > 0) && plan->cruising));
+}
+
+/* Asked again after each new A, until it wants no more */
+Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
+{
+  const Misfit *m = &A->misfit;
+  PetscBool     poor;
+
+  if (plan->force == FORCE_NEVER_RENEW) return REMEDY_NONE;
+  if (!A->fresh) plan->ageing = m->missing / s->h / PetscMax(plan->age, 1);
+  if (plan->force == FORCE_ALWAYS_RENEW) return A->fresh ? REMEDY_NONE : REMEDY_RENEW;
+  if (plan->trial == TRIAL_SOURCE && plan->fastidious && !A->symmetric) {
+    plan->wait[PLAN_SOURCE] *= Backoff;
+    return REMEDY_BACK;
+  }
+  /* A source that is plainly wrong too says nothing against the next */
+  if (plan->trial == TRIAL_LOST)
+    return m->missing > Noticeable && m->inexact > Inexact && !A->last ? REMEDY_BETTER : REMEDY_BACK;
+  if (!A->fresh && m->missing > Switched * plan->missing * s->h + (s->adaptive ? Limiting : Unchanged))
+    return REMEDY_RENEW;
+  if (!s->adaptive) return REMEDY_NONE;
+  if (plan->trial == TRIAL_SOURCE && !s->rejections) return REMEDY_NONE;
+  plan->renewal = s->renewal;
+  if (!A->fresh)
+    return plan->expired || (HasAged(plan, m) && IsDue(plan, PLAN_RENEWAL, s, 1)) ? Begin(plan, s, A, REMEDY_RENEW)
+                                                                                  : REMEDY_NONE;
+  poor = (PetscBool)(m->missing > Limiting || (A->source > SOURCE_IMPLICIT && m->inexact > Inexact));
+  /* Before anything has been set up, the next source costs only itself */
+  if (m->missing > PetscMax(Noticeable, Beside * plan->ageing * s->h) && !A->last && plan->trial != TRIAL_SOURCE &&
+      (plan->fallback == SOURCE_NONE && !plan->attempts[PACE_EXPONENTIAL]
+           ? poor
+           : plan->spent[PLAN_SOURCE] > 0 && IsDue(plan, PLAN_SOURCE, s, poor ? 1 : Unlikely)))
+    return Begin(plan, s, A, REMEDY_BETTER);
+  if (plan->trial == TRIAL_TAKEN) plan->trial = plan->age || !plan->share ? TRIAL_NONE : TRIAL_RENEWAL;
+  return REMEDY_NONE;
+}
+
+/* A has been taken, at the plan's wish or against it */
+void PlanTaken(Plan *plan, Remedy remedy, PetscBool planned, PetscBool changed)
+{
+  plan->spent[PLAN_RENEWAL] = 0;
+  plan->expired             = PETSC_FALSE;
+  plan->cost[PACE_EXPONENTIAL] += plan->renewal;
+  plan->predicted += plan->renewal;
+  plan->counted += plan->renewal;
+  plan->cycle = (Cycle){.earlier = plan->cycle.first,
+                        .before  = changed && remedy == REMEDY_RENEW && plan->cruising ? plan->quality : 0};
+  if (!changed) plan->gain = 0;
+  if (remedy != REMEDY_RENEW) plan->spent[PLAN_SOURCE] = 0;
+  if (changed) plan->renewals++;
+  if (plan->trial == TRIAL_SOURCE && remedy == REMEDY_RENEW) return;
+  if (changed || remedy != REMEDY_RENEW) plan->age = 0;
+  else if (planned) plan->wait[PLAN_RENEWAL] = PetscMin(PetscSqr(Backoff) * plan->wait[PLAN_RENEWAL], MostWait);
+  plan->trial = !planned || remedy == REMEDY_BACK ? TRIAL_NONE : remedy == REMEDY_RENEW ? TRIAL_TAKEN : TRIAL_SOURCE;
+}
+
+/* The gain fades as A ages, so on average it is half of what the first step shows */
+static void Judge(Plan *plan, const Outcome *outcome)
+{
+  const PetscReal dearer = plan->cost_before > 0 ? outcome->cost / plan->cost_before : 0;
+
+  if (plan->trial == TRIAL_RENEWAL) {
+    const PetscBool paid = (PetscBool)(outcome->quality > (1 + 2 * plan->share) * plan->before);
+
+    plan->wait[PLAN_RENEWAL] = PetscClipInterval(plan->wait[PLAN_RENEWAL] * (paid ? 1 / Backoff : Backoff), LeastWait,
+                                                 plan->gain > PLAN_LEAST_GAIN ? MostIdle : MostWait);
+    plan->share              = 0;
+    plan->trial              = TRIAL_NONE;
+  } else if (plan->trial == TRIAL_SOURCE && outcome->quality > plan->before * PetscMax(SourceGain, dearer)) {
+    plan->wait[PLAN_RENEWAL] = PLAN_FIRST_WAIT;
+    plan->trial              = TRIAL_NONE;
+  } else if (plan->trial == TRIAL_SOURCE && plan->age >= SETTLING) {
+    plan->wait[PLAN_SOURCE] = PetscMax(plan->wait[PLAN_SOURCE], MostWait / Backoff) * Backoff;
+    plan->trial             = TRIAL_LOST;
+  }
+}
+
+static PetscReal Blend(PetscReal known, PetscReal seen)
+{
+  return known > 0 ? PetscSqrtReal(known * seen) : seen;
+}
+
+/* Learns what a new A does for the step, and how much of that the second step has lost */
+static void Age(Plan *plan, const Outcome *outcome)
+{
+  Cycle *c = &plan->cycle;
+
+  if (!c->first && c->before > 0)
+    plan->gain = Blend(plan->gain, PetscClipInterval(outcome->quality / c->before, 1, MostGain));
+  if (c->steps == 1 && c->before > 0)
+    plan->decay = Blend(plan->decay, PetscClipInterval(outcome->quality / c->first, 1 / MostGain, 1));
+  if (!c->steps) c->first = outcome->quality;
+  if (outcome->accepted) c->steps++, c->time += outcome->quality;
+}
+
+/* After an exponential attempt */
+void PlanLearnOperator(Plan *plan, const Outcome *outcome)
+{
+  plan->spent[PLAN_RENEWAL] += outcome->cost;
+  plan->spent[PLAN_SOURCE] += outcome->cost;
+  plan->age += outcome->accepted;
+  if (outcome->quality <= 0) return;
+  Age(plan, outcome);
+  Judge(plan, outcome);
+}
