@@ -2,6 +2,8 @@
 #include "shift/solvers/solvers.h"
 
 static const PetscReal LargeFront = 400; /* flops for an entry of the factor, from which supernodes pay */
+static const PetscReal PairFront =
+    8; /* the real form of a complex shift has larger ones, and is solved with less often */
 static const PetscReal MeshRow =
     4.5; /* a matrix with shorter rows is that of a line or a road network, and fills little */
 static const PetscReal MeshFill = 0.35; /* times log2(n) and the nonzeros: the fill of a 2D mesh */
@@ -52,7 +54,7 @@ static PetscErrorCode SetSequentialFactor(Shift *shift, ShiftSolver solver, PC p
 
   PetscFunctionBegin;
   PetscCall(ShiftCountFill(shift));
-  large = (PetscBool)(shift->flops > LargeFront * shift->fill);
+  large = (PetscBool)((ShiftIsPair(solver->im) ? PairFront : 1) * shift->flops > LargeFront * shift->fill);
   if (PetscDefined(HAVE_SUITESPARSE) && solver->hermitian && !solver->pivoting && definite && large) {
     PetscCall(PCSetType(pc, PCCHOLESKY));
     PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERCHOLMOD));
