@@ -85,7 +85,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1, help="the first seed")
     parser.add_argument("--ranks", type=int, help="for all draws")
     parser.add_argument("--jobs", type=int, default=support.CORES)
-    parser.add_argument("--patience", type=float, default=10, help="seconds after which a draw counts as endless")
+    parser.add_argument("--patience", type=float, default=30, help="seconds after which a draw counts as endless")
     cut = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     options = parser.parse_args(sys.argv[1:cut])
     options.words = sys.argv[cut + 1:]

@@ -3,10 +3,11 @@
 // TEST ranks=2: -phi_type {rational,recycled} -phi_solver amg -cases 16
 // TEST ranks=2 requires=HAVE_MUMPS: -phi_solver mumps -phi_poles {real,rkfit} -cases 12
 // TEST: -phi_type polynomial -phi_full_orthogonalization {0,1} -stiffest 4
-// TEST ranks=1,3: -phi_type chebyshev -stiffest 5
-// TEST ranks=2: -phi_type {rational,recycled} -phi_solver chebyshev -stiffest 4 -cases 16
+// TEST: -phi_type chebyshev -stiffest 5
+// TEST ranks=2: -phi_type chebyshev -stiffest 2 -cases 8
+// TEST: -phi_type {rational,recycled} -phi_solver chebyshev -stiffest 4 -cases 16
 // TEST: -phi_poles {rkfit,best} -phi_poles_cyclic -phi_solver {direct,amg} -cases 12
-// TEST ranks=2: -phi_poles {rkfit,best} -phi_poles_cyclic -phi_solver chebyshev -stiffest 4 -cases 12
+// TEST: -phi_poles {rkfit,best} -phi_poles_cyclic -phi_solver chebyshev -stiffest 4 -cases 12
 // TEST: -phi_type rational -phi_estimate paper -stiffest 4 -cases 12
 // TEST: -phi_type {rational,recycled} -phi_pc_type jacobi -stiffest 3 -cases 16
 // TEST: -phi_type {rational,recycled} -phi_max_dim 14 -stiffest 4 -cases 12

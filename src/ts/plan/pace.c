@@ -4,6 +4,7 @@
 static const PetscReal Stability   = 3.25; /* the explicit pair's longest step times the largest rate */
 static const PetscReal Understated = 1.1;  /* that rate over the one that the stages show */
 static const PetscReal Hysteresis  = 1.2;  /* the least gain for a change of pace, again for each earlier change */
+static const PetscReal Hopeful     = 1.5;  /* the usual cost of an exponential step over the least that has been seen */
 static const PetscReal Fading      = 0.7;  /* of an attempt's weight with each later one */
 static const PetscReal Overhead    = 5;    /* the root of the |hA| at which products are half the cost of a step */
 static const PetscReal Retry       = 40;   /* exponential steps' worth of explicit ones, until one is tried; doubles */
@@ -94,7 +95,6 @@ Pace PlanPace(Plan *plan, const Situation *s)
   if (plan->force == FORCE_EXPLICIT) return plan->pace = PACE_EXPLICIT;
   if (s->rejections > PATIENCE && plan->pace == PACE_EXPLICIT) return Change(plan, PACE_EXPONENTIAL);
   if (s->rejections || !plan->time[plan->pace]) return plan->pace;
-  if (plan->pace == PACE_EXPONENTIAL)
-    return ExplicitPays(plan, s, Hysteresis * margin) ? Change(plan, PACE_EXPLICIT) : plan->pace;
-  return ExponentialPays(plan, s, margin) ? Change(plan, PACE_EXPONENTIAL) : plan->pace;
+  if (plan->pace == PACE_EXPONENTIAL) return ExplicitPays(plan, s, margin) ? Change(plan, PACE_EXPLICIT) : plan->pace;
+  return ExponentialPays(plan, s, Hopeful * margin) ? Change(plan, PACE_EXPONENTIAL) : plan->pace;
 }

@@ -113,12 +113,13 @@ PetscErrorCode ProblemShiftedJacobian(Problem *p, PetscReal shift, Mat *X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Both callbacks may fill one matrix, so the first part is copied before the second is called */
+/* If both callbacks fill one matrix, the first part is copied before the second is called */
 static PetscErrorCode FromCallbacks(Problem *p, Source source, Mat *A, Mat *P)
 {
   Callbacks has;
-  PetscBool exact = PETSC_TRUE;
-  Mat       sum   = NULL;
+  PetscBool exact  = PETSC_TRUE;
+  Mat       sum    = NULL;
+  PetscReal weight = 0; /* of the sum, while that is the program's own matrix */
 
   PetscFunctionBegin;
   PetscCall(ProblemGetCallbacks(p, &has));
@@ -132,12 +133,19 @@ static PetscErrorCode FromCallbacks(Problem *p, Source source, Mat *A, Mat *P)
     PetscCall(GetEntries(p, J, &X, &same));
     if (!same) exact = PETSC_FALSE;
     if (!X) continue;
-    PetscCall(before ? SparseSum(1, before, -p->direction, X, &sum)
+    if (part == PART_IMPLICIT && has.jacobian[PART_EXPLICIT] && X != p->ts->Arhs && X != p->ts->Brhs) {
+      sum = X, weight = p->direction;
+      continue;
+    }
+    PetscCall(before ? SparseSum(weight != 0 ? weight : 1, before, -p->direction, X, &sum)
                      : SparseSum(part == PART_IMPLICIT ? p->direction : -p->direction, X, 0, NULL, &sum));
+    weight = 0;
     PetscCall(MatDestroy(&before));
     PetscCall(MatDestroy(&X));
   }
-  *(exact ? A : P) = sum;
+  if (weight != 0) PetscCall(SparseSum(weight, sum, 0, NULL, exact ? A : P));
+  else PetscCall(PetscObjectReference((PetscObject)(*(exact ? A : P) = sum)));
+  PetscCall(MatDestroy(&sum));
   if (!exact) PetscCall(ProblemFreeze(p, source, has.jacobian, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
