@@ -148,7 +148,8 @@ static PetscErrorCode Assemble(const Mat X[2], const PetscScalar c[2], PetscInt 
 
   PetscFunctionBegin;
   PetscCall(RowsCreate(X, stride, &rows));
-  for (PetscInt k = 0; k < 2 && X[k]; k++) PetscCall(BlocksGet(X[k], &b[k]));
+  PetscCall(BlocksGet(X[0], &b[0]));
+  if (X[1]) PetscCall(BlocksGet(X[1], &b[1]));
   for (PetscInt block = 0; block < b[0].count; block++) {
     for (PetscInt i = 0; i < b[0].rows; i++) {
       Row x[2] = {{0, NULL, NULL, NULL}, {!X[1] && !block && c[1] != 0, &i, NULL, &one}};

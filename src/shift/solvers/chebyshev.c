@@ -95,7 +95,7 @@ static PetscErrorCode Apply(PC pc, Vec rhs, Vec solution)
 
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &v));
-  for (PetscInt k = 0; k < v->parts; k++) {
+  for (PetscInt k = 0; k < 2 && v->b[k]; k++) {
     if (v->parts == 2) PetscCall(SparseMovePart(b[k] = v->b[k], k, rhs, SCATTER_REVERSE));
     if (v->inverse) PetscCall(VecPointwiseMult(v->b[k], v->inverse, b[k]));
     if (v->inverse) b[k] = v->b[k];

@@ -39,6 +39,18 @@ static PetscErrorCode Fail(Checker *c, const char cause[], Verdict *verdict)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A stiff operator that is far from normal can make a long request overflow, and shorter steps get across */
+static PetscErrorCode FailRequest(Checker *c, Verdict *verdict)
+{
+  PhiConvergedReason reason;
+
+  PetscFunctionBegin;
+  PetscCall(PhiGetConvergedReason(c->stages->phi, &reason));
+  PetscCall(Fail(c, PhiGetFailure(c->stages->phi), verdict));
+  if (*verdict == VERDICT_FAILED && reason == PHI_DIVERGED_NANORINF) *verdict = VERDICT_UNSOUND;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   The tolerances were set by the old solution, but the new one is the judge. If that is lost in the rounding of the old
   one, the step is too long. If it is only far smaller, or needs another scaling, the attempt is repeated.
@@ -150,7 +162,7 @@ PetscErrorCode CheckAttempt(Checker *c, Verdict *verdict)
   PetscFunctionBegin;
   if (*verdict == VERDICT_HOPELESS) PetscCall(CheckUndefined(c, verdict));
   else if (s->state == STAGES_REFUSED) *verdict = VERDICT_REFUSED;
-  else if (s->state == STAGES_FAILED) PetscCall(Fail(c, PhiGetFailure(s->phi), verdict));
+  else if (s->state == STAGES_FAILED) PetscCall(FailRequest(c, verdict));
   else PetscCall(Complete(c, verdict));
   /* No step across a jump in f would be short enough, or only after many tries */
   if (c->adaptive && (*verdict == VERDICT_HOPELESS || *verdict == VERDICT_FAILED || *verdict == VERDICT_UNSOUND ||

@@ -20,6 +20,7 @@ typedef enum {
 
 enum { CHECK_SAMPLES = 8 };
 
+#define CHECK_OVERLAP  0.95 /* of the resolution: a feature of just that length must hold a sample */
 #define CHECK_ROUNDING (1e3 * PETSC_MACHINE_EPSILON) /* of a sample */
 #define CHECK_LINEAR   1e-5 /* the relative change in the Jacobian of constraints that still count as linear */
 
@@ -93,6 +94,7 @@ PetscErrorCode CheckInstability(Checker *c, PetscBool *unstable);
 PetscErrorCode CheckEvents(Checker *c, PetscReal spacing, Verdict *verdict);
 
 /* samples.c */
+PetscReal      CheckSpacing(const Checker *c);
 PetscErrorCode CheckBeginSampling(Checker *c, PetscBool inertial);
 PetscErrorCode CheckSample(Checker *c, PetscReal t, Vec u, Vec r);
 
@@ -100,7 +102,6 @@ PetscErrorCode CheckSample(Checker *c, PetscReal t, Vec u, Vec r);
 PetscErrorCode CheckFindJump(Checker *c, Vec u, PetscReal from, PetscReal to, PetscBool inertial, Verdict *verdict);
 
 /* forcing.c */
-PetscReal CheckSpacing(const Checker *c);
 PetscReal CheckLongestStep(const Checker *c, Scheme scheme);
 
 PetscErrorCode CheckBetween(Checker *c, Verdict *verdict);

@@ -7,6 +7,8 @@ static const PetscReal Hopeless  = 10;  /* a foreseen error that is not worth th
 static const PetscReal NearLeast = 100; /* times the least step, below which the adaptor has to decide */
 
 static const PetscReal Unstable = 4; /* the step times the rate at which the explicit pair magnifies a mode threefold */
+static const PetscReal LastPart = 0.1,
+                       Rough    = 0.1; /* of a step, for which a defect at its end acts; the accuracy of that */
 /* With events: where the curvature is measured, the least change that counts as a part of it, and RK4's constant */
 static const PetscReal Inside = 0.4, LeastChange = 0.2, ErrorConstant = 2e-3, Unknown = 1e3;
 
@@ -82,6 +84,42 @@ static PetscErrorCode ResolveEvents(Checker *c)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  A scheme without a stage at the end of the step extrapolates g to there, and both its solutions miss what begins after
+  its last node. The residual at the solution shows that.
+*/
+static PetscErrorCode Extrapolated(Checker *c)
+{
+  Stages        *s                              = c->stages;
+  Problem       *p                              = s->problem;
+  const Scheme   scheme                         = s->scheme;
+  const PetscInt n                              = scheme->tableau.stages;
+  PetscScalar    weights[SCHEME_MAX_STAGES + 3] = {1};
+  Vec            terms[SCHEME_MAX_STAGES + 3];
+  PetscReal      error;
+  PetscBool      ok;
+
+  PetscFunctionBegin;
+  if (scheme->farthest != n || !scheme->plain || scheme->last[n] < 0 || c->wlte > 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CheckNeed(c, 2, c->work));
+  PetscCall(VecWAXPY(c->work[1], -1, s->U[0], StagesSolution(s)));
+  PetscCall(SparseMultiply(p->A, c->work[1], terms[0] = c->work[0]));
+  for (PetscInt j = 1; j < n; j++) {
+    for (PetscInt k = PHI_MAX_INDEX; k > 0; k--)
+      weights[j] = weights[j] / (PetscReal)k - scheme->combinations[scheme->last[n]].beta[k][j];
+    terms[j] = s->D[j];
+  }
+  weights[n] = weights[n + 1] = -1, weights[n + 2] = -s->h;
+  terms[n] = s->end.r, terms[n + 1] = p->F, terms[n + 2] = s->dfdt;
+  PetscCall(ExprkCombine(c->work[0], n + 2 + (scheme->tableau.rosenbrock ? 1 : 0), weights, terms));
+  PetscCall(StagesPropagate(s, c->work[0], Rough, c->atol, c->work[1], &ok));
+  if (!ok) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAYPX(c->work[1], LastPart, StagesSolution(s)));
+  PetscCall(Distance(c, c->work[1], StagesSolution(s), &error));
+  c->wlte = PetscMax(c->wlte, error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Sets wlte */
 PetscErrorCode CheckEstimate(Checker *c)
 {
@@ -98,6 +136,7 @@ PetscErrorCode CheckEstimate(Checker *c)
   }
   PetscCall(CheckRest(c));
   if (s->resting) PetscCall(Distance(c, StagesSolution(s), StagesEmbedded(s), &c->wlte));
+  if (!s->resting) PetscCall(Extrapolated(c));
   if (c->watched) PetscCall(ResolveEvents(c));
   PetscCall(CheckMeasureSpeed(c, s->scheme->tableau.stages));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,18 +4,9 @@
 */
 #include "ts/check/check.h"
 
-static const PetscReal Overlap  = 0.95; /* of the resolution: a feature of just that length must hold a sample */
 static const PetscReal Resolved = 0.03; /* of the highest terms of the fit, which the error estimate has judged */
 static const PetscReal Aside    = 0.05; /* of the step: keeps a sample off the nodes of the fit */
 enum { DEGREE = CHECK_SAMPLES - 2, JUDGED = 4 }; /* of the fit; the lowest degree that the estimate sees */
-
-/* The longest time that may go unsampled, or 0 for any */
-PetscReal CheckSpacing(const Checker *c)
-{
-  const PetscReal end = c->stages->problem->end;
-
-  return end < PETSC_MAX_REAL && end > c->origin ? Overlap * c->resolution * (end - c->origin) : 0;
-}
 
 /* From the start of this step */
 PetscReal CheckLongestStep(const Checker *c, Scheme scheme)
@@ -34,7 +25,7 @@ static void FillGaps(const Checker *c, PetscInt count, const PetscReal nodes[], 
   for (PetscInt i = 1; i < count && CheckSpacing(c) > 0; i++) {
     const PetscReal gap = nodes[i] - nodes[i - 1];
     const PetscInt  parts =
-        (PetscInt)PetscCeilReal(PetscMin(gap * c->stages->h / CheckSpacing(c), 1 / (Overlap * c->resolution)));
+        (PetscInt)PetscCeilReal(PetscMin(gap * c->stages->h / CheckSpacing(c), 1 / (CHECK_OVERLAP * c->resolution)));
 
     for (PetscInt k = 1; k < parts; k++, ++*n)
       if (theta) theta[*n] = nodes[i - 1] + gap * k / parts;
@@ -187,7 +178,7 @@ PetscErrorCode CheckBetween(Checker *c, Verdict *verdict)
   PetscCall(IsQuiet(c, &quiet));
   if (!quiet) PetscCall(CheckMassBetween(c, verdict));
   if (*verdict) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!quiet && Overlap * s->scheme->gap * s->h > CheckSpacing(c))
+  if (!quiet && CHECK_OVERLAP * s->scheme->gap * s->h > CheckSpacing(c))
     FillGaps(c, s->scheme->nnodes, s->scheme->nodes, &n, NULL);
   if (!n && !blind) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CheckNeed(c, 1, c->work));

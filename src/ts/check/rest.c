@@ -25,7 +25,7 @@ static PetscErrorCode BoundDrift(Checker *c, PetscBool *ok)
   PetscCall(p->entries ? SparseBound(p->A, p->u, c->work[0])
                        : ExprkCombine(c->work[0], 1, (PetscScalar[]){size}, &p->A_sums));
   PetscCall(VecScale(c->work[0], PETSC_MACHINE_EPSILON));
-  PetscCall(StagesPropagate(c->stages, c->work[0], Rough, c->work[1], ok));
+  PetscCall(StagesPropagate(c->stages, c->work[0], Rough, 0, c->work[1], ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,6 +3,14 @@
 
 static const PetscReal Zigzag = 1e4; /* sizes in a step */
 
+/* The longest time that may go unsampled, or 0 for any */
+PetscReal CheckSpacing(const Checker *c)
+{
+  const PetscReal end = c->stages->problem->end;
+
+  return end < PETSC_MAX_REAL && end > c->origin ? CHECK_OVERLAP * c->resolution * (end - c->origin) : 0;
+}
+
 /* f on the straight way between the ends of the step. A large u' of changing sign adds a zigzag if M has changed. */
 static PetscErrorCode SampleWay(Checker *c, PetscReal t, Vec r)
 {

@@ -49,34 +49,33 @@ typedef enum { FORCE_NOTHING, FORCE_NEVER_RENEW, FORCE_ALWAYS_RENEW, FORCE_EXPLI
 typedef struct {
   Force     force;
   PetscBool cruising; /* the error has held a step back */
+  PetscReal quality;  /* of the last attempt */
+  PetscReal last_cost[PACES];
+  PetscInt  attempts[PACES];
+  PetscReal predicted, counted; /* the costs of all attempts */
 
   /* A new A is tried when the steps since the last have cost `wait` times as much; a better source likewise */
   PetscReal spent[2], wait[2];
-  Trial     trial;
-  Source    fallback;        /* the source before a trial */
-  PetscBool fastidious;      /* that one was symmetric, and good enough to be preferred for it */
-  PetscInt  age;             /* steps since A was taken */
-  PetscReal quality, before; /* last, and before the trial */
-  PetscReal cost_before;     /* of an attempt */
-  PetscReal ageing;          /* what a step has added to the missing stiffness, over its length */
-  PetscReal share;           /* of the time before the trial that the new A has cost */
-  PetscReal missing;         /* the missing stiffness that the last step left, over its length */
-  PetscInt  renewals;
-
-  Cycle     cycle;
   PetscReal renewal; /* as in the last situation */
-  PetscReal gain,
-      decay; /* the usual factors on the quality of the first and the second step with a new A; 0 if unknown */
-  PetscBool expired;
+  Trial     trial;
+  Source    fallback;            /* the source before a trial */
+  PetscBool fastidious;          /* that one was symmetric, and good enough to be preferred for it */
+  PetscBool expired;             /* the next step is to have a new A */
+  PetscInt  age, renewals;       /* steps since A was taken; how often it has changed */
+  PetscReal before, cost_before; /* the quality and the cost of an attempt before the trial */
+  PetscReal share;               /* of the time before the trial that the new A has cost */
+  PetscReal missing, ageing; /* the missing stiffness that the last step left, and that a step adds, over its length */
+  PetscReal gain, decay;     /* what a new A does for the quality, and what a step leaves of that; 0 if unknown */
+  Cycle     cycle;
 
   Pace      pace;
+  PetscInt  changes;
   PetscReal cost[PACES], time[PACES]; /* fading sums */
   PetscReal in_pace, stiffest;        /* the cost and the largest rate since the last change */
-  PetscReal advantage, handed; /* the exponential quality over the explicit one; the other pace's, until compared */
-  PetscReal last_cost[PACES];  /* of an attempt */
-  PetscReal radius, thrift;    /* as in the last situation; the least cost of an exponential step for its effort */
-  PetscInt  changes, attempts[PACES];
-  PetscReal predicted, counted; /* of all attempts */
+  PetscReal advantage;                /* the exponential quality over the explicit one */
+  PetscReal handed;                   /* the quality of the other pace, until they are compared */
+  PetscReal radius;                   /* as in the last situation */
+  PetscReal thrift;                   /* the least cost of an exponential step, over its effort */
 } Plan;
 
 /* plan.c */

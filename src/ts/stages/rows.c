@@ -107,16 +107,10 @@ PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec bas
 }
 
 /* x is what a constant load makes of the step. The load is overwritten. */
-PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, Vec x, PetscBool *ok)
+PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, PetscReal atol, Vec x, PetscBool *ok)
 {
-  const PhiRequest request = {.p     = 1,
-                              .b     = {NULL, load},
-                              .n     = 1,
-                              .t     = &s->h,
-                              .x     = &x,
-                              .rtol  = rtol,
-                              .atol  = &(PetscReal){0},
-                              .rigor = PHI_FINAL};
+  const PhiRequest request = {
+      .p = 1, .b = {NULL, load}, .n = 1, .t = &s->h, .x = &x, .rtol = rtol, .atol = &atol, .rigor = PHI_FINAL};
 
   PetscFunctionBegin;
   if (s->problem->S) PetscCall(VecPointwiseMult(load, load, s->problem->S));

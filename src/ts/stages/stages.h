@@ -61,6 +61,6 @@ PetscErrorCode StagesDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *o
 /* rows.c */
 PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec base, PetscReal theta, Vec U[],
                               PetscBool *ok);
-PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, Vec x, PetscBool *ok);
+PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, PetscReal atol, Vec x, PetscBool *ok);
 
 #endif
