@@ -70,7 +70,7 @@ PetscErrorCode ExpRKBegin(TS ts, PetscReal t, Vec u)
   if (!finite) {
     PetscCall(PetscSNPrintf(e->check.failure, sizeof(e->check.failure),
                             "the solution, or the program's function at it, is not finite; check %s",
-                            before ? "for a blow-up, and try a shorter step" : "the initial condition"));
+                            before ? "for a blow-up that overflows, and try a shorter step" : "the initial condition"));
     if (p->rates.unsolved) PetscCall(PetscStrncpy(e->check.failure, PROBLEM_NO_RATE, sizeof(e->check.failure)));
     PetscCall(ExpRKStop(ts));
     PetscFunctionReturn(PETSC_SUCCESS);
