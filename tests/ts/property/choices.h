@@ -91,7 +91,9 @@ static inline void DrawAccuracy(Draw *d, Traits *is)
   d->scheme = ChooseName(d, "scheme", {"default", 0, 20}, {TSEXPRK4S6, 0, 1}, {TSEXPRK5S10, 0, 1}, {TSEXPRKRB43, 0, 1},
                          {TSEXPRKEPIRK4S3A, 0, 1}, {TSEXPRKRB32, 0, free && d->tolerance > 5e-7});
   /* The rounding of f must stay below the tolerance */
-  is->decades = strcmp(d->phi, PHIPOLYNOMIAL) && strcmp(d->phi, PHICHEBYSHEV) ? fmin(8, 13 + log10(d->tolerance)) : 4;
+  const int solves = strcmp(d->phi, PHIPOLYNOMIAL) != 0 && strcmp(d->phi, PHICHEBYSHEV) != 0;
+
+  is->decades = solves ? fmin(8, 13 + log10(d->tolerance)) : 4;
   Note(d, " tolerance=%g", d->tolerance);
 }
 
