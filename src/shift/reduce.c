@@ -6,8 +6,10 @@ PetscErrorCode ReductionReset(Reduction *reduction)
   PetscFunctionBegin;
   PetscCall(VecDestroy(&reduction->signs));
   PetscCall(VecDestroy(&reduction->pins));
-  PetscCall(MatDestroy(&reduction->given[0]));
-  PetscCall(MatDestroy(&reduction->given[1]));
+  for (PetscInt k = 0; k < 2; k++) {
+    PetscCall(SparseUnpack(reduction->given[k]));
+    PetscCall(MatDestroy(&reduction->given[k]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
