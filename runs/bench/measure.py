@@ -45,6 +45,14 @@ def size() -> None:
             large.seconds / small.seconds, paired.seconds, large.seconds / paired.seconds)
 
 
+def memory() -> None:
+    """Two large runs; the second needs nearly 12 GB."""
+    row("run", "seconds", "MiB")
+    for options in "-model gierer-meinhardt -grid 400 -phi_solver direct", "-grid 3000 -phi_solver amg":
+        run = launch.drive(f"{options} {tolerance(1e-5)}")
+        row(options, run.figure("solve seconds"), int(run.figure("peak memory MiB")))
+
+
 def messages() -> None:
     """Counts per attempted step, for a model of scaling. The ranks may outnumber the cores."""
     row("ranks", "attempts", "cycles", "products", "reductions", "messages per rank", "flops per unknown")
@@ -88,7 +96,7 @@ def exponential() -> None:
 
 
 def main() -> None:
-    parts = {function.__name__: function for function in (mesh, size, messages, exponential)}
+    parts = {function.__name__: function for function in (mesh, size, memory, messages, exponential)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     for name in parser.parse_args().parts:
