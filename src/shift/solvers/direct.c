@@ -3,7 +3,7 @@
 
 static const PetscReal LargeFront = 400; /* flops for an entry of the factor, from which supernodes pay */
 static const PetscReal PairFront =
-    8; /* the real form of a complex shift has larger ones, and is solved with less often */
+    4; /* the real form of a complex shift has larger ones, and is solved with less often */
 static const PetscReal MeshRow =
     4.5; /* a matrix with shorter rows is that of a line or a road network, and fills little */
 static const PetscReal MeshFill = 0.35; /* times log2(n) and the nonzeros: the fill of a 2D mesh */

@@ -133,7 +133,9 @@ PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
   PetscCall(ProblemHoldTraps(p, PETSC_FALSE));
   if (p->second) PetscCall(CallSecondOrder(p, p->direction * t, u, udot, x, v, r));
   else if (implicit || udot) PetscCall(TSComputeIFunction(p->ts, p->direction * t, x, v, y, PETSC_FALSE));
-  else { /* without a pass over zeros */ PetscCall(TSComputeRHSFunction(p->ts, p->direction * t, x, y));
+  else {
+    /* without a pass over zeros */
+    PetscCall(TSComputeRHSFunction(p->ts, p->direction * t, x, y));
     PetscCall(VecScale(y, -1));
   }
   PetscCall(ProblemHoldTraps(p, untrapped));
