@@ -1,5 +1,6 @@
 /* Serving a request: trivial cases, the planned method, and another if that fails */
 #include "phi/phiimpl.h"
+#include <float.h>
 
 static const PetscReal Doubt    = 1e3;  /* by how much a mass matrix or non-normality may spoil a bound in the 2-norm */
 static const PetscReal Bearable = 2e4;  /* vectors: a method that needs more is no way out for another */
@@ -108,32 +109,76 @@ static PetscErrorCode Dispatch(Phi phi, const PhiOps *const methods[], PhiReques
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Serves a request under the last PhiPrepare(). A failure is no error: PhiGetFailure() has its cause. */
-PetscErrorCode PhiEvaluate(Phi phi, const PhiRequest *given, PetscBool *ok)
+/* *tiny is the size of data that are so small that the request was not served, or 0 */
+static PetscErrorCode Serve(Phi phi, const PhiOps *const methods[], const PhiRequest *given, PetscReal *tiny)
 {
-  const PetscInt before  = phi->vectors;
-  PhiRequest     request = *given;
-  PetscBool      lifted;
+  PhiRequest request = *given;
+  PetscReal  size    = 0;
+  PetscBool  lifted;
 
+  PetscFunctionBegin;
+  *tiny = 0;
+  PetscCall(PhiLift(phi, &request, &lifted));
+  PetscCall(Measure(phi, &request));
+  if (phi->reason) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k <= request.p; k++) size = PetscMax(size, request.norms[k]);
+  for (PetscInt k = 0; k <= given->p && size < EXPRK_TINY; k++) {
+    PetscReal largest = 0;
+
+    if (given->b[k]) PetscCall(VecNorm(given->b[k], NORM_INFINITY, &largest));
+    size = PetscMax(size, largest);
+  }
+  if (size > 0 && size < EXPRK_TINY) {
+    *tiny = size;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (Negligible(phi, &request)) {
+    for (PetscInt j = 0; j < request.n; j++) PetscCall(VecZeroEntries(request.x[j]));
+    phi->reason = PHI_CONVERGED_TOL;
+  } else PetscCall(Dispatch(phi, methods, &request));
+  if (phi->reason > 0 && lifted) PetscCall(PhiLower(phi, given));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A request is linear in its data, so tiny ones are served at a size that has squares */
+static PetscErrorCode ServeMagnified(Phi phi, const PhiOps *const methods[], const PhiRequest *given, PetscReal size)
+{
+  const PetscReal factor  = ldexp(1, -ilogb(PetscMax(size, DBL_MIN)));
+  PhiRequest      request = *given;
+  PetscReal      *atol;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(request.n, &atol));
+  for (PetscInt j = 0; j < request.n; j++) atol[j] = PetscMin(factor * given->atol[j], PETSC_MAX_REAL);
+  request.atol = atol;
+  for (PetscInt k = 0; k <= request.p; k++) {
+    if (!given->b[k]) continue;
+    if (!phi->copies[k]) PetscCall(VecDuplicate(given->b[k], &phi->copies[k]));
+    PetscCall(ExprkCombine(request.b[k] = phi->copies[k], 1, (PetscScalar[]){factor}, &given->b[k]));
+  }
+  PetscCall(Serve(phi, methods, &request, &size));
+  for (PetscInt j = 0; j < request.n && phi->reason > 0; j++) PetscCall(VecScale(request.x[j], 1 / factor));
+  PetscCall(PetscFree(atol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Serves a request under the last PhiPrepare(). A failure is no error: PhiGetFailure() has its cause. */
+PetscErrorCode PhiEvaluate(Phi phi, const PhiRequest *request, PetscBool *ok)
+{
+  const PetscInt       before = phi->vectors;
   const PhiOps *const *methods;
+  PetscReal            tiny;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_Solve, phi, 0, 0, 0));
   (void)PhiGetMethods(&methods);
   for (PetscInt i = 0; i < PHI_WORK; i++)
-    if (!phi->work[i]) PetscCall(VecDuplicate(request.x[0], &phi->work[i]));
+    if (!phi->work[i]) PetscCall(VecDuplicate(request->x[0], &phi->work[i]));
   phi->reason = PHI_CONVERGED_ITERATING;
   phi->requests++;
-  PetscCall(PhiLift(phi, &request, &lifted));
-  PetscCall(Measure(phi, &request));
-
-  if (!phi->reason && Negligible(phi, &request)) {
-    for (PetscInt j = 0; j < request.n; j++) PetscCall(VecZeroEntries(request.x[j]));
-    phi->reason = PHI_CONVERGED_TOL;
-  }
-  if (!phi->reason) PetscCall(Dispatch(phi, methods, &request));
+  PetscCall(Serve(phi, methods, request, &tiny));
+  if (tiny > 0) PetscCall(ServeMagnified(phi, methods, request, tiny));
   *ok = (PetscBool)(phi->reason > 0);
-  if (*ok && lifted) PetscCall(PhiLower(phi, given));
   PetscCall(PetscLogEventEnd(PHI_Solve, phi, 0, 0, 0));
   PetscCall(PhiReport(phi, methods[phi->plan.method]->name, phi->vectors - before));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -12,6 +12,8 @@
   #define EXPRK_KERNEL
 #endif
 
+#define EXPRK_TINY 0x1p-400 /* below this, the squares of a vector and of its errors may underflow */
+
 extern PetscClassId  PHI_CLASSID;
 extern PetscLogEvent PHI_Solve, PHI_Analyze, PHI_Dense, PHI_Product, PHI_BasisDot, PHI_BasisMult, PHI_ShiftSetUp,
     PHI_ShiftSolve;
@@ -22,6 +24,7 @@ PetscErrorCode ExprkSetNoise(Vec x, PetscReal low, PetscReal high);
 PetscErrorCode ExprkGetArrays(PetscInt n, const Vec v[], const PetscScalar *arrays[]);
 PetscErrorCode ExprkRestoreArrays(PetscInt n, const Vec v[], const PetscScalar *arrays[]);
 PetscErrorCode ExprkCopy(Vec x, Vec y);
+PetscErrorCode ExprkNorm(Vec x, PetscReal *norm);
 PetscErrorCode ExprkDivide(Vec w, Vec x, Vec y);
 PetscErrorCode ExprkSupport(Vec x, Vec y);
 PetscErrorCode ExprkZeros(Vec x, Vec y);

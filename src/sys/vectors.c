@@ -65,6 +65,18 @@ PetscErrorCode ExprkCopy(Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The 2-norm, or the largest modulus where the squares underflow */
+PetscErrorCode ExprkNorm(Vec x, PetscReal *norm)
+{
+  PetscReal largest = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(x, NORM_2, norm));
+  if (*norm < EXPRK_TINY) PetscCall(VecNorm(x, NORM_INFINITY, &largest));
+  if (largest > *norm) *norm = largest;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* w = x / y, and 0 where y is. VecPointwiseDivide() has not always meant the same by 0 / 0. */
 PetscErrorCode ExprkDivide(Vec w, Vec x, Vec y)
 {

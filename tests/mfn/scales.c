@@ -30,9 +30,12 @@ static PetscErrorCode Run(MFN mfn, int k, int cases, Vec x)
   PetscCall(FNSetType(fn, k ? FNPHI : FNEXP));
   if (k) PetscCall(FNPhiSetIndex(fn, k));
   for (int i = 0; i < cases; i++) {
+    const double size = k == 1 || i == 1 ? 1e-200 : 1; /* whose squares underflow */
+
     PetscCall(FNSetScale(fn, alphas[i / 2], -2.5));
-    PetscCall(VecSet(x, 1));
+    PetscCall(VecSet(x, size));
     PetscCall(i % 2 ? MFNSolveTranspose(mfn, x, x) : MFNSolve(mfn, x, x));
+    PetscCall(VecScale(x, 1 / size));
     Exact(k, alphas[i / 2], -2.5, i % 2, exact);
     PetscCall(VecDistance(x, exact, NORM_2, &error));
     PetscCall(VecNorm(x, NORM_2, &norm));

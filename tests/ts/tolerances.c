@@ -110,7 +110,45 @@ static PetscErrorCode OutputLeftOut(const double a[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Heat in a rod that a sink a[2] drains, from the size a[1], with no atol: the squares of the unknowns underflow */
+static PetscErrorCode Faint(const double a[])
+{
+  const PetscInt n = (PetscInt)a[0];
+  double         u0[MOST_NODES], right[MOST_NODES] = {0};
+  Program        p = {.model    = {n, Insulated, NULL, {[DIFFUSION] = 0.1, [SINK] = a[2]}},
+                      .form     = (Statement)a[3],
+                      .jacobian = (JacobianKind)a[4],
+                      .end      = 1,
+                      .rtol     = 1e-6,
+                      .step     = a[5],
+                      .fixed    = a[5] > 0};
+
+  InsulatedState(n, 2 * a[1] * exp(-a[2]), a[1] * exp(-a[2]), 0.1, right);
+  return ProgramVerify(&p, InsulatedState(n, 2 * a[1], a[1], 0, u0), right, 500);
+}
+
+/* The elements, with walls and modes of the size a[1] */
+static PetscErrorCode FaintElements(const double a[])
+{
+  const PetscInt n = (PetscInt)a[0];
+  double         u0[MOST_NODES], right[MOST_NODES] = {0};
+  Program        p = {.model = Elements(n, WALL_MINUS_U, 1, 0), .form = AS_IMPLICIT, .end = 0.1, .rtol = 1e-6};
+
+  WalledState(&p.model, 0, u0);
+  WalledState(&p.model, p.end, right);
+  for (PetscInt i = 0; i < n; i++) u0[i] *= a[1], right[i] *= a[1];
+  p.model.p[WALL] = a[1];
+  return ProgramVerify(&p, u0, right, 100);
+}
+
 static const Case Cases[] = {
+    {"faint", Faint, {40, 1e-170, 1, AS_RHS}},
+    {"faint-large", Faint, {1200, 1e-250, 1, AS_SPLIT}},
+    {"faint-bare", Faint, {40, 1e-160, 1, AS_RHS, JACOBIAN_NONE}},
+    {"faint-shell", Faint, {200, 1e-200, 1, AS_IMPLICIT, JACOBIAN_SHELL_PMAT}},
+    {"faint-fixed", Faint, {40, 1e-170, 1, AS_RHS, JACOBIAN_EXACT, 0.25}},
+    {"faint-drained", Faint, {40, 1, 500, AS_RHS}},
+    {"faint-elements", FaintElements, {81, 1e-180}},
     {"graded", Graded, {6, 1e4, 1, 1e-12}},
     {"graded-finely", Graded, {40, 4, 1e-10, 1e-20}},
     {"graded-widely", Graded, {9, 1e15, 1e-60, 0}},

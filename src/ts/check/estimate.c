@@ -24,7 +24,7 @@ PetscErrorCode CheckMeasureSpeed(Checker *c, PetscInt row)
   PetscFunctionBegin;
   PetscCall(VecWAXPY(p->work[0], -1, p->u, c->stages->U[row]));
   if (p->S) PetscCall(VecPointwiseMult(p->work[0], p->work[0], p->S));
-  PetscCall(VecNorm(p->work[0], NORM_2, &c->speed));
+  PetscCall(ExprkNorm(p->work[0], &c->speed));
   c->speed = PetscIsInfOrNanReal(c->speed) ? 0 : c->speed / c->stages->h;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

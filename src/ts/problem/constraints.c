@@ -61,7 +61,7 @@ static PetscErrorCode Verify(Mat B, Vec b, Vec x, Vec r, PetscBool *solved)
 
   PetscFunctionBegin;
   PetscCall(MatResidual(B, b, x, r));
-  PetscCall(VecNorm(r, NORM_2, &residual));
+  PetscCall(ExprkNorm(r, &residual));
   PetscCall(VecNorm(x, NORM_INFINITY, &size));
   PetscCall(VecNorm(b, NORM_INFINITY, &data));
   *solved = (PetscBool)(residual < Solved * data && size < Singular * data);

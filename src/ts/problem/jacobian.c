@@ -91,8 +91,8 @@ static PetscErrorCode GetEntries(Problem *p, const Mat J[2], Mat *X, PetscBool *
   PetscCall(PetscObjectDereference((PetscObject)J[1]));
   PetscCall(MatMult(*X, p->z, p->work[1]));
   PetscCall(VecAXPY(p->work[1], -1, p->work[0]));
-  PetscCall(VecNorm(p->work[0], NORM_2, &norm));
-  PetscCall(VecNorm(p->work[1], NORM_2, &difference));
+  PetscCall(ExprkNorm(p->work[0], &norm));
+  PetscCall(ExprkNorm(p->work[1], &difference));
   *exact = (PetscBool)(difference <= SameMatrix * norm);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -181,8 +181,8 @@ static PetscErrorCode RequireLinear(Problem *p, Mat *A)
   PetscCall(MatMult(*A, w[0], w[2]));
   PetscCall(MatMult(*A, p->z, w[0]));
   PetscCall(ExprkCombine(w[2], 3, c, (Vec[3]){w[2], w[1], w[0]}));
-  PetscCall(VecNorm(w[2], NORM_2, &defect));
-  PetscCall(VecNorm(w[0], NORM_2, &size));
+  PetscCall(ExprkNorm(w[2], &defect));
+  PetscCall(ExprkNorm(w[0], &size));
   if (defect <= Linear * size) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDestroy(A));
   PetscCall(SparseDiagonal(p->zero, A));

@@ -217,11 +217,12 @@ PetscErrorCode ProblemTally(Problem *p, Vec u, Weights *weights)
   PetscCallMPI(MPI_Allreduce(((PetscReal[3]){square, count, inverse}), sums, 3, MPIU_REAL, MPIU_SUM, ProblemComm(p)));
   PetscCallMPI(
       MPI_Allreduce(((PetscReal[3]){size, loosest, tightest}), largest, 3, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
-  *weights = (Weights){.norm     = PetscSqrtReal(sums[0]),
+  *weights = (Weights){.norm     = sums[0] == 0 ? largest[0] : PetscSqrtReal(sums[0]),
                        .largest  = largest[0],
                        .loosest  = largest[1],
                        .tightest = largest[2] > 0 ? 1 / largest[2] : 0};
-  if (sums[2] > 0) weights->allowed = sums[1] / PetscSqrtReal(sums[2]);
+  /* The squares of tiny numbers underflow, and those of their inverses overflow */
+  if (sums[2] > 0) weights->allowed = PetscMax(sums[1] / PetscSqrtReal(sums[2]), weights->tightest);
   if (sums[2] > 0 && p->ts->adapt->wnormtype == NORM_INFINITY)
     weights->allowed = PetscMin(weights->allowed, Gathering * weights->tightest);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -17,7 +17,7 @@ static PetscErrorCode Size(Problem *p, Vec x, PetscReal *size)
   PetscFunctionBegin;
   PetscCall(ExprkDivide(p->work[0], x, p->sizes));
   PetscCall(ProgramDropIdle(p, p->work[0]));
-  PetscCall(VecNorm(p->work[0], NORM_2, size));
+  PetscCall(ExprkNorm(p->work[0], size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -192,7 +192,7 @@ static PetscErrorCode Foresee(Sensitivity s, Linear *l, PetscReal *rate)
   resistance = mass / (piece->end - piece->start) + s->J.norm;
   for (PetscInt i = 0; i < PIECE_NODES && piece->t[i] <= piece->end; i++) {
     PetscCall(TakeSource(s, l, piece->t[i]));
-    PetscCall(VecNorm(l->source, NORM_2, &size));
+    PetscCall(ExprkNorm(l->source, &size));
     l->source_size = PetscMax(l->source_size, size / resistance);
     if (i >= NOISE_PROBES) continue;
     PetscCall(VecCopy(l->source, l->noise));
@@ -219,7 +219,7 @@ static PetscErrorCode SetTolerances(Sensitivity s, Linear *l, Column *column)
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(x, &n));
-  PetscCall(VecNorm(x, NORM_2, &norm));
+  PetscCall(ExprkNorm(x, &norm));
   column->peak = PetscMax(column->peak, norm);
   size         = PetscMax(PetscMax(norm, l->source_size), PetscMax(rtol * column->peak, Tiny));
   PetscCall(VecPointwiseMaxAbs(y, s->piece.u[0], s->piece.u[PIECE_NODES / 2]));
@@ -229,7 +229,7 @@ static PetscErrorCode SetTolerances(Sensitivity s, Linear *l, Column *column)
   PetscCall(VecShift(units, PetscSqr(PETSC_MACHINE_EPSILON)));
   if (l->adjoint) PetscCall(VecReciprocal(units));
   PetscCall(VecPointwiseDivide(y, x, units));
-  PetscCall(VecNorm(y, NORM_2, &weighted));
+  PetscCall(ExprkNorm(y, &weighted));
   PetscCall(VecSet(y, 1));
   if (weighted > 0) PetscCall(VecScale(units, weighted / norm));
   PetscCall(weighted > 0 ? VecPointwiseMin(l->atol, units, y) : VecCopy(y, l->atol));

@@ -114,12 +114,12 @@ static PetscErrorCode SetTolerances(Sensitivity s)
   PetscReal      size, allowed;
 
   PetscFunctionBegin;
-  PetscCall(VecNorm(s->p->u, NORM_2, &size));
+  PetscCall(ExprkNorm(s->p->u, &size));
   s->rtol = ts->rtol;
   if (ts->vrtol) PetscCall(VecMin(ts->vrtol, NULL, &s->rtol));
   if (!(s->rtol > 0)) {
     PetscCall(ProblemTolerances(s->p, s->p->u, s->work[0]));
-    PetscCall(VecNorm(s->work[0], NORM_2, &allowed));
+    PetscCall(ExprkNorm(s->work[0], &allowed));
     s->rtol = size > 0 ? allowed / size : ProblemRtol(s->p);
   }
   s->rtol = PetscClipInterval(s->rtol, Tightest, Loosest);

@@ -183,7 +183,7 @@ static PetscErrorCode Measure(Problem *p, PetscReal *size)
 {
   PetscFunctionBegin;
   PetscCall(ExprkDivide(p->rates.work[DEFECT], p->rates.work[DEFECT], p->rates.work[SLOPES]));
-  PetscCall(VecNorm(p->rates.work[DEFECT], NORM_2, size));
+  PetscCall(ExprkNorm(p->rates.work[DEFECT], size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
