@@ -132,6 +132,7 @@ apps: all
 
 property: all $(BUILD)/tests/ts/property $(BUILD)/tests/ts/general_property
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py $(DRAWS)
+	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py $(DRAWS) -- -stabilized -only steps=adaptive,mass=identity,rows=none,scheme=default
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py --program general_property 2000
 
 include runs/bench/bench.mk

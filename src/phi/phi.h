@@ -44,7 +44,8 @@ typedef struct {
   PetscBool whole;   /* a request is cheapest if its result is near earlier ones, rather than small */
   PetscReal renewal; /* the cost of another A */
   PetscReal product; /* the cost of a product with A */
-  PetscReal radius;  /* roughly the largest rate of M^-1 A */
+  PetscReal radius;  /* roughly the largest rate of M^-1 A, */
+  PetscReal skew;    /* and its fastest oscillation, or 0 for a shell */
 } PhiForecast;
 
 /* Since the object was created */

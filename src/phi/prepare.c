@@ -161,7 +161,7 @@ PetscErrorCode PhiPrepare(Phi phi, PhiOutlook outlook, PhiForecast *forecast)
   if (forecast)
     *forecast = (PhiForecast){methods[phi->plan.method]->whole,
                               phi->plan.options[phi->plan.method][phi->plan.solver].costs.renewal,
-                              PencilProductCost(pencil), pencil->radius};
+                              PencilProductCost(pencil), pencil->radius, pencil->entries ? pencil->skew : 0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -27,8 +27,9 @@ static PetscReal Control(TS ts, PetscReal safety)
 
 static PetscErrorCode Attempt(TS ts, Verdict *verdict)
 {
-  TS_ExpRK      *e      = (TS_ExpRK *)ts->data;
-  const PetscInt before = PhiGetWork(e->phi).requests;
+  TS_ExpRK        *e      = (TS_ExpRK *)ts->data;
+  const PetscInt   before = PhiGetWork(e->phi).requests;
+  const PetscInt64 calls  = e->problem.calls;
 
   PetscFunctionBegin;
   *verdict = VERDICT_PENDING;
@@ -39,6 +40,7 @@ static PetscErrorCode Attempt(TS ts, Verdict *verdict)
     if (e->stages.state == STAGES_GOING) PetscCall(CheckProgress(&e->check, verdict));
   }
   if (e->stages.state == STAGES_DONE) e->requests = PhiGetWork(e->phi).requests - before;
+  e->calls = (PetscReal)(e->problem.calls - calls);
   PetscCall(CheckAttempt(&e->check, verdict));
   if (*verdict == VERDICT_MEASURED) PetscCall(ProblemKeepNullMode(&e->problem, StagesSolution(&e->stages)));
   if (*verdict == VERDICT_MEASURED && !e->stages.scheme->classical) {
@@ -147,18 +149,22 @@ static PetscErrorCode Recover(TS ts, Verdict verdict, PetscInt rejections)
 
 static PetscErrorCode Learn(TS ts, Verdict verdict, PetscBool accepted, PetscReal phi_cost)
 {
-  TS_ExpRK     *e = (TS_ExpRK *)ts->data;
-  const Stages *s = &e->stages;
+  TS_ExpRK      *e      = (TS_ExpRK *)ts->data;
+  const Stages  *s      = &e->stages;
+  const PetscInt stages = s->scheme->tableau.stages;
 
-  Outcome outcome = {.h = s->h, .accepted = accepted};
+  Outcome outcome = {.h        = s->h,
+                     .cost     = StagesCost(s, s->scheme, s->stabilized.degree),
+                     .accepted = accepted,
+                     .failed   = (PetscBool)(verdict == VERDICT_HOPELESS || verdict >= VERDICT_REFUSED)};
 
   PetscFunctionBegin;
-
-  outcome.cost = StagesCost(s, s->scheme);
-  if (!s->scheme->classical)
-    outcome.cost += s->scheme->tableau.stages * e->forecast.product + PhiGetWork(e->phi).cost - phi_cost;
+  if (!s->scheme->classical) {
+    outcome.requests = PhiGetWork(e->phi).cost - phi_cost +
+                       PetscMax(e->calls - stages, 0) * e->problem.cost * (e->A.source == SOURCE_MATRIX_FREE);
+    outcome.cost += stages * e->forecast.product + outcome.requests;
+  } else if (verdict == VERDICT_MEASURED) outcome.stiffness = e->check.stiffness;
   if (verdict == VERDICT_MEASURED && e->check.adaptive) outcome.quality = Quality(e);
-  if (s->scheme->classical && verdict == VERDICT_MEASURED) outcome.stiffness = e->check.stiffness;
   PlanLearn(&e->plan, &outcome);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -143,6 +143,7 @@ PetscErrorCode TSCreate_ExpRK(TS ts)
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)e->phi, (PetscObject)ts, 1));
   PetscCall(SchemeFindAny(TSEXPRK5S10, PETSC_FALSE, &e->schemes[PACE_EXPONENTIAL]));
   PetscCall(SchemeFindAny(SCHEME_EXPLICIT, PETSC_TRUE, &e->schemes[PACE_EXPLICIT]));
+  PetscCall(SchemeFindAny(SCHEME_STABILIZED, PETSC_TRUE, &e->schemes[PACE_STABILIZED]));
   e->stages               = (Stages){.problem = &e->problem, .phi = e->phi};
   e->check                = (Checker){.stages = &e->stages, .resolution = DefaultResolution};
   ts->default_adapt_type  = TSADAPTBASIC;

@@ -18,7 +18,8 @@ typedef struct {
   PetscReal     probed;   /* the step for which its misfit was measured */
   PetscInt      version;  /* of the operators that the Phi object has */
   PhiForecast   forecast; /* of the last attempt */
-  PetscInt      requests; /* in it, that were not trivial */
+  PetscInt      requests; /* in it, that were not trivial, */
+  PetscReal     calls;    /* and its evaluations of f, which a matrix-free A makes too */
 
   PetscBool restart;  /* anything may have changed since the last step */
   PetscBool complete; /* the last step can be interpolated and rolled back */

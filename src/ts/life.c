@@ -22,7 +22,7 @@ static PetscErrorCode Forget(TS ts)
   PetscCall(ProblemReset(&e->problem));
   PetscCall(VecDestroy(&e->origin));
   PlanReset(&e->plan);
-  e->forecast = (PhiForecast){PETSC_FALSE, 0, 0, 0};
+  e->forecast = (PhiForecast){.whole = PETSC_FALSE};
   e->version = e->requests = e->bridges = e->jumps = 0;
   e->complete                                      = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);

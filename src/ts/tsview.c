@@ -12,8 +12,9 @@ static const char *const Sources[] = {"TSExpRKSetOperators()",   "the IJacobian"
 
 static PetscErrorCode ViewText(TS_ExpRK *e, PetscViewer viewer)
 {
-  const TSExpRKTableau *t = &ExpRKScheme(e)->tableau;
-  const Problem        *p = &e->problem;
+  const TSExpRKTableau *t     = &ExpRKScheme(e)->tableau;
+  const Problem        *p     = &e->problem;
+  const PetscInt       *tries = e->plan.attempts;
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "scheme: %s, order %" PetscInt_FMT ", %" PetscInt_FMT " stages, %s\n",
@@ -22,10 +23,12 @@ static PetscErrorCode ViewText(TS_ExpRK *e, PetscViewer viewer)
   if (p->A)
     PetscCall(PetscViewerASCIIPrintf(viewer, "A: from %s, taken %" PetscInt_FMT " times%s\n", Sources[p->source],
                                      p->linearizations, p->S ? "; unknowns are scaled" : ""));
-  if (e->plan.attempts[PACE_EXPLICIT])
-    PetscCall(PetscViewerASCIIPrintf(
-        viewer, "explicit attempts, where they were cheaper: %" PetscInt_FMT " of %" PetscInt_FMT "\n",
-        e->plan.attempts[PACE_EXPLICIT], e->plan.attempts[PACE_EXPLICIT] + e->plan.attempts[PACE_EXPONENTIAL]));
+  for (Pace pace = PACE_EXPLICIT; pace < PACES; pace++)
+    if (tries[pace])
+      PetscCall(PetscViewerASCIIPrintf(viewer,
+                                       "%s attempts, where they were cheaper: %" PetscInt_FMT " of %" PetscInt_FMT "\n",
+                                       pace == PACE_EXPLICIT ? "explicit" : "stabilized", tries[pace],
+                                       tries[PACE_EXPONENTIAL] + tries[PACE_EXPLICIT] + tries[PACE_STABILIZED]));
   if (p->A)
     PetscCall(PetscViewerASCIIPrintf(viewer, "cost of the attempts: %.3g predicted, %.3g counted\n",
                                      (double)e->plan.predicted, (double)e->plan.counted));

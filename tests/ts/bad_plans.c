@@ -1,4 +1,4 @@
-/* A bad plan makes a run slow, and never wrong. Also the order of the explicit pair, which only a plan can choose. */
+/* A bad plan makes a run slow, and never wrong. Also the orders of the explicit schemes, which only a plan can choose. */
 // TEST: -phi_type {rational,recycled,polynomial,chebyshev}
 // TEST ranks=2: -phi_type recycled -phi_solver jacobi
 // TEST: -phi_type {rational,recycled} -phi_pc_type none
@@ -46,6 +46,10 @@ static PetscErrorCode Run(Force force, double step, double tol, PetscReal *error
   Exact(0.5 - step / 3, exact, rate);
   PetscCall(ODECreate(&ode, u, 0.5 - step / 3, step, tol));
   PetscCall(TSSetExactFinalTime(ode.ts, TS_EXACTFINALTIME_INTERPOLATE));
+  if (tol >= 1 && force == FORCE_STABILIZED) { /* the first step is an exponential one, and as rough as its tolerance */
+    PetscCall(TSSetTimeStep(ode.ts, 1e-13));
+    PetscCall(TSSetExactFinalTime(ode.ts, TS_EXACTFINALTIME_MATCHSTEP));
+  }
   PetscCall(TSGetAdapt(ode.ts, &adapt));
   if (tol >= 1) PetscCall(TSAdaptSetStepLimits(adapt, PETSC_DEFAULT, step));
   ((TS_ExpRK *)ode.ts->data)->plan.force = force;
@@ -67,9 +71,12 @@ int main(int argc, char **argv)
     CheckBelow(errors[0], 2e-6);
   }
   Check(plans[FORCE_NEVER_RENEW].renewals == 1 && plans[FORCE_EXPLICIT].attempts[PACE_EXPLICIT] > 100);
+  Check(plans[FORCE_STABILIZED].attempts[PACE_STABILIZED] > 20);
   SetDiffusion(1);
   for (int i = 0; i < 2; i++) PetscCall(Run(FORCE_EXPLICIT, i ? 0.5 / 64 : 0.5 / 32, 1, &errors[i], &plans[0]));
   CheckBelow(fabs(log2(errors[0] / errors[1]) - 5), 0.4);
+  for (int i = 0; i < 2; i++) PetscCall(Run(FORCE_STABILIZED, i ? 0.5 / 64 : 0.5 / 32, 1, &errors[i], &plans[0]));
+  CheckBelow(fabs(log2(errors[0] / errors[1]) - 4), 0.4);
   PetscCall(PetscFinalize());
   return 0;
 }

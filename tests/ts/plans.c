@@ -42,7 +42,7 @@ static Score Play(World w)
       PlanTaken(&plan, remedy, PETSC_TRUE, PETSC_TRUE);
       age = 0, cost += w.renewal, score.renewals++;
     }
-    h       = pace == PACE_EXPLICIT ? PetscMin(w.explicit_step, PlanLongestStep(&plan, &s))
+    h       = pace == PACE_EXPLICIT ? PlanStep(&plan, &s, w.explicit_step, NULL)
                                     : (A.source == SOURCE_PROGRAM ? w.better : 1) / (1 + w.aging * age++);
     quality = pace == PACE_EXPLICIT ? w.explicit_step : h;
     (void)PlanCaution(&plan, quality, PETSC_TRUE);

@@ -3,6 +3,7 @@
 #define EXPRK_TESTS_PROGRAM_H
 
 #include "callbacks.h"
+#include "forced.h"
 
 /* No answer may be off by more tolerances than this */
 #define MOST_TOLERANCES 100
@@ -161,6 +162,7 @@ static inline PetscErrorCode ProgramCreate(Program *p, const double u0[])
   if (p->step) PetscCall(TSSetTimeStep(p->ts, p->step));
   PetscCall(TSSetExactFinalTime(p->ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSetTolerances(p->ts, p->atol, NULL, p->rtol, NULL));
+  PetscCall(ForceFromOptions(p->ts));
   PetscCall(TSGetAdapt(p->ts, &adapt));
   if (p->fixed) PetscCall(TSAdaptSetType(adapt, TSADAPTNONE));
   PetscCall(TSSetFromOptions(p->ts));

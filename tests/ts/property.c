@@ -4,6 +4,7 @@
 
     -seed N -draws M   runs the seeds N to N + M - 1; with one draw, an error shows its stack
     -only a,b          skips the draws whose choices lack one of these words, such as jacobian=exact
+    -stabilized        takes stabilized steps wherever they are allowed
     -verbose           prints every draw, not only the faults
     -patience S        gives up a run after S seconds; 5,000 steps end it too, or 20,000 with an estimate of order 2
     -ts_type T         tries the draws on a stock type, which -tighten 0.01 gives tighter tolerances than it is judged by
@@ -13,6 +14,7 @@
 // TEST: -seed 1 -draws 250
 // TEST: -seed {3096,4156,4325,4482,5632,7989,9927,10745,15151,15158,15799,16652,18403,18805,19230,19442} -draws 1
 // TEST ranks=2: -seed 251 -draws 50
+// TEST: -seed 301 -draws 300 -stabilized -only steps=adaptive,mass=identity,rows=none,scheme=default
 #include "property/choices.h"
 #include "property/run.h"
 

@@ -15,6 +15,7 @@ PetscErrorCode CheckReset(Checker *c)
   for (PetscInt i = 0; i < CHECK_SAMPLES; i++) PetscCall(VecDestroy(&c->samples[i]));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(c->work); i++) PetscCall(VecDestroy(&c->work[i]));
   PetscCall(KSPDestroy(&c->solver));
+  PetscCall(VecDestroy(&c->mode));
   *c = (Checker){.stages = c->stages, .resolution = c->resolution, .limit = PETSC_MIN_REAL, .careful = PETSC_MIN_REAL};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -162,6 +163,7 @@ PetscErrorCode CheckAttempt(Checker *c, Verdict *verdict)
   PetscFunctionBegin;
   if (*verdict == VERDICT_HOPELESS) PetscCall(CheckUndefined(c, verdict));
   else if (s->state == STAGES_REFUSED) *verdict = VERDICT_REFUSED;
+  else if (s->state == STAGES_RUNAWAY) *verdict = VERDICT_HOPELESS, c->wlte = 1;
   else if (s->state == STAGES_FAILED) PetscCall(FailRequest(c, verdict));
   else PetscCall(Complete(c, verdict));
   /* No step across a jump in f would be short enough, or only after many tries */

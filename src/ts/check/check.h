@@ -37,7 +37,7 @@ typedef struct {
   PetscInt  repeats, event_cuts;   /* within this step */
   PetscBool new_mass;              /* M has been found again for it */
   PetscReal wlte;                  /* its error in units of the tolerance, or -1 for a fixed step */
-  PetscReal stiffness;             /* the rate that its stages have shown, if it is explicit */
+  PetscReal stiffness;             /* the largest rate that it has shown, if it is explicit */
   Misfit    misfit;                /* at its end */
   PetscBool outdated;              /* A has to be taken again, even if it was for this step */
   PetscBool unfit;                 /* A has held it back */
@@ -47,6 +47,7 @@ typedef struct {
   PetscReal speed;   /* the scaled norm of the change in u, over h */
   PetscBool proven;  /* a step has been accepted since the run began or was restarted */
   PetscBool resting; /* the last step had unknowns at rest */
+  Vec       mode;    /* on which the stiffness is measured */
 
   /* The forcing */
   PetscReal resolution, origin; /* the part of the run that is seen, and when the run began */
@@ -79,6 +80,10 @@ PetscErrorCode CheckEstimate(Checker *c);
 PetscErrorCode CheckUndefined(Checker *c, Verdict *verdict);
 PetscErrorCode CheckMass(Checker *c, Verdict *verdict);
 PetscErrorCode CheckMassBetween(Checker *c, Verdict *verdict);
+
+/* stability.c */
+PetscErrorCode CheckMeasureStiffness(Checker *c, Point at, PetscInt iterations);
+PetscErrorCode CheckStability(Checker *c);
 
 /* rest.c */
 PetscErrorCode CheckRest(Checker *c);

@@ -6,7 +6,6 @@ static const PetscReal Farther =
 static const PetscReal Hopeless  = 10;  /* a foreseen error that is not worth the dearest requests */
 static const PetscReal NearLeast = 100; /* times the least step, below which the adaptor has to decide */
 
-static const PetscReal Unstable = 4; /* the step times the rate at which the explicit pair magnifies a mode threefold */
 static const PetscReal LastPart = 0.1,
                        Rough    = 0.1; /* of a step, for which a defect at its end acts; the accuracy of that */
 /* With events: where the curvature is measured, the least change that counts as a part of it, and RK4's constant */
@@ -128,10 +127,7 @@ PetscErrorCode CheckEstimate(Checker *c)
   PetscFunctionBegin;
   PetscCall(Distance(c, StagesSolution(s), StagesEmbedded(s), &c->wlte));
   if (s->scheme->classical) {
-    PetscCall(StagesStiffness(s, &c->stiffness));
-    /* A mode that is far below its tolerance may matter all the same, as a radical does */
-    if (s->h * c->stiffness > Unstable)
-      c->wlte = PetscMax(c->wlte, PetscPowRealInt(PetscMin(s->h * c->stiffness / Unstable, Unknown), CheckOrder(c)));
+    PetscCall(CheckStability(c));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(CheckRest(c));

@@ -1,63 +1,135 @@
-/* Explicit steps or exponential ones */
+/* Exponential steps, explicit ones or stabilized ones: each is priced by its cost for a unit of time */
 #include "ts/plan/plan.h"
+#include "ts/degree.h"
 
 static const PetscReal Stability   = 3.25; /* the explicit pair's longest step times the largest rate */
-static const PetscReal Understated = 1.1;  /* that rate over the one that the stages show */
-static const PetscReal Hysteresis  = 1.2;  /* the least gain for a change of pace, again for each earlier change */
-static const PetscReal Hopeful     = 1.5;  /* the usual cost of an exponential step over the least that has been seen */
-static const PetscReal Fading      = 0.7;  /* of an attempt's weight with each later one */
-static const PetscReal Overhead    = 5;    /* the root of the |hA| at which products are half the cost of a step */
-static const PetscReal Retry       = 40;   /* exponential steps' worth of explicit ones, until one is tried; doubles */
-enum { PATIENCE = 2 };                     /* rejections of one explicit step */
+static const PetscReal Understated = 1.1;  /* that rate over the one that has been seen */
+static const PetscReal MostSwell   = 1.5;  /* of that rate within a step, that is allowed for */
+static const PetscReal Hysteresis =
+    1.2; /* the least gain for a change to a pace, again for each time that it was left */
+static const PetscReal Fading     = 0.7; /* of an attempt's weight with each later one */
+static const PetscReal Overhead   = 2.3; /* what a request costs at any length, in roots of |hA| */
+static const PetscReal Usual      = 4,
+                       Telling    = 30;  /* products for each such root; the |hA| from which a step shows better */
+static const PetscReal Waves      = 0.4; /* what a radian of oscillation adds to that root */
+static const PetscReal Retry      = 40;  /* exponential steps' worth of others, until one is tried; doubles */
+static const PetscReal Impatient  = 1.5; /* the same, for stabilized steps that are as long as they can be */
+static const PetscReal Entry      = 0.8; /* of the quality that is hoped for, in a first stabilized step */
+static const PetscReal Recovering = 1.3; /* the growth of a quality that has not settled, */
+enum { SETTLING = 4 };                   /* and the steps that it is given */
+enum { PATIENCE = 2, DISGRACE = 4 };     /* rejections of one step; the times that a pace counts as left for those */
 
-/* How the cost of an exponential step grows with |hA| */
-static PetscReal Effort(PetscReal size)
+/* The true price over the counted one: the checks of exponential steps, and their memory, are not counted */
+static const PetscReal Doubt[PACES] = {1.3, 1, 1};
+
+/* A stabilized step bears this many radians, or a part of one for each degree; and magnifies rounding by its reach to the fourth */
+static const PetscReal LeastTurn = 3.1, Turn = 0.27, Rounding = 0.05 * PETSC_MACHINE_EPSILON;
+static const PetscReal Shortened = 1.1; /* the least gain for which it is made shorter, unless the end is near */
+
+/* How the cost of the requests of a step grows with its length */
+static PetscReal Effort(const Plan *plan, PetscReal h)
 {
-  return Overhead + PetscSqrtReal(size);
+  return Overhead + PetscSqrtReal(h * plan->radius) + Waves * h * plan->turning * plan->radius;
+}
+
+/* The largest rate has been measured, for a stabilized step */
+void PlanLearnRadius(Plan *plan, PetscReal radius)
+{
+  if (radius > 0) plan->radius = radius;
+}
+
+/*
+  When a pace has shown its quality, that is compared with what was hoped for. Exponential steps show it only once they
+  have damped what stabilized ones left in the stiff modes.
+*/
+static void Settle(Plan *plan, const Outcome *outcome)
+{
+  const PetscBool exponential = (PetscBool)(plan->pace == PACE_EXPONENTIAL);
+  const Pace      judged      = exponential ? plan->left : plan->pace;
+
+  plan->steps++;
+  if (exponential && plan->left == PACE_STABILIZED && plan->steps < SETTLING &&
+      (plan->steps == 1 || outcome->quality > Recovering * plan->quality))
+    return;
+  plan->settled = PETSC_TRUE;
+  if (plan->hoped == 0 || (plan->pace != PACE_EXPLICIT && outcome->quality > PLAN_GROWING * outcome->h)) return;
+  plan->stride[judged] *= exponential ? plan->hoped / outcome->quality : outcome->quality / plan->hoped;
+  plan->stride[judged] = PetscMin(plan->stride[judged], PLAN_GROWING);
+  plan->hoped          = 0;
 }
 
 /* After any attempt */
 void PlanLearnPace(Plan *plan, const Outcome *outcome)
 {
   const Pace      pace    = plan->pace;
-  const PetscReal quality = outcome->quality, thrift = outcome->cost / Effort(outcome->h * plan->radius);
+  const PetscReal quality = outcome->quality;
 
   plan->in_pace += outcome->cost;
-  plan->stiffest   = PetscMax(plan->stiffest, Understated * outcome->stiffness);
-  plan->cost[pace] = Fading * plan->cost[pace] + outcome->cost;
-  plan->time[pace] = Fading * plan->time[pace] + (outcome->accepted ? outcome->h : 0);
-  if (pace == PACE_EXPONENTIAL && (plan->thrift == 0 || thrift < plan->thrift)) plan->thrift = thrift;
-  if (quality > 0 && plan->handed > 0 && (pace == PACE_EXPLICIT || quality < PLAN_GROWING * outcome->h)) {
-    plan->advantage =
-        PetscMax(pace == PACE_EXPLICIT ? plan->handed / quality : quality / plan->handed, 1 / PLAN_GROWING);
-    plan->handed = 0;
+  plan->broken = (PetscBool)(pace == PACE_STABILIZED && outcome->failed);
+  if (pace == PACE_EXPLICIT) plan->radius = PetscMax(plan->radius, Understated * outcome->stiffness);
+  else if (pace == PACE_STABILIZED && outcome->stiffness > 0) {
+    plan->swell = outcome->accepted ? PetscClipInterval(outcome->stiffness / plan->radius, 1, MostSwell) : 1;
+    PlanLearnRadius(plan, outcome->stiffness);
+  } else if (pace == PACE_EXPONENTIAL) {
+    plan->cost    = Fading * plan->cost + outcome->cost;
+    plan->time    = Fading * plan->time + (outcome->accepted ? outcome->h : 0);
+    plan->staging = outcome->cost - outcome->requests;
+    if (outcome->accepted && outcome->h * plan->radius > Telling) {
+      const PetscReal thrift = outcome->requests / Effort(plan, outcome->h);
+
+      plan->thrift = plan->thrift > 0 ? PetscMin(thrift, plan->thrift / Fading) : thrift;
+    }
   }
+  if (quality > 0) plan->first = 0;
+  if (outcome->accepted && quality > 0) Settle(plan, outcome);
 }
 
-/* The cost of a unit of time */
-static PetscReal Rate(const Plan *plan, Pace pace)
+/* The most that a stabilized step times the largest rate may be */
+static PetscReal MostReach(const Situation *s)
 {
-  return plan->time[pace] > 0 ? plan->cost[pace] / plan->time[pace] : PETSC_MAX_REAL;
+  return PetscClipInterval(PetscSqrtReal(PetscSqrtReal(s->tolerance / Rounding)), StabilizedReach(STABILIZED_LEAST),
+                           StabilizedReach(STABILIZED_MOST));
 }
 
-static Pace Change(Plan *plan, Pace pace)
+/* The cheapest degree for a stabilized step of at most *h, which is shortened to suit it. Returns the price. */
+static PetscReal Stabilize(const Plan *plan, const Situation *s, PetscReal *h, PetscInt *degree)
 {
-  plan->changes += pace == PACE_EXPONENTIAL;
-  plan->cost[pace] = plan->time[pace] = 0;
-  plan->trial                         = TRIAL_NONE;
-  plan->cycle                         = (Cycle){0};
-  plan->in_pace = plan->stiffest = 0;
-  plan->handed                   = pace == PACE_EXPONENTIAL || plan->cruising ? plan->quality : 0;
-  return plan->pace              = pace;
+  const PetscReal radius = Understated * plan->swell * plan->radius, wanted = *h, most = MostReach(s);
+  PetscReal       least = PETSC_MAX_REAL, price = PETSC_MAX_REAL;
+
+  *degree = STABILIZED_LEAST;
+  for (PetscInt n = STABILIZED_LEAST; StabilizedReach(n) <= most; n++) {
+    const PetscReal reach = StabilizedReach(n), turn = PetscMax(LeastTurn, Turn * n);
+    const PetscReal step = wanted / PetscMax(1, wanted * PetscMax(radius / reach, plan->turning * plan->radius / turn));
+    const PetscReal rate = (s->stabilized_cost[0] + n * s->stabilized_cost[1]) / step;
+    const PetscReal bid  = step < wanted ? (s->left < 3 ? 2 : Shortened) * rate : rate;
+
+    if (bid < least) least = bid, price = rate, *h = step, *degree = n;
+    if (step == wanted) break;
+  }
+  return price;
+}
+
+/* The quality that a pace would have now */
+static PetscReal Quality(const Plan *plan, Pace pace)
+{
+  return plan->quality * plan->stride[pace] / plan->stride[plan->pace];
 }
 
 /* An explicit step beyond the limit of stability would fill the solution with noise as large as the tolerance */
-PetscReal PlanLongestStep(const Plan *plan, const Situation *s)
+static PetscReal LongestExplicit(const Plan *plan)
 {
-  const PetscReal radius = PetscMax(s->radius, plan->stiffest);
+  return plan->radius > 0 ? Stability / plan->radius : PETSC_MAX_REAL;
+}
 
-  return plan->pace == PACE_EXPLICIT && plan->force != FORCE_EXPLICIT && radius > 0 ? Stability / radius
-                                                                                    : PETSC_MAX_REAL;
+/* The step of at most h that the pace allows, and the degree of a stabilized one */
+PetscReal PlanStep(const Plan *plan, const Situation *s, PetscReal h, PetscInt *degree)
+{
+  if (plan->pace == PACE_EXPLICIT && plan->force != FORCE_EXPLICIT) return PetscMin(h, LongestExplicit(plan));
+  if (plan->pace != PACE_STABILIZED) return h;
+  if (plan->first > 0) h = PetscMin(h, plan->first);
+  (void)Stabilize(plan, s, &h, degree);
+  return h;
 }
 
 /* The part of a new A that falls on each exponential step */
@@ -66,35 +138,77 @@ static PetscReal Renewing(const Plan *plan)
   return plan->renewal * plan->renewals / (plan->attempts[PACE_EXPONENTIAL] + 1);
 }
 
-static PetscBool ExplicitPays(const Plan *plan, const Situation *s, PetscReal margin)
+static PetscReal ExponentialCost(const Plan *plan, const Situation *s, PetscReal h)
 {
-  const PetscReal h      = PetscMin(plan->quality / plan->advantage, Stability / s->radius);
-  const PetscReal coming = (plan->last_cost[PACE_EXPONENTIAL] + Renewing(plan)) / plan->quality;
-
-  if (s->h * s->radius < Stability && !plan->cruising) return PETSC_TRUE;
-  if (s->h * s->radius > Stability && plan->quality > PLAN_GROWING * s->h) return PETSC_FALSE;
-  return (PetscBool)(margin * s->explicit_cost / h < PetscMin(coming, Rate(plan, PACE_EXPONENTIAL)));
+  if (plan->pace == PACE_EXPONENTIAL) return plan->last_cost[PACE_EXPONENTIAL] + Renewing(plan);
+  return plan->staging + (plan->thrift > 0 ? plan->thrift : Usual * s->product) * Effort(plan, h) + Renewing(plan);
 }
 
-static PetscBool ExponentialPays(const Plan *plan, const Situation *s, PetscReal margin)
+/* The cost of a unit of time */
+static PetscReal Price(const Plan *plan, const Situation *s, Pace pace)
 {
-  const PetscReal h = plan->advantage * plan->quality, cost = plan->thrift * Effort(h * s->radius) + Renewing(plan);
-  const PetscReal longest = PlanLongestStep(plan, s);
+  PetscReal h = Quality(plan, pace);
+  PetscInt  degree;
 
-  if (2 * s->h > longest && plan->in_pace > ldexp(Retry, (int)plan->changes) * cost) return PETSC_TRUE;
-  return (PetscBool)(margin * cost / h < s->explicit_cost / PetscMin(plan->quality, longest));
+  if (pace == PACE_EXPLICIT) return s->explicit_cost / PetscMin(h, LongestExplicit(plan));
+  if (pace == PACE_STABILIZED) return Stabilize(plan, s, &h, &degree);
+  return PetscMin(ExponentialCost(plan, s, h) / h, plan->pace == pace ? plan->cost / plan->time : PETSC_MAX_REAL);
+}
+
+static Pace Change(Plan *plan, Pace pace)
+{
+  const PetscReal quality = Quality(plan, pace);
+
+  plan->changes[plan->pace]++;
+  plan->left    = plan->pace;
+  plan->hoped   = plan->cruising || pace != PACE_EXPLICIT ? quality : 0;
+  plan->first   = Entry * quality;
+  plan->quality = quality;
+  plan->swell   = 1;
+  plan->trial   = TRIAL_NONE;
+  plan->cycle   = (Cycle){0};
+  plan->steps   = 0;
+  plan->cost = plan->time = plan->in_pace = 0;
+  plan->settled = plan->broken = PETSC_FALSE;
+  return plan->pace            = pace;
+}
+
+static Pace Cheapest(const Plan *plan, const Situation *s)
+{
+  const PetscReal stiffness = s->h * plan->radius;
+  const PetscReal retry     = plan->pace == PACE_STABILIZED && stiffness > MostReach(s) ? Impatient : Retry;
+  PetscReal       least     = Doubt[plan->pace] * Price(plan, s, plan->pace);
+  Pace            best      = plan->pace;
+
+  if (best == PACE_EXPONENTIAL && stiffness < Stability && !plan->cruising) return PACE_EXPLICIT;
+  if (best == PACE_EXPONENTIAL && stiffness > Stability && plan->quality > PLAN_GROWING * s->h) return best;
+  /* The cost of long exponential steps cannot be foreseen from that of short ones */
+  if (best != PACE_EXPONENTIAL && 2 * stiffness > Stability &&
+      plan->in_pace > ldexp(retry, (int)plan->changes[PACE_EXPONENTIAL] - 1) * ExponentialCost(plan, s, s->h))
+    return PACE_EXPONENTIAL;
+  for (Pace pace = PACE_EXPONENTIAL; pace < PACES; pace++) {
+    PetscReal price;
+
+    if (pace == plan->pace || (pace == PACE_STABILIZED && !s->may_be_stabilized)) continue;
+    price = Doubt[pace] * PetscPowRealInt(Hysteresis, plan->changes[pace] - (pace == PACE_EXPONENTIAL)) *
+            Price(plan, s, pace);
+    if (price < least) least = price, best = pace;
+  }
+  return best;
 }
 
 /* Each pace is judged by the last error of the one in use, and by the ratio of their steps when they last changed */
 Pace PlanPace(Plan *plan, const Situation *s)
 {
-  const PetscReal margin = PetscPowRealInt(Hysteresis, plan->changes);
+  const PetscBool failed = (PetscBool)(plan->broken || (s->rejections > PATIENCE && plan->force != FORCE_EXPLICIT));
+  Pace            pace   = plan->pace;
 
-  plan->radius = s->radius;
-  if (!s->may_be_explicit) return plan->pace = PACE_EXPONENTIAL;
-  if (plan->force == FORCE_EXPLICIT) return plan->pace = PACE_EXPLICIT;
-  if (s->rejections > PATIENCE && plan->pace == PACE_EXPLICIT) return Change(plan, PACE_EXPONENTIAL);
-  if (s->rejections || !plan->time[plan->pace]) return plan->pace;
-  if (plan->pace == PACE_EXPONENTIAL) return ExplicitPays(plan, s, margin) ? Change(plan, PACE_EXPLICIT) : plan->pace;
-  return ExponentialPays(plan, s, Hopeful * margin) ? Change(plan, PACE_EXPONENTIAL) : plan->pace;
+  if (pace == PACE_EXPONENTIAL) plan->radius = s->radius, plan->turning = s->radius > 0 ? s->skew / s->radius : 0;
+  if (pace == PACE_STABILIZED && failed) plan->changes[pace] += DISGRACE;
+  if (!s->may_be_explicit || failed || (pace == PACE_STABILIZED && !s->may_be_stabilized)) pace = PACE_EXPONENTIAL;
+  else if (plan->force == FORCE_EXPLICIT) pace = PACE_EXPLICIT;
+  else if (s->rejections) return pace;
+  else if (plan->force == FORCE_STABILIZED && s->may_be_stabilized) pace = PACE_STABILIZED;
+  else if (plan->settled && plan->quality > 0) pace = Cheapest(plan, s);
+  return pace == plan->pace ? pace : Change(plan, pace);
 }

@@ -1,7 +1,8 @@
 /* The plan's record, and its advice on the length of the next step */
 #include "ts/plan/plan.h"
 
-static const PetscReal Advantage  = 1.6;  /* the exponential step over the explicit one, until that has been seen */
+static const PetscReal Explicit   = 0.625,
+                       Stabilized = 0.55; /* such steps over exponential ones, until that has been seen */
 static const PetscReal Caution    = 0.92; /* a rejected step is lost whole, and a shorter one only buys accuracy */
 static const PetscReal LeastTrend = 0.7;  /* a sharper fall is more often noise than a trend */
 static const PetscReal Leap       = 10;   /* on top of the adaptor's own limit, which is as much */
@@ -12,10 +13,11 @@ static const PetscReal NearHorizon = 4, FarHorizon = 1e3;
 
 void PlanReset(Plan *plan)
 {
-  *plan = (Plan){.force     = plan->force,
-                 .wait      = {PLAN_FIRST_WAIT, PLAN_FIRST_WAIT},
-                 .fallback  = SOURCE_NONE,
-                 .advantage = Advantage};
+  *plan = (Plan){.force    = plan->force,
+                 .wait     = {PLAN_FIRST_WAIT, PLAN_FIRST_WAIT},
+                 .fallback = SOURCE_NONE,
+                 .stride   = {1, Explicit, Stabilized},
+                 .swell    = 1};
 }
 
 void PlanLearn(Plan *plan, const Outcome *outcome)
@@ -50,6 +52,7 @@ PetscReal PlanCaution(Plan *plan, PetscReal quality, PetscBool accepted)
 
   if (plan->pace == PACE_EXPLICIT) return 1; /* at the limit of stability, a trend would only swing */
   if (!plan->cruising) return Caution;
+  if (plan->pace == PACE_STABILIZED) return Caution * (accepted ? Trend(quality, plan->quality) : 1);
   if (plan->gain < PLAN_LEAST_GAIN) return Caution * trend;
   if (accepted)
     plan->expired = (PetscBool)(aged * quality * ((c->steps + 1) * cost + plan->renewal) < (c->time + quality) * cost);

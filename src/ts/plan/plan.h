@@ -7,7 +7,7 @@
 
 #include "ts/source.h"
 
-typedef enum { PACE_EXPONENTIAL, PACE_EXPLICIT, PACES } Pace;
+typedef enum { PACE_EXPONENTIAL, PACE_EXPLICIT, PACE_STABILIZED, PACES } Pace;
 
 enum { PLAN_RENEWAL, PLAN_SOURCE }; /* what is waited for */
 
@@ -24,14 +24,21 @@ typedef struct {
   PetscReal radius;            /* the largest rate of the equation, roughly */
   PetscReal renewal;           /* the cost of a new A */
   PetscReal explicit_cost;     /* of an explicit step */
+
+  PetscBool may_be_stabilized;
+  PetscReal stabilized_cost[2]; /* of such a step, and of each degree of it */
+  PetscReal product;            /* the cost of one with A */
+  PetscReal skew, tolerance;    /* the fastest oscillation, or 0 if that is not known; the relative tolerance */
 } Situation;
 
-/* After one whose error is known */
+/* After one */
 typedef struct {
   PetscReal h, cost;
   PetscReal quality; /* the step that would have met the tolerance exactly */
   PetscBool accepted;
-  PetscReal stiffness; /* the rate that the stages of an explicit step have shown */
+  PetscReal stiffness; /* the largest rate that an explicit step has shown */
+  PetscBool failed;    /* it has not come to an error estimate */
+  PetscReal requests;  /* their part of the cost */
 } Outcome;
 
 typedef enum { TRIAL_NONE, TRIAL_TAKEN, TRIAL_RENEWAL, TRIAL_SOURCE, TRIAL_LOST } Trial;
@@ -44,7 +51,7 @@ typedef struct {
 } Cycle;
 
 /* Tests force bad plans */
-typedef enum { FORCE_NOTHING, FORCE_NEVER_RENEW, FORCE_ALWAYS_RENEW, FORCE_EXPLICIT } Force;
+typedef enum { FORCE_NOTHING, FORCE_NEVER_RENEW, FORCE_ALWAYS_RENEW, FORCE_STABILIZED, FORCE_EXPLICIT } Force;
 
 typedef struct {
   Force     force;
@@ -68,14 +75,17 @@ typedef struct {
   PetscReal gain, decay;     /* what a new A does for the quality, and what a step leaves of that; 0 if unknown */
   Cycle     cycle;
 
-  Pace      pace;
-  PetscInt  changes;
-  PetscReal cost[PACES], time[PACES]; /* fading sums */
-  PetscReal in_pace, stiffest;        /* the cost and the largest rate since the last change */
-  PetscReal advantage;                /* the exponential quality over the explicit one */
-  PetscReal handed;                   /* the quality of the other pace, until they are compared */
-  PetscReal radius;                   /* as in the last situation */
-  PetscReal thrift;                   /* the least cost of an exponential step, over its effort */
+  Pace      pace, left;      /* and the one before */
+  PetscInt  changes[PACES];  /* how often each has been left */
+  PetscInt  steps;           /* that this one has made */
+  PetscBool settled, broken; /* it has shown its quality; has failed */
+  PetscReal in_pace;         /* the cost since the last change */
+  PetscReal cost, time;      /* fading sums over the exponential attempts since then */
+  PetscReal staging, thrift; /* the cost of one without its requests; theirs over their effort, or 0 */
+  PetscReal stride[PACES];   /* the quality of each pace over that of exponential steps */
+  PetscReal hoped, first;    /* the quality that this one was to have, and its first step; 0 once they are past */
+  PetscReal radius, swell;   /* the largest rate, and its growth in the last stabilized step */
+  PetscReal turning;         /* the fastest oscillation over that rate, as A had it */
 } Plan;
 
 /* plan.c */
@@ -93,7 +103,8 @@ void   PlanLearnOperator(Plan *plan, const Outcome *outcome);
 
 /* pace.c */
 Pace      PlanPace(Plan *plan, const Situation *s);
-PetscReal PlanLongestStep(const Plan *plan, const Situation *s);
+PetscReal PlanStep(const Plan *plan, const Situation *s, PetscReal h, PetscInt *degree);
+void      PlanLearnRadius(Plan *plan, PetscReal radius);
 void      PlanLearnPace(Plan *plan, const Outcome *outcome);
 
 #endif

@@ -88,7 +88,7 @@ void PlanTaken(Plan *plan, Remedy remedy, PetscBool planned, PetscBool changed)
 {
   plan->spent[PLAN_RENEWAL] = 0;
   plan->expired             = PETSC_FALSE;
-  plan->cost[PACE_EXPONENTIAL] += plan->renewal;
+  plan->cost += plan->renewal;
   plan->predicted += plan->renewal;
   plan->counted += plan->renewal;
   plan->cycle = (Cycle){.earlier = plan->cycle.first,

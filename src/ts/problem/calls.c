@@ -122,6 +122,7 @@ PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
 {
   const PetscBool untrapped = p->untrapped;
   TSIFunctionFn  *implicit;
+  PetscLogDouble  flops[2];
   Vec             x, v, y = p->shown[2] ? p->shown[2] : r;
 
   PetscFunctionBegin;
@@ -131,6 +132,7 @@ PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
   PetscCall(ProblemShowRate(p, u, udot, &v));
   PetscCall(ProblemShow(p, 0, u, &x));
   PetscCall(ProblemHoldTraps(p, PETSC_FALSE));
+  PetscCall(PetscGetFlops(&flops[0]));
   if (p->second) PetscCall(CallSecondOrder(p, p->direction * t, u, udot, x, v, r));
   else if (implicit || udot) PetscCall(TSComputeIFunction(p->ts, p->direction * t, x, v, y, PETSC_FALSE));
   else {
@@ -138,6 +140,8 @@ PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
     PetscCall(TSComputeRHSFunction(p->ts, p->direction * t, x, y));
     PetscCall(VecScale(y, -1));
   }
+  PetscCall(PetscGetFlops(&flops[1]));
+  p->flops = p->calls++ ? PetscMin(p->flops, flops[1] - flops[0]) : flops[1] - flops[0];
   PetscCall(ProblemHoldTraps(p, untrapped));
   if (y != r && !p->second) PetscCall(ProblemImport(p, y, 0, p->direction, r));
   if (p->idle) PetscCall(Hold(p, p->idle, PETSC_TRUE, u, r));

@@ -1,13 +1,10 @@
 /* A from each of its sources */
 #include "ts/problem/problem.h"
-#include <petscdm.h>
 
 static const PetscReal SameMatrix = 1e-12; /* the relative difference of two products that rounding explains */
 static const PetscReal Linear     = 1e-7;  /* and that of differences of a smooth function */
 
 static const PetscReal UsualStep = 0.01; /* of a run */
-/* Evaluating f, in products: with elements it is an assembly, on a grid a stencil, and otherwise a product and more */
-static const PetscReal StencilCost = 1, OtherCost = 2, AssemblyCost = 30, ShellRow = 20;
 
 /* The first source after the given one that this program allows, or SOURCE_NONE */
 PetscErrorCode ProblemNextSource(Problem *p, Source after, Source *next)
@@ -200,30 +197,6 @@ static PetscErrorCode SetIdleRows(Problem *p, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PredictCost(Problem *p)
-{
-  PetscBool   elements, grid;
-  PetscInt    rows, size;
-  MatInfo     info[2] = {{.nz_used = 0}, {.nz_used = 0}};
-  PetscMPIInt ranks;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetSize(p->u, &size));
-  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)p->u), &ranks));
-  rows            = size / ranks;
-  info[0].nz_used = ShellRow * size;
-  if (p->entries) PetscCall(MatGetInfo(p->A, MAT_GLOBAL_SUM, &info[0]));
-  if (p->M && p->mass_entries) PetscCall(MatGetInfo(p->M, MAT_GLOBAL_SUM, &info[1]));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)p->ts->dm, &elements, DMPLEX, DMNETWORK, ""));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)p->ts->dm, &grid, DMDA, DMSTAG, ""));
-  p->pass = CostPass(rows);
-  p->cost = (elements ? AssemblyCost
-             : grid   ? StencilCost
-                      : OtherCost) *
-            CostProduct(rows, PetscMax(info[0].nz_used, info[1].nz_used) / ranks);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Takes A anew at the start of the step. If it is the present one again, the solvers that were set up for that stay. */
 PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscReal h, PetscBool *changed)
 {
@@ -260,7 +233,6 @@ PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscReal h, PetscBoo
   p->A       = A;
   p->P       = P;
   p->entries = entries;
-  PetscCall(PredictCost(p));
   PetscCall(ProblemScaleOperators(p, PETSC_FALSE));
   PetscCall(VecGetSize(p->u, &size));
   /* The requests of a stiff shell would take more products than it has columns */

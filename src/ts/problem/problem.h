@@ -73,11 +73,13 @@ typedef struct {
   PetscBool guarded;   /* f has been undefined somewhere */
   Vec       shown
       [4]; /* of the program's type, if it is a nest, half the state or turned in time; all other vectors are then plain */
-  Vec       carried[3];  /* for the transient variable */
-  Vec       idle;        /* 1 in rows whose residual is always zero, which keep their unknown; NULL if there are none */
-  PetscReal lent;        /* the shift at which the program's preconditioner was set up, or 0 */
-  Vec       borrowed[2]; /* its input and output */
-  PetscReal cost, pass;  /* of an evaluation of f, and of a pass over a vector */
+  Vec            carried[3]; /* for the transient variable */
+  Vec            idle; /* 1 in rows whose residual is always zero, which keep their unknown; NULL if there are none */
+  PetscReal      lent; /* the shift at which the program's preconditioner was set up, or 0 */
+  Vec            borrowed[2]; /* its input and output */
+  PetscReal      cost, pass;  /* of an evaluation of f, and of a pass over a vector */
+  PetscInt64     calls;       /* evaluations so far, */
+  PetscLogDouble flops;       /* and the least work that one has logged on this rank */
 
   Mat       A, M, P;   /* M is NULL for the identity; P has entries like those of a shell A, or is NULL */
   PetscBool entries;   /* A has them */
@@ -187,6 +189,9 @@ PetscErrorCode ProblemFreeze(Problem *p, Source source, const PetscBool use[2], 
 PetscErrorCode ProblemNextSource(Problem *p, Source after, Source *next);
 PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscReal h, PetscBool *changed);
 PetscErrorCode ProblemShiftedJacobian(Problem *p, PetscReal shift, Mat *J);
+
+/* price.c */
+PetscErrorCode ProblemPredictCost(Problem *p);
 
 /* differences.c */
 PetscErrorCode ProblemFindPattern(Problem *p, PetscBool *found);

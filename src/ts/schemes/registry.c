@@ -123,7 +123,8 @@ static PetscErrorCode Add(const TSExpRKTableau *tableau, PetscBool classical)
     for (PetscInt i = 1; i < row && row < tableau->stages; i++)
       if (s->c[i] == s->c[row] && s->depth[i] + 1 == s->depth[row]) s->twin[row] = i;
   }
-  s->classical = classical;
+  s->classical  = classical;
+  s->stabilized = (PetscBool)(classical && !strcmp(s->name, SCHEME_STABILIZED));
   PetscCall(SetNodes(s));
   while (*end) end = &(*end)->next;
   *end = s;

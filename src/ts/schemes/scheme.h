@@ -9,7 +9,7 @@
 #define EXPRK_SCHEME_H
 
 #include <exprk.h>
-#include "sys/compat.h"
+#include "ts/degree.h"
 
 enum { SCHEME_MAX_STAGES = 16, SCHEME_MAX_ROWS = SCHEME_MAX_STAGES + 2, SCHEME_NAME_LENGTH = 64 };
 
@@ -32,6 +32,7 @@ struct _n_Scheme {
   PetscInt       twin[SCHEME_MAX_ROWS];  /* a stage at the same node whose depth is one less, or 0 */
   PetscBool      plain;                  /* each row has one combination at most, and that at its own node */
   PetscBool      classical;              /* it holds only for A = 0, and has no name for users */
+  PetscBool      stabilized;             /* it is that too, and its coefficients are those of a Stabilized */
   PetscInt       farthest;               /* the last stage at the node 1, or else the solution */
   PetscInt       nnodes;
   PetscReal      nodes[SCHEME_MAX_ROWS], gap; /* the distinct ones within the step, sorted, and the widest gap */
@@ -40,7 +41,26 @@ struct _n_Scheme {
   Scheme         next;
 };
 
-#define SCHEME_EXPLICIT "dormand-prince"
+#define SCHEME_EXPLICIT   "dormand-prince"
+#define SCHEME_STABILIZED "jacobi"
+
+enum { STABILIZED_TERMS = STABILIZED_FINISH + 2 };
+
+/*
+  K_0 = u and K_(j+1) = K_j + momentum_j (K_j - K_(j-1)) + steps_j h f(K_j), up to K_n for the degree n. The finish is
+  a Runge-Kutta step from there. The terms are its h f, then K_n - u and K_n - K_(n-1).
+*/
+typedef struct {
+  PetscInt    degree;
+  PetscReal   nodes[STABILIZED_MOST], momentum[STABILIZED_MOST], steps[STABILIZED_MOST];
+  PetscReal   c[STABILIZED_FINISH], a[STABILIZED_FINISH + 1][STABILIZED_FINISH];
+  PetscScalar conditions[STABILIZED_TERMS * STABILIZED_TERMS]; /* on the weights of the terms */
+} Stabilized;
+
+/* stabilized.c */
+void           StabilizedSetDegree(Stabilized *s, PetscInt degree);
+PetscErrorCode StabilizedWeights(const Stabilized *s, PetscReal theta, PetscBool embedded,
+                                 PetscScalar w[STABILIZED_TERMS]);
 
 /* tables.c */
 PetscErrorCode SchemeForEachBuiltIn(PetscErrorCode (*add)(const TSExpRKTableau *, PetscBool classical));

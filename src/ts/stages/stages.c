@@ -1,8 +1,9 @@
 /* The order of the rows, and evaluating the program at each stage */
 #include "ts/stages/stages.h"
 
-static const PetscReal StagePasses = 20, ExplicitPasses = 8; /* the vector work of a stage */
-static const PetscReal Clear = 1e3 * PETSC_MACHINE_EPSILON;  /* of rounding: a relative difference of two stages */
+static const PetscReal StagePasses = 20, ExplicitPasses = 8;       /* the vector work of a stage */
+static const PetscReal RecurrencePasses = 4, MeasuringPasses = 15; /* of a stabilized one; of measuring the stiffness */
+static const PetscReal Clear = 1e3 * PETSC_MACHINE_EPSILON; /* of rounding: a relative difference of two stages */
 
 static PetscErrorCode Need(Stages *s, Vec *v)
 {
@@ -25,11 +26,13 @@ PetscErrorCode StagesAllocate(Stages *s, Scheme scheme)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of an attempt, without its requests and products */
-PetscReal StagesCost(const Stages *s, Scheme scheme)
+/* Of an attempt, without its requests and products. Only a stabilized one has a degree. */
+PetscReal StagesCost(const Stages *s, Scheme scheme, PetscInt degree)
 {
-  return scheme->tableau.stages *
-         (s->problem->cost + (scheme->classical ? ExplicitPasses : StagePasses) * s->problem->pass);
+  const Problem *p = s->problem;
+
+  return scheme->tableau.stages * (p->cost + (scheme->classical ? ExplicitPasses : StagePasses) * p->pass) +
+         (scheme->stabilized ? degree * (p->cost + RecurrencePasses * p->pass) + MeasuringPasses * p->pass : 0);
 }
 
 PetscErrorCode StagesReset(Stages *s)
@@ -161,6 +164,10 @@ PetscErrorCode StagesAdvance(Stages *s)
   PetscBool      ok;
 
   PetscFunctionBegin;
+  if (scheme->stabilized) {
+    PetscCall(StagesStabilize(s));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   for (PetscInt row = 1; row < scheme->rows; row++) {
     U[row] = row <= stages || s->embedded ? s->U[row] : NULL;
     if (row == stages && Corrects(s)) continue;
@@ -241,7 +248,9 @@ PetscErrorCode StagesDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *o
   PetscFunctionBegin;
   U[row] = u;
   *ok    = PETSC_TRUE;
-  if (!whole) PetscCall(StagesEvaluate(s, &(Combination){.n = 1, .rows = {row}, .times = {1}}, s->U[0], theta, U, ok));
+  if (scheme->stabilized) PetscCall(StagesStabilizedOutput(s, theta, PETSC_FALSE, u));
+  else if (!whole)
+    PetscCall(StagesEvaluate(s, &(Combination){.n = 1, .rows = {row}, .times = {1}}, s->U[0], theta, U, ok));
   for (PetscInt index = 0; index < scheme->ncombinations && *ok; index++)
     PetscCall(StagesEvaluate(s, &scheme->combinations[index], whole ? s->U[0] : NULL, theta, U, ok));
   PetscCall(ProblemKeepNullMode(s->problem, u));

@@ -16,6 +16,7 @@ typedef enum {
   STAGES_GOING,
   STAGES_DONE,
   STAGES_REFUSED, /* by the program's checks, which have shortened ts->time_step */
+  STAGES_RUNAWAY, /* a stabilized step has proved unstable */
   STAGES_FAILED   /* in the Phi object */
 } StagesState;
 
@@ -30,6 +31,8 @@ typedef struct {
   PetscBool whole;     /* each request is a whole row, rather than the term in F apart from those in D */
   PetscBool tentative; /* the step is a guess, and may be given up if g is hard to integrate */
   Demand    demands[SCHEME_MAX_ROWS];
+
+  Stabilized stabilized;
 
   /* Row 0 holds u. D_i doubles as the output of requests until stage i is evaluated. */
   Vec U[SCHEME_MAX_ROWS], D[SCHEME_MAX_ROWS], b[PHI_MAX_INDEX + 1], dfdt;
@@ -47,7 +50,7 @@ typedef struct {
 
 /* stages.c */
 PetscErrorCode StagesAllocate(Stages *s, Scheme scheme);
-PetscReal      StagesCost(const Stages *s, Scheme scheme);
+PetscReal      StagesCost(const Stages *s, Scheme scheme, PetscInt degree);
 PetscErrorCode StagesReset(Stages *s);
 PetscErrorCode StagesShow(Stages *s, PetscInt first, PetscInt end, Vec **U);
 PetscErrorCode StagesCallHooks(Stages *s, PetscInt i, PetscReal t);
@@ -57,6 +60,10 @@ PetscErrorCode StagesAdvance(Stages *s);
 PetscErrorCode StagesFindUndefined(Stages *s, PetscInt *stage);
 PetscErrorCode StagesStiffness(Stages *s, PetscReal *rate);
 PetscErrorCode StagesDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *ok);
+
+/* stabilized.c */
+PetscErrorCode StagesStabilize(Stages *s);
+PetscErrorCode StagesStabilizedOutput(Stages *s, PetscReal theta, PetscBool embedded, Vec u);
 
 /* rows.c */
 PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec base, PetscReal theta, Vec U[],

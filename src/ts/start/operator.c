@@ -39,6 +39,7 @@ static PetscErrorCode Take(TS ts, Remedy remedy, PetscBool planned)
   e->problem.straight = 0; /* the misfit of an old A has hidden the curvature */
   if (e->stages.scheme->tableau.rosenbrock) e->problem.curved = PETSC_TRUE;
   PetscCall(StartProbe(ts));
+  PetscCall(ProblemPredictCost(&e->problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -6,7 +6,7 @@ static const PetscReal JacobianCalls = 4, JacobianProducts = 40, ColoringCalls =
 static const PetscInt LeastExplicit = 1000; /* unknowns: below, a step costs its calls, and exact ones are worth more */
 
 static const PetscReal Shortened = 1e-3; /* of a first step, what its tries may leave */
-enum { TENTATIVE_TRIES = 3 };
+enum { TENTATIVE_TRIES = 3, RADIUS_ITERATIONS = 4 };
 
 /* Trajectories and stage hooks count on one number of stages, and a user who has tuned the Phi object on its being used */
 static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
@@ -27,11 +27,31 @@ static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
                    .radius     = e->forecast.radius + e->A.misfit.missing / h,
                    .renewal    = (p->source == SOURCE_DENSE ? 2 * size : calls) * p->cost + e->forecast.renewal +
                               (p->entries || p->P ? JacobianProducts * e->forecast.product : 0),
-                   .explicit_cost = StagesCost(&e->stages, e->schemes[PACE_EXPLICIT])};
+                   .explicit_cost = StagesCost(&e->stages, e->schemes[PACE_EXPLICIT], 0),
+                   .product       = e->forecast.product,
+                   .skew          = e->forecast.skew,
+                   .tolerance     = ProblemRtol(p)};
+  for (PetscInt k = 0; k < 2; k++) s->stabilized_cost[k] = StagesCost(&e->stages, e->schemes[PACE_STABILIZED], k);
+  s->stabilized_cost[1] -= s->stabilized_cost[0];
   s->may_be_explicit =
       (PetscBool)(s->adaptive && !e->named && !p->M && !p->second && !p->given[0] && !ts->trajectory &&
                   !ts->poststage &&
-                  (e->plan.force == FORCE_EXPLICIT || (p->A && size >= LeastExplicit && PhiIsAutomatic(e->phi))));
+                  (e->plan.force == FORCE_EXPLICIT ||
+                   (p->A && (e->plan.force == FORCE_STABILIZED || (size >= LeastExplicit && PhiIsAutomatic(e->phi))))));
+  /* Nothing moves the stages of the recurrence into the program's domain, or asks whether they are in it */
+  s->may_be_stabilized = (PetscBool)(!p->guarded && !ts->functiondomainerror && !ts->adapt->checkstage);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Between stabilized steps the check does this. What it saw at the end of an attempt that failed still counts. */
+static PetscErrorCode MeasureRadius(TS ts, PetscBool again)
+{
+  TS_ExpRK       *e    = (TS_ExpRK *)ts->data;
+  const PetscReal seen = again ? e->plan.radius : 0;
+
+  PetscFunctionBegin;
+  PetscCall(CheckMeasureStiffness(&e->check, ProblemStart(&e->problem), again ? 1 : RADIUS_ITERATIONS));
+  PlanLearnRadius(&e->plan, PetscMax(e->check.stiffness, seen));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,6 +84,7 @@ PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
   const Pace before = e->plan.pace;
   Situation  situation;
   Scheme     scheme;
+  PetscInt   degree = 0;
 
   PetscFunctionBegin;
   if (e->problem.A) e->A.misfit.missing *= ts->time_step / e->probed;
@@ -72,8 +93,10 @@ PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
   scheme = e->schemes[PlanPace(&e->plan, &situation)];
   if (e->named && (e->named->tableau.embedded_order || !e->check.adaptive)) scheme = e->named;
   PetscCall(StagesAllocate(&e->stages, scheme));
+  if (scheme->stabilized && (doubt || e->restart || before != e->plan.pace)) PetscCall(MeasureRadius(ts, doubt));
   ts->time_step = situation.h =
-      PetscMin(ts->time_step, PetscMin(CheckLongestStep(&e->check, scheme), PlanLongestStep(&e->plan, &situation)));
+      PlanStep(&e->plan, &situation, PetscMin(ts->time_step, CheckLongestStep(&e->check, scheme)), &degree);
+  if (scheme->stabilized) StabilizedSetDegree(&e->stages.stabilized, degree);
   /* TS would interpolate u at the final time, and leave u' beyond it */
   if (e->problem.second && ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE && e->problem.end > e->problem.t)
     ts->time_step = situation.h = PetscMin(ts->time_step, e->problem.end - e->problem.t);

@@ -1,0 +1,112 @@
+/* The stabilized scheme at every degree, and large programs on which the plan chooses it */
+// TEST ranks=1,2
+// TEST: -fp_trap -case rod
+#include "heat.h"
+
+/* One step of u' = z u from 1: the solution at the part theta of it, or the embedded one */
+static PetscErrorCode Amplify(const Stabilized *s, double z, double theta, PetscBool embedded, double *u)
+{
+  PetscScalar w[STABILIZED_TERMS];
+  double      terms[STABILIZED_TERMS], old = 1, now = 1;
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < s->degree; j++) {
+    const double next = now + s->momentum[j] * (now - old) + s->steps[j] * z * now;
+
+    old = now, now = next;
+  }
+  for (int i = 0; i < STABILIZED_FINISH; i++) {
+    terms[i] = z * now;
+    for (int j = 0; j < i; j++) terms[i] += z * s->a[i][j] * terms[j];
+  }
+  terms[STABILIZED_FINISH] = now - 1, terms[STABILIZED_FINISH + 1] = now - old;
+  PetscCall(StabilizedWeights(s, theta, embedded, w));
+  *u = 1;
+  for (int j = 0; j < STABILIZED_TERMS; j++) *u += PetscRealPart(w[j]) * terms[j];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Stiff modes are damped, and no mode's error is above its estimate, nor far above it within the step */
+static PetscErrorCode Degrees(const double a[])
+{
+  Stabilized s;
+
+  PetscFunctionBegin;
+  for (PetscInt n = STABILIZED_LEAST; n <= STABILIZED_MOST; n++) {
+    StabilizedSetDegree(&s, n);
+    for (int i = 0; i < STABILIZED_FINISH; i++) Check(s.c[i] > 0 && s.c[i] <= 1);
+    for (int k = 1; k <= a[0]; k++) {
+      const double z = -0.05 - (StabilizedReach(n) - 0.05) * PetscSqr(k / a[0]), theta = fmod(0.618 * k, 1);
+      double       u = 0, embedded = 0, within = 0;
+
+      PetscCall(Amplify(&s, z, 1, PETSC_FALSE, &u));
+      PetscCall(Amplify(&s, z, 1, PETSC_TRUE, &embedded));
+      PetscCall(Amplify(&s, z, theta, PETSC_FALSE, &within));
+      CheckBelow(fabs(u), exp(z) + 0.4);
+      CheckBelow(fabs(u - exp(z)), fabs(u - embedded));
+      CheckBelow(fabs(within - exp(theta * z)), 10 * fabs(u - embedded));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+enum { FACTOR = WALL, WHEN = ROWS };
+
+/* The rod with a logistic source that keeps it on a known course. Its diffusion may be multiplied at some time. */
+static double Course(const Model *m, PetscInt i, double t)
+{
+  return 1 + 0.5 * sin(6 * t) * cos(PETSC_PI * (i + 0.5) / m->n);
+}
+
+static void Steered(const Model *m, double t, const double u[], Terms *s)
+{
+  const Model  rod  = {m->n, Insulated, NULL, {m->p[DIFFUSION] * (t > m->p[WHEN] ? m->p[FACTOR] : 1)}};
+  const double mode = rod.p[DIFFUSION] * pow(2 * m->n * sin(PETSC_PI / 2 / m->n), 2);
+
+  Insulated(&rod, t, u, s);
+  for (PetscInt i = 0; i < m->n; i++) {
+    const double v = Course(m, i, t), rate = 3 * cos(6 * t) * cos(PETSC_PI * (i + 0.5) / m->n);
+
+    Term(s, i, rate + mode * (v - 1) + 5 * (pow(v, 3) - pow(u[i], 3)), i, -15 * u[i] * u[i]);
+  }
+}
+
+/* a holds the Jacobian, the factor, the form, the tolerance, the least share of stabilized attempts, and the most evaluations */
+static PetscErrorCode Rod(const double a[])
+{
+  double   u0[MOST_NODES], right[MOST_NODES] = {0};
+  Program  p = {.model    = {1200, Steered, NULL, {[DIFFUSION] = 1e-3, [FACTOR] = a[1], [WHEN] = 0.6}},
+                .jacobian = (JacobianKind)a[0],
+                .factor   = 1,
+                .form     = (Statement)a[2],
+                .end      = 1,
+                .step     = 1e-4,
+                .rtol     = a[3],
+                .atol     = a[3]};
+  PetscInt attempts;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < p.model.n; i++) u0[i] = Course(&p.model, i, 0), right[i] = Course(&p.model, i, p.end);
+  PetscCall(ProgramCreate(&p, u0));
+  PetscCall(ProgramAdvance(&p, p.end));
+  PetscCall(ProgramAttempts(&p, &attempts));
+  CheckBelow(a[4] * attempts, ((TS_ExpRK *)p.ts->data)->plan.attempts[PACE_STABILIZED]);
+  CheckBelow(p.evaluations, a[5]);
+  for (PetscInt i = 0; i < p.model.n; i++) CheckBelow(fabs(p.x[i] - right[i]), 5 * a[3]);
+  PetscCall(ProgramDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const Case Cases[] = {
+    {"degrees", Degrees, {300}},
+    {"rod", Rod, {JACOBIAN_EXACT, 1, AS_RHS, 1e-6, 0.1, 2000}},
+    {"rod-bare", Rod, {JACOBIAN_NONE, 1, AS_RHS, 1e-6, 0.8, 2500}},
+    {"rod-bare-implicit", Rod, {JACOBIAN_NONE, 1, AS_IMPLICIT, 1e-4, 0.5, 2000}},
+    {"rod-bare-stiffens", Rod, {JACOBIAN_NONE, 3, AS_RHS, 1e-6, 0.5, 4000}},
+    {"rod-shell-leaps", Rod, {JACOBIAN_SHELL_PMAT, 1e4, AS_RHS, 1e-6, 0.1, 3000}},
+};
+
+int main(int argc, char **argv)
+{
+  return RUN_CASES(argc, argv, Cases);
+}
