@@ -122,6 +122,8 @@ PETSC_EXTERN PetscErrorCode TSExpRKGetType(TS, TSExpRKType *);
 PETSC_EXTERN PetscErrorCode TSExpRKSetOperators(TS, Mat, Mat);
 PETSC_EXTERN PetscErrorCode TSExpRKSetResolution(TS, PetscReal);
 PETSC_EXTERN PetscErrorCode TSExpRKGetResolution(TS, PetscReal *);
+PETSC_EXTERN PetscErrorCode TSExpRKSetFunctionCost(TS, PetscReal);
+PETSC_EXTERN PetscErrorCode TSExpRKGetFunctionCost(TS, PetscReal *);
 PETSC_EXTERN PetscErrorCode TSExpRKGetPhi(TS, Phi *);
 
 #if defined(__GNUC__)

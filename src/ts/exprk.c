@@ -93,7 +93,7 @@ static PetscErrorCode TSSetFromOptions_ExpRK(TS ts, ExprkOptionItems PetscOption
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
   char      names[1024], name[SCHEME_NAME_LENGTH];
   PetscBool set        = PETSC_FALSE;
-  PetscReal resolution = e->check.resolution;
+  PetscReal resolution = e->check.resolution, cost = e->problem.products;
 
   PetscFunctionBegin;
   PetscCall(SchemeGetNames(names, sizeof(names)));
@@ -102,9 +102,13 @@ static PetscErrorCode TSSetFromOptions_ExpRK(TS ts, ExprkOptionItems PetscOption
                                sizeof(name), &set));
   PetscCall(PetscOptionsReal("-ts_exprk_resolution", "Shortest feature in time that is seen, as a part of the run",
                              "TSExpRKSetResolution", resolution, &resolution, NULL));
+  PetscCall(PetscOptionsReal("-ts_exprk_function_cost",
+                             "Cost of an evaluation, in products with the Jacobian; 0 guesses",
+                             "TSExpRKSetFunctionCost", cost, &cost, NULL));
   PetscOptionsHeadEnd();
   if (set) PetscCall(TSExpRKSetType(ts, name));
   PetscCall(TSExpRKSetResolution(ts, resolution));
+  PetscCall(TSExpRKSetFunctionCost(ts, cost));
   PetscCall(ExpRKShareOptions(ts));
   PetscCall(PhiSetFromOptions(e->phi));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -124,7 +128,7 @@ static PetscErrorCode TSDestroy_ExpRK(TS ts)
 /*MC
   TSEXPRK - Exponential Runge-Kutta, Rosenbrock and EPIRK methods for M u' = -A u + g(t, u)
 
-  Options Database: -ts_exprk_type, -ts_exprk_resolution, and the -phi_* options of `PhiSetFromOptions()`
+  Options Database: -ts_exprk_type, -ts_exprk_resolution, -ts_exprk_function_cost, and the -phi_* options of `PhiSetFromOptions()`
 
   Note:
   A and M are found from the program's callbacks; docs/plugging-in.md says what works and what is refused.

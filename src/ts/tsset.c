@@ -147,6 +147,54 @@ PetscErrorCode TSExpRKGetResolution(TS ts, PetscReal *resolution)
 }
 
 /*@
+  TSExpRKSetFunctionCost - Says what an evaluation of the equation costs, so that the cheapest kind of step is chosen
+
+  Logically Collective
+
+  Input Parameters:
++ ts   - the integrator
+- cost - in products with the Jacobian; 0, as at first, has it guessed
+
+  Options Database: -ts_exprk_function_cost
+
+  Note:
+  It changes only the speed. The guess is 1 on a DMDA, 30 on a DMPlex and otherwise 2, or more if the functions log more
+  flops. In -log_view the cost is the time of a TSFunctionEval over that of a MatMult.
+@*/
+PetscErrorCode TSExpRKSetFunctionCost(TS ts, PetscReal cost)
+{
+  TS_ExpRK *e = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(GetData(ts, PETSC_FALSE, &e));
+  PetscCheck(cost >= 0 && cost <= 1e12, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
+             "The cost of the function is %g; it is a number of products, and must be from 0 to 1e12", (double)cost);
+  if (e) e->problem.products = cost;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  TSExpRKGetFunctionCost - Gets what `TSExpRKSetFunctionCost()` sets
+
+  Not Collective
+
+  Input Parameter:
+. ts - an integrator of type `TSEXPRK`
+
+  Output Parameter:
+. cost - in products with the Jacobian, or 0
+@*/
+PetscErrorCode TSExpRKGetFunctionCost(TS ts, PetscReal *cost)
+{
+  TS_ExpRK *e = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(GetData(ts, PETSC_TRUE, &e));
+  *cost = e->problem.products;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
   TSExpRKGetPhi - Gets the object that evaluates the phi functions, to change its settings or read its counts
 
   Not Collective

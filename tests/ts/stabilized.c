@@ -97,7 +97,37 @@ static PetscErrorCode Rod(const double a[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* An f that logs the flops of an inner solve */
+static void Dear(const Model *m, double t, const double u[], Terms *s)
+{
+  Steered(m, t, u, s);
+  PetscCallAbort(PETSC_COMM_WORLD, PetscLogFlops(1e7));
+}
+
+/* The plan learns that f is dear from its flops, or from the user */
+static PetscErrorCode Spared(const double a[])
+{
+  double  u0[MOST_NODES];
+  Program p = {
+      .model = {1200, a[0] > 0 ? Steered : Dear, NULL, {[DIFFUSION] = 1e-2, [FACTOR] = 1}}, .end = 1, .step = 1e-4};
+  PetscReal cost;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < p.model.n; i++) u0[i] = Course(&p.model, i, 0);
+  PetscCall(ProgramCreate(&p, u0));
+  PetscCall(TSExpRKSetFunctionCost(p.ts, a[0]));
+  CheckError(TSExpRKSetFunctionCost(p.ts, -1), "from 0");
+  PetscCall(ProgramAdvance(&p, p.end));
+  PetscCall(TSExpRKGetFunctionCost(p.ts, &cost));
+  Check(cost == a[0] && (p.evaluations < 1000) == (a[1] > 0));
+  PetscCall(ProgramDestroy(&p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static const Case Cases[] = {
+    {"cost-logged", Spared, {0, 1}},
+    {"cost-high", Spared, {500, 1}},
+    {"cost-low", Spared, {0.1, 0}},
     {"degrees", Degrees, {300}},
     {"rod", Rod, {JACOBIAN_EXACT, 1, AS_RHS, 1e-6, 0.1, 2000}},
     {"rod-bare", Rod, {JACOBIAN_NONE, 1, AS_RHS, 1e-6, 0.8, 2500}},

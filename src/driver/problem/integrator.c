@@ -64,6 +64,18 @@ static PetscBool ReadsTime(const Model *model)
   return PETSC_FALSE;
 }
 
+/* In products with the matrix. A formula is interpreted, which costs some three rows of that, and one more for four letters. */
+static PetscReal FunctionCost(const Model *model)
+{
+  PetscReal rows = 0;
+
+  if (model->built_in || !model->reaction) return 0;
+  for (int i = 0; i < model->scope->count; i++)
+    if (model->scope->formula[i]->parser && model->scope->formula[i]->uses & USES_SPECIES)
+      rows += 3 + (PetscReal)strlen(model->scope->formula[i]->text) / 4;
+  return 1 + rows / model->fields;
+}
+
 PetscErrorCode IntegratorCreate(const Settings *s, Domain *domain, Vec u, System *system, TS *ts)
 {
   PetscReal atol, rtol;
@@ -86,6 +98,7 @@ PetscErrorCode IntegratorCreate(const Settings *s, Domain *domain, Vec u, System
   /* The paper's step is long for a first Newton iteration; a failure shortens it */
   PetscCall(TSSetMaxSNESFailures(*ts, -1));
   if (!ReadsTime(&s->model)) PetscCall(TSExpRKSetResolution(*ts, 0));
+  PetscCall(TSExpRKSetFunctionCost(*ts, FunctionCost(&s->model)));
   PetscCall(TSSetFromOptions(*ts));
   PetscCall(CheckNumbers());
   PetscCall(TSGetTolerances(*ts, &atol, NULL, &rtol, NULL));

@@ -23,11 +23,12 @@ PetscErrorCode ProblemPredictCost(Problem *p)
   PetscCall(PetscObjectTypeCompareAny((PetscObject)p->ts->dm, &elements, DMPLEX, DMNETWORK, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)p->ts->dm, &grid, DMDA, DMSTAG, ""));
   p->pass = CostPass(rows);
-  p->cost = (elements ? AssemblyCost
-             : grid   ? StencilCost
-                      : OtherCost) *
+  p->cost = (p->products > 0 ? p->products
+             : elements      ? AssemblyCost
+             : grid          ? StencilCost
+                             : OtherCost) *
             CostProduct(rows, PetscMax(info[0].nz_used, info[1].nz_used) / ranks);
   PetscCallMPI(MPI_Allreduce(&p->flops, &flops, 1, MPI_DOUBLE, MPI_MAX, ProblemComm(p)));
-  p->cost = PetscMax(p->cost, COST_ENTRY / 2 * flops);
+  if (p->products == 0) p->cost = PetscMax(p->cost, COST_ENTRY / 2 * flops);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -41,7 +41,7 @@ PetscErrorCode ProblemReset(Problem *p)
 
   PetscCall(ShiftReset(&p->constraints));
   PetscCall(ProblemResetRates(p, PETSC_TRUE));
-  *p = (Problem){.ts = p->ts, .untrapped = p->untrapped, .given = {p->given[0], p->given[1]}};
+  *p = (Problem){.ts = p->ts, .products = p->products, .untrapped = p->untrapped, .given = {p->given[0], p->given[1]}};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -46,6 +46,7 @@ typedef enum {
 typedef struct {
   TS        ts;
   Mat       given[2]; /* A and M */
+  PetscReal products; /* that f is said to cost, or 0 */
   PetscBool adaptive; /* the tolerances of the TS mean something */
 
   /* The form of the equation. Times within exprk run forward, and those of the program are `direction` times them. */
