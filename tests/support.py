@@ -68,9 +68,16 @@ def cores(ranks):
         _free.release(count)
 
 
+# One rank needs no launcher, whose start takes longer than most runs.
+ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self",
+         "OPENBLAS_NUM_THREADS": "1"}
+
+
 def run(program, args="", ranks=1, fails=False, cwd=None, timeout=240, env=None):
     """Runs a program under MPI and returns its output. It must succeed, or with fails=True must not."""
     line = command(program, args, ranks)
+    if int(ranks) == 1 and "MPIEXEC" not in os.environ:
+        line, env = line[2:], {**ALONE, **(env or {})}
     with cores(ranks), subprocess.Popen(line, cwd=cwd, env={**os.environ, **(env or {})}, stdin=subprocess.DEVNULL,
                                         stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace") as process:
         try:
