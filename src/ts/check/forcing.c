@@ -32,6 +32,12 @@ static void FillGaps(const Checker *c, PetscInt count, const PetscReal nodes[], 
   }
 }
 
+/* The extrema of Chebyshev's polynomial, as parts of the step, from its end back */
+static PetscReal Extremum(PetscInt j)
+{
+  return (1 + PetscCosReal(PETSC_PI * j / DEGREE)) / 2;
+}
+
 /* The weights of the samples at the extrema of Chebyshev's polynomial, for the coefficient of that of degree k */
 static PetscReal Chebyshev(PetscInt k, PetscInt j)
 {
@@ -76,8 +82,7 @@ static PetscErrorCode IsSmooth(Checker *c, Vec u, PetscInt n, const PetscReal th
   PetscFunctionBegin;
   PetscCall(CheckNeed(c, CHECK_SAMPLES, c->samples));
   for (PetscInt j = 0; j <= DEGREE; j++)
-    PetscCall(
-        CheckSample(c, p->t + h * (1 + PetscCosReal(PETSC_PI * j / DEGREE)) / 2, u, terms[j + 1] = c->samples[j]));
+    PetscCall(CheckSample(c, p->t + h * Extremum(j), u, terms[j + 1] = c->samples[j]));
   PetscCall(SetAllowance(c, u ? u : c->work[0], allowed = c->samples[DEGREE + 1]));
   *smooth = PETSC_TRUE;
   for (PetscInt i = 0; i < n && *smooth; i++) {
@@ -153,7 +158,7 @@ static PetscErrorCode IsQuiet(Checker *c, PetscBool *quiet)
   if (p->large_rate == 0 || p->varying || c->alarmed ||
       !(CheckSpacing(c) > 0 && s->h > CHECK_SAMPLES * CheckSpacing(c)))
     PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt j = 0; j <= DEGREE; j++) nodes[j] = (1 - PetscCosReal(PETSC_PI * j / DEGREE)) / 2;
+  for (PetscInt j = 0; j <= DEGREE; j++) nodes[j] = Extremum(DEGREE - j);
   FillGaps(c, DEGREE + 1, nodes, &n, NULL);
   PetscCall(PetscMalloc1(n, &theta));
   FillGaps(c, DEGREE + 1, nodes, &n, theta);

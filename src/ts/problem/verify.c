@@ -161,10 +161,9 @@ PetscErrorCode ProblemCheckMassless(Problem *p, Point at, PetscReal h, PetscBool
   *gained = *needed = PETSC_FALSE;
   if (!p->varying || !p->algebraic) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProblemRateScale(p, at.v, h, &rate));
-  PetscCall(ExprkSupport(p->M_sums, w[0]));
-  PetscCall(VecShift(w[0], -1));
+  PetscCall(ExprkZeros(p->M_sums, w[0]));
   PetscCall(VecPointwiseMult(w[0], w[0], p->z));
-  PetscCall(VecAYPX(w[0], rate, at.v));
+  PetscCall(VecAYPX(w[0], -rate, at.v));
   PetscCall(ProblemCall(p, at.t, at.u, w[0], w[1]));
   PetscCall(ProblemCall(p, at.t, at.u, at.v, w[2]));
   PetscCall(VecAXPY(w[1], -1, w[2]));
