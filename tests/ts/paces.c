@@ -79,7 +79,48 @@ static PetscErrorCode Bistable(const double a[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* u' = 1e4 - u, and from the time a[0] on, a[1] more */
+static PetscErrorCode Switched(TS ts, PetscReal t, Vec u, Vec f, void *context)
+{
+  const double *a = (const double *)context;
+
+  PetscFunctionBegin;
+  PetscCall(VecSet(f, 1e4 + (t > a[0] ? a[1] : 0)));
+  PetscCall(VecAXPY(f, -1, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The estimate of the explicit pair is a hundred times too small for a jump, wherever in a step that is */
+static PetscErrorCode SmallJump(const double a[])
+{
+  PetscReal error;
+  Vec       u;
+  TS        ts;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < 12; k++) {
+    const double jump[] = {0.5 + 0.0377 * k, a[0]};
+
+    PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, N, &u));
+    PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+    PetscCall(TSSetType(ts, TSEXPRK));
+    PetscCall(TSSetRHSFunction(ts, NULL, Switched, (void *)jump));
+    PetscCall(TSSetTimeStep(ts, 1e-3));
+    PetscCall(TSSetMaxTime(ts, 1));
+    PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
+    PetscCall(TSSetTolerances(ts, a[1], NULL, 0, NULL));
+    PetscCall(TSSolve(ts, u));
+    PetscCall(VecShift(u, a[0] * expm1(jump[0] - 1) + 1e4 * expm1(-1)));
+    PetscCall(VecNorm(u, NORM_INFINITY, &error));
+    CheckBelow(error, 5 * a[1]);
+    PetscCall(TSDestroy(&ts));
+    PetscCall(VecDestroy(&u));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static const Case Cases[] = {
+    {"jump", SmallJump, {5e-4, 1e-7}},
     {"mild", Bistable, {1, 0, 1e-8, 0.5, 20}},
     {"settles", Bistable, {1e3, 0, 1e-2, 1, 60}},
     {"rests-long", Bistable, {1e3, 0, 1e-4, 30, 100}},

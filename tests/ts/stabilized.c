@@ -97,6 +97,44 @@ static PetscErrorCode Rod(const double a[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The rod, and beside it a trace far below its atol that has no root if it is negative, and an oscillator */
+static void Company(const Model *m, double t, const double u[], Terms *s)
+{
+  const PetscInt n   = m->n - 3;
+  Model          rod = *m;
+
+  rod.n = n;
+  Steered(&rod, t, u, s);
+  Term(s, n, -u[n] * sqrt(u[n]), n, -1.5 * sqrt(u[n]));
+  Linear(s, n + 1, n + 2, m->p[SINK], u);
+  Linear(s, n + 2, n + 1, -m->p[SINK], u);
+}
+
+/* Neither is lost among the others. a holds the frequency and the unknowns of the rod. */
+static PetscErrorCode Accompanied(const double a[])
+{
+  const Model rod            = {(PetscInt)a[1]};
+  double      u0[MOST_NODES] = {0}, right[MOST_NODES] = {0};
+  Program     p = {.model = {rod.n + 3, Company, NULL, {[DIFFUSION] = 1e-3, [SINK] = a[0], [FACTOR] = 1}},
+                   .end   = 1,
+                   .step  = 1e-4,
+                   .rtol  = 1e-5,
+                   .atol  = 1e-5};
+  PetscInt    attempts;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < rod.n; i++) u0[i] = Course(&rod, i, 0), right[i] = Course(&rod, i, p.end);
+  u0[rod.n] = 1e-12, right[rod.n] = 1e-12;
+  u0[rod.n + 1] = 1, right[rod.n + 1] = cos(a[0]), right[rod.n + 2] = -sin(a[0]);
+  PetscCall(ProgramCreate(&p, u0));
+  ((TS_ExpRK *)p.ts->data)->plan.force = FORCE_STABILIZED;
+  PetscCall(ProgramAdvance(&p, p.end));
+  PetscCall(ProgramAttempts(&p, &attempts));
+  CheckBelow(attempts - 2, ((TS_ExpRK *)p.ts->data)->plan.attempts[PACE_STABILIZED]);
+  PetscCall(ProgramCheck(&p, right, 1000));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* An f that logs the flops of an inner solve */
 static void Dear(const Model *m, double t, const double u[], Terms *s)
 {
@@ -129,6 +167,9 @@ static const Case Cases[] = {
     {"cost-high", Spared, {500, 1}},
     {"cost-low", Spared, {0.1, 0}},
     {"degrees", Degrees, {300}},
+    {"rod-trace", Accompanied, {0, 1200}},
+    {"rod-trace-shifted", Accompanied, {0, 1201}},
+    {"rod-oscillator", Accompanied, {100, 1400}},
     {"rod", Rod, {JACOBIAN_EXACT, 1, AS_RHS, 1e-6, 0.1, 2000}},
     {"rod-bare", Rod, {JACOBIAN_NONE, 1, AS_RHS, 1e-6, 0.8, 2500}},
     {"rod-bare-implicit", Rod, {JACOBIAN_NONE, 1, AS_IMPLICIT, 1e-4, 0.5, 2000}},

@@ -6,7 +6,9 @@ static const PetscReal Unfit    = 2.5; /* that at which it has to be replaced af
 static const PetscReal Collapsed =
     1e-3; /* a tolerance that shrinks by this within a step may be lost in the old rounding, */
 static const PetscReal Lost = 10 * PHI_FLOOR, Deepest = 1e-11; /* which is this; a deeper fall counts as this one */
-static const PetscReal Unsettled = 1e5; /* the error of an attempt whose tolerances never come to fit its solution */
+static const PetscReal Unsettled = 1e5;  /* the error of an attempt whose tolerances never come to fit its solution */
+static const PetscReal Deaf      = 0.03; /* the explicit pair's estimate of an error of five tolerances from a jump */
+static const PetscReal Gross     = 1e3;  /* an error that a step that is merely too long seldom has */
 enum { MOST_REPEATS = 6 };
 
 PetscErrorCode CheckReset(Checker *c)
@@ -154,11 +156,35 @@ static PetscErrorCode Complete(Checker *c, Verdict *verdict)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* No step across a jump in f would be short enough, or only after many tries; and the explicit pair would not notice */
+static PetscBool MayHaveJumped(const Checker *c, Verdict verdict)
+{
+  const Scheme scheme = c->stages->scheme;
+
+  if (verdict == VERDICT_MEASURED) return (PetscBool)(c->wlte > (scheme->classical && !scheme->stabilized ? Deaf : 1));
+  return (PetscBool)(verdict == VERDICT_HOPELESS || verdict == VERDICT_FAILED || verdict == VERDICT_UNSOUND);
+}
+
+/* A pulse that only inner stages have met leaves both ends alike, and the error huge */
+static PetscErrorCode FindJump(Checker *c, Verdict *verdict)
+{
+  const Stages  *s     = c->stages;
+  Problem       *p     = s->problem;
+  const PetscInt last  = s->scheme->nnodes - 1;
+  const PetscInt first = *verdict == VERDICT_MEASURED && c->wlte > Gross ? 1 : last;
+
+  PetscFunctionBegin;
+  PetscCall(CheckNeed(c, 1, c->work));
+  PetscCall(VecWAXPY(c->work[0], ProblemRtol(p), p->z, p->u)); /* so that a coefficient shows where the state is zero */
+  for (PetscInt i = first; i <= last && *verdict != VERDICT_CUT; i++)
+    PetscCall(CheckFindJump(c, c->work[0], p->t, p->t + s->scheme->nodes[i] * s->h, PETSC_FALSE, verdict));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* After the last request of an attempt, or the one at which it has stopped */
 PetscErrorCode CheckAttempt(Checker *c, Verdict *verdict)
 {
-  Stages  *s = c->stages;
-  Problem *p = s->problem;
+  Stages *s = c->stages;
 
   PetscFunctionBegin;
   if (*verdict == VERDICT_HOPELESS) PetscCall(CheckUndefined(c, verdict));
@@ -166,13 +192,6 @@ PetscErrorCode CheckAttempt(Checker *c, Verdict *verdict)
   else if (s->state == STAGES_RUNAWAY) *verdict = VERDICT_HOPELESS, c->wlte = 1;
   else if (s->state == STAGES_FAILED) PetscCall(FailRequest(c, verdict));
   else PetscCall(Complete(c, verdict));
-  /* No step across a jump in f would be short enough, or only after many tries */
-  if (c->adaptive && (*verdict == VERDICT_HOPELESS || *verdict == VERDICT_FAILED || *verdict == VERDICT_UNSOUND ||
-                      (*verdict == VERDICT_MEASURED && c->wlte > 1))) {
-    PetscCall(CheckNeed(c, 1, c->work));
-    PetscCall(
-        VecWAXPY(c->work[0], ProblemRtol(p), p->z, p->u)); /* so that a coefficient shows where the state is zero */
-    PetscCall(CheckFindJump(c, c->work[0], p->t, p->t + s->h, PETSC_FALSE, verdict));
-  }
+  if (c->adaptive && MayHaveJumped(c, *verdict)) PetscCall(FindJump(c, verdict));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

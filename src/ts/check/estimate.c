@@ -6,6 +6,9 @@ static const PetscReal Farther =
 static const PetscReal Hopeless  = 10;  /* a foreseen error that is not worth the dearest requests */
 static const PetscReal NearLeast = 100; /* times the least step, below which the adaptor has to decide */
 
+/* Tolerances, for any one unknown in an explicit step: its error is near its estimate, and the mean would hide it */
+static const PetscReal Outlier = 8;
+
 static const PetscReal LastPart = 0.1,
                        Rough    = 0.1; /* of a step, for which a defect at its end acts; the accuracy of that */
 /* With events: where the curvature is measured, the least change that counts as a part of it, and RK4's constant */
@@ -125,11 +128,15 @@ PetscErrorCode CheckEstimate(Checker *c)
   Stages *s = c->stages;
 
   PetscFunctionBegin;
-  PetscCall(Distance(c, StagesSolution(s), StagesEmbedded(s), &c->wlte));
   if (s->scheme->classical) {
+    PetscReal largest;
+
+    PetscCall(ProblemDistances(s->problem, StagesSolution(s), StagesEmbedded(s), &c->wlte, &largest));
+    c->wlte = PetscMax(c->wlte, largest / (s->problem->ts->adapt->wnormtype == NORM_INFINITY ? 1 : Outlier));
     PetscCall(CheckStability(c));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  PetscCall(Distance(c, StagesSolution(s), StagesEmbedded(s), &c->wlte));
   PetscCall(CheckRest(c));
   if (s->resting) PetscCall(Distance(c, StagesSolution(s), StagesEmbedded(s), &c->wlte));
   if (!s->resting) PetscCall(Extrapolated(c));

@@ -41,6 +41,31 @@ static PetscErrorCode Turn(Checker *c, Vec image, PetscReal scale)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* base = u, but moved away from zero wherever the mode could cross that: f may be undefined beyond */
+static PetscErrorCode StepAside(Problem *p, Vec u, Vec base, int *moved)
+{
+  const Vec          v[2] = {u, p->sizes};
+  const PetscScalar *a[2];
+  PetscScalar       *out;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  *moved = 0;
+  PetscCall(VecGetLocalSize(u, &n));
+  PetscCall(ExprkGetArrays(2, v, a));
+  PetscCall(VecGetArrayWrite(base, &out));
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscReal room = 2 * Increment * PetscRealPart(a[1][i]);
+
+    out[i] = a[0][i];
+    if (PetscAbsScalar(out[i]) < room) out[i] += PetscRealPart(out[i]) < 0 ? -room : room, *moved = 1;
+  }
+  PetscCall(VecRestoreArrayWrite(base, &out));
+  PetscCall(ExprkRestoreArrays(2, v, a));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, moved, 1, MPI_INT, MPI_LOR, ProblemComm(p)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   Sets the stiffness to the largest sum of a row of the Jacobian, at one evaluation for each iteration. This is a power
   iteration whose vector is cut off: so it soon has the worst signs where the rates are largest, and keeps a good part of
@@ -50,11 +75,18 @@ PetscErrorCode CheckMeasureStiffness(Checker *c, Point at, PetscInt iterations)
 {
   Problem *p = c->stages->problem;
   Vec     *w = p->work;
+  int      moved;
 
   PetscFunctionBegin;
   if (!c->mode) {
     PetscCall(CheckNeed(c, 1, &c->mode));
     PetscCall(Turn(c, p->z, 0));
+  }
+  PetscCall(StepAside(p, at.u, w[2], &moved));
+  if (moved) {
+    PetscCall(CheckNeed(c, 1, c->work));
+    at = (Point){at.t, 1, w[2], c->work[0], NULL};
+    PetscCall(ProblemResidual(p, at.t, at.u, at.r));
   }
   for (PetscInt k = 0; k < iterations; k++) {
     PetscReal sum;

@@ -5,6 +5,7 @@
 static const PetscReal Stability   = 3.25; /* the explicit pair's longest step times the largest rate */
 static const PetscReal Understated = 1.1;  /* that rate over the one that has been seen */
 static const PetscReal MostSwell   = 1.5;  /* of that rate within a step, that is allowed for */
+static const PetscReal Surprise    = 4;    /* a growth of it, with which stabilized steps are given up */
 static const PetscReal Hysteresis =
     1.2; /* the least gain for a change to a pace, again for each time that it was left */
 static const PetscReal Fading     = 0.7; /* of an attempt's weight with each later one */
@@ -32,9 +33,10 @@ static PetscReal Effort(const Plan *plan, PetscReal h)
   return Overhead + PetscSqrtReal(h * plan->radius) + Waves * h * plan->turning * plan->radius;
 }
 
-/* The largest rate has been measured, for a stabilized step */
+/* The largest rate has been measured for a stabilized step. It may be such that the pace is broken. */
 void PlanLearnRadius(Plan *plan, PetscReal radius)
 {
+  if (radius > Surprise * plan->radius && plan->radius > 0) plan->broken = PETSC_TRUE;
   if (radius > 0) plan->radius = radius;
 }
 
@@ -65,14 +67,16 @@ void PlanLearnPace(Plan *plan, const Outcome *outcome)
   const PetscReal quality = outcome->quality;
 
   plan->in_pace += outcome->cost;
+  plan->cost   = Fading * plan->cost + outcome->cost;
+  plan->time   = Fading * plan->time + (outcome->accepted ? outcome->h : 0);
   plan->broken = (PetscBool)(pace == PACE_STABILIZED && outcome->failed);
   if (pace == PACE_EXPLICIT) plan->radius = PetscMax(plan->radius, Understated * outcome->stiffness);
   else if (pace == PACE_STABILIZED && outcome->stiffness > 0) {
     plan->swell = outcome->accepted ? PetscClipInterval(outcome->stiffness / plan->radius, 1, MostSwell) : 1;
+    if (!outcome->accepted) plan->margin = PetscMin(Understated * plan->margin, MostSwell);
     PlanLearnRadius(plan, outcome->stiffness);
   } else if (pace == PACE_EXPONENTIAL) {
-    plan->cost    = Fading * plan->cost + outcome->cost;
-    plan->time    = Fading * plan->time + (outcome->accepted ? outcome->h : 0);
+
     plan->staging = outcome->cost - outcome->requests;
     if (outcome->accepted && outcome->h * plan->radius > Telling) {
       const PetscReal thrift = outcome->requests / Effort(plan, outcome->h);
@@ -80,7 +84,7 @@ void PlanLearnPace(Plan *plan, const Outcome *outcome)
       plan->thrift = plan->thrift > 0 ? PetscMin(thrift, plan->thrift / Fading) : thrift;
     }
   }
-  if (quality > 0) plan->first = 0;
+  if (quality > 0) plan->first = 0, plan->growing = (PetscBool)(quality > PLAN_GROWING * outcome->h);
   if (outcome->accepted && quality > 0) Settle(plan, outcome);
 }
 
@@ -94,7 +98,7 @@ static PetscReal MostReach(const Situation *s)
 /* The cheapest degree for a stabilized step of at most *h, which is shortened to suit it. Returns the price. */
 static PetscReal Stabilize(const Plan *plan, const Situation *s, PetscReal *h, PetscInt *degree)
 {
-  const PetscReal radius = Understated * plan->swell * plan->radius, wanted = *h, most = MostReach(s);
+  const PetscReal radius = plan->margin * plan->swell * plan->radius, wanted = *h, most = MostReach(s);
   PetscReal       least = PETSC_MAX_REAL, price = PETSC_MAX_REAL;
 
   *degree = STABILIZED_LEAST;
@@ -151,20 +155,30 @@ static PetscReal Price(const Plan *plan, const Situation *s, Pace pace)
   PetscInt  degree;
 
   if (pace == PACE_EXPLICIT) return s->explicit_cost / PetscMin(h, LongestExplicit(plan));
-  if (pace == PACE_STABILIZED) return Stabilize(plan, s, &h, &degree);
-  return PetscMin(ExponentialCost(plan, s, h) / h, plan->pace == pace ? plan->cost / plan->time : PETSC_MAX_REAL);
+  if (pace == PACE_STABILIZED) { /* its steps can swing, or fall short for reasons of their own */
+    const PetscReal price = Stabilize(plan, s, &h, &degree);
+
+    return plan->pace == pace && plan->steps >= SETTLING ? PetscSqrtReal(price * plan->cost / plan->time) : price;
+  }
+  return PetscMin(ExponentialCost(plan, s, h) / h, plan->pace == pace              ? plan->cost / plan->time
+                                                   : plan->pace == PACE_STABILIZED ? plan->known
+                                                                                   : PETSC_MAX_REAL);
 }
 
-static Pace Change(Plan *plan, Pace pace)
+static Pace Change(Plan *plan, const Situation *s, Pace pace)
 {
   const PetscReal quality = Quality(plan, pace);
 
+  if (plan->pace == PACE_EXPONENTIAL)
+    plan->known = plan->cruising && plan->time > 0 ? Price(plan, s, PACE_EXPONENTIAL) : PETSC_MAX_REAL;
+  if (pace == PACE_EXPONENTIAL) plan->radius = s->radius;
   plan->changes[plan->pace]++;
   plan->left    = plan->pace;
   plan->hoped   = plan->cruising || pace != PACE_EXPLICIT ? quality : 0;
   plan->first   = Entry * quality;
   plan->quality = quality;
   plan->swell   = 1;
+  plan->margin  = Understated;
   plan->trial   = TRIAL_NONE;
   plan->cycle   = (Cycle){0};
   plan->steps   = 0;
@@ -176,12 +190,13 @@ static Pace Change(Plan *plan, Pace pace)
 static Pace Cheapest(const Plan *plan, const Situation *s)
 {
   const PetscReal stiffness = s->h * plan->radius;
-  const PetscReal retry     = plan->pace == PACE_STABILIZED && stiffness > MostReach(s) ? Impatient : Retry;
+  const PetscReal retry     = plan->pace != PACE_STABILIZED ? Retry : stiffness > MostReach(s) ? Impatient : Retry / 3;
   PetscReal       least     = Doubt[plan->pace] * Price(plan, s, plan->pace);
   Pace            best      = plan->pace;
 
   if (best == PACE_EXPONENTIAL && stiffness < Stability && !plan->cruising) return PACE_EXPLICIT;
-  if (best == PACE_EXPONENTIAL && stiffness > Stability && plan->quality > PLAN_GROWING * s->h) return best;
+  if (best == PACE_EXPONENTIAL && stiffness > Stability && (plan->growing || plan->quality > PLAN_GROWING * s->h))
+    return best;
   /* The cost of long exponential steps cannot be foreseen from that of short ones */
   if (best != PACE_EXPONENTIAL && 2 * stiffness > Stability &&
       plan->in_pace > ldexp(retry, (int)plan->changes[PACE_EXPONENTIAL] - 1) * ExponentialCost(plan, s, s->h))
@@ -210,5 +225,5 @@ Pace PlanPace(Plan *plan, const Situation *s)
   else if (s->rejections) return pace;
   else if (plan->force == FORCE_STABILIZED && s->may_be_stabilized) pace = PACE_STABILIZED;
   else if (plan->settled && plan->quality > 0) pace = Cheapest(plan, s);
-  return pace == plan->pace ? pace : Change(plan, pace);
+  return pace == plan->pace ? pace : Change(plan, s, pace);
 }

@@ -17,7 +17,8 @@ void PlanReset(Plan *plan)
                  .wait     = {PLAN_FIRST_WAIT, PLAN_FIRST_WAIT},
                  .fallback = SOURCE_NONE,
                  .stride   = {1, Explicit, Stabilized},
-                 .swell    = 1};
+                 .swell    = 1,
+                 .margin   = 1};
 }
 
 void PlanLearn(Plan *plan, const Outcome *outcome)

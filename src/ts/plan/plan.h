@@ -80,11 +80,14 @@ typedef struct {
   PetscInt  steps;           /* that this one has made */
   PetscBool settled, broken; /* it has shown its quality; has failed */
   PetscReal in_pace;         /* the cost since the last change */
-  PetscReal cost, time;      /* fading sums over the exponential attempts since then */
+  PetscReal cost, time;      /* fading sums over the attempts since then */
+  PetscReal known;           /* the price of exponential steps when they were left */
+  PetscBool growing;         /* the last step could have been far longer */
   PetscReal staging, thrift; /* the cost of one without its requests; theirs over their effort, or 0 */
   PetscReal stride[PACES];   /* the quality of each pace over that of exponential steps */
   PetscReal hoped, first;    /* the quality that this one was to have, and its first step; 0 once they are past */
   PetscReal radius, swell;   /* the largest rate, and its growth in the last stabilized step */
+  PetscReal margin;          /* on that rate, which grows with each step that it has made unstable */
   PetscReal turning;         /* the fastest oscillation over that rate, as A had it */
 } Plan;
 

@@ -4,6 +4,8 @@
 
 /* Evaluating f, in products: with elements it is an assembly, on a grid a stencil, and otherwise a product and more */
 static const PetscReal StencilCost = 1, OtherCost = 2, AssemblyCost = 30, ShellRow = 20;
+static const PetscReal Reaction =
+    4; /* of a row: anything from nothing to ten times this, with exponentials and powers */
 
 PetscErrorCode ProblemPredictCost(Problem *p)
 {
@@ -28,6 +30,7 @@ PetscErrorCode ProblemPredictCost(Problem *p)
              : grid          ? StencilCost
                              : OtherCost) *
             CostProduct(rows, PetscMax(info[0].nz_used, info[1].nz_used) / ranks);
+  if (p->products == 0) p->cost += Reaction * rows;
   PetscCallMPI(MPI_Allreduce(&p->flops, &flops, 1, MPI_DOUBLE, MPI_MAX, ProblemComm(p)));
   if (p->products == 0) p->cost = PetscMax(p->cost, COST_ENTRY / 2 * flops);
   PetscFunctionReturn(PETSC_SUCCESS);

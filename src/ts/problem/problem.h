@@ -240,6 +240,7 @@ PetscReal      ProblemRtol(const Problem *p);
 PetscErrorCode ProblemUpdateTolerances(Problem *p);
 PetscErrorCode ProblemTolerances(Problem *p, Vec u, Vec w);
 PetscErrorCode ProblemDistance(Problem *p, Vec a, Vec b, NormType type, PetscReal *distance);
+PetscErrorCode ProblemDistances(Problem *p, Vec a, Vec b, PetscReal *mean, PetscReal *largest);
 PetscErrorCode ProblemTally(Problem *p, Vec u, Weights *weights);
 
 /* scaling.c */

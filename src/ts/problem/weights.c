@@ -150,10 +150,11 @@ PetscErrorCode ProblemTolerances(Problem *p, Vec u, Vec w)
 }
 
 /*
-  As TSErrorWeightedNorm(), but with the constraints held, and a huge value in place of an error for a NaN. The noise in
-  a multiplier grows like 1/h, so in a step too short for it to move the other unknowns it counts the less.
+  As TSErrorWeightedNorm() in both norms, of which the second may be NULL; but with the constraints held, and a huge
+  value for a NaN. The noise in a multiplier grows like 1/h, so in a step too short for it to move the other unknowns
+  it counts the less.
 */
-PetscErrorCode ProblemDistance(Problem *p, Vec x, Vec y, NormType type, PetscReal *distance)
+PetscErrorCode ProblemDistances(Problem *p, Vec x, Vec y, PetscReal *mean, PetscReal *most)
 {
   const Vec          v[5]    = {ToleranceVectors(p), x, y, p->multipliers};
   const PetscReal    impulse = PetscMin(1, p->h * p->drive / Felt);
@@ -177,15 +178,21 @@ PetscErrorCode ProblemDistance(Problem *p, Vec x, Vec y, NormType type, PetscRea
     count += Invert(m, w, errors);
     for (PetscInt i = 0; i < m; i++) errors[i] *= PetscAbsScalar(left[i] - right[i]);
     for (PetscInt i = 0; i < m && a[4]; i++) errors[i] *= a[4][first + i] != 0 ? impulse : 1;
-    Tally(m, errors, &sum, type == NORM_INFINITY ? &largest : NULL);
+    Tally(m, errors, &sum, most ? &largest : NULL);
   }
   PetscCall(ExprkRestoreArrays(5, v, a));
   PetscCallMPI(MPI_Allreduce(((PetscReal[2]){sum, count}), sums, 2, MPIU_REAL, MPIU_SUM, ProblemComm(p)));
-  *distance = PetscSqrtReal(sums[0] / PetscMax(sums[1], 1));
-  if (!(*distance <= PETSC_MAX_REAL)) *distance = PetscSqrtReal(PETSC_MAX_REAL);
-  else if (type == NORM_INFINITY)
-    PetscCallMPI(MPI_Allreduce(&largest, distance, 1, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
+  *mean = PetscSqrtReal(sums[0] / PetscMax(sums[1], 1));
+  if (!(*mean <= PETSC_MAX_REAL)) *mean = largest = PetscSqrtReal(PETSC_MAX_REAL);
+  if (most) PetscCallMPI(MPI_Allreduce(&largest, most, 1, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ProblemDistance(Problem *p, Vec x, Vec y, NormType type, PetscReal *distance)
+{
+  PetscReal mean;
+
+  return type == NORM_INFINITY ? ProblemDistances(p, x, y, &mean, distance) : ProblemDistances(p, x, y, distance, NULL);
 }
 
 /* All but whether to rescale */

@@ -90,10 +90,14 @@ PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
   if (e->problem.A) e->A.misfit.missing *= ts->time_step / e->probed;
   e->probed = ts->time_step;
   PetscCall(Describe(ts, rejections, &situation));
-  scheme = e->schemes[PlanPace(&e->plan, &situation)];
+  if (PlanPace(&e->plan, &situation) == PACE_STABILIZED && (doubt || e->restart || before != e->plan.pace)) {
+    PetscCall(MeasureRadius(ts, doubt));
+    if (e->plan.broken) (void)PlanPace(&e->plan, &situation);
+  }
+  scheme = e->schemes[e->plan.pace];
   if (e->named && (e->named->tableau.embedded_order || !e->check.adaptive)) scheme = e->named;
   PetscCall(StagesAllocate(&e->stages, scheme));
-  if (scheme->stabilized && (doubt || e->restart || before != e->plan.pace)) PetscCall(MeasureRadius(ts, doubt));
+
   ts->time_step = situation.h =
       PlanStep(&e->plan, &situation, PetscMin(ts->time_step, CheckLongestStep(&e->check, scheme)), &degree);
   if (scheme->stabilized) StabilizedSetDegree(&e->stages.stabilized, degree);
