@@ -7,7 +7,7 @@
 #include "cases.h"
 
 enum { N = 1200 };
-enum { RATE, POWER, TOLERANCE, END, MOST_STEPS };
+enum { RATE, POWER, TOLERANCE, END, MOST_STEPS, LEAST_STEP };
 
 static double Start(PetscInt i)
 {
@@ -46,6 +46,7 @@ static PetscErrorCode Bistable(const double a[])
   const double decay = exp(-2 * a[RATE] * pow(a[END], a[POWER] + 1) / (a[POWER] + 1));
   PetscInt     first, end, steps;
   PetscScalar *x;
+  TSAdapt      adapt;
   Mat          J;
   Vec          u;
   TS           ts;
@@ -65,6 +66,9 @@ static PetscErrorCode Bistable(const double a[])
   PetscCall(TSSetMaxTime(ts, a[END]));
   PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSetTolerances(ts, a[TOLERANCE], NULL, a[TOLERANCE], NULL));
+  PetscCall(TSGetAdapt(ts, &adapt));
+  if (a[LEAST_STEP] > 0) PetscCall(TSAdaptSetStepLimits(adapt, a[LEAST_STEP], PETSC_DEFAULT));
+  if (a[LEAST_STEP] > 0) PetscCall(TSSetTimeStep(ts, a[LEAST_STEP]));
   PetscCall(TSSolve(ts, u));
   PetscCall(TSGetStepNumber(ts, &steps));
   CheckBelow(steps, a[MOST_STEPS]);
@@ -122,6 +126,7 @@ static PetscErrorCode SmallJump(const double a[])
 static const Case Cases[] = {
     {"jump", SmallJump, {5e-4, 1e-7}},
     {"mild", Bistable, {1, 0, 1e-8, 0.5, 20}},
+    {"least-step", Bistable, {-20, 0, 1e-7, 0.3, 20, 0.075}},
     {"settles", Bistable, {1e3, 0, 1e-2, 1, 60}},
     {"rests-long", Bistable, {1e3, 0, 1e-4, 30, 100}},
     {"stiffens", Bistable, {1e6, 8, 1e-3, 1, 200}},

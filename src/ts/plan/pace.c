@@ -1,43 +1,30 @@
 /* Exponential steps, explicit ones or stabilized ones: each is priced by its cost for a unit of time */
 #include "ts/plan/plan.h"
-#include "ts/degree.h"
 
-static const PetscReal Stability   = 3.25; /* the explicit pair's longest step times the largest rate */
-static const PetscReal Understated = 1.1;  /* that rate over the one that has been seen */
-static const PetscReal MostSwell   = 1.5;  /* of that rate within a step, that is allowed for */
-static const PetscReal Surprise    = 4;    /* a growth of it, with which stabilized steps are given up */
-static const PetscReal Hysteresis =
-    1.2; /* the least gain for a change to a pace, again for each time that it was left */
-static const PetscReal Fading     = 0.7; /* of an attempt's weight with each later one */
-static const PetscReal Overhead   = 2.3; /* what a request costs at any length, in roots of |hA| */
-static const PetscReal Usual      = 4,
-                       Telling    = 30;  /* products for each such root; the |hA| from which a step shows better */
-static const PetscReal Waves      = 0.4; /* what a radian of oscillation adds to that root */
-static const PetscReal Retry      = 40;  /* exponential steps' worth of others, until one is tried; doubles */
-static const PetscReal Impatient  = 1.5; /* the same, for stabilized steps that are as long as they can be */
-static const PetscReal Entry      = 0.8; /* of the quality that is hoped for, in a first stabilized step */
-static const PetscReal Recovering = 1.3; /* the growth of a quality that has not settled, */
-enum { SETTLING = 4 };                   /* and the steps that it is given */
-enum { PATIENCE = 2, DISGRACE = 4 };     /* rejections of one step; the times that a pace counts as left for those */
+static const PetscReal Stability  = 3.25; /* the explicit pair's longest step times the largest rate */
+static const PetscReal Hysteresis = 1.2;  /* the least gain for a pace, for each time that it has been left */
+static const PetscReal Fading     = 0.7;  /* of an attempt's weight with each later one */
+static const PetscReal Entry      = 0.8;  /* of the quality that is hoped for, in a first stabilized step */
+static const PetscReal Recovering = 1.3;  /* the growth of a quality that has not settled, */
+enum { SETTLING = 4 };                    /* and the steps that it is given */
+enum { PATIENCE = 2, DISGRACE = 4 };      /* rejections of one step; the times that a pace counts as left for those */
+
+/* The requests of a step cost in proportion to Overhead + sqrt(|hA|) + Waves radians */
+static const PetscReal Overhead = 2.3, Waves = 0.4;
+static const PetscReal Usual   = 4;  /* products, as the factor on that */
+static const PetscReal Telling = 30; /* the |hA| from which a step shows the true factor */
+
+/* The exponential steps' worth of others until one is tried, at first */
+static const PetscReal Retry[PACES] = {[PACE_EXPLICIT] = 40, [PACE_STABILIZED] = 13};
+static const PetscReal Impatient    = 1.5; /* for stabilized steps that are as long as they can be */
 
 /* The true price over the counted one: the checks of exponential steps, and their memory, are not counted */
 static const PetscReal Doubt[PACES] = {1.3, 1, 1};
-
-/* A stabilized step bears this many radians, or a part of one for each degree; and magnifies rounding by its reach to the fourth */
-static const PetscReal LeastTurn = 3.1, Turn = 0.27, Rounding = 0.05 * PETSC_MACHINE_EPSILON;
-static const PetscReal Shortened = 1.1; /* the least gain for which it is made shorter, unless the end is near */
 
 /* How the cost of the requests of a step grows with its length */
 static PetscReal Effort(const Plan *plan, PetscReal h)
 {
   return Overhead + PetscSqrtReal(h * plan->radius) + Waves * h * plan->turning * plan->radius;
-}
-
-/* The largest rate has been measured for a stabilized step. It may be such that the pace is broken. */
-void PlanLearnRadius(Plan *plan, PetscReal radius)
-{
-  if (radius > Surprise * plan->radius && plan->radius > 0) plan->broken = PETSC_TRUE;
-  if (radius > 0) plan->radius = radius;
 }
 
 /*
@@ -70,13 +57,9 @@ void PlanLearnPace(Plan *plan, const Outcome *outcome)
   plan->cost   = Fading * plan->cost + outcome->cost;
   plan->time   = Fading * plan->time + (outcome->accepted ? outcome->h : 0);
   plan->broken = (PetscBool)(pace == PACE_STABILIZED && outcome->failed);
-  if (pace == PACE_EXPLICIT) plan->radius = PetscMax(plan->radius, Understated * outcome->stiffness);
-  else if (pace == PACE_STABILIZED && outcome->stiffness > 0) {
-    plan->swell = outcome->accepted ? PetscClipInterval(outcome->stiffness / plan->radius, 1, MostSwell) : 1;
-    if (!outcome->accepted) plan->margin = PetscMin(Understated * plan->margin, MostSwell);
-    PlanLearnRadius(plan, outcome->stiffness);
-  } else if (pace == PACE_EXPONENTIAL) {
-
+  if (pace == PACE_EXPLICIT) plan->radius = PetscMax(plan->radius, PLAN_UNDERSTATED * outcome->stiffness);
+  else if (pace == PACE_STABILIZED) PlanLearnStabilized(plan, outcome);
+  else {
     plan->staging = outcome->cost - outcome->requests;
     if (outcome->accepted && outcome->h * plan->radius > Telling) {
       const PetscReal thrift = outcome->requests / Effort(plan, outcome->h);
@@ -86,32 +69,6 @@ void PlanLearnPace(Plan *plan, const Outcome *outcome)
   }
   if (quality > 0) plan->first = 0, plan->growing = (PetscBool)(quality > PLAN_GROWING * outcome->h);
   if (outcome->accepted && quality > 0) Settle(plan, outcome);
-}
-
-/* The most that a stabilized step times the largest rate may be */
-static PetscReal MostReach(const Situation *s)
-{
-  return PetscClipInterval(PetscSqrtReal(PetscSqrtReal(s->tolerance / Rounding)), StabilizedReach(STABILIZED_LEAST),
-                           StabilizedReach(STABILIZED_MOST));
-}
-
-/* The cheapest degree for a stabilized step of at most *h, which is shortened to suit it. Returns the price. */
-static PetscReal Stabilize(const Plan *plan, const Situation *s, PetscReal *h, PetscInt *degree)
-{
-  const PetscReal radius = plan->margin * plan->swell * plan->radius, wanted = *h, most = MostReach(s);
-  PetscReal       least = PETSC_MAX_REAL, price = PETSC_MAX_REAL;
-
-  *degree = STABILIZED_LEAST;
-  for (PetscInt n = STABILIZED_LEAST; StabilizedReach(n) <= most; n++) {
-    const PetscReal reach = StabilizedReach(n), turn = PetscMax(LeastTurn, Turn * n);
-    const PetscReal step = wanted / PetscMax(1, wanted * PetscMax(radius / reach, plan->turning * plan->radius / turn));
-    const PetscReal rate = (s->stabilized_cost[0] + n * s->stabilized_cost[1]) / step;
-    const PetscReal bid  = step < wanted ? (s->left < 3 ? 2 : Shortened) * rate : rate;
-
-    if (bid < least) least = bid, price = rate, *h = step, *degree = n;
-    if (step == wanted) break;
-  }
-  return price;
 }
 
 /* The quality that a pace would have now */
@@ -132,7 +89,7 @@ PetscReal PlanStep(const Plan *plan, const Situation *s, PetscReal h, PetscInt *
   if (plan->pace == PACE_EXPLICIT && plan->force != FORCE_EXPLICIT) return PetscMin(h, LongestExplicit(plan));
   if (plan->pace != PACE_STABILIZED) return h;
   if (plan->first > 0) h = PetscMin(h, plan->first);
-  (void)Stabilize(plan, s, &h, degree);
+  (void)PlanStabilize(plan, s, &h, degree);
   return h;
 }
 
@@ -156,13 +113,12 @@ static PetscReal Price(const Plan *plan, const Situation *s, Pace pace)
 
   if (pace == PACE_EXPLICIT) return s->explicit_cost / PetscMin(h, LongestExplicit(plan));
   if (pace == PACE_STABILIZED) { /* its steps can swing, or fall short for reasons of their own */
-    const PetscReal price = Stabilize(plan, s, &h, &degree);
+    const PetscReal price = PlanStabilize(plan, s, &h, &degree);
 
     return plan->pace == pace && plan->steps >= SETTLING ? PetscSqrtReal(price * plan->cost / plan->time) : price;
   }
-  return PetscMin(ExponentialCost(plan, s, h) / h, plan->pace == pace              ? plan->cost / plan->time
-                                                   : plan->pace == PACE_STABILIZED ? plan->known
-                                                                                   : PETSC_MAX_REAL);
+  if (plan->pace == PACE_EXPLICIT) return ExponentialCost(plan, s, h) / h;
+  return PetscMin(ExponentialCost(plan, s, h) / h, plan->pace == pace ? plan->cost / plan->time : plan->known);
 }
 
 static Pace Change(Plan *plan, const Situation *s, Pace pace)
@@ -178,7 +134,7 @@ static Pace Change(Plan *plan, const Situation *s, Pace pace)
   plan->first   = Entry * quality;
   plan->quality = quality;
   plan->swell   = 1;
-  plan->margin  = Understated;
+  plan->margin  = PLAN_UNDERSTATED;
   plan->trial   = TRIAL_NONE;
   plan->cycle   = (Cycle){0};
   plan->steps   = 0;
@@ -190,9 +146,9 @@ static Pace Change(Plan *plan, const Situation *s, Pace pace)
 static Pace Cheapest(const Plan *plan, const Situation *s)
 {
   const PetscReal stiffness = s->h * plan->radius;
-  const PetscReal retry     = plan->pace != PACE_STABILIZED ? Retry : stiffness > MostReach(s) ? Impatient : Retry / 3;
-  PetscReal       least     = Doubt[plan->pace] * Price(plan, s, plan->pace);
-  Pace            best      = plan->pace;
+  const PetscReal retry = plan->pace == PACE_STABILIZED && stiffness > PlanMostReach(s) ? Impatient : Retry[plan->pace];
+  PetscReal       least = Doubt[plan->pace] * Price(plan, s, plan->pace);
+  Pace            best  = plan->pace;
 
   if (best == PACE_EXPONENTIAL && stiffness < Stability && !plan->cruising) return PACE_EXPLICIT;
   if (best == PACE_EXPONENTIAL && stiffness > Stability && (plan->growing || plan->quality > PLAN_GROWING * s->h))

@@ -11,9 +11,10 @@ typedef enum { PACE_EXPONENTIAL, PACE_EXPLICIT, PACE_STABILIZED, PACES } Pace;
 
 enum { PLAN_RENEWAL, PLAN_SOURCE }; /* what is waited for */
 
-#define PLAN_FIRST_WAIT 2.0 /* waiting for twice the cost of a new A bounds the loss to half, if it never pays */
-#define PLAN_LEAST_GAIN 1.1 /* in the step, for a new A to count as a help */
-#define PLAN_GROWING    3.0 /* steps that could be this much longer say nothing of the cost to come */
+#define PLAN_FIRST_WAIT  2.0 /* waiting for twice the cost of a new A bounds the loss to half, if it never pays */
+#define PLAN_LEAST_GAIN  1.1 /* in the step, for a new A to count as a help */
+#define PLAN_GROWING     3.0 /* steps that could be this much longer say nothing of the cost to come */
+#define PLAN_UNDERSTATED 1.1 /* the largest rate over the one that has been seen */
 
 /* Before an attempt */
 typedef struct {
@@ -107,7 +108,12 @@ void   PlanLearnOperator(Plan *plan, const Outcome *outcome);
 /* pace.c */
 Pace      PlanPace(Plan *plan, const Situation *s);
 PetscReal PlanStep(const Plan *plan, const Situation *s, PetscReal h, PetscInt *degree);
-void      PlanLearnRadius(Plan *plan, PetscReal radius);
 void      PlanLearnPace(Plan *plan, const Outcome *outcome);
+
+/* degree.c */
+void      PlanLearnRadius(Plan *plan, PetscReal radius);
+void      PlanLearnStabilized(Plan *plan, const Outcome *outcome);
+PetscReal PlanMostReach(const Situation *s);
+PetscReal PlanStabilize(const Plan *plan, const Situation *s, PetscReal *h, PetscInt *degree);
 
 #endif

@@ -6,9 +6,25 @@ static const PetscReal JacobianCalls = 4, JacobianProducts = 40, ColoringCalls =
 static const PetscInt LeastExplicit = 1000; /* unknowns: below, a step costs its calls, and exact ones are worth more */
 
 static const PetscReal Shortened = 1e-3; /* of a first step, what its tries may leave */
+static const PetscReal NearLeast = 0.1;  /* of a step: a least one that is this long may come into play */
 enum { TENTATIVE_TRIES = 3, RADIUS_ITERATIONS = 4 };
 
-/* Trajectories and stage hooks count on one number of stages, and a user who has tuned the Phi object on its being used */
+/*
+  Trajectories and stage hooks count on one number of stages, and a user who has tuned the Phi object on its being used.
+  A step that stability has made as short as the user's least one would be accepted whatever its error.
+*/
+static PetscBool MayBeExplicit(TS ts, const Situation *s, PetscInt size)
+{
+  const TS_ExpRK *e = (TS_ExpRK *)ts->data;
+  const Problem  *p = &e->problem;
+
+  if (!s->adaptive || e->named || p->M || p->second || p->given[0] || ts->trajectory || ts->poststage)
+    return PETSC_FALSE;
+  if (ts->adapt->always_accept || ts->adapt->dt_min * PetscMax(s->radius, 1 / s->h) > NearLeast) return PETSC_FALSE;
+  if (e->plan.force == FORCE_EXPLICIT) return PETSC_TRUE;
+  return (PetscBool)(p->A && (e->plan.force == FORCE_STABILIZED || (size >= LeastExplicit && PhiIsAutomatic(e->phi))));
+}
+
 static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
 {
   TS_ExpRK       *e = (TS_ExpRK *)ts->data;
@@ -33,11 +49,7 @@ static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
                    .tolerance     = ProblemRtol(p)};
   for (PetscInt k = 0; k < 2; k++) s->stabilized_cost[k] = StagesCost(&e->stages, e->schemes[PACE_STABILIZED], k);
   s->stabilized_cost[1] -= s->stabilized_cost[0];
-  s->may_be_explicit =
-      (PetscBool)(s->adaptive && !e->named && !p->M && !p->second && !p->given[0] && !ts->trajectory &&
-                  !ts->poststage &&
-                  (e->plan.force == FORCE_EXPLICIT ||
-                   (p->A && (e->plan.force == FORCE_STABILIZED || (size >= LeastExplicit && PhiIsAutomatic(e->phi))))));
+  s->may_be_explicit = MayBeExplicit(ts, s, size);
   /* Nothing moves the stages of the recurrence into the program's domain, or asks whether they are in it */
   s->may_be_stabilized = (PetscBool)(!p->guarded && !ts->functiondomainerror && !ts->adapt->checkstage);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -97,7 +109,6 @@ PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
   scheme = e->schemes[e->plan.pace];
   if (e->named && (e->named->tableau.embedded_order || !e->check.adaptive)) scheme = e->named;
   PetscCall(StagesAllocate(&e->stages, scheme));
-
   ts->time_step = situation.h =
       PlanStep(&e->plan, &situation, PetscMin(ts->time_step, CheckLongestStep(&e->check, scheme)), &degree);
   if (scheme->stabilized) StabilizedSetDegree(&e->stages.stabilized, degree);
