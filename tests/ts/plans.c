@@ -69,6 +69,22 @@ static PetscReal BestRate(World w)
   return best;
 }
 
+/* Between the jumps of f, exponential steps look as if they could be long. Returns how many are taken. */
+static PetscInt AmongJumps(void)
+{
+  const Situation s    = {PETSC_TRUE, PETSC_TRUE, 0, 0, 1, STEPS, 10, 1, 0.01};
+  Plan            plan = {FORCE_NOTHING};
+  PetscInt        step = 0;
+
+  PlanReset(&plan);
+  plan.changes[PACE_EXPLICIT] = 50;
+  for (; step < STEPS && PlanPace(&plan, &s) == PACE_EXPONENTIAL; step++) {
+    PlanLearn(&plan, &(Outcome){1, 1, 0.3, PETSC_FALSE});
+    PlanLearn(&plan, &(Outcome){0.1, 1, 10, PETSC_TRUE});
+  }
+  return step;
+}
+
 int main(int argc, char **argv)
 {
   const PetscReal agings[] = {0, 0.01, 0.1, 1}, renewals[] = {0.1, 1, 10};
@@ -92,6 +108,7 @@ int main(int argc, char **argv)
   /* Accuracy holds explicit steps far shorter than the plan could know */
   score = Play((World){0, 1, 0, 0.1, 0.1, 0.02});
   Check(score.changes > 0 && score.changes < 25 && score.rate < 1.05);
+  CheckBelow(AmongJumps(), 12);
   PetscCall(PetscFinalize());
   return 0;
 }

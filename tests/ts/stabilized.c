@@ -135,6 +135,26 @@ static PetscErrorCode Accompanied(const double a[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The explicit pair has met a large rate, which is gone; and other kinds of step have been tried too often */
+static PetscErrorCode Eased(const double a[])
+{
+  double       u0[MOST_NODES], right[MOST_NODES] = {0};
+  Program      p = {.model = {1200, Steered, NULL, {[DIFFUSION] = 1e-7, [FACTOR] = 1}}, .end = 1, .step = 1e-4};
+  LibraryPlan *plan;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < p.model.n; i++) u0[i] = Course(&p.model, i, 0), right[i] = Course(&p.model, i, p.end);
+  PetscCall(ProgramCreate(&p, u0));
+  PetscCall(ProgramAdvance(&p, 0.1));
+  plan = &((TS_ExpRK *)p.ts->data)->plan;
+  Check(plan->pace == PACE_EXPLICIT);
+  plan->radius                    = a[0];
+  plan->changes[PACE_EXPONENTIAL] = plan->changes[PACE_STABILIZED] = 50;
+  PetscCall(ProgramAdvance(&p, p.end));
+  PetscCall(ProgramCheck(&p, right, 100));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* An f that logs the flops of an inner solve */
 static void Dear(const Model *m, double t, const double u[], Terms *s)
 {
@@ -167,6 +187,7 @@ static const Case Cases[] = {
     {"cost-high", Spared, {500, 1}},
     {"cost-low", Spared, {0.1, 0}},
     {"degrees", Degrees, {300}},
+    {"eased", Eased, {1e4}},
     {"rod-trace", Accompanied, {0, 1200}},
     {"rod-trace-shifted", Accompanied, {0, 1201}},
     {"rod-oscillator", Accompanied, {100, 1400}},

@@ -7,6 +7,7 @@ static const PetscReal Fading     = 0.7;  /* of an attempt's weight with each la
 static const PetscReal Entry      = 0.8;  /* of the quality that is hoped for, in a first stabilized step */
 static const PetscReal Recovering = 1.3;  /* the growth of a quality that has not settled, */
 enum { SETTLING = 4 };                    /* and the steps that it is given */
+enum { MOST_HELD = 8 };                   /* times that it has been left, which are held against a pace */
 enum { PATIENCE = 2, DISGRACE = 4 };      /* rejections of one step; the times that a pace counts as left for those */
 
 /* The requests of a step cost in proportion to Overhead + sqrt(|hA|) + Waves radians */
@@ -56,6 +57,7 @@ void PlanLearnPace(Plan *plan, const Outcome *outcome)
   plan->in_pace += outcome->cost;
   plan->cost   = Fading * plan->cost + outcome->cost;
   plan->time   = Fading * plan->time + (outcome->accepted ? outcome->h : 0);
+  plan->lost   = Fading * plan->lost + !outcome->accepted;
   plan->broken = (PetscBool)(pace == PACE_STABILIZED && outcome->failed);
   if (pace == PACE_EXPLICIT) plan->radius = PetscMax(plan->radius, PLAN_UNDERSTATED * outcome->stiffness);
   else if (pace == PACE_STABILIZED) PlanLearnStabilized(plan, outcome);
@@ -105,6 +107,12 @@ static PetscReal ExponentialCost(const Plan *plan, const Situation *s, PetscReal
   return plan->staging + (plan->thrift > 0 ? plan->thrift : Usual * s->product) * Effort(plan, h) + Renewing(plan);
 }
 
+/* Where f has many jumps, a step's quality says nothing of the next, and only the record counts */
+static PetscBool IsErratic(const Plan *plan)
+{
+  return (PetscBool)(plan->steps > 2 * SETTLING && plan->lost > 1);
+}
+
 /* The cost of a unit of time */
 static PetscReal Price(const Plan *plan, const Situation *s, Pace pace)
 {
@@ -117,6 +125,7 @@ static PetscReal Price(const Plan *plan, const Situation *s, Pace pace)
 
     return plan->pace == pace && plan->steps >= SETTLING ? PetscSqrtReal(price * plan->cost / plan->time) : price;
   }
+  if (plan->pace == pace && IsErratic(plan)) return plan->cost / plan->time;
   if (plan->pace == PACE_EXPLICIT) return ExponentialCost(plan, s, h) / h;
   return PetscMin(ExponentialCost(plan, s, h) / h, plan->pace == pace ? plan->cost / plan->time : plan->known);
 }
@@ -138,7 +147,7 @@ static Pace Change(Plan *plan, const Situation *s, Pace pace)
   plan->trial   = TRIAL_NONE;
   plan->cycle   = (Cycle){0};
   plan->steps   = 0;
-  plan->cost = plan->time = plan->in_pace = 0;
+  plan->cost = plan->time = plan->lost = plan->in_pace = 0;
   plan->settled = plan->broken = PETSC_FALSE;
   return plan->pace            = pace;
 }
@@ -151,7 +160,8 @@ static Pace Cheapest(const Plan *plan, const Situation *s)
   Pace            best  = plan->pace;
 
   if (best == PACE_EXPONENTIAL && stiffness < Stability && !plan->cruising) return PACE_EXPLICIT;
-  if (best == PACE_EXPONENTIAL && stiffness > Stability && (plan->growing || plan->quality > PLAN_GROWING * s->h))
+  if (best == PACE_EXPONENTIAL && stiffness > Stability && !IsErratic(plan) &&
+      (plan->growing || plan->quality > PLAN_GROWING * s->h))
     return best;
   /* The cost of long exponential steps cannot be foreseen from that of short ones */
   if (best != PACE_EXPONENTIAL && 2 * stiffness > Stability &&
@@ -161,7 +171,8 @@ static Pace Cheapest(const Plan *plan, const Situation *s)
     PetscReal price;
 
     if (pace == plan->pace || (pace == PACE_STABILIZED && !s->may_be_stabilized)) continue;
-    price = Doubt[pace] * PetscPowRealInt(Hysteresis, plan->changes[pace] - (pace == PACE_EXPONENTIAL)) *
+    price = Doubt[pace] *
+            PetscPowRealInt(Hysteresis, PetscMin(plan->changes[pace], MOST_HELD) - (pace == PACE_EXPONENTIAL)) *
             Price(plan, s, pace);
     if (price < least) least = price, best = pace;
   }

@@ -76,20 +76,20 @@ typedef struct {
   PetscReal gain, decay;     /* what a new A does for the quality, and what a step leaves of that; 0 if unknown */
   Cycle     cycle;
 
-  Pace      pace, left;      /* and the one before */
-  PetscInt  changes[PACES];  /* how often each has been left */
-  PetscInt  steps;           /* that this one has made */
-  PetscBool settled, broken; /* it has shown its quality; has failed */
-  PetscReal in_pace;         /* the cost since the last change */
-  PetscReal cost, time;      /* fading sums over the attempts since then */
-  PetscReal known;           /* the price of exponential steps when they were left */
-  PetscBool growing;         /* the last step could have been far longer */
-  PetscReal staging, thrift; /* the cost of one without its requests; theirs over their effort, or 0 */
-  PetscReal stride[PACES];   /* the quality of each pace over that of exponential steps */
-  PetscReal hoped, first;    /* the quality that this one was to have, and its first step; 0 once they are past */
-  PetscReal radius, swell;   /* the largest rate, and its growth in the last stabilized step */
-  PetscReal margin;          /* on that rate, which grows with each step that it has made unstable */
-  PetscReal turning;         /* the fastest oscillation over that rate, as A had it */
+  Pace      pace, left;       /* and the one before */
+  PetscInt  changes[PACES];   /* how often each has been left */
+  PetscInt  steps;            /* that this one has made */
+  PetscBool settled, broken;  /* it has shown its quality; has failed */
+  PetscReal in_pace;          /* the cost since the last change */
+  PetscReal cost, time, lost; /* fading sums over the attempts since then; the last counts those that were rejected */
+  PetscReal known;            /* the price of exponential steps when they were left */
+  PetscBool growing;          /* the last step could have been far longer */
+  PetscReal staging, thrift;  /* the cost of one without its requests; theirs over their effort, or 0 */
+  PetscReal stride[PACES];    /* the quality of each pace over that of exponential steps */
+  PetscReal hoped, first;     /* the quality that this one was to have, and its first step; 0 once they are past */
+  PetscReal radius, swell;    /* the largest rate, and its growth in the last stabilized step */
+  PetscReal margin;           /* on that rate, which grows with each step that it has made unstable */
+  PetscReal turning;          /* the fastest oscillation over that rate, as A had it */
 } Plan;
 
 /* plan.c */
@@ -111,6 +111,7 @@ PetscReal PlanStep(const Plan *plan, const Situation *s, PetscReal h, PetscInt *
 void      PlanLearnPace(Plan *plan, const Outcome *outcome);
 
 /* degree.c */
+PetscBool PlanDoubtsRadius(const Plan *plan, const Situation *s);
 void      PlanLearnRadius(Plan *plan, PetscReal radius);
 void      PlanLearnStabilized(Plan *plan, const Outcome *outcome);
 PetscReal PlanMostReach(const Situation *s);

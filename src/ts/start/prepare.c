@@ -102,6 +102,7 @@ PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
   if (e->problem.A) e->A.misfit.missing *= ts->time_step / e->probed;
   e->probed = ts->time_step;
   PetscCall(Describe(ts, rejections, &situation));
+  if (PlanDoubtsRadius(&e->plan, &situation)) PetscCall(MeasureRadius(ts, PETSC_FALSE));
   if (PlanPace(&e->plan, &situation) == PACE_STABILIZED && (doubt || e->restart || before != e->plan.pace)) {
     PetscCall(MeasureRadius(ts, doubt));
     if (e->plan.broken) (void)PlanPace(&e->plan, &situation);
