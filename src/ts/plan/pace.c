@@ -7,6 +7,7 @@ static const PetscReal Fading     = 0.7;  /* of an attempt's weight with each la
 static const PetscReal Entry      = 0.8;  /* of the quality that is hoped for, in a first stabilized step */
 static const PetscReal Recovering = 1.3;  /* the growth of a quality that has not settled, */
 enum { SETTLING = 4 };                    /* and the steps that it is given */
+enum { MOST_FORCED = 2000 };              /* stabilized attempts that a test can insist on */
 enum { MOST_HELD = 8 };                   /* times that it has been left, which are held against a pace */
 enum { PATIENCE = 2, DISGRACE = 4 };      /* rejections of one step; the times that a pace counts as left for those */
 
@@ -190,7 +191,8 @@ Pace PlanPace(Plan *plan, const Situation *s)
   if (!s->may_be_explicit || failed || (pace == PACE_STABILIZED && !s->may_be_stabilized)) pace = PACE_EXPONENTIAL;
   else if (plan->force == FORCE_EXPLICIT) pace = PACE_EXPLICIT;
   else if (s->rejections) return pace;
-  else if (plan->force == FORCE_STABILIZED && s->may_be_stabilized) pace = PACE_STABILIZED;
+  else if (plan->force == FORCE_STABILIZED && s->may_be_stabilized && plan->attempts[PACE_STABILIZED] < MOST_FORCED)
+    pace = PACE_STABILIZED;
   else if (plan->settled && plan->quality > 0) pace = Cheapest(plan, s);
   return pace == plan->pace ? pace : Change(plan, s, pace);
 }
