@@ -1,5 +1,6 @@
 /* Every unknown gets its own tolerance, constraints hold without one, and a system at rest takes long steps */
 // TEST ranks=1,2
+// TEST: -case chain,markov -phi_type {polynomial,chebyshev}
 #include "heat.h"
 
 static void Decays(const Model *m, double t, const double u[], Terms *s)

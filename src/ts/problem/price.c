@@ -4,8 +4,8 @@
 
 /* Evaluating f, in products: with elements it is an assembly, on a grid a stencil, and otherwise a product and more */
 static const PetscReal StencilCost = 1, OtherCost = 2, AssemblyCost = 30, ShellRow = 20;
-static const PetscReal Reaction =
-    4; /* of a row: anything from nothing to ten times this, with exponentials and powers */
+/* What a row adds to that: anything from nothing to twenty times this, with exponentials and powers */
+static const PetscReal Reaction = 2;
 
 PetscErrorCode ProblemPredictCost(Problem *p)
 {
