@@ -46,7 +46,7 @@ def size() -> None:
 
 
 def memory() -> None:
-    """Two large runs; the second needs nearly 12 GB."""
+    """Two large runs; the second needs 14 GB."""
     row("run", "seconds", "MiB")
     for options in "-model gierer-meinhardt -grid 400 -phi_solver direct", "-grid 3000 -phi_solver amg":
         run = launch.drive(f"{options} {tolerance(1e-5)}")
