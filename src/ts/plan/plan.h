@@ -60,6 +60,7 @@ typedef struct {
   PetscReal quality;  /* of the last attempt */
   PetscReal last_cost[PACES];
   PetscInt  attempts[PACES];
+  PetscBool growing;            /* the last step could have been far longer */
   PetscReal predicted, counted; /* the costs of all attempts */
 
   /* A new A is tried when the steps since the last have cost `wait` times as much; a better source likewise */
@@ -83,8 +84,7 @@ typedef struct {
   PetscReal in_pace;          /* the cost since the last change */
   PetscReal cost, time, lost; /* fading sums over the attempts since then; the last counts those that were rejected */
   PetscReal known;            /* the price of exponential steps when they were left */
-  PetscBool growing;          /* the last step could have been far longer */
-  PetscReal staging, thrift;  /* the cost of one without its requests; theirs over their effort, or 0 */
+  PetscReal staging, thrift;  /* the cost of such a step without its requests; theirs over their effort, or 0 */
   PetscReal stride[PACES];    /* the quality of each pace over that of exponential steps */
   PetscReal hoped, first;     /* the quality that this one was to have, and its first step; 0 once they are past */
   PetscReal radius, swell;    /* the largest rate, and its growth in the last stabilized step */
