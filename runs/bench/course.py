@@ -20,8 +20,20 @@ import launch  # noqa: E402
 
 BUILD = launch.BUILD
 SETTINGS = json.loads((HERE / "race.json").read_text())
-TARGETS = (1e-3, 1e-6)
-AGREEMENT = min(TARGETS) / 10  # of the two references
+UNSAMPLED = "exprk unsampled"
+
+
+@dataclasses.dataclass(frozen=True)
+class Tier:
+    targets: tuple[float, ...]  # the errors
+    patience: float  # seconds: a racer that needs longer has not reached the error
+
+
+TIERS = {"standard": Tier((1e-3, 1e-6), 30), "large": Tier((1e-5,), 150)}
+
+
+def tier_of(name: str) -> str:
+    return SETTINGS["problems"][name].get("tier", "standard")
 
 
 @dataclasses.dataclass
@@ -52,6 +64,10 @@ class Course:
         return SETTINGS["problems"][self.name]
 
     @property
+    def tier(self) -> Tier:
+        return TIERS[tier_of(self.name)]
+
+    @property
     def statement(self) -> str:
         """The program and its options, with no word on the integrator."""
         return f"{self.problem['run']} {self.size or self.problem['small' if self.small else 'size']}".strip()
@@ -62,7 +78,7 @@ class Course:
         return None
 
     def command(self, racer: str, tolerance: float) -> list[str]:
-        """A racer is a list of the words in race.json, or exprk, or exprk@FOLDER for the build in that folder."""
+        """A racer is a list of the words in race.json, exprk, UNSAMPLED, or exprk@FOLDER for that build."""
         build = pathlib.Path(racer.partition("@")[2] or BUILD)
         program, *words = (word.format(networks=launch.NETWORKS) for word in shlex.split(self.statement))
         line = [str(build / "bin" / program if program == "exprk" else BUILD / "runs" / program), *words]
@@ -71,7 +87,7 @@ class Course:
             line += " ".join(SETTINGS["words"][word] for word in racer.split()).split()
         else:
             line += [] if program == "exprk" else ["-dll_append", str(build / "lib" / "libexprk.so")]
-            line += ["-ts_type", "exprk"]
+            line += ["-ts_type", "exprk", *SETTINGS["words"]["unsampled"].split() * (racer == UNSAMPLED)]
         return [*line, "-ts_rtol", f"{tolerance:g}", "-ts_atol", f"{tolerance:g}"]
 
     def solve(self, racer: str, tolerance: float, limit: float, ranks: int) -> tuple[Run, np.ndarray]:
@@ -103,10 +119,10 @@ class Course:
                     raise RuntimeError(f"this reference failed: {shlex.join(self.command(racer, tolerance))}")
                 print(f"  reference by {racer} at {tolerance:g}: {run.seconds:.1f} s", flush=True)
                 states.append(state)
-            gap = distance(states[1], states[0])
+            gap, agreement = distance(states[1], states[0]), min(self.tier.targets) / 10
             print(f"  the references differ by {gap:.1e}", flush=True)
-            if not gap <= AGREEMENT:
-                raise RuntimeError(f"the references of {self.name} must agree to {AGREEMENT:g}; see race.json")
+            if not gap <= agreement:
+                raise RuntimeError(f"the references of {self.name} must agree to {agreement:g}; see race.json")
             self.cache.mkdir(parents=True, exist_ok=True)
             np.save(path, states[0])
         self.reference = np.load(path)

@@ -1,4 +1,4 @@
-"""Time to the errors 1e-3 and 1e-6: exprk, with only the tolerance set, against SUNDIALS and PETSc's own types.
+"""Time to a given error: exprk, with only the tolerance set, against SUNDIALS and PETSc's own types.
 
 Each racer walks a ladder of tolerances until two neighbours bracket the error, and its time is interpolated between
 them. A peer is cut off once it cannot beat the best so far. The deciding runs of exprk and of the best peer are then
@@ -15,11 +15,10 @@ import pathlib
 import shlex
 
 import report
-from course import BUILD, HERE, SETTINGS, TARGETS, Course, Run
+from course import BUILD, HERE, SETTINGS, UNSAMPLED, Course, Run
 from ladder import Ladder
 
 OUT = BUILD / "bench"
-PATIENCE = 30  # seconds: a racer that needs longer has not reached the error
 SHORT = 1.0  # seconds: a longer run is not repeated
 CLOSE = 1.5  # a search keeps up to three peers that are within this factor of the best
 
@@ -47,8 +46,8 @@ def store(course: Course, race: list[Ladder]) -> None:
 
 def race_peers(course: Course, entries: Entries, searched: list[str]) -> list[Ladder]:
     ladders: dict[str, Ladder] = {}
-    for target, listed in zip(TARGETS, entries):
-        best, usual = float(PATIENCE), 1 - round(math.log10(target))
+    for target, listed in zip(course.tier.targets, entries):
+        best, usual = course.tier.patience, 1 - round(math.log10(target))
         for racer in dict.fromkeys([racer for racer, _ in listed] + searched):
             ladder = ladders.setdefault(racer, Ladder(racer))
             ladder.walk(course, target, dict(listed).get(racer, usual), best)
@@ -59,23 +58,24 @@ def race_peers(course: Course, entries: Entries, searched: list[str]) -> list[La
 
 def race_exprk(course: Course, racer: str, earlier: list[Ladder]) -> Ladder:
     ladder, before = Ladder(racer), next((old for old in earlier if old.racer == racer), Ladder(racer))
-    for target in TARGETS:
-        ladder.walk(course, target, before.bracket(target) or -round(math.log10(target)), PATIENCE)
+    for target in course.tier.targets:
+        ladder.walk(course, target, before.bracket(target) or -round(math.log10(target)), course.tier.patience)
     return ladder
 
 
 def repeat(course: Course, race: list[Ladder], count: int) -> None:
     for _ in range(count):
         for ladder in race:
-            targets = [t for t in TARGETS if not report.is_peer(ladder) or ladder is report.best_peer(race, t)]
+            targets = [t for t in course.tier.targets
+                       if not report.is_peer(ladder) or ladder is report.best_peer(race, t)]
             for rung in sorted({rung for target in targets for rung in ladder.deciding(target)}):
                 if ladder.runs[rung].seconds < SHORT:
-                    ladder.climb(course, rung, PATIENCE)
+                    ladder.climb(course, rung, course.tier.patience)
 
 
-def select(race: list[Ladder]) -> Entries:
+def select(course: Course, race: list[Ladder]) -> Entries:
     entries = []
-    for target in TARGETS:
+    for target in course.tier.targets:
         ranked = sorted(filter(report.is_peer, race), key=lambda ladder: ladder.time(target))
         entries.append([(ladder.racer, ladder.bracket(target) or 0) for ladder in ranked[:3]
                         if ladder.time(target) < CLOSE * ranked[0].time(target)])
@@ -88,10 +88,11 @@ def run_race(course: Course, options: argparse.Namespace, peers: dict[str, Entri
     if options.alone and not any(map(report.is_peer, earlier)):
         print("  no times of the peers are stored; a run without --alone measures them")
     builds = ["exprk", *(f"exprk@{folder.resolve()}" for folder in options.also)]
+    builds += [UNSAMPLED] * course.problem.get("samples dominate", False)
     race = [race_exprk(course, racer, earlier) for racer in builds]
     if not options.alone:
         searched = course.problem["search"] if options.search or course.name not in peers else []
-        race += race_peers(course, peers.get(course.name, [[] for _ in TARGETS]), searched)
+        race += race_peers(course, peers.get(course.name, [[] for _ in course.tier.targets]), searched)
     repeat(course, race, options.repeats)
     race += [ladder for ladder in earlier if options.alone and report.is_peer(ladder)]
     store(course, race)
@@ -121,7 +122,7 @@ def parse() -> argparse.Namespace:
 def main() -> None:
     options = parse()
     peers = json.loads((HERE / "peers.json").read_text())
-    races = {}
+    races, winners = {}, {}
     for name in options.names:
         course = Course(name, options.small, options.ranks, options.cpu, options.references)
         if options.commands:
@@ -131,11 +132,12 @@ def main() -> None:
         else:
             print(name, flush=True)
             races[name] = run_race(course, options, peers)
+            winners[name] = select(course, races[name])
             report.plot({name: races[name]}, OUT / f"{name}.png")
     if not races:
         return
     if options.search:
-        peers.update((name, select(race)) for name, race in races.items())
+        peers.update(winners)
         lines = ",\n".join(f' "{name}": {json.dumps(entries)}' for name, entries in peers.items())
         (OUT / "peers.json").write_text(f"{{\n{lines}\n}}\n")
     report.plot(races, OUT / "race.png")

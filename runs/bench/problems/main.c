@@ -1,6 +1,7 @@
 static const char help[] =
     "Solves a problem of the race with any TS type.\n"
-    "  -problem NAME  advection, brusselator, cahn-hilliard, capacity, diffusion, elements or markov\n"
+    "  -problem NAME  advection, binding, brusselator, cahn-hilliard, capacity, diffusion, elements, excitable,\n"
+    "                 markov or oregonator\n"
     "  -grid N        the points a side\n\n";
 
 #include "problems.h"
@@ -14,7 +15,8 @@ static const struct {
     {"advection", Advection, 300, 0.03},         {"brusselator", Brusselator, 160, 4},
     {"cahn-hilliard", CahnHilliard, 96, 0.02},   {"capacity", HeatCapacity, 160, 1},
     {"diffusion", NonlinearDiffusion, 160, 0.2}, {"elements", Elements, 21, 1},
-    {"markov", MasterEquation, 600, 3},
+    {"markov", MasterEquation, 600, 3},          {"binding", FastBinding, 65, 2},
+    {"oregonator", Oregonator, 65, 1.5},         {"excitable", ExcitableMedium, 200, 3},
 };
 
 int main(int argc, char **argv)

@@ -9,5 +9,6 @@
 typedef PetscErrorCode ProblemFn(TS ts, PetscInt size, Vec *u);
 
 ProblemFn Advection, Brusselator, CahnHilliard, NonlinearDiffusion, Elements, MasterEquation, HeatCapacity;
+ProblemFn FastBinding, Oregonator, ExcitableMedium;
 
 #endif
