@@ -89,6 +89,7 @@ PETSC_EXTERN PetscErrorCode PhiFitPoles(PetscReal, PetscReal, PetscReal, PetscIn
 
 typedef const char *TSExpRKType;
 #define TSEXPRKAUTO      "auto"
+#define TSEXPRKADAMS     "adams"
 #define TSEXPRKEULER     "euler"
 #define TSEXPRKSW2       "sw2"
 #define TSEXPRKETD3RK    "etd3rk"

@@ -4,8 +4,16 @@
 
 #include "sys/compat.h"
 
+#define DENSE_MAX_NODES 10 /* of an interpolating polynomial */
+
 /* phiscalar.c */
 void DensePhiScalar(PetscScalar z, PetscInt p, PetscScalar phi[]);
+
+/* interpolation.c */
+void      DenseLagrangeWeights(PetscInt n, const PetscReal nodes[], PetscReal x, PetscScalar weights[]);
+void      DenseLagrangeDerivatives(PetscInt n, const PetscReal nodes[], PetscScalar weights[]);
+PetscReal DenseNodal(PetscInt n, const PetscReal nodes[], PetscReal x);
+PetscReal DenseNodalIntegral(PetscInt n, const PetscReal nodes[], PetscReal x);
 
 /* phimatrix.c */
 PetscErrorCode DensePhiAction(PetscInt m, const PetscScalar T[], PetscInt ld, PetscReal t, PetscInt p,

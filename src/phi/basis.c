@@ -6,10 +6,8 @@
   is faster than gemm, which copies its operands. Other vector types, such as those of GPUs, get an array of Vec, since
   a BV cannot make columns of every type.
 */
-#define _DEFAULT_SOURCE /* for madvise() */
 #include "phi/basis.h"
 #include "dense/dense.h"
-#include <sys/mman.h>
 
 enum { TILE = 1024, BATCH = 8 };
 
@@ -22,18 +20,6 @@ PetscErrorCode BasisDestroy(Basis *basis)
   basis->columns = 0;
   basis->owner   = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Faulting in small pages can take longer than a whole request */
-static void AskForHugePages(void *array, size_t bytes)
-{
-#if defined(MADV_HUGEPAGE)
-  const size_t page = (size_t)1 << 21, skip = (page - (size_t)array % page) % page;
-
-  if (bytes > skip + page) (void)madvise((char *)array + skip, (bytes - skip) / page * page, MADV_HUGEPAGE);
-#else
-  (void)array, (void)bytes;
-#endif
 }
 
 /* If the basis has to grow, its columns are lost */
@@ -53,7 +39,7 @@ PetscErrorCode BasisReserve(Basis *basis, Vec like, PetscInt columns, const void
   PetscCall(VecGetLocalSize(like, &rows));
   if (host) {
     PetscCall(PetscMalloc1((size_t)rows * columns + 1, &basis->array));
-    AskForHugePages(basis->array, (size_t)rows * columns * sizeof(PetscScalar));
+    ExprkAdviseHugePages(basis->array, (size_t)rows * columns * sizeof(PetscScalar));
     if (sequential) PetscCall(VecCreateSeqWithArray(comm, 1, rows, NULL, &basis->column));
     else PetscCall(VecCreateMPIWithArray(comm, 1, rows, PETSC_DETERMINE, NULL, &basis->column));
   } else PetscCall(VecDuplicateVecs(like, columns, &basis->V));

@@ -17,7 +17,7 @@ static PetscErrorCode Measure(Phi phi, PhiRequest *request)
   PetscInt   p     = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(norms, PHI_MAX_INDEX + 1));
+  PetscCall(PetscArrayzero(norms, PHI_MAX_TERMS + 1));
   for (PetscInt k = 0; k <= request->p; k++)
     if (request->b[k]) PetscCall(VecNormBegin(request->b[k], NORM_2, &norms[k]));
   for (PetscInt k = 0; k <= request->p; k++)

@@ -8,13 +8,16 @@
 /* No result is asked to be better than this, relative to the data */
 #define PHI_FLOOR (100 * PETSC_MACHINE_EPSILON)
 
+/* The highest index of a request. PhiSolve() takes up to PHI_MAX_INDEX, and Adams steps need more. */
+enum { PHI_MAX_TERMS = 8 };
+
 /* How sure a method has to be. Below PHI_FINAL, the caller has to notice errors itself. */
 typedef enum { PHI_EARLY, PHI_LATE, PHI_FINAL, PHI_CERTAIN } PhiRigor;
 
 /* x_j = phi_0(-t_j T) b_0 + sum_k t_j^k phi_k(-t_j T) M^-1 b_k, where T = M^-1 A */
 typedef struct {
   PetscInt         p;
-  Vec              b[PHI_MAX_INDEX + 1]; /* NULL means zero; none is also an output */
+  Vec              b[PHI_MAX_TERMS + 1]; /* NULL means zero; none is also an output */
   PetscInt         n;
   const PetscReal *t; /* positive */
   Vec             *x;
@@ -25,7 +28,7 @@ typedef struct {
   PetscBool        sized;    /* the size of the result is wanted, even where that is far below the tolerance */
 
   /* Filled in for the method */
-  PetscReal norms[PHI_MAX_INDEX + 1]; /* of the b_k, which are not all zero */
+  PetscReal norms[PHI_MAX_TERMS + 1]; /* of the b_k, which are not all zero */
   PetscReal expected;                 /* the vectors that the plan expects it to take */
   PetscReal affordable;               /* vectors, beyond which another method should take over */
 } PhiRequest;

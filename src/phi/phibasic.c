@@ -57,8 +57,8 @@ PetscErrorCode PhiReset(Phi phi)
   PetscCall(MatDestroy(&phi->hints.P));
   for (PetscInt k = 0; k < 2; k++) PetscCall(FingerprintReset(&phi->prints[k]));
   for (PetscInt i = 0; i < PHI_WORK; i++) PetscCall(VecDestroy(&phi->work[i]));
-  for (PetscInt k = 0; k <= PHI_MAX_INDEX; k++) PetscCall(VecDestroy(&phi->copies[k]));
-  for (PetscInt k = 0; k < PHI_MAX_INDEX + 3; k++) PetscCall(VecDestroy(&phi->lifted[k]));
+  for (PetscInt k = 0; k <= PHI_MAX_TERMS; k++) PetscCall(VecDestroy(&phi->copies[k]));
+  for (PetscInt k = 0; k < PHI_MAX_TERMS + 3; k++) PetscCall(VecDestroy(&phi->lifted[k]));
   PetscCall(PetscMemzero(&phi->plan, sizeof(phi->plan)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,7 +7,7 @@
 static const PetscReal Share = 0.01; /* of the tolerance, that the kick may be wrong by */
 
 /* Two work vectors follow the lifted b_k */
-#define Scratch(phi, i) ((phi)->lifted[PHI_MAX_INDEX + 1 + (i)])
+#define Scratch(phi, i) ((phi)->lifted[PHI_MAX_TERMS + 1 + (i)])
 
 /* b_0 without its pinned part, and kicked; NULL if that is zero */
 static PetscErrorCode LiftStart(Phi phi, const PhiRequest *request, Vec *start)
@@ -49,8 +49,8 @@ PetscErrorCode PhiLift(Phi phi, PhiRequest *request, PetscBool *lifted)
   PetscFunctionBegin;
   *lifted = PETSC_FALSE;
   if (!r->signs) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt k = 0; k < PHI_MAX_INDEX + 3; k++)
-    if (!c[k] && (k <= request->p || k > PHI_MAX_INDEX)) PetscCall(VecDuplicate(request->x[0], &c[k]));
+  for (PetscInt k = 0; k < PHI_MAX_TERMS + 3; k++)
+    if (!c[k] && (k <= request->p || k > PHI_MAX_TERMS)) PetscCall(VecDuplicate(request->x[0], &c[k]));
   start = request->b[0];
   if (r->pins) PetscCall(LiftStart(phi, request, &start));
   z = Scratch(phi, 0), image = Scratch(phi, 1);
@@ -85,8 +85,8 @@ PetscErrorCode PhiLower(Phi phi, const PhiRequest *given)
 {
   PetscFunctionBegin;
   for (PetscInt j = 0; j < given->n; j++) {
-    PetscScalar c[PHI_MAX_INDEX], power = 1;
-    Vec         terms[PHI_MAX_INDEX], z = Scratch(phi, 0);
+    PetscScalar c[PHI_MAX_TERMS], power = 1;
+    Vec         terms[PHI_MAX_TERMS], z = Scratch(phi, 0);
     PetscInt    n = 0;
 
     for (PetscInt k = 1; k <= given->p; power *= given->t[j] / k++)

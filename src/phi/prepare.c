@@ -4,6 +4,7 @@
 static const PetscReal Clear   = 0.8;  /* of the pole: the fastest growth that it bears */
 static const PetscReal Nearest = 0.25; /* of its best scale: how far it may be moved for that */
 
+static const PetscReal Trial = 4; /* set-ups of ILU: a solver that costs more has to beat a measured one */
 /* Of a table, the poles that a request reaches; and for each, the factors of its real form over those of a real pole */
 static const PetscReal UsedPoles = 14, PairSetup = 4, PairSolve = 4;
 
@@ -98,7 +99,27 @@ static PetscReal ClearOfGrowth(Phi phi, PetscReal scale, PetscReal factor)
   return PetscMin(scale, PetscMax(Clear / 2 * PHI_REAL_POLE / pencil->growth, Nearest * factor * phi->outlook.h));
 }
 
-/* Sets the method and the solver. A factorization that wins on a guess of its fill has to win on the count too. */
+/* Stiffness that lies within each cell, as that of chemistry does, can leave ILU nearly exact. No bound shows that. */
+static PetscErrorCode TryILU(Phi phi, PetscInt method, PhiSolverType solver, PetscBool *tried)
+{
+  const PhiOption    *options = phi->plan.options[method];
+  Shift              *shift   = &phi->shift;
+  const PhiSolverType before  = shift->type;
+  PetscReal           quality;
+
+  PetscFunctionBegin;
+  *tried = (PetscBool)(phi->outlook.stepping && shift->ilu_gain == 0 && !shift->pencil.hermitian &&
+                       options[PHI_SOLVER_ILU].fitness != PHI_CANNOT &&
+                       options[solver].setup > Trial * options[PHI_SOLVER_ILU].setup);
+  if (!*tried) PetscFunctionReturn(PETSC_SUCCESS);
+  ShiftSetType(shift, PHI_SOLVER_ILU);
+  PetscCall(ShiftRate(shift, PHI_REAL_POLE / phi->outlook.h, &quality));
+  ShiftLearnILU(shift, PHI_REAL_POLE / phi->outlook.h, quality);
+  ShiftSetType(shift, before);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the method and the solver. A factorization that wins on guesses of its fill and of ILU has to win on the facts too. */
 PetscErrorCode PhiChoose(Phi phi)
 {
   const PhiOps *const *methods;
@@ -106,19 +127,22 @@ PetscErrorCode PhiChoose(Phi phi)
   Shift               *shift  = &phi->shift;
   PetscInt             method = 0;
   PhiSolverType        solver = PHI_SOLVER_AUTO;
-  PetscBool            foreign, lasting; /* a change of method that no later step will undo */
+  PetscBool            tried, foreign, lasting; /* a change of method that no later step will undo */
   const char          *why = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsHasName(((PetscObject)phi)->options, ((PetscObject)phi)->prefix, "-phi_pc_type", &foreign));
-  for (PetscInt pass = 0; pass < 2; pass++) {
+  for (PetscInt pass = 0; pass < 3; pass++) {
     for (PetscInt m = 0; m < n; m++) PredictMethod(phi, m, methods[m], foreign);
     PetscCheck(
         PhiPlanChoose(&phi->plan, phi->outlook, &method, &solver, &why), PetscObjectComm((PetscObject)phi),
         PETSC_ERR_SUP,
         "No method serves these settings: the paper's estimate inverts M, which has zero rows, and a shell has no "
         "entries for complex poles. Use -phi_estimate sampled -phi_poles real");
-    if (!solver || !ShiftGetKind(solver)->exact || shift->fill || foreign) break;
+    if (!solver || foreign) break;
+    PetscCall(TryILU(phi, method, solver, &tried));
+    if (tried) continue;
+    if (!ShiftGetKind(solver)->exact || shift->fill) break;
     PetscCall(ShiftCountFill(shift));
     if (!shift->fill) break;
   }

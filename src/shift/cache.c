@@ -40,7 +40,7 @@ PetscErrorCode ShiftReset(Shift *shift)
   PetscCall(PetscArrayzero(shift->failed, SHIFT_KINDS));
   shift->type     = PHI_SOLVER_AUTO;
   shift->pivoting = PETSC_FALSE;
-  shift->fill = shift->flops = 0;
+  shift->fill = shift->flops = shift->ilu_gain = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,7 +66,7 @@ PetscErrorCode ShiftSetOperators(Shift *shift, Mat A, Mat M, PencilHints hints, 
       s->current = PETSC_FALSE;
   }
   if (old.size != pencil->size || PetscAbsReal(old.nonzeros - pencil->nonzeros) > NewPattern * old.nonzeros)
-    shift->fill = shift->flops = 0;
+    shift->fill = shift->flops = shift->ilu_gain = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,7 +120,8 @@ PetscErrorCode ShiftSetUpSolver(Shift *shift, ShiftSolver solver, PetscBool reus
   if (!reuse) PetscCall(Clear(solver));
   PetscCall(Form(shift, solver, &K, &P));
   if (reuse) PetscCall(Refill(solver, K, &reuse));
-  if (!reuse) {
+  if (reuse) PetscCall(KSPSetReusePreconditioner(solver->ksp, PETSC_FALSE));
+  else {
     PetscCall(Clear(solver));
     PetscCall(ShiftConfigure(shift, solver, K, P));
     if (ShiftIsPair(solver->im)) PetscCall(MatCreateVecs(K, &solver->x, &solver->b));
@@ -163,9 +164,9 @@ PetscErrorCode ShiftGet(Shift *shift, PetscReal re, PetscReal im, PetscBool exac
     PetscCall(PetscNew(link));
     spare = *link;
   }
-  reuse = (PetscBool)(spare->ksp && spare->type == type && ShiftGetKind(type)->exact && !spare->foreign &&
-                      !shift->pencil.halved && shift->pencil.entries && spare->hermitian == hermitian &&
-                      spare->pivoting == shift->pivoting);
+  reuse = (PetscBool)(spare->ksp && spare->type == type && (ShiftGetKind(type)->exact || type == PHI_SOLVER_ILU) &&
+                      !spare->foreign && !shift->pencil.halved && shift->pencil.entries &&
+                      spare->hermitian == hermitian && spare->pivoting == shift->pivoting);
   /* Such a solver is no worse for a smaller shift, and a rating costs more than its set-up */
   quality =
       spare->ksp && spare->follows && spare->type == type && re < spare->re && spare->drift < re ? spare->quality : 0;

@@ -1,9 +1,9 @@
 /* The KSP of a solver. Its kind sets the preconditioner, and the user's -phi_ksp_* and -phi_pc_* options go on top. */
 #include "shift/solvers/solvers.h"
 
-static const PetscReal Loosest      = 1e-3; /* no solve is rougher, whatever its result is for */
-static const PetscReal MassMargin   = 10;   /* the root of the condition number of a mass matrix, at most */
-static const PetscReal MarginOfRows = 1e3;  /* added where constraints leave the condition number unknown */
+static const PetscReal Loosest      = 0.1; /* no solve is rougher, whatever its result is for */
+static const PetscReal MassMargin   = 10;  /* the root of the condition number of a mass matrix, at most */
+static const PetscReal MarginOfRows = 1e3; /* added where constraints leave the condition number unknown */
 enum { STRONG_ITERATIONS = 200, WEAK_ITERATIONS = 10000 };
 
 static PetscErrorCode SetPreconditioner(Shift *shift, ShiftSolver solver, PC pc, Mat P)

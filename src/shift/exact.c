@@ -23,7 +23,8 @@ static PetscErrorCode CheckResidual(ShiftSolver solver, Vec b, Vec x)
 }
 
 /* *cause is NULL on success */
-static PetscErrorCode Attempt(Shift *shift, ShiftSolver solver, PetscReal rtol, Vec b, Vec x, const char **cause)
+static PetscErrorCode Attempt(Shift *shift, ShiftSolver solver, PetscReal rtol, PetscReal margin, Vec b, Vec x,
+                              const char **cause)
 {
   KSPConvergedReason reason;
   PetscInt           its;
@@ -31,9 +32,10 @@ static PetscErrorCode Attempt(Shift *shift, ShiftSolver solver, PetscReal rtol, 
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPPREONLY, &direct));
-  rtol = PetscClipInterval(rtol / solver->margin, 100 * PETSC_MACHINE_EPSILON, solver->loosest);
+  rtol = PetscClipInterval(rtol / margin, 100 * PETSC_MACHINE_EPSILON, solver->loosest);
   if (!direct) PetscCall(KSPSetTolerances(solver->ksp, rtol, 0, PETSC_MAX_REAL, solver->max_it));
   PetscCall(PetscLogEventBegin(PHI_ShiftSolve, shift->owner, 0, 0, 0));
+  solver->rough = PETSC_FALSE;
   PetscCall(KSPSolve(solver->ksp, b, x));
   PetscCall(PetscLogEventEnd(PHI_ShiftSolve, shift->owner, 0, 0, 0));
   PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
@@ -48,6 +50,34 @@ static PetscErrorCode Attempt(Shift *shift, ShiftSolver solver, PetscReal rtol, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  The solver for a real shift. ILU and multigrid stay for as long as they serve the present A, and are rated: *margin is
+  then by how much their residuals may understate the error, and otherwise 0.
+*/
+static PetscErrorCode GetSolver(Shift *shift, PetscReal re, PetscReal im, ShiftSolver *solver, PetscReal *margin)
+{
+  const Pencil *pencil = &shift->pencil;
+  PetscReal     quality;
+  Mat           K, P;
+
+  PetscFunctionBegin;
+  *margin = 0;
+  if (shift->type == PHI_SOLVER_ILU || shift->type == PHI_SOLVER_AMG) {
+    if (im == 0 && re > 0 && re != PETSC_INFINITY && pencil->entries && !pencil->singular && !pencil->halved) {
+      PetscCall(ShiftRate(shift, re, &quality));
+      *margin = 1 / PetscMin(quality, 1);
+    }
+  }
+  PetscCall(ShiftGet(shift, re, im, (PetscBool)(*margin == 0), solver));
+  if (!(*solver)->stale) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetOperators((*solver)->ksp, NULL, &P));
+  PetscCall(PencilShiftedShell(pencil, re, &K));
+  PetscCall(KSPSetReusePreconditioner((*solver)->ksp, PETSC_TRUE));
+  PetscCall(KSPSetOperators((*solver)->ksp, K, P));
+  PetscCall(MatDestroy(&K));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Moves to the next more robust solver, if there is one that the user's choice allows */
 static PetscErrorCode FallBack(Shift *shift, ShiftSolver solver, PetscBool *again)
 {
@@ -56,7 +86,8 @@ static PetscErrorCode FallBack(Shift *shift, ShiftSolver solver, PetscBool *agai
   PetscFunctionBegin;
   *again = (PetscBool)(solver->re != PETSC_INFINITY && shift->pencil.solvable);
   if (!*again) PetscFunctionReturn(PETSC_SUCCESS);
-  if (exact && !solver->pivoting) solver->pivoting = shift->pivoting = PETSC_TRUE;
+  if (solver->stale) solver->hermitian = shift->pencil.hermitian;
+  else if (exact && !solver->pivoting) solver->pivoting = shift->pivoting = PETSC_TRUE;
   else if (!exact && shift->requested == PHI_SOLVER_AUTO) {
     shift->failed[solver->type] = PETSC_TRUE;
     solver->type = shift->type = ShiftDirectType(shift);
@@ -78,6 +109,7 @@ PetscErrorCode ShiftSolve(Shift *shift, PetscReal re, PetscReal im, PetscReal rt
   const PetscBool pair  = ShiftIsPair(im);
   const char     *cause = NULL;
   ShiftSolver     solver;
+  PetscReal       margin;
 
   PetscFunctionBegin;
   *ok = PETSC_TRUE;
@@ -85,12 +117,14 @@ PetscErrorCode ShiftSolve(Shift *shift, PetscReal re, PetscReal im, PetscReal rt
     PetscCall(VecPointwiseMult(x[0], shift->pencil.inverse, b[0]));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(ShiftGet(shift, re, im, PETSC_TRUE, &solver));
+  PetscCall(GetSolver(shift, re, im, &solver, &margin));
   for (PetscBool again = PETSC_TRUE; again;) {
     for (PetscInt k = 0; k < 2 && pair; k++) PetscCall(SparseMovePart(b[k], k, solver->b, SCATTER_FORWARD));
-    PetscCall(Attempt(shift, solver, rtol, pair ? solver->b : b[0], pair ? solver->x : x[0], &cause));
+    PetscCall(Attempt(shift, solver, rtol, margin > 0 ? margin : solver->margin, pair ? solver->b : b[0],
+                      pair ? solver->x : x[0], &cause));
     if (!cause) break;
     PetscCall(FallBack(shift, solver, &again));
+    margin = 0;
   }
   for (PetscInt k = 0; k < 2 && pair; k++) PetscCall(SparseMovePart(x[k], k, solver->x, SCATTER_REVERSE));
   shift->solves++;

@@ -15,10 +15,11 @@ static PetscErrorCode Adopt(Mat A, PetscBool *entries, Mat *B)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DropMatrices(Pencil *pencil, PetscBool mass_too)
+/* The packed copy of A stays if that is `kept` */
+static PetscErrorCode DropMatrices(Pencil *pencil, Mat kept, PetscBool mass_too)
 {
   PetscFunctionBegin;
-  PetscCall(SparseUnpack(pencil->A));
+  if (pencil->A != kept) PetscCall(SparseUnpack(pencil->A));
   if (mass_too) PetscCall(SparseUnpack(pencil->M));
   PetscCall(MatDestroy(&pencil->A));
   PetscCall(MatDestroy(&pencil->M));
@@ -55,12 +56,13 @@ PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, Pets
   PetscCall(Adopt(A, &entries[0], &X[0]));
   PetscCall(Adopt(M, &entries[1], &X[1]));
   if (M && entries[0] && entries[1])
-    PetscCall(ReductionApply(&pencil->reduction, &X[0], &X[1], same_mass ? pencil->M : NULL, &same_mass));
+    PetscCall(ReductionApply(&pencil->reduction, &X[0], &X[1], hints.tracked ? pencil->A : NULL,
+                             same_mass ? pencil->M : NULL, &same_mass));
   else {
     if (pencil->reduction.signs) same_mass = PETSC_FALSE;
     PetscCall(ReductionReset(&pencil->reduction));
   }
-  PetscCall(DropMatrices(pencil, (PetscBool)!same_mass));
+  PetscCall(DropMatrices(pencil, hints.tracked ? X[0] : NULL, (PetscBool)!same_mass));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)A), &ranks));
   next = (Pencil){.A         = X[0],
                   .M         = X[1],
@@ -75,8 +77,8 @@ PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, Pets
   pencil->solvable = (PetscBool)(pencil->P && entries[1]);
   PetscCall(PetscObjectReference((PetscObject)pencil->P));
   PetscCall(MatGetSize(A, &pencil->size, NULL));
-  PetscCall(SparseUnpack(X[0]));
-  if (!same_mass) PetscCall(SparseUnpack(X[1]));
+  if (!hints.tracked) PetscCall(SparseUnpack(X[0]));
+  if (!same_mass && !hints.tracked) PetscCall(SparseUnpack(X[1]));
   PetscCall(PencilAnalyze(pencil));
   PetscCall(RatePacking(pencil, &before));
   if (hints.deficient) pencil->singular = PETSC_TRUE, pencil->change = PETSC_MAX_REAL;
@@ -89,7 +91,7 @@ PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, Pets
 PetscErrorCode PencilReset(Pencil *pencil)
 {
   PetscFunctionBegin;
-  PetscCall(DropMatrices(pencil, PETSC_TRUE));
+  PetscCall(DropMatrices(pencil, NULL, PETSC_TRUE));
   PetscCall(ReductionReset(&pencil->reduction));
   PetscCall(VecDestroy(&pencil->probe));
   PetscCall(PetscMemzero(pencil, sizeof(*pencil)));

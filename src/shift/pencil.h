@@ -22,6 +22,7 @@ typedef struct {
   Mat       P;         /* entries that resemble those of a shell A, or NULL */
   PetscBool deficient; /* M is singular, even if it has no zero rows */
   PetscBool chained;   /* the index is 2 */
+  PetscBool tracked;   /* the states of the matrices show every change, and nobody else uses them */
   PetscBool halved;    /* the first half of each rank's rows say that its second half is the derivative of its first */
 } PencilHints;
 
@@ -75,6 +76,14 @@ static inline PetscReal PencilPackedCost(const Pencil *pencil)
   return (pencil->packing > 0 ? pencil->packing : 1) * PencilProductCost(pencil);
 }
 
+/* A term of a Chebyshev series with that many inputs: a product, and the vectors that stream through the cache with it */
+static inline PetscReal PencilTermCost(const Pencil *pencil, PetscReal inputs, PetscBool single)
+{
+  const PetscReal part = single ? 0.5 : 1;
+
+  return part * (PencilPackedCost(pencil) + CostStreams(part * PencilRows(pencil), 3 + inputs) / part);
+}
+
 static inline PetscReal PencilMassCost(const Pencil *pencil)
 {
   return pencil->mass_nonzeros > 0 ? CostProduct(PencilRows(pencil), pencil->mass_nonzeros / pencil->ranks) : 0;
@@ -91,7 +100,8 @@ PetscErrorCode PencilShiftedShell(const Pencil *pencil, PetscScalar xi, Mat *K);
 PetscErrorCode PencilAnalyze(Pencil *pencil);
 
 /* reduce.c */
-PetscErrorCode ReductionApply(Reduction *reduction, Mat *A, Mat *M, Mat reduced_mass, PetscBool *reused);
+PetscErrorCode ReductionApply(Reduction *reduction, Mat *A, Mat *M, Mat reduced_operator, Mat reduced_mass,
+                              PetscBool *reused);
 PetscErrorCode ReductionReset(Reduction *reduction);
 
 #endif

@@ -43,11 +43,15 @@ static PetscErrorCode Classify(Vec v[4], int found[KINDS])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Reduce(Mat X, Vec signs, Vec scratch, Mat *reduced)
+/* `spare` is what an earlier call made of X, or NULL */
+static PetscErrorCode Reduce(Mat X, Vec signs, Vec scratch, Mat spare, Mat *reduced)
 {
+  PetscBool fits = PETSC_FALSE;
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(scratch, signs, signs));
-  PetscCall(MatDuplicate(X, MAT_COPY_VALUES, reduced));
+  if (spare) PetscCall(SparseSamePattern(X, spare, &fits));
+  if (fits) PetscCall(MatCopy(X, spare, SAME_NONZERO_PATTERN));
+  PetscCall(fits ? PetscObjectReference((PetscObject)(*reduced = spare)) : SparseCopy(X, reduced));
   PetscCall(MatDiagonalScale(*reduced, signs, scratch));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -56,13 +60,10 @@ static PetscErrorCode Reduce(Mat X, Vec signs, Vec scratch, Mat *reduced)
 static PetscErrorCode ReduceMass(Mat M, Vec signs, Vec diagonal, Vec scratch, Mat *reduced)
 {
   PetscReal mass;
-  Mat       masked;
 
   PetscFunctionBegin;
   PetscCall(VecNorm(diagonal, NORM_INFINITY, &mass));
-  PetscCall(Reduce(M, signs, scratch, &masked));
-  PetscCall(SparseCopy(masked, reduced));
-  PetscCall(MatDestroy(&masked));
+  PetscCall(Reduce(M, signs, scratch, NULL, reduced));
   PetscCall(VecShift(scratch, -1));
   PetscCall(VecScale(scratch, mass > 0 ? -mass : -1));
   PetscCall(MatDiagonalSet(*reduced, scratch, ADD_VALUES));
@@ -71,9 +72,11 @@ static PetscErrorCode ReduceMass(Mat M, Vec signs, Vec diagonal, Vec scratch, Ma
 
 /*
   Replaces the references in *A and *M, which are AIJ, with those to reduced matrices, if there is anything to reduce.
-  reduced_mass is what the last call made of the same M, or NULL; *reused says whether that still serves.
+  The two reduced ones are what the last call made, or NULL. The first is overwritten, and *reused says whether the second,
+  which has to be of the same M, still serves.
 */
-PetscErrorCode ReductionApply(Reduction *reduction, Mat *A, Mat *M, Mat reduced_mass, PetscBool *reused)
+PetscErrorCode ReductionApply(Reduction *reduction, Mat *A, Mat *M, Mat reduced_operator, Mat reduced_mass,
+                              PetscBool *reused)
 {
   int found[KINDS] = {0};
   Vec v[4];
@@ -86,12 +89,15 @@ PetscErrorCode ReductionApply(Reduction *reduction, Mat *A, Mat *M, Mat reduced_
   PetscCall(Classify(v, found));
   *reused = (PetscBool)(reduced_mass && !reduction->signs == !(found[TURNED] || found[PINNED]));
   if (*reused && reduction->signs) PetscCall(VecEqual(v[0], reduction->signs, reused));
+  if (!reduction->signs) reduced_operator = NULL;
+  for (PetscInt k = 0; k < 2 && *reused; k++) /* their packed copies stay */
+    if (reduction->given[k] == (k ? *M : *A) && (k || reduced_operator)) PetscCall(MatDestroy(&reduction->given[k]));
   PetscCall(ReductionReset(reduction));
   if (found[TURNED] || found[PINNED]) {
     *reduction = (Reduction){v[0], found[PINNED] ? v[1] : NULL, {*A, *M}};
     PetscCall(PetscObjectReference((PetscObject)reduction->signs));
     PetscCall(PetscObjectReference((PetscObject)reduction->pins));
-    PetscCall(Reduce(reduction->given[0], v[0], v[3], A));
+    PetscCall(Reduce(reduction->given[0], v[0], v[3], reduced_operator, A));
     if (*reused) PetscCall(PetscObjectReference((PetscObject)(*M = reduced_mass)));
     else PetscCall(ReduceMass(reduction->given[1], v[0], v[2], v[3], M));
   }

@@ -67,6 +67,7 @@ static PetscErrorCode Measure(Shift *shift, ShiftSolver solver, PetscReal range[
     range[0] = PetscMin(range[0], PetscMax(modulus, LeastQuality));
     range[1] = PetscMax(range[1], modulus);
   }
+  if (solver->type == PHI_SOLVER_ILU && !solver->stale && !solver->foreign) ShiftLearnILU(shift, solver->re, range[0]);
   shift->cycles += n + 1;
   shift->solve_cost += (n + 1) * ShiftIterationCost(pencil, &solver->costs);
   for (PetscInt k = 0; k < 2; k++) PetscCall(VecDestroy(&x[k]));
@@ -117,6 +118,7 @@ PetscErrorCode ShiftApply(Shift *shift, PetscReal xi, Vec b, Vec x)
   PetscCall(ShiftGet(shift, xi, 0, PETSC_FALSE, &solver));
   PetscCall(KSPGetPC(solver->ksp, &pc));
   PetscCall(PetscLogEventBegin(PHI_ShiftSolve, shift->owner, 0, 0, 0));
+  solver->rough = PETSC_TRUE;
   if (solver->failed) PetscCall(VecSet(x, PETSC_MAX_REAL));
   else PetscCall(PCApply(pc, b, x));
   PetscCall(PetscLogEventEnd(PHI_ShiftSolve, shift->owner, 0, 0, 0));

@@ -24,10 +24,11 @@ struct _n_ShiftSolver {
   PetscBool     checked; /* a residual has shown that the factorization is good */
   PetscBool     foreign; /* the user's options have chosen the preconditioner */
   PetscBool     follows; /* as its kind says */
-  PetscBool     stale;   /* it was set up for an earlier A, and serves only roughly */
+  PetscBool     rough;   /* its last use was a single application, which need not be exactly linear */
+  PetscBool     stale;   /* its preconditioner was set up for an earlier A */
   PetscReal     drift;   /* the change in A since it was rated */
   PetscReal     quality; /* as in the costs; 0 until it is rated */
-  PetscReal     margin;  /* by how much the KSP's norm may understate the error */
+  PetscReal     margin;  /* by how much the KSP's norm may understate the error, unless the quality says */
   PetscReal     loosest; /* the tolerance of the KSP's options, which a solve may only tighten */
   PetscInt      max_it;
   PhiSolverType type;
@@ -56,6 +57,7 @@ typedef struct {
   PetscBool     pivoting;    /* a factorization without pivots has failed */
   PetscBool     banded;      /* the rows are best factored in their own order */
   PetscReal     fill, flops; /* of a Cholesky factor; 0 until counted */
+  PetscReal     ilu_gain;    /* by which ILU has been seen to lower Jacobi's condition number, or 0 */
   ShiftSolver   solvers;
   PetscInt      setups, solves, cycles, fallbacks;
   PetscReal     setup_cost, solve_cost; /* counted */
@@ -94,6 +96,9 @@ PetscErrorCode ShiftSolve(Shift *shift, PetscReal re, PetscReal im, PetscReal rt
 /* rough.c */
 PetscErrorCode ShiftRate(Shift *shift, PetscReal xi, PetscReal *quality);
 PetscErrorCode ShiftApply(Shift *shift, PetscReal xi, Vec b, Vec x);
+
+/* solvers/local.c */
+void ShiftLearnILU(Shift *shift, PetscReal xi, PetscReal quality);
 
 /* solvers/fill.c */
 PetscErrorCode ShiftCountFill(Shift *shift);

@@ -28,30 +28,37 @@ PetscErrorCode BlocksRestore(Blocks *b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The entries of x that the block off the diagonal multiplies, in a vector that A keeps; its pattern must stay */
-PetscErrorCode BlocksGatherGhosts(Mat A, Vec x, Vec *ghosts)
+/* From vectors like x to the entries that the block off the diagonal multiplies. A keeps both; its pattern must stay. */
+PetscErrorCode BlocksGetScatter(Mat A, Vec x, VecScatter *scatter, Vec *ghosts)
 {
   const PetscInt *global;
-  VecScatter      scatter;
   PetscInt        n;
   Mat             outer;
   IS              from;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectQuery((PetscObject)A, "exprk ghosts", (PetscObject *)ghosts));
-  PetscCall(PetscObjectQuery((PetscObject)A, "exprk scatter", (PetscObject *)&scatter));
-  if (!scatter) {
-    PetscCall(MatMPIAIJGetSeqAIJ(A, NULL, &outer, &global));
-    PetscCall(MatGetLocalSize(outer, NULL, &n));
-    PetscCall(MatCreateVecs(outer, ghosts, NULL));
-    PetscCall(ISCreateGeneral(PETSC_COMM_SELF, n, global, PETSC_USE_POINTER, &from));
-    PetscCall(VecScatterCreate(x, from, *ghosts, NULL, &scatter));
-    PetscCall(PetscObjectCompose((PetscObject)A, "exprk ghosts", (PetscObject)*ghosts));
-    PetscCall(PetscObjectCompose((PetscObject)A, "exprk scatter", (PetscObject)scatter));
-    PetscCall(PetscObjectDereference((PetscObject)*ghosts));
-    PetscCall(PetscObjectDereference((PetscObject)scatter));
-    PetscCall(ISDestroy(&from));
-  }
+  PetscCall(PetscObjectQuery((PetscObject)A, "exprk scatter", (PetscObject *)scatter));
+  if (*scatter) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMPIAIJGetSeqAIJ(A, NULL, &outer, &global));
+  PetscCall(MatGetLocalSize(outer, NULL, &n));
+  PetscCall(MatCreateVecs(outer, ghosts, NULL));
+  PetscCall(ISCreateGeneral(PETSC_COMM_SELF, n, global, PETSC_USE_POINTER, &from));
+  PetscCall(VecScatterCreate(x, from, *ghosts, NULL, scatter));
+  PetscCall(PetscObjectCompose((PetscObject)A, "exprk ghosts", (PetscObject)*ghosts));
+  PetscCall(PetscObjectCompose((PetscObject)A, "exprk scatter", (PetscObject)*scatter));
+  PetscCall(PetscObjectDereference((PetscObject)*ghosts));
+  PetscCall(PetscObjectDereference((PetscObject)*scatter));
+  PetscCall(ISDestroy(&from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BlocksGatherGhosts(Mat A, Vec x, Vec *ghosts)
+{
+  VecScatter scatter;
+
+  PetscFunctionBegin;
+  PetscCall(BlocksGetScatter(A, x, &scatter, ghosts));
   PetscCall(VecScatterBegin(scatter, x, *ghosts, INSERT_VALUES, SCATTER_FORWARD));
   PetscCall(VecScatterEnd(scatter, x, *ghosts, INSERT_VALUES, SCATTER_FORWARD));
   PetscFunctionReturn(PETSC_SUCCESS);

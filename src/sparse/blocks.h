@@ -15,6 +15,7 @@ typedef struct {
 
 PetscErrorCode BlocksGet(Mat A, Blocks *b);
 PetscErrorCode BlocksRestore(Blocks *b);
+PetscErrorCode BlocksGetScatter(Mat A, Vec x, VecScatter *scatter, Vec *ghosts);
 PetscErrorCode BlocksGatherGhosts(Mat A, Vec x, Vec *ghosts);
 PetscErrorCode BlocksForgetGhosts(Mat A);
 

@@ -5,7 +5,7 @@
 enum { LEAST_LANES = LANES / 3 }; /* that a band or a gather must fill */
 enum { RECENT_BITS = 10 };        /* so many groups of values are searched for a repeat */
 /* The costs of a slice, of its entries of each kind, and of a group of values that has to be streamed */
-static const PetscReal PerSlice = 3, PerBand = 2, PerPeriodic = 1.2, PerGather = 5, PerLoose = 0.8, PerGroup = 1.5;
+static const PetscReal PerSlice = 3, PerBand = 1.2, PerGather = 5, PerLoose = 0.8, PerGroup = 1.5;
 
 /* A diagonal that the slice reaches */
 typedef struct {
@@ -27,7 +27,8 @@ static PetscErrorCode Destroy(ExprkContext context)
   Packed p = (Packed)ExprkContextValue(context);
 
   PetscFunctionBegin;
-  PetscCall(PetscFree7(p->slices, p->bands[0], p->bands[1], p->gathers, p->loose[0], p->loose[1], p->values));
+  PetscCall(PetscFree(p->singles));
+  PetscCall(PetscFree6(p->slices, p->bands, p->gathers, p->loose[0], p->loose[1], p->memory));
   PetscCall(PetscFree(p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -35,19 +36,15 @@ static PetscErrorCode Destroy(ExprkContext context)
 /* The group of these values, which is a new one unless they have come up recently */
 static PetscInt Intern(Packer *k, const PetscScalar v[LANES])
 {
-  const Packed p            = k->p;
-  double       sums[PERIOD] = {0}, sum = 0;
-  uint64_t     bits;
+  const Packed p = k->p;
+  uint64_t     words[LANES * sizeof(*v) / sizeof(uint64_t)], hash = 0;
   PetscInt    *seen;
-  int          same = p->groups > 0;
 
-  for (int l = 0; l < LANES; l++) sums[l % PERIOD] += (double)((LANES + l) * PetscRealPart(v[l]));
-  for (int l = 0; l < PERIOD; l++) sum += sums[l];
-  memcpy(&bits, &sum, sizeof(bits));
-  seen = &k->recent[bits * 0x9e3779b97f4a7c15U >> (64 - RECENT_BITS)];
-  for (int l = 0; l < LANES && same; l++) same = p->values[(size_t)LANES * *seen + l] == v[l];
-  if (same) return *seen;
-  memcpy(p->values + (size_t)LANES * p->groups, v, LANES * sizeof(*v));
+  memcpy(words, v, sizeof(words));
+  for (size_t l = 0; l < PETSC_STATIC_ARRAY_LENGTH(words); l++) hash += words[l] ^ words[l] >> (l + 1);
+  seen = &k->recent[hash * 0x9e3779b97f4a7c15U >> (64 - RECENT_BITS)];
+  if (p->groups && !memcmp(p->values + (size_t)LANES * *seen, words, sizeof(words))) return *seen;
+  memcpy(p->values + (size_t)LANES * p->groups, words, sizeof(words));
   return *seen = p->groups++;
 }
 
@@ -73,11 +70,8 @@ static void TakeBands(Packer *k, const Blocks *b, PetscInt first)
     }
   }
   for (const Diagonal *d = k->diagonals; d < k->diagonals + n; d++) {
-    int periodic = 1;
-
     if (!IsBand(d, b->rows)) continue;
-    for (int l = PERIOD; l < LANES && periodic; l++) periodic = d->values[l] == d->values[l - PERIOD];
-    k->p->bands[periodic][k->end.bands[periodic]++] = (Band){d->column, Intern(k, d->values)};
+    k->p->bands[k->end.band++] = (Band){d->column, Intern(k, d->values)};
     left -= d->filled;
   }
   for (int l = 0; l < LANES; l++) {
@@ -126,8 +120,11 @@ static PetscErrorCode Fill(Packed p, const Blocks *b)
   PetscFunctionBegin;
   for (PetscInt i = 0; i + LANES <= b->rows; i += LANES)
     longest = PetscMax(longest, b->start[0][i + LANES] - b->start[0][i]);
-  PetscCall(PetscMalloc7(slices + 1, &p->slices, most, &p->bands[0], most, &p->bands[1], most, &p->gathers, inner,
-                         &p->loose[0], outer, &p->loose[1], (size_t)LANES * most, &p->values));
+  p->groups = 0, p->largest = -1, p->filled = PETSC_TRUE;
+  if (!p->slices)
+    PetscCall(PetscMalloc6(slices + 1, &p->slices, most, &p->bands, most, &p->gathers, inner, &p->loose[0], outer,
+                           &p->loose[1], (size_t)LANES * (most + 1), &p->memory));
+  p->values = (PetscScalar *)PackedAlign(p->memory);
   PetscCall(PetscMalloc3((size_t)LANES * longest + 1, &k.left[0], longest, &k.diagonals, b->rows + LANES, &k.place));
   PetscCall(PetscArrayzero(k.place, b->rows + LANES));
   for (PetscInt l = 1; l < LANES; l++) k.left[l] = k.left[l - 1] + longest;
@@ -142,8 +139,8 @@ static PetscErrorCode Fill(Packed p, const Blocks *b)
   p->slices[slices] = k.end;
   PetscCall(PetscFree3(k.left[0], k.diagonals, k.place));
   p->flops = 2.0 * (inner + outer);
-  p->cost  = COST_CALL + PerSlice * slices + PerBand * k.end.bands[0] + PerPeriodic * k.end.bands[1] +
-            PerGather * k.end.gather + PerGroup * p->groups + PerLoose * (k.end.loose[0] + k.end.loose[1]);
+  p->cost  = COST_CALL + PerSlice * slices + PerBand * k.end.band + PerGather * k.end.gather + PerGroup * p->groups +
+            PerLoose * (k.end.loose[0] + k.end.loose[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,7 +148,7 @@ static PetscErrorCode Fill(Packed p, const Blocks *b)
 PetscErrorCode PackedFind(Mat A, Packed *packed)
 {
   PetscContainer   owner;
-  PetscObjectState state;
+  PetscObjectState state, pattern;
   PetscBool        plain;
 
   PetscFunctionBegin;
@@ -162,9 +159,14 @@ PetscErrorCode PackedFind(Mat A, Packed *packed)
   PetscCall(PetscObjectQuery((PetscObject)A, "exprk packed", (PetscObject *)&owner));
   if (owner) PetscCall(PetscContainerGetPointer(owner, (void **)packed));
   if (owner && (*packed)->state == state) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetNonzeroState(A, &pattern));
+  if (owner && (*packed)->pattern == pattern) {
+    (*packed)->state = state, (*packed)->filled = PETSC_FALSE;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (owner) PetscCall(SparseUnpack(A));
   PetscCall(PetscNew(packed));
-  **packed = (struct _n_Packed){.A = A, .state = state};
+  **packed = (struct _n_Packed){.A = A, .state = state, .pattern = pattern};
   PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &owner));
   PetscCall(PetscContainerSetPointer(owner, *packed));
   PetscCall(PetscContainerSetCtxDestroy(owner, Destroy));
@@ -180,7 +182,7 @@ PetscErrorCode SparsePack(Mat A, Packed *packed)
 
   PetscFunctionBegin;
   PetscCall(PackedFind(A, packed));
-  if (!*packed || (*packed)->slices) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!*packed || (*packed)->filled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(BlocksGet(A, &b));
   (*packed)->parallel = (PetscBool)(b.count == 2);
   PetscCall(Fill(*packed, &b));

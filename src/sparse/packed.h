@@ -8,9 +8,17 @@
 
 #include "sparse/blocks.h"
 
-enum { LANES = 16, PERIOD = 4 };
+enum { LANES = 16 };
 
-/* Lane l multiplies x[column + l] by values[LANES * group + l]. In a periodic band, these repeat after PERIOD lanes. */
+#if defined(PETSC_USE_COMPLEX)
+typedef float _Complex SingleScalar;
+  #define MPI_SINGLE_SCALAR MPI_C_FLOAT_COMPLEX
+#else
+typedef float SingleScalar;
+  #define MPI_SINGLE_SCALAR MPI_FLOAT
+#endif
+
+/* Lane l multiplies x[column + l] by values[LANES * group + l]. */
 typedef struct {
   PetscInt column, group;
 } Band;
@@ -26,24 +34,34 @@ typedef struct {
   PetscScalar value;
 } Loose;
 
-/* Where the entries of a slice begin. The second bands are periodic, and the second loose ones multiply ghosts. */
+/* Where the entries of a slice begin. The second loose ones multiply ghosts. */
 typedef struct {
-  PetscInt bands[2], gather, loose[2];
+  PetscInt band, gather, loose[2];
 } Slice;
 
 struct _n_Packed {
-  Mat              A;        /* which owns this */
-  PetscObjectState state;    /* of A */
-  PetscInt         products; /* that were asked for; until `slices` is set, PETSc has made them */
+  Mat              A;              /* which owns this */
+  PetscObjectState state, pattern; /* of A, and of its nonzeros; the memory serves for as long as those stay */
+  PetscBool        filled;
+  PetscInt         products; /* that were asked for; until the copy is filled, PETSc has made them */
   PetscBool        parallel;
-  PetscReal        cost, flops;
+  PetscReal        cost, flops; /* of a product whose operands are in the cache */
   PetscInt         groups;
   Slice           *slices;
-  Band            *bands[2];
+  Band            *bands;
   Gather          *gathers;
   Loose           *loose[2];
-  PetscScalar     *values;
+  PetscScalar     *values, *memory; /* the first is aligned within the second */
+  SingleScalar *singles; /* the values over the largest of the matrix, once a sum in single precision has needed them */
+  PetscInt      room;    /* for singles */
+  PetscReal     largest; /* or -1 while the singles are out of date */
 };
+
+/* The first start of a cache line from here on: a load that crosses two lines costs as much as two */
+static inline void *PackedAlign(void *memory)
+{
+  return (char *)memory + (64 - (size_t)memory % 64) % 64;
+}
 
 PetscErrorCode PackedFind(Mat A, Packed *packed);
 

@@ -78,22 +78,21 @@ PetscErrorCode SparseDropNonFinite(Mat A)
 
 PetscErrorCode SparseSamePattern(Mat A, Mat B, PetscBool *same)
 {
-  PetscInt first, end, a, b;
-  int      equal;
+  Blocks a, b;
+  int    equal;
 
   PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRange(A, &first, &end));
-  PetscCall(MatGetOwnershipRange(B, &a, &b));
-  equal = first == a && end == b;
-  for (PetscInt i = first; i < end && equal; i++) {
-    const PetscInt *left, *right;
-
-    PetscCall(MatGetRow(A, i, &a, &left, NULL));
-    PetscCall(MatGetRow(B, i, &b, &right, NULL));
-    equal = a == b && !memcmp(left, right, (size_t)a * sizeof(*left));
-    PetscCall(MatRestoreRow(A, i, &a, &left, NULL));
-    PetscCall(MatRestoreRow(B, i, &b, &right, NULL));
+  PetscCall(BlocksGet(A, &a));
+  PetscCall(BlocksGet(B, &b));
+  equal = a.rows == b.rows && a.count == b.count;
+  for (PetscInt k = 0; k < a.count && equal; k++) {
+    equal = !memcmp(a.start[k], b.start[k], (a.rows + 1) * sizeof(PetscInt));
+    if (!k && equal && a.rows) equal = !memcmp(a.columns[0], b.columns[0], a.start[0][a.rows] * sizeof(PetscInt));
+    for (PetscInt j = 0; k && equal && j < a.start[1][a.rows]; j++)
+      equal = a.ghosts[a.columns[1][j]] == b.ghosts[b.columns[1][j]];
   }
+  PetscCall(BlocksRestore(&b));
+  PetscCall(BlocksRestore(&a));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &equal, 1, MPI_INT, MPI_LAND, PetscObjectComm((PetscObject)A)));
   *same = (PetscBool)equal;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -12,6 +12,9 @@ PetscErrorCode SparseDiagonal(Vec diagonal, Mat *D);
 PetscErrorCode SparseRealForm(Mat K, PetscReal im, Mat M, Mat *C);
 PetscErrorCode SparseMovePart(Vec half, PetscInt part, Vec whole, ScatterMode mode);
 
+/* refill.c */
+PetscErrorCode SparseRefill(PetscScalar a, Mat A, PetscScalar b, Mat B, Mat C, PetscBool *fits);
+
 /* rows.c; these take AIJ matrices */
 PetscErrorCode SparseRowSums(Mat A, Vec sums);
 PetscErrorCode SparseBound(Mat A, Vec x, Vec y);
@@ -37,8 +40,23 @@ PetscReal      PackedCost(Packed packed);
 PetscErrorCode PackedBegin(Packed packed, Vec x, PackedProduct *product);
 void           PackedRows(const PackedProduct *product, PetscInt first, PetscInt n, PetscScalar y[]);
 PetscErrorCode PackedEnd(PackedProduct *product);
-PetscErrorCode PackedUpdate(Packed packed, Vec scale, const PetscScalar c[5], const Vec x[4], Vec y);
+
 PetscErrorCode SparseMultiply(Mat A, Vec x, Vec y);
+
+/* clenshaw.c: the sum over j < terms and i < n of c[n j + i] T_j(X) S b_i, where X = center - slope S A */
+enum { PACKED_MAX_INPUTS = 7 };
+#define PackedWorkVectors(n) ((n) / 2 + 2)
+
+typedef struct {
+  PetscReal          center, slope;
+  Vec                scale; /* the diagonal of S, or NULL for the identity */
+  PetscInt           terms, n;
+  const PetscScalar *c;
+  const Vec         *b;
+  PetscInt           doubles; /* the first terms, which need double precision; the others are summed in single */
+} PackedSeries;
+
+PetscErrorCode PackedSum(Packed A, const PackedSeries *series, const Vec work[], Vec y);
 
 /* fingerprint.c: shows changes that a matrix's state does not, such as those by MatAXPY() or to the block of a nest */
 typedef struct {

@@ -69,6 +69,7 @@ static PetscErrorCode RowsCreate(const Mat terms[2], PetscInt copies, Rows **row
 
     PetscCall(PetscMalloc3(copies * (end - first) + 1, &(*rows)->start[k], entries, &(*rows)->columns[k], entries,
                            &(*rows)->values[k]));
+    ExprkAdviseHugePages((*rows)->values[k], k ? 0 : entries * sizeof(PetscScalar));
     (*rows)->start[k][0] = 0;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

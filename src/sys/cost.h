@@ -12,10 +12,21 @@
 #define COST_ENTRY 0.5    /* of an entry in it */
 #define COST_READ  0.25   /* of a number that is streamed from memory */
 
+#define COST_CACHED_READ 0.08  /* of one that is in the cache */
+#define COST_CACHE       2.5e5 /* the numbers that a core of a full node can keep there: 2 MB */
+
 /* Reading or writing one vector; the sizes are those of one rank */
 static inline PetscReal CostPass(PetscReal rows)
 {
   return COST_READ * (rows + COST_CALL);
+}
+
+/* Reading or writing that many vectors again and again, which is cheap only for as long as they all fit into the cache */
+static inline PetscReal CostStreams(PetscReal rows, PetscReal vectors)
+{
+  const PetscReal numbers = rows * vectors;
+
+  return COST_CACHED_READ * numbers + (COST_READ - COST_CACHED_READ) * PetscMax(numbers - COST_CACHE, 0);
 }
 
 static inline PetscReal CostProduct(PetscReal rows, PetscReal nonzeros)

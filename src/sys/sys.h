@@ -7,16 +7,29 @@
 /* Marks a loop over arrays, which is then compiled for wide registers too. The results are the same to the last bit. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && \
     !defined(__INTEL_COMPILER) && !defined(__NVCOMPILER)
-  #define EXPRK_KERNEL __attribute__((target_clones("avx2", "default")))
+  #define EXPRK_KERNEL __attribute__((target_clones("avx512f", "avx2", "default")))
 #else
   #define EXPRK_KERNEL
 #endif
 
 #define EXPRK_TINY 0x1p-400 /* below this, the squares of a vector and of its errors may underflow */
 
+enum { EXPRK_TILE = 512 }; /* rows of which a few dozen vectors stay in the cache */
+
 extern PetscClassId  PHI_CLASSID;
 extern PetscLogEvent PHI_Solve, PHI_Analyze, PHI_Dense, PHI_Product, PHI_BasisDot, PHI_BasisMult, PHI_ShiftSetUp,
     PHI_ShiftSolve;
+
+/* A source of long-lived vectors of one layout */
+typedef struct {
+  PetscContainer block;
+  char          *next;
+  size_t         room;
+} ExprkPool;
+
+void           ExprkAdviseHugePages(void *array, size_t bytes);
+PetscErrorCode ExprkPoolDuplicate(ExprkPool *pool, Vec like, Vec *v);
+PetscErrorCode ExprkPoolReset(ExprkPool *pool);
 
 PetscErrorCode ExprkInitializePackage(void);
 PetscErrorCode ExprkCheckBuild(void);
@@ -29,5 +42,9 @@ PetscErrorCode ExprkDivide(Vec w, Vec x, Vec y);
 PetscErrorCode ExprkSupport(Vec x, Vec y);
 PetscErrorCode ExprkZeros(Vec x, Vec y);
 PetscErrorCode ExprkCombine(Vec y, PetscInt n, const PetscScalar c[], const Vec x[]);
+PetscErrorCode ExprkCombineMany(PetscInt m, const Vec y[], PetscInt n, const PetscScalar c[], const Vec x[]);
+void      ExprkSumArrays(PetscInt rows, PetscInt n, const PetscScalar c[], const PetscScalar *const x[], PetscInt first,
+                         PetscScalar y[]);
+PetscReal ExprkSumSquares(PetscInt rows, const PetscScalar x[], const PetscReal weights[]);
 
 #endif

@@ -1,8 +1,6 @@
 /* Operations that Vec lacks */
 #include "sys/sys.h"
 
-enum { TERMS = 24, TILE = 512 }; /* of a sum in one pass; its rows that stay in the cache */
-
 /* Uniform entries that depend on the global index alone, so that no choice depends on a user's -random_seed */
 PetscErrorCode ExprkSetNoise(Vec x, PetscReal low, PetscReal high)
 {
@@ -77,6 +75,15 @@ PetscErrorCode ExprkNorm(Vec x, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+EXPRK_KERNEL static void Divide(PetscInt n, const PetscScalar x[], const PetscScalar y[], PetscScalar w[])
+{
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscScalar above = x[i], below = y[i];
+
+    w[i] = (below != 0 ? above : 0) / (below != 0 ? below : 1);
+  }
+}
+
 /* w = x / y, and 0 where y is. VecPointwiseDivide() has not always meant the same by 0 / 0. */
 PetscErrorCode ExprkDivide(Vec w, Vec x, Vec y)
 {
@@ -89,11 +96,7 @@ PetscErrorCode ExprkDivide(Vec w, Vec x, Vec y)
   PetscCall(VecGetLocalSize(w, &n));
   PetscCall(ExprkGetArrays(2, v, a));
   PetscCall(VecGetArray(w, &out));
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscScalar above = v[0] ? a[0][i] : out[i], below = v[1] ? a[1][i] : out[i];
-
-    out[i] = below != 0 ? above / below : 0;
-  }
+  Divide(n, v[0] ? a[0] : out, v[1] ? a[1] : out, out);
   PetscCall(VecRestoreArray(w, &out));
   PetscCall(ExprkRestoreArrays(2, v, a));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -112,64 +115,5 @@ PetscErrorCode ExprkZeros(Vec x, Vec y)
   PetscCall(ExprkSupport(x, y));
   PetscCall(VecShift(y, -1));
   PetscCall(VecScale(y, -1));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* y = sum c_j x_j over n terms, from 1 to TERMS; x_0 may be y */
-EXPRK_KERNEL static void Sum(PetscInt rows, PetscInt n, const PetscScalar c[], const PetscScalar *const x[],
-                             PetscScalar *y)
-{
-  for (PetscInt first = 0; first < rows; first += TILE) {
-    const PetscInt m   = PetscMin(TILE, rows - first);
-    PetscScalar   *out = y + first;
-
-    for (PetscInt j = 0; j < n; j += 3) {
-      const PetscInt     k[3] = {j, PetscMin(j + 1, n - 1), PetscMin(j + 2, n - 1)};
-      const PetscScalar *u = x[k[0]] + first, *v = x[k[1]] + first, *w = x[k[2]] + first;
-      const PetscScalar  cu = c[j], cv = j + 1 < n ? c[j + 1] : 0, cw = j + 2 < n ? c[j + 2] : 0;
-
-      if (j)
-        for (PetscInt i = 0; i < m; i++) out[i] += cu * u[i] + cv * v[i] + cw * w[i];
-      else
-        for (PetscInt i = 0; i < m; i++) out[i] = cu * u[i] + cv * v[i] + cw * w[i];
-    }
-  }
-}
-
-static PetscErrorCode CombineOnHost(Vec y, PetscInt n, const PetscScalar c[], const Vec x[])
-{
-  const PetscScalar *a[TERMS];
-  PetscScalar       *out;
-  PetscInt           rows;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(y, &rows));
-  PetscCall(VecGetArray(y, &out));
-  for (PetscInt j = 0; j < n; j++) {
-    if (x[j] == y) a[j] = out;
-    else PetscCall(VecGetArrayRead(x[j], &a[j]));
-  }
-  Sum(rows, n, c, a, out);
-  for (PetscInt j = 0; j < n; j++)
-    if (x[j] != y) PetscCall(VecRestoreArrayRead(x[j], &a[j]));
-  PetscCall(VecRestoreArray(y, &out));
-  PetscCall(PetscLogFlops(2.0 * rows * n));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* y = sum c_j x_j, in one pass. x_0 may be y. */
-PetscErrorCode ExprkCombine(Vec y, PetscInt n, const PetscScalar c[], const Vec x[])
-{
-  PetscBool host;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)y, &host, VECSEQ, VECMPI, ""));
-  if (!n) PetscCall(VecZeroEntries(y));
-  else if (host && n <= TERMS) PetscCall(CombineOnHost(y, n, c, x));
-  else {
-    PetscCall(VecCopy(x[0], y));
-    PetscCall(VecScale(y, c[0]));
-    PetscCall(VecMAXPY(y, n - 1, c + 1, (Vec *)x + 1));
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

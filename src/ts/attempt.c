@@ -9,6 +9,9 @@ static const PetscReal Impatience = 0.1;   /* a further factor on the step with 
 static const PetscReal Exact      = 1e-10; /* an error that counts as none */
 static const PetscReal Blurred    = 5;     /* the factor on a step that grows by an estimate which is only a bound */
 
+static const PetscReal Recovery        = 1.5; /* the most that an Adams step grows after a rejection */
+static const PetscReal IterationPasses = 25;  /* of the check's GMRES, beside an evaluation and two products */
+
 enum { PATIENT = 3, MOST_REJECTIONS = 1000, MOST_CUTS = 1000 };
 
 /* The step that would have met the tolerance exactly */
@@ -32,7 +35,8 @@ static PetscErrorCode Attempt(TS ts, Verdict *verdict)
   const PetscInt64 calls  = e->problem.calls;
 
   PetscFunctionBegin;
-  *verdict = VERDICT_PENDING;
+  *verdict            = VERDICT_PENDING;
+  e->check.iterations = 0;
   CheckSetDemands(&e->check);
   PetscCall(StagesBegin(&e->stages));
   while (e->stages.state == STAGES_GOING && !*verdict) {
@@ -68,25 +72,33 @@ PetscErrorCode ExpRKChoose(TS ts, PetscReal h, PetscReal *next, PetscBool *accep
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The basic adaptor gets the plan's advice, as long as the user has left its rule alone */
+/* The basic adaptor gets the plan's advice, as long as the user has left its rule alone. An Adams step dictates its successor. */
 static PetscErrorCode Choose(TS ts, PetscReal *next, PetscBool *accept)
 {
   TS_ExpRK       *e      = (TS_ExpRK *)ts->data;
+  const Checker  *c      = &e->check;
   const TSAdapt   adapt  = ts->adapt;
-  const PetscReal safety = adapt->safety, clip = adapt->clip[1];
-  PetscBool       basic;
+  const PetscBool adams  = e->stages.scheme->multistep;
+  const PetscReal safety = adapt->safety, clip[2] = {adapt->clip[0], adapt->clip[1]};
+  const PetscReal ratio = adams ? PlanOrder(&e->plan, &e->stages.adams, c->truncation, c->wlte) : 0;
+  PetscBool       advised;
   PetscErrorCode  code;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTBASIC, &basic));
-  if (basic && e->check.adaptive && safety == DefaultSafety && clip == DefaultClip) {
-    adapt->safety *= PlanCaution(&e->plan, Quality(e), (PetscBool)(e->check.wlte <= 1));
-    if (!e->plan.cruising && CheckIsBlurred(&e->check)) adapt->safety *= Blurred;
-    adapt->clip[1] *= PlanStride(&e->plan, e->stages.h, CheckSpacing(&e->check));
+  PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTBASIC, &advised));
+  if (!c->adaptive || safety != DefaultSafety || clip[1] != DefaultClip) advised = PETSC_FALSE;
+  if (advised) adapt->clip[1] *= PlanStride(&e->plan, e->stages.h, CheckSpacing(c));
+  if (advised && adams) {
+    const PetscReal least = e->stages.adams.points > 1 ? clip[0] : 0; /* the first step is only a guess */
+
+    adapt->clip[0] = adapt->clip[1] = PetscClipInterval(ratio, least, *accept ? adapt->clip[1] : Recovery);
+  } else if (advised) {
+    adapt->safety *= PlanCaution(&e->plan, Quality(e), (PetscBool)(c->wlte <= 1));
+    if (!e->plan.cruising && CheckIsBlurred(c)) adapt->safety *= Blurred;
   }
-  code           = ExpRKChoose(ts, e->stages.h, next, accept);
-  adapt->safety  = safety;
-  adapt->clip[1] = clip;
+  code          = ExpRKChoose(ts, e->stages.h, next, accept);
+  adapt->safety = safety;
+  PetscCall(PetscArraycpy(adapt->clip, clip, 2));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -153,18 +165,28 @@ static PetscErrorCode Learn(TS ts, Verdict verdict, PetscBool accepted, PetscRea
   const Stages  *s      = &e->stages;
   const PetscInt stages = s->scheme->tableau.stages;
 
-  Outcome outcome = {.h        = s->h,
-                     .cost     = StagesCost(s, s->scheme, s->stabilized.degree),
-                     .accepted = accepted,
-                     .failed   = (PetscBool)(verdict == VERDICT_HOPELESS || verdict >= VERDICT_REFUSED)};
+  Outcome outcome = {.h         = s->h,
+                     .cost      = StagesCost(s, s->scheme, s->stabilized.degree),
+                     .accepted  = accepted,
+                     .multistep = s->scheme->multistep,
+                     .failed    = (PetscBool)(verdict == VERDICT_HOPELESS || verdict >= VERDICT_REFUSED)};
 
   PetscFunctionBegin;
   if (!s->scheme->classical) {
     outcome.requests = PhiGetWork(e->phi).cost - phi_cost +
                        PetscMax(e->calls - stages, 0) * e->problem.cost * (e->A.source == SOURCE_MATRIX_FREE);
-    outcome.cost += stages * e->forecast.product + outcome.requests;
+    outcome.cost +=
+        stages * e->forecast.product + outcome.requests +
+        e->check.iterations * (e->problem.cost + 2 * e->forecast.product + IterationPasses * e->problem.pass);
   } else if (verdict == VERDICT_MEASURED) outcome.stiffness = e->check.stiffness;
   if (verdict == VERDICT_MEASURED && e->check.adaptive) outcome.quality = Quality(e);
+  if (s->scheme->multistep) {
+    PetscCall(PetscInfo(ts, "An Adams step of order %" PetscInt_FMT " and length %g from t = %g has the error %g\n",
+                        s->adams.order + 1, (double)s->h, (double)(e->problem.direction * e->problem.t),
+                        (double)e->check.wlte));
+    e->multistep.attempts++;
+    e->multistep.orders += s->adams.order;
+  }
   PlanLearn(&e->plan, &outcome);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -186,6 +208,7 @@ PetscErrorCode ExpRKAdvance(TS ts, PetscReal t, Vec u, PetscBool inner, PetscBoo
   *sound     = PETSC_TRUE;
   c->watched = (PetscBool)(ts->event && !inner && !held);
   PetscCall(ExpRKBegin(ts, t, u));
+  if (!ts->reason) PetscCall(ExpRKRecord(ts, (PetscBool)(inner || held)));
   for (PetscInt tries = 0; !ts->reason && !accept && *sound; tries++) {
     const PetscReal phi_cost = PhiGetWork(e->phi).cost;
     Verdict         verdict;

@@ -71,6 +71,7 @@ static PetscErrorCode TSGetStages_ExpRK(TS ts, PetscInt *n, Vec **stages)
 
   PetscFunctionBegin;
   if (n) *n = count;
+  if (stages && e->problem.F) PetscCall(StagesAllocate(&e->stages, ExpRKScheme(e)));
   /* The adjoint starts from stage 0, and the stages are those of the last of the steps that made the bridge */
   if (stages && e->complete && e->bridged) PetscCall(VecCopy(e->origin, e->stages.U[0]));
   if (stages) PetscCall(StagesShow(&e->stages, 0, count, stages));
@@ -126,7 +127,7 @@ static PetscErrorCode TSDestroy_ExpRK(TS ts)
 }
 
 /*MC
-  TSEXPRK - Exponential Runge-Kutta, Rosenbrock and EPIRK methods for M u' = -A u + g(t, u)
+  TSEXPRK - Exponential Adams, Runge-Kutta, Rosenbrock and EPIRK methods for M u' = -A u + g(t, u)
 
   Options Database: -ts_exprk_type, -ts_exprk_resolution, -ts_exprk_function_cost, and the -phi_* options of `PhiSetFromOptions()`
 
@@ -146,6 +147,7 @@ PetscErrorCode TSCreate_ExpRK(TS ts)
   PetscCall(PhiCreate(PetscObjectComm((PetscObject)ts), &e->phi));
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)e->phi, (PetscObject)ts, 1));
   PetscCall(SchemeFindAny(TSEXPRK5S10, PETSC_FALSE, &e->schemes[PACE_EXPONENTIAL]));
+  e->adams = SchemeAdams();
   PetscCall(SchemeFindAny(SCHEME_EXPLICIT, PETSC_TRUE, &e->schemes[PACE_EXPLICIT]));
   PetscCall(SchemeFindAny(SCHEME_STABILIZED, PETSC_TRUE, &e->schemes[PACE_STABILIZED]));
   e->stages               = (Stages){.problem = &e->problem, .phi = e->phi};

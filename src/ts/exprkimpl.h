@@ -5,15 +5,26 @@
 #include "ts/check/check.h"
 #include "ts/plan/plan.h"
 
+/* Where the run stands with Adams steps */
+typedef struct {
+  PetscBool     running;          /* they are being taken, and choose their own order */
+  PetscInt      waited;           /* explicit steps, since the plan has wanted to leave those */
+  PetscObjectId mass;             /* of the M for which the history holds, or 0 for the identity */
+  PetscReal     contraction;      /* of the last corrector, or 0 if that is not known */
+  PetscInt      attempts, orders; /* the second is the sum over the attempts */
+} Multistep;
+
 typedef struct {
   Scheme named;          /* NULL leaves the choice to the plan, */
   Scheme schemes[PACES]; /* among these */
+  Scheme adams;          /* or this, in place of the exponential one */
   Phi    phi;
 
   Problem       problem;
   Plan          plan;
   Stages        stages;
   Checker       check;
+  Multistep     multistep;
   Linearization A;
   PetscReal     probed;   /* the step for which its misfit was measured */
   PetscInt      version;  /* of the operators that the Phi object has */
@@ -32,8 +43,8 @@ typedef struct {
   struct _n_Sensitivity *sensitivity; /* NULL until a derivative or a cost integral is asked for */
 } TS_ExpRK;
 
-/* The scheme that the user sees */
-#define ExpRKScheme(e) ((e)->named ? (e)->named : (e)->schemes[PACE_EXPONENTIAL])
+/* The one-step scheme, whose stages and orders the user sees */
+#define ExpRKScheme(e) ((e)->named && !(e)->named->multistep ? (e)->named : (e)->schemes[PACE_EXPONENTIAL])
 
 /* life.c */
 PetscErrorCode ExpRKShareOptions(TS ts);
@@ -44,6 +55,7 @@ PetscErrorCode ExpRKStop(TS ts);
 
 /* start/ */
 PetscErrorCode ExpRKBegin(TS ts, PetscReal t, Vec u);
+PetscErrorCode ExpRKRecord(TS ts, PetscBool prescribed);
 PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt);
 
 /* attempt.c */

@@ -19,10 +19,12 @@ static PetscErrorCode Forget(TS ts)
   PetscFunctionBegin;
   PetscCall(PhiReset(e->phi));
   PetscCall(CheckReset(&e->check));
+  PetscCall(HistoryClear(&e->stages.history));
   PetscCall(ProblemReset(&e->problem));
   PetscCall(VecDestroy(&e->origin));
   PlanReset(&e->plan);
-  e->forecast = (PhiForecast){.whole = PETSC_FALSE};
+  e->forecast  = (PhiForecast){.whole = PETSC_FALSE};
+  e->multistep = (Multistep){.running = PETSC_FALSE};
   e->version = e->requests = e->bridges = e->jumps = 0;
   e->complete                                      = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -42,7 +44,7 @@ PetscErrorCode ExpRKAllocate(TS ts)
 
   PetscFunctionBegin;
   PetscCall(ProblemSetUp(&e->problem));
-  PetscCall(StagesAllocate(&e->stages, ExpRKScheme(e)));
+  PetscCall(StagesAllocate(&e->stages, e->stages.scheme = e->named ? e->named : e->adams));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

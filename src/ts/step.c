@@ -173,9 +173,9 @@ PetscErrorCode TSInterpolate_ExpRK(TS ts, PetscReal t, Vec u)
     ok         = (PetscBool)!ts->reason;
     ts->reason = reason;
     e->restart = PETSC_TRUE;
-  } else PetscCall(StagesDenseOutput(&e->stages, (s - e->start) / e->stages.h, e->stages.D[0], &ok));
+  } else PetscCall(StagesDenseOutput(&e->stages, (s - e->start) / e->stages.h, e->problem.work[0], &ok));
   PetscCheck(ok, comm, PETSC_ERR_NOT_CONVERGED, "exprk could not interpolate at t = %g: %s", (double)t,
              e->bridged ? e->check.failure : PhiGetFailure(e->phi));
-  PetscCall(ProblemExport(&e->problem, e->bridged ? StagesSolution(&e->stages) : e->stages.D[0], 0, 1, u));
+  PetscCall(ProblemExport(&e->problem, e->bridged ? StagesSolution(&e->stages) : e->problem.work[0], 0, 1, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -27,8 +27,9 @@ static PetscErrorCode GetData(TS ts, PetscBool required, TS_ExpRK **e)
   Options Database: -ts_exprk_type
 
   Note:
-  A scheme without an embedded solution takes fixed steps. `TSEXPRKAUTO` is `TSEXPRK5S10`, but takes explicit
-  steps for as long as those are cheaper.
+  A scheme without an embedded solution takes fixed steps. `TSEXPRKADAMS` takes Adams steps of variable order, and
+  `TSEXPRK5S10` where there is no history to build on or the steps are fixed. `TSEXPRKAUTO` does the same, but takes
+  explicit steps for as long as those are cheaper.
 @*/
 PetscErrorCode TSExpRKSetType(TS ts, TSExpRKType type)
 {
@@ -54,7 +55,7 @@ PetscErrorCode TSExpRKSetType(TS ts, TSExpRKType type)
 . ts - an integrator of type `TSEXPRK`
 
   Output Parameter:
-. type - the name; for `TSEXPRKAUTO`, that of its exponential scheme
+. type - the name; for `TSEXPRKAUTO`, that of its exponential Runge-Kutta scheme
 @*/
 PetscErrorCode TSExpRKGetType(TS ts, TSExpRKType *type)
 {
@@ -62,7 +63,7 @@ PetscErrorCode TSExpRKGetType(TS ts, TSExpRKType *type)
 
   PetscFunctionBegin;
   PetscCall(GetData(ts, PETSC_TRUE, &e));
-  *type = ExpRKScheme(e)->name;
+  *type = e->named ? e->named->name : ExpRKScheme(e)->name;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,21 +14,31 @@ static PetscErrorCode ViewText(TS_ExpRK *e, PetscViewer viewer)
 {
   const TSExpRKTableau *t     = &ExpRKScheme(e)->tableau;
   const Problem        *p     = &e->problem;
-  const PetscInt       *tries = e->plan.attempts;
+  const Multistep      *m     = &e->multistep;
+  const PetscInt       *tries = e->plan.attempts,
+                 all          = tries[PACE_EXPONENTIAL] + tries[PACE_EXPLICIT] + tries[PACE_STABILIZED];
 
   PetscFunctionBegin;
-  PetscCall(PetscViewerASCIIPrintf(viewer, "scheme: %s, order %" PetscInt_FMT ", %" PetscInt_FMT " stages, %s\n",
-                                   t->name, t->order, t->stages,
-                                   t->embedded_order ? "with an error estimate" : "fixed steps"));
+  if (e->named == e->adams)
+    PetscCall(PetscViewerASCIIPrintf(viewer,
+                                     "scheme: " TSEXPRKADAMS ", orders 2 to %d, and for steps without a history %s\n",
+                                     ADAMS_MAX_ORDER + 1, t->name));
+  else
+    PetscCall(PetscViewerASCIIPrintf(viewer, "scheme: %s, order %" PetscInt_FMT ", %" PetscInt_FMT " stages, %s\n",
+                                     t->name, t->order, t->stages,
+                                     t->embedded_order ? "with an error estimate" : "fixed steps"));
   if (p->A)
     PetscCall(PetscViewerASCIIPrintf(viewer, "A: from %s, taken %" PetscInt_FMT " times%s\n", Sources[p->source],
                                      p->linearizations, p->S ? "; unknowns are scaled" : ""));
+  if (m->attempts)
+    PetscCall(PetscViewerASCIIPrintf(
+        viewer, TSEXPRKADAMS " attempts: %" PetscInt_FMT " of %" PetscInt_FMT ", of order %.1f on average\n",
+        m->attempts, all, 1 + (double)m->orders / m->attempts));
   for (Pace pace = PACE_EXPLICIT; pace < PACES; pace++)
     if (tries[pace])
       PetscCall(PetscViewerASCIIPrintf(viewer,
                                        "%s attempts, where they were cheaper: %" PetscInt_FMT " of %" PetscInt_FMT "\n",
-                                       pace == PACE_EXPLICIT ? "explicit" : "stabilized", tries[pace],
-                                       tries[PACE_EXPONENTIAL] + tries[PACE_EXPLICIT] + tries[PACE_STABILIZED]));
+                                       pace == PACE_EXPLICIT ? "explicit" : "stabilized", tries[pace], all));
   if (p->A)
     PetscCall(PetscViewerASCIIPrintf(viewer, "cost of the attempts: %.3g predicted, %.3g counted\n",
                                      (double)e->plan.predicted, (double)e->plan.counted));

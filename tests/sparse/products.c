@@ -1,6 +1,7 @@
 /* Packed products and sums of drawn matrices are those of PETSc: bands, repeated values, scattered entries and hubs */
 // TEST ranks=1,3
 #include "sparse/sparse.h"
+#include <petsc/private/petscimpl.h>
 #include "reference.h"
 
 enum { DRAWS = 60, MOST_BANDS = 9 };
@@ -37,7 +38,7 @@ static PetscErrorCode Draw(PetscInt n, uint64_t *seed, Mat *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Same(Vec got, Vec right)
+static PetscErrorCode Same(Vec got, Vec right, PetscReal tolerance)
 {
   PetscReal difference, size;
 
@@ -45,27 +46,86 @@ static PetscErrorCode Same(Vec got, Vec right)
   PetscCall(VecNorm(right, NORM_INFINITY, &size));
   PetscCall(VecAXPY(got, -1, right));
   PetscCall(VecNorm(got, NORM_INFINITY, &difference));
-  CheckBelow(difference, 1e-13 * (1 + size));
+  CheckBelow(difference, tolerance * (1 + size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* v holds x and two more inputs, and then two outputs */
-static PetscErrorCode Products(Mat A, Vec v[5])
+/* A series in X = 0.3 - slope S A with two inputs, against the forward recurrence, with each share of single precision */
+static PetscErrorCode Series(Mat A, Vec scale, Vec v[5])
 {
-  const PetscScalar c[5] = {2, -3, 5, 7, -4};
+  enum { TERMS = 5, WORK = PackedWorkVectors(2) };
+  const PetscScalar c[2 * TERMS] = {2, -3, 5, 7, -4, 1, 3, 0, -2, 0};
+  PackedSeries      series       = {0.3, 0, scale, TERMS, 2, c, v};
   Packed            packed;
+  Vec              *w;
 
   PetscFunctionBegin;
+  PetscCall(MatNorm(A, NORM_INFINITY, &series.slope));
+  series.slope = 0.2 / (series.slope + 1);
+  PetscCall(VecDuplicateVecs(v[0], WORK, &w));
+  PetscCall(VecZeroEntries(v[4]));
+  for (int i = 0; i < 2; i++) {
+    PetscCall(VecZeroEntries(w[0]));
+    PetscCall(scale ? VecPointwiseMult(w[1], scale, v[i]) : VecCopy(v[i], w[1]));
+    for (int j = 0; j < TERMS; j++) {
+      const double twice = j ? 2 : 1;
+
+      PetscCall(VecAXPY(v[4], c[2 * j + i], w[1]));
+      PetscCall(MatMult(A, w[1], w[2]));
+      if (scale) PetscCall(VecPointwiseMult(w[2], w[2], scale));
+      PetscCall(VecAXPBYPCZ(w[0], twice * series.center, -twice * series.slope, -1, w[1], w[2]));
+      PetscCall(VecSwap(w[0], w[1]));
+    }
+  }
   PetscCall(SparsePack(A, &packed));
+  for (series.doubles = 0; series.doubles <= TERMS; series.doubles++) {
+    PetscCall(PackedSum(packed, &series, w, v[3]));
+    PetscCall(Same(v[3], v[4], series.doubles < TERMS ? 1e-5 : 1e-13));
+  }
+  PetscCall(VecDestroyVecs(WORK, &w));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* v holds two inputs and a positive scale, and then two outputs */
+static PetscErrorCode Products(Mat A, Vec v[5])
+{
+  PetscFunctionBegin;
+  PetscCall(Series(A, NULL, v));
+  PetscCall(Series(A, v[2], v));
   PetscCall(MatMult(A, v[0], v[4]));
   PetscCall(SparseMultiply(A, v[0], v[3]));
-  PetscCall(Same(v[3], v[4]));
-  PetscCall(VecPointwiseMult(v[4], v[4], v[2]));
-  PetscCall(VecAXPBYPCZ(v[4], c[1] + c[4], c[2], c[0], v[0], v[1]));
-  PetscCall(VecAXPY(v[4], c[3], v[2]));
-  PetscCall(VecCopy(v[1], v[3]));
-  PetscCall(PackedUpdate(packed, v[2], c, (Vec[4]){v[0], v[3], v[2], v[0]}, v[3]));
-  PetscCall(Same(v[3], v[4]));
+  PetscCall(Same(v[3], v[4], 1e-13));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sum 2 A - 3 B gets other values in place, and says so by its state; it has no room for a matrix that it lacks */
+static PetscErrorCode Refill(Mat A, Mat B, Mat sum, Vec v[5])
+{
+  PetscObjectState states[3];
+  PetscBool        fits;
+  PetscReal        norm;
+  Mat              alone;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < 3; k++) {
+    PetscCall(SparseRefill(k < 2 ? 2 : 5, A, -3, B, sum, &fits));
+    PetscCall(PetscObjectStateGet((PetscObject)sum, &states[k]));
+    Check(fits);
+  }
+  PetscCall(MatNorm(A, NORM_INFINITY, &norm));
+  Check(states[1] == states[0] && (states[2] > states[1] || norm == 0));
+  PetscCall(MatMult(A, v[0], v[3]));
+  PetscCall(MatMult(B, v[0], v[4]));
+  PetscCall(VecAXPBY(v[4], 5, -3, v[3]));
+  PetscCall(MatMult(sum, v[0], v[3]));
+  PetscCall(Same(v[3], v[4], 1e-13));
+  PetscCall(Products(sum, v));
+  PetscCall(SparseCopy(A, &alone));
+  PetscCall(SparseRefill(1, B, 0, NULL, alone, &fits));
+  PetscCall(MatMult(alone, v[0], v[3]));
+  PetscCall(MatMult(B, v[0], v[4]));
+  if (fits) PetscCall(Same(v[3], v[4], 1e-13));
+  PetscCall(MatDestroy(&alone));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -80,8 +140,9 @@ static PetscErrorCode Sum(Mat A, Mat B, Vec v[5])
   PetscCall(B ? MatMult(B, v[0], v[4]) : VecCopy(v[0], v[4]));
   PetscCall(VecAXPBY(v[4], 2, -3, v[3]));
   PetscCall(MatMult(sum, v[0], v[3]));
-  PetscCall(Same(v[3], v[4]));
+  PetscCall(Same(v[3], v[4], 1e-13));
   PetscCall(Products(sum, v));
+  if (B) PetscCall(Refill(A, B, sum, v));
   PetscCall(MatDestroy(&sum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -99,7 +160,7 @@ int main(int argc, char **argv)
     PetscCall(Draw(n, &seed, &A));
     PetscCall(Draw(n, &seed, &B));
     for (int k = 0; k < 5; k++) PetscCall(MatCreateVecs(A, &v[k], NULL));
-    for (int k = 0; k < 3; k++) PetscCall(ExprkSetNoise(v[k], -1, k + 1));
+    for (int k = 0; k < 3; k++) PetscCall(ExprkSetNoise(v[k], k < 2 ? -1 : 0.5, k + 1));
     PetscCall(Products(A, v));
     PetscCall(MatScale(A, 3)); /* the copy is now out of date */
     PetscCall(Products(A, v));

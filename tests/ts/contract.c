@@ -64,7 +64,7 @@ static PetscErrorCode Repetition(void)
     CheckAt(ode.u, 1);
     for (int i = 0; i < 2 * reset; i++) PetscCall(TSReset(ode.ts));
     if (reset) PetscCall(SetCallbacks(&ode));
-    PetscCall(TSExpRKSetType(ode.ts, TSEXPRK5S10));
+    PetscCall(TSExpRKSetType(ode.ts, TSEXPRKAUTO));
     PetscCall(TSSetFromOptions(ode.ts));
     PetscCall(TSSetTime(ode.ts, 0));
     PetscCall(TSSetStepNumber(ode.ts, 0));

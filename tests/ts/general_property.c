@@ -16,7 +16,7 @@ static double PickAmong(uint64_t *state, const double values[], size_t bytes)
 #define Pick(state, ...) PickAmong(state, (const double[]){__VA_ARGS__}, sizeof((double[]){__VA_ARGS__}))
 
 static const char *const Methods[] = {"auto", "auto", "polynomial", "rational", "recycled"};
-static const char *const Schemes[] = {TSEXPRKAUTO, TSEXPRKAUTO, TSEXPRKAUTO, TSEXPRK5S10, TSEXPRKRB43};
+static const char *const Schemes[] = {TSEXPRKAUTO, TSEXPRKAUTO, TSEXPRKADAMS, TSEXPRK5S10, TSEXPRKRB43};
 
 static void Draw(uint64_t *state, General *g)
 {

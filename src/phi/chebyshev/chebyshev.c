@@ -3,8 +3,8 @@
 
 /* A request takes Least + Root sqrt(|hA|) products, and for waves a part of |hA| itself */
 static const PetscReal Least = 8, Root = 3.5, Waves = 5;
-static const PetscReal Unaided = 2; /* the factor on that outside adaptive steps, where tolerances are tight */
-static const PetscReal Passes = 3, Preparing = 20;   /* for a product, beside its own; and for a request */
+static const PetscReal Unaided  = 2; /* the factor on that outside adaptive steps, where tolerances are tight */
+static const PetscReal Streamed = 2, Preparing = 10; /* the mean inputs of a term; the passes of a request */
 static const PetscReal Packing    = 8;               /* in products */
 static const PetscReal Expanding  = 500;             /* the coefficients, for each product */
 static const PetscReal SlowGrowth = 2, SlowTurn = 2; /* e-foldings and radians, up to which the bounds say enough */
@@ -18,12 +18,13 @@ static const PetscReal LeastWidth = 1e-6, MostWidth = 1e9;
 /* Rounding grows with the degree: the width from which that counts, and how far its bound may exceed the target */
 static const PetscReal LongSeries = 1e5, Drowning = 10;
 enum { LEAST_SIZE = 200 }; /* below, a Krylov space is soon the whole one, and exact */
-enum { INDICES = PHI_MAX_INDEX + 1 };
+enum { INDICES = PHI_MAX_TERMS + 1 };
 
 /* The growth that the recurrences have met under the present plan */
 typedef struct {
   PetscInt  plan;
   PetscReal top, rate;
+  Growth    growth; /* for joint sums */
 } Chebyshev;
 
 /* Recurrence i starts from sum_k mix[i][k] b_k, and stands for sum_k share[i][k] t^k phi_k */
@@ -47,7 +48,7 @@ static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
   *costs = (PhiCosts){.request = Preparing * pass,
                       .vectors = (c->outlook.stepping ? 1 : Unaided) * (Least + Root * PetscSqrtReal(width)) +
                                  (width > 0 ? Waves * PetscSqr(h * PetscMin(pencil->skew, pencil->norm)) / width : 0),
-                      .vector  = PencilPackedCost(pencil) + Passes * pass + Expanding,
+                      .vector  = PencilTermCost(pencil, Streamed, PETSC_FALSE) + Expanding,
                       .renewal = Packing * PencilProductCost(pencil)};
   if (c->asked) return PHI_OFFERS;
   if (pencil->skew * h > Resonant * PetscSqrtReal(width)) return PHI_CANNOT;
@@ -218,8 +219,22 @@ static PetscErrorCode Evaluate(Phi phi, void **data, const PhiRequest *request)
   else if (!IsBounded(pencil, t)) r.least = Scouting;
   if (IsBounded(pencil, t)) r.rate = PetscMax(r.rate, PetscAcoshReal(1 + 2 * pencil->growth / r.top));
   PetscCall(SparsePack(pencil->A, &r.A));
+  ChebyshevUpdateGrowth(&r, &seen->growth);
+  if (request->n == 1 && !request->b[0] && request->p <= PACKED_MAX_INPUTS && request->rigor < PHI_CERTAIN &&
+      request->atol[0] > 0) {
+    PetscReal tolerance = request->atol[0];
+    PetscBool served;
+
+    if (request->sized) tolerance = PetscMin(tolerance, Roughly * PhiUndamped(phi, request, 0));
+    PetscCall(ChebyshevSumJointly(&r, request, tolerance, &seen->growth, &served));
+    if (served) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (request->rigor < PHI_CERTAIN && !IsBounded(pencil, t)) {
+    PetscCall(ChebyshevMeasureGrowth(&r, request, (PetscInt)(Root * PetscSqrtReal(t * r.top)), &seen->growth));
+    r.rate = PetscMax(r.rate, seen->growth.rate);
+  }
   PetscCall(Converge(&r, request));
-  *seen = (Chebyshev){phi->plans, r.top, r.rate};
+  *seen = (Chebyshev){phi->plans, r.top, r.rate, seen->growth};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

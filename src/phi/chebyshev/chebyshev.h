@@ -32,9 +32,24 @@ typedef struct {
   Series   *series;
 } Recurrence;
 
+/* The growth of log |T_k b| with k, as measured for one version of A and one interval, up to a degree */
+typedef struct {
+  PetscInt  version;
+  PetscReal top, rate;
+  PetscInt  degree;
+} Growth;
+
 /* series.c */
 PetscInt ChebyshevLength(PetscReal width);
 void     ChebyshevExpand(PetscReal width, PetscInt p, PetscInt length, PetscReal c[]);
+
+/* growth.c */
+void           ChebyshevUpdateGrowth(const Recurrence *r, Growth *growth);
+PetscErrorCode ChebyshevMeasureGrowth(const Recurrence *r, const PhiRequest *request, PetscInt degree, Growth *growth);
+
+/* joint.c */
+PetscErrorCode ChebyshevSumJointly(const Recurrence *r, const PhiRequest *request, PetscReal tolerance, Growth *growth,
+                                   PetscBool *served);
 
 /* recurrence.c */
 PetscErrorCode ChebyshevRecur(Recurrence *r, Vec b);

@@ -5,8 +5,8 @@ enum { RATIONAL_LIMIT = 100, POLYNOMIAL_LIMIT = 64, WINDOW = 2 };
 static const PetscReal Cancelling = 0.9; /* the part of a squared norm beyond which Pythagoras loses digits */
 
 /* A tail and a short column, each with a real and an imaginary part, lie in the scratch array */
-#define Tail(k, part) ((k)->scratch + (part)*PHI_MAX_INDEX)
-#define Dots(k)       ((k)->scratch + 2 * PHI_MAX_INDEX)
+#define Tail(k, part) ((k)->scratch + (part)*PHI_MAX_TERMS)
+#define Dots(k)       ((k)->scratch + 2 * PHI_MAX_TERMS)
 
 PetscErrorCode KrylovCreate(Phi phi, const PhiRequest *request, PetscBool rational, PetscBool full, Krylov *k)
 {
@@ -27,7 +27,7 @@ PetscErrorCode KrylovCreate(Phi phi, const PhiRequest *request, PetscBool ration
   k->limit  = PetscMin(k->limit, phi->shift.pencil.size + k->q + 1);
   k->ld     = k->limit + 3; /* a pair of poles and a trial step may pass the limit */
   PetscCall(PetscMalloc4(k->ld * k->ld, &k->K, k->ld * k->ld, &k->L, k->q * k->ld, &k->tails,
-                         2 * PHI_MAX_INDEX + k->ld + 1, &k->scratch));
+                         2 * PHI_MAX_TERMS + k->ld + 1, &k->scratch));
   PetscCall(BasisReserve(&phi->basis, phi->work[0], k->ld, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -148,8 +148,8 @@ static PetscErrorCode Absorb(Krylov *k, Vec x, PetscScalar tail[], PetscScalar c
 /* y = x + sign * (the forcing that this tail stands for); x may be NULL */
 static PetscErrorCode AddForcing(const Krylov *k, Vec x, PetscReal sign, const PetscScalar tail[], Vec y)
 {
-  PetscScalar c[PHI_MAX_INDEX + 1]     = {1};
-  Vec         terms[PHI_MAX_INDEX + 1] = {x};
+  PetscScalar c[PHI_MAX_TERMS + 1]     = {1};
+  Vec         terms[PHI_MAX_TERMS + 1] = {x};
   PetscInt    n                        = x ? 1 : 0;
 
   PetscFunctionBegin;

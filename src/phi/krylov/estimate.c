@@ -217,7 +217,7 @@ static PetscBool Passes(KrylovGoal *goal, PetscReal estimate)
 /* Sets the goal's coordinates, target and estimate, from the samples at hand */
 static PetscErrorCode Assess(const Krylov *k, const Sampler *s, PetscReal share, KrylovGoal *goal, PetscBool *passes)
 {
-  PetscScalar tail[PHI_MAX_INDEX] = {0};
+  PetscScalar tail[PHI_MAX_TERMS] = {0};
   PetscReal   norm, size, estimate = 0;
 
   PetscFunctionBegin;

@@ -3,7 +3,7 @@
 
 /* A request takes Least + Root sqrt(|hA|) vectors, and beyond one space and for waves a part of |hA| itself */
 static const PetscReal Least = 4, Root = 2, Substeps = 0.005, Waves = 0.6;
-static const PetscReal Passes       = 12;  /* for each vector */
+static const PetscReal Passes       = 20;  /* for each vector */
 static const PetscReal Dense        = 3e3; /* its share of the error estimates */
 static const PetscReal MassSolve    = 25;  /* iterations, for a mass matrix that is not diagonal */
 static const PetscReal OneSpace     = 50;  /* unknowns that a rational space solves exactly, however stiff; */

@@ -4,6 +4,8 @@
 */
 #include "phi/krylov/krylov.h"
 
+enum { TINY_SYSTEM = 4 }; /* unknowns: the vectors that make the space exact then cost less than its error estimates */
+
 typedef struct {
   Krylov       k;
   PetscReal    now, length; /* of the substep */
@@ -94,6 +96,22 @@ static PetscReal Strictest(const Run *run, PetscReal rtol)
   return Share(run) * least;
 }
 
+/*
+  The part of the tolerance that a solve may use. The first solves see b_k with the weight 10^(1 - k), and their errors
+  grow when that is undone. Those of a regular pencil within adaptive steps get less margin, since their b_k fall as fast.
+*/
+static PetscReal SolveShare(const Run *run)
+{
+  const Krylov   *k      = &run->k;
+  const Pencil   *pencil = &k->phi->shift.pencil;
+  const PetscBool real   = (PetscBool)(k->phi->settings.pole_type == PHI_POLES_REAL);
+  const PetscInt  powers = k->rational ? PetscMax(k->q - 1, 0) : 0;
+
+  if (k->rational && real && k->phi->outlook.stepping && pencil->entries && !pencil->singular)
+    return 0.1 / PetscPowRealInt(1.5, powers) / PetscSqr(PetscMax(1, run->length / k->phi->plan.scale));
+  return (real ? 3e-3 : 3e-4) / PetscPowRealInt(6, powers);
+}
+
 /* A step's solve may be the less exact, the less is left for it to add (Simoncini and Szyld, 2003) */
 static PetscErrorCode Grow(Run *run, PetscBool *passes)
 {
@@ -101,7 +119,11 @@ static PetscErrorCode Grow(Run *run, PetscBool *passes)
   Phi            phi = k->phi;
   const PetscInt products =
       PetscMax(phi->settings.least_products, k->request->sized ? k->q + 1 : 0); /* past the tail */
-  const PetscInt least = PetscMin(PetscMax(phi->settings.min_dim, k->rational ? 0 : products), k->limit);
+  const PetscInt unjudged = phi->outlook.stepping && phi->shift.pencil.size <= TINY_SYSTEM ? k->limit
+                            : !k->rational                                                 ? products
+                            : k->request->sized                                            ? k->q
+                                                                                           : 0;
+  const PetscInt least    = PetscMin(PetscMax(phi->settings.min_dim, unjudged), k->limit);
   PetscReal      left = 1, wanted = -1, best = PETSC_MAX_REAL, excess = PETSC_MAX_REAL;
   PetscInt       check = PetscMax(least, run->first_check), checked = 0, since = 0;
 
@@ -113,9 +135,7 @@ static PetscErrorCode Grow(Run *run, PetscBool *passes)
     PetscReal      rtol;
 
     if (!checked) wanted = Strictest(run, 0.1 * run->rtol);
-    /* The first solves see b_k with the weight 10^(1 - k), and their errors grow when that is undone */
-    rtol = (phi->settings.pole_type == PHI_POLES_REAL ? 3e-3 : 3e-4) * wanted / left /
-           PetscPowRealInt(k->rational ? 6 : 1, PetscMax(k->q - 1, 0));
+    rtol = SolveShare(run) * wanted / left;
     PetscCall(KrylovExtend(k, rtol));
     if (phi->shift.cycles - cycles > phi->shift.solves - solves) run->inexact += PetscMin(rtol, 1e-3) * left * k->beta;
     if (phi->reason || (k->m < PetscMin(check, k->limit) && k->m < k->vectors)) continue;

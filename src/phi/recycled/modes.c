@@ -80,7 +80,7 @@ PetscErrorCode RecycledSolve(Recycled *r, PetscInt p, const PetscScalar loads[],
                              PetscReal *norm)
 {
   const PetscInt m = r->m;
-  PetscScalar   *b, *z, phis[PHI_MAX_INDEX + 1];
+  PetscScalar   *b, *z, phis[PHI_MAX_TERMS + 1];
   PetscReal      square = 0;
 
   PetscFunctionBegin;

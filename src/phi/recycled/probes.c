@@ -32,8 +32,8 @@ typedef struct {
   PetscInt          probes; /* that have to pass in a row, or PROBES for all at each output */
   const PhiRequest *request;
   PetscInt          p, n;
-  Vec               b[PHI_MAX_INDEX + 2]; /* the n terms of the forcing that are present, and room for two more */
-  PetscInt          index[PHI_MAX_INDEX]; /* their k - 1 */
+  Vec               b[PHI_MAX_TERMS + 2]; /* the n terms of the forcing that are present, and room for two more */
+  PetscInt          index[PHI_MAX_TERMS]; /* their k - 1 */
   PetscReal         start, shrink;        /* |b_0|; by how much the norms that set the targets proved too large */
   PetscScalar      *loads, *y;
   PetscReal         tolerance; /* of the last probe */
@@ -88,8 +88,8 @@ static PetscErrorCode Residual(Run *run, PetscInt j, PetscReal rate)
   Phi             phi = run->phi;
   Recycled       *r   = run->r;
   const PetscReal t = run->request->t[j], mu = rate / t, weight = PetscAbsReal(mu) + r->pole;
-  PetscScalar     phis[PHI_MAX_INDEX + 1], c[PHI_MAX_INDEX + 2] = {-weight, -weight}, *y = run->y, *mean = y + r->m;
-  Vec             terms[PHI_MAX_INDEX + 2] = {phi->work[0]};
+  PetscScalar     phis[PHI_MAX_TERMS + 1], c[PHI_MAX_TERMS + 2] = {-weight, -weight}, *y = run->y, *mean = y + r->m;
+  Vec             terms[PHI_MAX_TERMS + 2] = {phi->work[0]};
   PetscReal       norm;
 
   PetscFunctionBegin;
@@ -100,9 +100,14 @@ static PetscErrorCode Residual(Run *run, PetscInt j, PetscReal rate)
   run->tolerance = PetscMax(run->request->atol[j],
                             PetscMax(run->request->rtol * run->shrink, PHI_FLOOR) * PetscMax(norm, run->start));
   for (PetscInt i = 0; i < r->m; i++) y[i] -= mu * mean[i];
-  PetscCall(BasisMult(&phi->basis, 0, r->m, 2, y, 0, phi->work + 1));
-  PetscCall(SparseMultiply(phi->shift.pencil.A, phi->work[2], phi->work[0]));
-  PetscCall(PencilMass(&phi->shift.pencil, phi->work[1], phi->work[2], &terms[1]));
+  if (r->stored) {
+    terms[1] = phi->work[1];
+    for (PetscInt k = 0; k < 2; k++) PetscCall(BasisMult(&r->images[k], 0, r->m, 1, k ? mean : y, 0, terms + !k));
+  } else {
+    PetscCall(BasisMult(&phi->basis, 0, r->m, 2, y, 0, phi->work + 1));
+    PetscCall(SparseMultiply(phi->shift.pencil.A, phi->work[2], phi->work[0]));
+    PetscCall(PencilMass(&phi->shift.pencil, phi->work[1], phi->work[2], &terms[1]));
+  }
   for (PetscInt i = 0; i < run->n; i++) {
     terms[i + 2] = run->b[i];
     c[i + 2]     = weight * phis[run->index[i] + 1];
@@ -137,7 +142,7 @@ static PetscErrorCode Extend(Run *run, PetscReal *estimate, PetscBool *ok)
 {
   Phi         phi = run->phi;
   Recycled   *r   = run->r;
-  PetscScalar dots[PHI_MAX_INDEX + 2];
+  PetscScalar dots[PHI_MAX_TERMS + 2];
   PetscReal   norm;
   Vec         w;
 

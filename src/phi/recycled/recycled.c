@@ -22,6 +22,7 @@ static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
                  .vector  = (pencil->hermitian ? 2 : 3) * product + 2 * PencilMassCost(pencil) + Passes * pass + dense,
                  .solving = c->solver.apply,
                  .renewal = Building * (product + Passes / 4 * pass) + Renewing * c->solver.setup};
+  if (RecycledStoresImages(pencil)) costs->vector = product + PencilMassCost(pencil) + 2 * Passes * pass + dense;
   costs->start = Building * c->solver.weakness * (costs->vector + costs->solving);
   if (!pencil->entries || pencil->singular || pencil->halved || !pencil->mass_hermitian) return PHI_CANNOT;
   if (c->settings->pole_type != PHI_POLES_REAL || c->settings->estimate != PHI_ESTIMATE_SAMPLED) return PHI_CANNOT;

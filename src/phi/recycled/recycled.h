@@ -17,7 +17,9 @@ typedef struct {
   PetscBool    settled;          /* under the plan before they were few */
   PetscInt     probes, requests; /* so far, which varies the rates */
   PetscInt     m, ld;            /* columns in use, and at most */
-  PetscScalar *G, *A;            /* V^H M V and V^H A V */
+  Basis        images[2];        /* M V and A V, if the rows are so long that reading these is cheaper than a product */
+  PetscBool    stored;
+  PetscScalar *G, *A; /* V^H M V and V^H A V */
 
   /* Modes: Q^H K Q = I and Q^H G Q = diag(theta) for K = sigma M + A; valid if modes == m */
   PetscInt     modes;
@@ -47,6 +49,7 @@ PetscErrorCode RecycledAverage(Recycled *r, PetscInt p, const PetscScalar loads[
                                PetscReal mu, const PetscScalar y[], PetscScalar mean[]);
 
 /* space.c */
+PetscBool      RecycledStoresImages(const Pencil *pencil);
 PetscErrorCode RecycledSetUp(Phi phi, Recycled **r);
 PetscErrorCode RecycledDestroy(Recycled **r);
 void           RecycledClear(Recycled *r);

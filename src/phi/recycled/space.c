@@ -3,16 +3,35 @@
 
 enum { COLUMNS = 32, FEWER_COLUMNS = 24, MANY_ROWS = 2000000 }; /* fewer where they would take half a gigabyte a rank */
 enum { RATED_COLUMNS = 12 };                                    /* older ones have lost their orthogonality */
-static const PetscReal LeastQuality = 1e-6;                     /* keeps a quotient finite */
+static const PetscReal LongRows = 45; /* the entries of a row of A and M together, from which their images are stored */
+static const PetscReal LeastQuality = 1e-6; /* keeps a quotient finite */
 static const PetscReal Kept         = 0.67; /* the part of the basis that a compression leaves, at most */
 static const PetscReal Fading       = 0.93; /* the weight of a remembered solution against the next */
 static const PetscReal Negligible   = 0.03; /* the part of a tolerance for which no direction is kept */
+
+/* M V and A V then take no more memory than the matrices, and leave two products for each vector in place of five */
+PetscBool RecycledStoresImages(const Pencil *pencil)
+{
+  return (PetscBool)(pencil->nonzeros + pencil->mass_nonzeros > LongRows * pencil->size);
+}
+
+static PetscErrorCode Store(Basis *images, PetscInt j, Vec image)
+{
+  Vec column;
+
+  PetscFunctionBegin;
+  PetscCall(BasisGetColumn(images, j, &column));
+  PetscCall(VecCopy(image, column));
+  PetscCall(BasisRestoreColumn(images, &column));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 PetscErrorCode RecycledDestroy(Recycled **r)
 {
   PetscFunctionBegin;
   if (!*r) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscFree6((*r)->G, (*r)->A, (*r)->Q, (*r)->R, (*r)->skew, (*r)->history));
+  for (PetscInt k = 0; k < 2; k++) PetscCall(BasisDestroy(&(*r)->images[k]));
   PetscCall(PetscFree2((*r)->theta, (*r)->energy));
   PetscCall(PetscFree(*r));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -27,7 +46,7 @@ void RecycledClear(Recycled *r)
 }
 
 /* X = V^H S V for a new matrix S, or the identity, a few columns for each pass over the basis */
-static PetscErrorCode Reproject(Recycled *r, Mat S, PetscBool hermitian, PetscScalar X[])
+static PetscErrorCode Reproject(Recycled *r, Mat S, PetscBool hermitian, Basis *images, PetscScalar X[])
 {
   Phi          phi = r->phi;
   PetscScalar *c;
@@ -43,6 +62,7 @@ static PetscErrorCode Reproject(Recycled *r, Mat S, PetscBool hermitian, PetscSc
       PetscCall(BasisGetColumn(&phi->basis, first + j, &v));
       PetscCall(S ? SparseMultiply(S, v, phi->work[j]) : VecCopy(v, phi->work[j]));
       PetscCall(BasisRestoreColumn(&phi->basis, &v));
+      if (r->stored) PetscCall(Store(images, first + j, phi->work[j]));
     }
     PetscCall(BasisDot(&phi->basis, 0, rows, n, phi->work, c));
     for (PetscInt j = first; j < first + n; j++) {
@@ -70,7 +90,8 @@ PetscErrorCode RecycledSetUp(Phi phi, Recycled **recycled)
   if (*recycled && (*recycled)->ld != ld) PetscCall(RecycledDestroy(recycled));
   if (!*recycled) {
     PetscCall(PetscNew(recycled));
-    *(r = *recycled) = (Recycled){.phi = phi, .ld = ld};
+    *(r = *recycled) = (Recycled){.phi = phi, .ld = ld, .stored = RecycledStoresImages(pencil)};
+    for (PetscInt k = 0; k < 2 && r->stored; k++) PetscCall(BasisReserve(&r->images[k], phi->work[0], ld, r));
     PetscCall(PetscCalloc6(ld * ld, &r->G, ld * ld, &r->A, ld * ld, &r->Q, ld * ld, &r->R, ld * ld, &r->skew,
                            ld * RECYCLED_HISTORY, &r->history));
     PetscCall(PetscCalloc2(ld, &r->theta, ld, &r->energy));
@@ -80,8 +101,8 @@ PetscErrorCode RecycledSetUp(Phi phi, Recycled **recycled)
   if (phi->basis.owner != r || (r->versions[1] != phi->versions[1] && pencil->reduction.pins)) RecycledClear(r);
   PetscCall(BasisReserve(&phi->basis, phi->work[0], ld, r));
   PetscCall(ShiftRate(&phi->shift, pole, &quality));
-  if (r->versions[1] != phi->versions[1]) PetscCall(Reproject(r, pencil->M, PETSC_TRUE, r->G));
-  if (r->versions[0] != phi->versions[0]) PetscCall(Reproject(r, pencil->A, pencil->hermitian, r->A));
+  if (r->versions[1] != phi->versions[1]) PetscCall(Reproject(r, pencil->M, PETSC_TRUE, &r->images[0], r->G));
+  if (r->versions[0] != phi->versions[0]) PetscCall(Reproject(r, pencil->A, pencil->hermitian, &r->images[1], r->A));
   if (r->versions[0] != phi->versions[0] || r->pole != pole || setups != phi->shift.setups) {
     r->sigma = r->pole = pole;
     r->modes           = -1;
@@ -92,35 +113,42 @@ PetscErrorCode RecycledSetUp(Phi phi, Recycled **recycled)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds the newest column to G and A, at one pass over the basis */
+/* Adds the newest column v to G and A. Their new row is V^H A^H v, by a product or from the stored A V. */
 PetscErrorCode RecycledProject(Recycled *r)
 {
-  Phi            phi    = r->phi;
-  const Pencil  *pencil = &phi->shift.pencil;
-  const PetscInt ld = r->ld, n = pencil->hermitian ? 2 : 3, j = r->m - 1;
-  PetscScalar   *c;
-  Vec            v, images[3] = {phi->work[1], NULL, phi->work[2]};
+  Phi             phi    = r->phi;
+  const Pencil   *pencil = &phi->shift.pencil;
+  const PetscInt  ld = r->ld, m = r->m, j = m - 1;
+  const PetscBool transposed = (PetscBool)(!pencil->hermitian && !r->stored);
+  PetscScalar    *c, *row;
+  PetscReal       skew = 0;
+  Vec             v, images[3] = {phi->work[1], NULL, phi->work[2]};
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(3 * ld + 1, &c));
+  PetscCall(PetscMalloc1(3 * ld + 2, &c));
   PetscCall(BasisGetColumn(&phi->basis, j, &v));
   PetscCall(SparseMultiply(pencil->A, v, images[0]));
   PetscCall(PencilMass(pencil, v, phi->work[0], &images[1]));
-  if (n == 3) { /* twice the skew part takes the first place, whose norm comes for free */
+  for (PetscInt k = 0; k < 2 && r->stored; k++) PetscCall(Store(&r->images[k], j, images[!k]));
+  if (transposed) { /* twice the skew part takes the first place, whose norm comes for free */
     PetscCall(MatMultHermitianTranspose(pencil->A, v, images[2]));
     PetscCall(VecAXPY(images[0], -1, images[2]));
   }
-  PetscCall(BasisDot(&phi->basis, 0, j + 1, n, images, c));
+  PetscCall(BasisDot(&phi->basis, 0, m, transposed ? 3 : 2, images, c));
+  row = pencil->hermitian ? c : c + 2 * m;
+  if (r->stored && !pencil->hermitian) PetscCall(BasisDot(&r->images[1], 0, m, 1, &v, row));
   PetscCall(BasisRestoreColumn(&phi->basis, &v));
-  for (PetscInt i = 0; i <= j; i++) {
-    const PetscScalar adjoint = c[i + (n == 3 ? 2 * (j + 1) : 0)];
-
-    r->G[j + i * ld] = PetscConj(r->G[i + j * ld] = c[i + j + 1]);
-    r->A[j + i * ld] = PetscConj(adjoint);
-    r->A[i + j * ld] = n == 3 ? c[i] + adjoint : adjoint;
+  for (PetscInt i = 0; i < m; i++) {
+    r->G[j + i * ld] = PetscConj(r->G[i + j * ld] = c[i + m]);
+    r->A[j + i * ld] = PetscConj(row[i]);
+    r->A[i + j * ld] = transposed ? c[i] + row[i] : c[i];
   }
+  /* Without the transpose, only the skew part within the basis shows */
+  if (transposed) skew = PetscRealPart(c[3 * m]) / pencil->mass;
+  for (PetscInt i = 0; i < m && !transposed; i++)
+    skew += PetscSqr(PetscAbsScalar(c[i] - row[i])) / PetscRealPart(r->G[i + i * ld]);
   r->damping   = PetscMax(PetscRealPart(r->A[j + j * ld] / r->G[j + j * ld]), 0);
-  r->frequency = n == 3 ? PetscSqrtReal(PetscRealPart(c[3 * (j + 1)] / r->G[j + j * ld]) / pencil->mass) / 2 : 0;
+  r->frequency = PetscSqrtReal(skew / PetscRealPart(r->G[j + j * ld])) / 2;
   PetscCall(PetscFree(c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -201,6 +229,7 @@ PetscErrorCode RecycledCompress(Recycled *r, PetscInt p, PetscScalar loads[])
   for (PetscInt k = 0; k < p; k++) PetscCall(PetscArraycpy(loads + k * ld, Y + k * m, kept));
 
   if (kept) PetscCall(BasisRotate(&r->phi->basis, m, kept, W, ld));
+  for (PetscInt k = 0; k < 2 && kept && r->stored; k++) PetscCall(BasisRotate(&r->images[k], m, kept, W, ld));
   r->m = r->fresh = kept;
   r->modes        = -1;
   PetscCall(PetscFree4(Y, U, W, values));

@@ -12,13 +12,16 @@ static const PetscReal Passes = 3;   /* beside each product */
 static const PetscReal Steps = 10, ComplexSteps = 6, Weakness = 1.1;
 static const PetscReal Unlumped   = 1.5; /* the factor on those for a mass matrix that is not diagonal */
 static const PetscReal MostDegree = 1e5;
+enum { SINGLE_TERMS = 300 }; /* up to which single precision stays far below the ripple */
 
 typedef struct {
   const Pencil *pencil;
   PetscComplex  xi;
   PetscInt      parts;   /* 2 for the real form of a complex system */
   Vec           inverse; /* of D, or NULL */
-  Vec           b[2], x, spare;
+  Vec           b[2], x; /* for those */
+  Vec          *work;
+  ShiftSolver   solver;
 } Inversion;
 
 /* X = center - slope D^-1 A has its spectrum in [-1, 1], and is cosh(angle) where the shifted matrix is singular */
@@ -60,49 +63,47 @@ static PetscBool Predict(const Shift *shift, PetscReal xi, ShiftCosts *c)
 
   (void)ShiftJacobi.predict(shift, xi, c);
   if (!terms) return PETSC_FALSE;
-  *c = (ShiftCosts){100 * COST_CALL, pass + (terms - 1) * (PencilPackedCost(pencil) + pass),
+  *c = (ShiftCosts){100 * COST_CALL, 2 * pass + (terms - 1) * PencilTermCost(pencil, 1, PETSC_TRUE),
                     doubt * (shift->pairs ? ComplexSteps : Steps), doubt * Weakness,
                     pencil->lumped && pencil->skew < xi ? 1 - (pencil->hermitian ? 1 : 2) * Ripple : 0};
   return (PetscBool)(pencil->size > SHIFT_SMALL && (!shift->pairs || pencil->hermitian));
 }
 
-/* One part of the result, by Clenshaw's recurrence. Its vectors take turns in two, so that the last one lands in x. */
-static PetscErrorCode Sum(const Inversion *v, const Vec b[2], PetscInt part, Vec x)
+/* One part of the result */
+static PetscErrorCode Sum(const Inversion *v, const Vec b[], PetscInt part, Vec x)
 {
   const Polynomial p = Fit(v->pencil, v->xi);
+  PetscScalar     *c;
   Packed           A;
 
   PetscFunctionBegin;
   PetscCall(SparsePack(v->pencil->A, &A));
-  for (PetscInt j = p.terms - 1; j >= 0; j--) {
+  PetscCall(PetscMalloc1(v->parts * p.terms, &c));
+  for (PetscInt j = 0; j < p.terms; j++) {
     const PetscComplex weight = Coefficient(&p, j) * (part ? PetscCMPLX(0, -1) : 1);
-    const PetscReal    re = PetscRealPartComplex(weight), im = PetscImaginaryPartComplex(weight), twice = j ? 2 : 1;
-    const PetscScalar  c[5] = {-twice * p.slope, twice * p.center, j < p.terms - 2 ? -1 : 0, ShiftScalar(re, im), -im};
-    Vec                next = j % 2 ? v->spare : x;
 
-    if (j == p.terms - 1) PetscCall(ExprkCombine(next, v->parts, c + 3, b));
-    else
-      PetscCall(
-          PackedUpdate(A, v->inverse, c, (Vec[4]){j % 2 ? x : v->spare, c[2] != 0 ? next : b[0], b[0], b[1]}, next));
+    c[v->parts * j] = ShiftScalar(PetscRealPartComplex(weight), PetscImaginaryPartComplex(weight));
+    if (v->parts == 2) c[2 * j + 1] = -PetscImaginaryPartComplex(weight);
   }
+  PetscCall(PackedSum(A,
+                      &(PackedSeries){p.center, p.slope, v->inverse, p.terms, v->parts, c, b,
+                                      v->solver->rough && p.terms < SINGLE_TERMS && p.terms > 3 ? 0 : p.terms},
+                      v->work, x));
+  PetscCall(PetscFree(c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Apply(PC pc, Vec rhs, Vec solution)
 {
   Inversion *v;
-  Vec        b[2] = {rhs, NULL};
 
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &v));
-  for (PetscInt k = 0; k < 2 && v->b[k]; k++) {
-    if (v->parts == 2) PetscCall(SparseMovePart(b[k] = v->b[k], k, rhs, SCATTER_REVERSE));
-    if (v->inverse) PetscCall(VecPointwiseMult(v->b[k], v->inverse, b[k]));
-    if (v->inverse) b[k] = v->b[k];
-  }
-  for (PetscInt k = 0; k < v->parts; k++) {
-    PetscCall(Sum(v, b, k, v->parts == 2 ? v->x : solution));
-    if (v->parts == 2) PetscCall(SparseMovePart(v->x, k, solution, SCATTER_FORWARD));
+  if (v->parts == 1) PetscCall(Sum(v, &rhs, 0, solution));
+  for (PetscInt k = 0; k < 2 && v->parts == 2; k++) PetscCall(SparseMovePart(v->b[k], k, rhs, SCATTER_REVERSE));
+  for (PetscInt k = 0; k < 2 && v->parts == 2; k++) {
+    PetscCall(Sum(v, v->b, k, v->x));
+    PetscCall(SparseMovePart(v->x, k, solution, SCATTER_FORWARD));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -116,7 +117,7 @@ static PetscErrorCode Destroy(PC pc)
   PetscCall(VecDestroy(&v->inverse));
   for (PetscInt k = 0; k < 2; k++) PetscCall(VecDestroy(&v->b[k]));
   PetscCall(VecDestroy(&v->x));
-  PetscCall(VecDestroy(&v->spare));
+  PetscCall(VecDestroyVecs(PackedWorkVectors(v->parts), &v->work));
   PetscCall(PetscFree(v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -133,12 +134,13 @@ static PetscErrorCode Configure(Shift *shift, ShiftSolver solver, PC pc, Mat K)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PetscNew(&v));
-  *v =
-      (Inversion){.pencil = pencil, .xi = PetscCMPLX(solver->re, solver->im), .parts = ShiftIsPair(solver->im) ? 2 : 1};
-  PetscCall(VecDuplicate(pencil->probe, &v->spare));
+  *v = (Inversion){.pencil = pencil,
+                   .solver = solver,
+                   .xi     = PetscCMPLX(solver->re, solver->im),
+                   .parts  = ShiftIsPair(solver->im) ? 2 : 1};
+  PetscCall(VecDuplicateVecs(pencil->probe, PackedWorkVectors(v->parts), &v->work));
   if (v->parts == 2) PetscCall(VecDuplicate(pencil->probe, &v->x));
-  for (PetscInt k = 0; k < v->parts && (v->parts == 2 || pencil->M); k++)
-    PetscCall(VecDuplicate(pencil->probe, &v->b[k]));
+  for (PetscInt k = 0; k < 2 && v->parts == 2; k++) PetscCall(VecDuplicate(pencil->probe, &v->b[k]));
   if (pencil->M) {
     PetscCall(VecDuplicate(pencil->probe, &v->inverse));
     PetscCall(VecCopy(pencil->measures[pencil->lumped ? PENCIL_DIAGONAL : PENCIL_SUM], v->inverse));

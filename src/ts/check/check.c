@@ -125,6 +125,7 @@ static PetscErrorCode Operator(Checker *c, Verdict *verdict)
   if (s->problem->index == INDEX_MULTIPLIERS && c->misfit.constraint > CHECK_LINEAR) PetscCall(NotLinear(c, verdict));
   if (held > Unfit) PetscCall(PetscInfo(s->problem->ts, "A holds the step back by a factor of %g\n", (double)held));
   c->unfit = (PetscBool)(held > Unfit);
+  c->truncation *= held;
   if (c->adaptive)
     c->wlte = PetscMax(held * c->wlte, PetscPowRealInt(PetscLogReal(held) / PetscLogReal(MostHeld), CheckOrder(c)));
   else if (unstable || held > MostHeld) *verdict = VERDICT_UNSOUND;

@@ -37,8 +37,10 @@ typedef struct {
   PetscInt  repeats, event_cuts;   /* within this step */
   PetscBool new_mass;              /* M has been found again for it */
   PetscReal wlte;                  /* its error in units of the tolerance, or -1 for a fixed step */
+  PetscReal truncation;            /* the part of that which follows from the embedded solution */
   PetscReal stiffness;             /* the largest rate that it has shown, if it is explicit */
   Misfit    misfit;                /* at its end */
+  PetscInt  iterations;            /* of solves with the true Jacobian */
   PetscBool outdated;              /* A has to be taken again, even if it was for this step */
   PetscBool unfit;                 /* A has held it back */
   char      failure[640];
@@ -55,6 +57,7 @@ typedef struct {
   PetscBool jump;               /* f jumps at the limit */
   PetscBool inertial;           /* as CheckBeginSampling() was told */
   PetscBool alarmed;            /* the joint samples of f and M have failed */
+  PetscBool forced;             /* f has been seen to depend on t */
   PetscInt  zigzag;             /* their count */
   Vec       samples[CHECK_SAMPLES];
 
@@ -86,6 +89,7 @@ PetscErrorCode CheckMeasureStiffness(Checker *c, Point at, PetscInt iterations);
 PetscErrorCode CheckStability(Checker *c);
 
 /* rest.c */
+PetscBool      CheckFeelsRounding(const Checker *c, PetscReal h);
 PetscErrorCode CheckRest(Checker *c);
 
 /* fit.c */
@@ -100,11 +104,17 @@ PetscErrorCode CheckEvents(Checker *c, PetscReal spacing, Verdict *verdict);
 
 /* samples.c */
 PetscReal      CheckSpacing(const Checker *c);
+PetscErrorCode CheckAllowance(Checker *c, Vec u, Vec r, Vec allowed);
+PetscErrorCode CheckSampleWithMass(Checker *c, PetscReal t, Vec u, Vec Mz, Vec r);
 PetscErrorCode CheckBeginSampling(Checker *c, PetscBool inertial);
 PetscErrorCode CheckSample(Checker *c, PetscReal t, Vec u, Vec r);
 
 /* jumps.c */
 PetscErrorCode CheckFindJump(Checker *c, Vec u, PetscReal from, PetscReal to, PetscBool inertial, Verdict *verdict);
+
+/* path.c */
+PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth);
+PetscErrorCode CheckSameEquation(Checker *c, PetscBool *same);
 
 /* forcing.c */
 PetscReal CheckLongestStep(const Checker *c, Scheme scheme);
@@ -114,15 +124,14 @@ PetscErrorCode CheckBetween(Checker *c, Verdict *verdict);
 static inline PetscErrorCode CheckNeed(Checker *c, PetscInt n, Vec v[])
 {
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < n; i++)
-    if (!v[i]) PetscCall(VecDuplicate(c->stages->U[0], &v[i]));
+  for (PetscInt i = 0; i < n; i++) PetscCall(StagesNeed(c->stages, &v[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The power of h with which the estimate grows */
 static inline PetscInt CheckOrder(const Checker *c)
 {
-  return c->stages->scheme->tableau.embedded_order + 1;
+  return 1 + (c->stages->scheme->multistep ? c->stages->adams.order : c->stages->scheme->tableau.embedded_order);
 }
 
 #endif

@@ -8,7 +8,9 @@ static const PetscReal OfChange =
     1e-3; /* steps that are kept short for other reasons could each lose their whole change */
 static const PetscReal ManySteps =
     100; /* the floor is the share over this plus the steps so far, so that its sum stays small */
-static const PetscReal StageSlack = 4;    /* a stage enters the solution with a small weight */
+static const PetscReal StageSlack = 4; /* a stage enters the solution with a small weight */
+static const PetscReal Correction =
+    0.3; /* relative, for that of an Adams step; estimates overstate its error severalfold */
 static const PetscReal Faint      = 1e-3; /* of the tolerance */
 static const PetscReal Unmeasured = 1e-3; /* relative, for a first stage, until the size of the change is known */
 
@@ -24,6 +26,7 @@ static Demand ForRow(const Checker *c, PetscInt row)
   Demand          demand = {StageSlack * c->atol, 0, late ? PHI_LATE : PHI_EARLY};
 
   if (row == stages) return (Demand){c->atol, 0, PHI_FINAL};
+  if (s->multistep) return (Demand){c->atol, Correction, PHI_EARLY};
   if (row > stages && !c->stages->whole) return (Demand){c->atol, 0, PHI_LATE}; /* the solution builds on it */
   if (late || s->tableau.rosenbrock || c->atol == 0) return demand;
   demand.atol = c->atol * PetscMax(StageSlack, PetscPowReal(c->speed * c->stages->h / c->atol,
@@ -51,6 +54,6 @@ void CheckSetDemands(Checker *c)
 /* Whether the step has changed so little that its estimate shows the errors of the Phi object, and not its own */
 PetscBool CheckIsBlurred(const Checker *c)
 {
-  return (PetscBool)(c->stages->whole && !c->stages->scheme->classical && c->wlte < Faint &&
-                     c->wlte * c->weights.allowed < StageSlack * c->atol);
+  return (PetscBool)(c->stages->whole && !c->stages->scheme->classical && !c->stages->scheme->multistep &&
+                     c->wlte < Faint && c->wlte * c->weights.allowed < StageSlack * c->atol);
 }

@@ -139,6 +139,7 @@ PetscErrorCode CheckEstimate(Checker *c)
   PetscCall(Distance(c, StagesSolution(s), StagesEmbedded(s), &c->wlte));
   PetscCall(CheckRest(c));
   if (s->resting) PetscCall(Distance(c, StagesSolution(s), StagesEmbedded(s), &c->wlte));
+  c->truncation = c->wlte;
   if (!s->resting) PetscCall(Extrapolated(c));
   if (c->watched) PetscCall(ResolveEvents(c));
   PetscCall(CheckMeasureSpeed(c, s->scheme->tableau.stages));

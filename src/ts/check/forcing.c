@@ -44,25 +44,14 @@ static PetscReal Chebyshev(PetscInt k, PetscInt j)
   return (k % DEGREE ? 2 : 1) * (j % DEGREE ? 1 : 0.5) * PetscCosReal(PETSC_PI * k * j / DEGREE) / DEGREE;
 }
 
-/* By how much a row may differ from the fit: what adds a tolerance if nothing damps it, or what the fit leaves in doubt */
+/* By how much a row may differ from the fit: what is harmless, or what the fit leaves in doubt */
 static PetscErrorCode SetAllowance(Checker *c, Vec u, Vec allowed)
 {
-  Problem           *p    = c->stages->problem;
-  const Vec          v[4] = {p->M ? p->M_sums : p->sizes, p->A_sums, p->sizes, c->samples[0]};
-  const PetscScalar *a[4];
-  PetscScalar       *w, weights[DEGREE + 1];
-  PetscInt           n;
+  Problem    *p = c->stages->problem;
+  PetscScalar weights[DEGREE + 1];
 
   PetscFunctionBegin;
-  PetscCall(ProblemTolerances(p, u, allowed));
-  PetscCall(VecGetLocalSize(u, &n));
-  PetscCall(ExprkGetArrays(4, v, a));
-  PetscCall(VecGetArray(allowed, &w));
-  for (PetscInt i = 0; i < n; i++)
-    w[i] = w[i] / a[2][i] * (a[0][i] != 0 ? a[0][i] / CheckSpacing(c) : a[1][i]) +
-           CHECK_ROUNDING * PetscAbsScalar(a[3][i]) + PETSC_MACHINE_EPSILON * a[1][i];
-  PetscCall(VecRestoreArray(allowed, &w));
-  PetscCall(ExprkRestoreArrays(4, v, a));
+  PetscCall(CheckAllowance(c, u, c->samples[0], allowed));
   for (PetscInt k = JUDGED; k <= DEGREE; k++) {
     for (PetscInt j = 0; j <= DEGREE; j++) weights[j] = Chebyshev(k, j);
     PetscCall(ExprkCombine(p->work[0], DEGREE + 1, weights, c->samples));
@@ -98,22 +87,37 @@ static PetscErrorCode IsSmooth(Checker *c, Vec u, PetscInt n, const PetscReal th
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Scan(Checker *c, Vec u, PetscInt n, const PetscReal theta[], Verdict *verdict)
+/* How many of the samples, from the first on, find f(t, u) as it is at the start of the step */
+static PetscErrorCode CountUnchanged(Checker *c, Vec u, PetscInt n, const PetscReal theta[], PetscInt *count)
 {
-  Problem  *p     = c->stages->problem;
-  PetscBool same  = PETSC_TRUE;
-  PetscInt  quiet = 0;
+  Problem  *p    = c->stages->problem;
+  PetscBool same = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall(CheckBeginSampling(c, PETSC_FALSE));
   PetscCall(CheckSample(c, p->t, u, p->work[0]));
-  for (; quiet < n && same; quiet += same) {
-    PetscCall(CheckSample(c, p->t + theta[quiet] * c->stages->h, u, p->work[1]));
+  for (*count = 0; *count < n && same; *count += same) {
+    PetscCall(CheckSample(c, p->t + theta[*count] * c->stages->h, u, p->work[1]));
     PetscCall(VecEqual(p->work[0], p->work[1], &same));
   }
-  if (!same) PetscCall(IsSmooth(c, u, n, theta, &same));
-  if (same) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With `rough`, the path of an Adams step is already known not to be smooth */
+static PetscErrorCode Scan(Checker *c, Vec u, PetscInt n, const PetscReal theta[], PetscBool rough, Verdict *verdict)
+{
+  Problem  *p      = c->stages->problem;
+  PetscBool smooth = PETSC_FALSE;
+  PetscInt  quiet  = 0;
+
+  PetscFunctionBegin;
+  PetscCall(CountUnchanged(c, u, n, theta, &quiet));
+  if (quiet == n) PetscFunctionReturn(PETSC_SUCCESS);
+  c->forced = PETSC_TRUE;
+  if (!c->stages->scheme->multistep) PetscCall(IsSmooth(c, u, n, theta, &smooth));
+  else if (!rough) PetscCall(CheckPath(c, n + 1, &smooth));
   c->alarmed = PETSC_FALSE; /* not falsely */
+  if (smooth) PetscFunctionReturn(PETSC_SUCCESS);
   c->careful = p->t + c->stages->h;
   c->limit   = p->t + PetscMax(quiet ? theta[quiet - 1] * c->stages->h : 0, CheckSpacing(c) / c->stages->scheme->gap);
   c->jump    = PETSC_FALSE;
@@ -176,23 +180,27 @@ PetscErrorCode CheckBetween(Checker *c, Verdict *verdict)
   Stages         *s     = c->stages;
   const PetscBool blind = (PetscBool)(s->scheme->farthest == s->scheme->tableau.stages); /* after its last stage */
   PetscReal      *theta;
-  PetscInt        n = 0;
-  PetscBool       quiet;
+  PetscInt        n     = 0;
+  PetscBool       quiet = PETSC_FALSE, rough = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(IsQuiet(c, &quiet));
-  if (!quiet) PetscCall(CheckMassBetween(c, verdict));
-  if (*verdict) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!quiet && CHECK_OVERLAP * s->scheme->gap * s->h > CheckSpacing(c))
+  if (CHECK_OVERLAP * s->scheme->gap * s->h > CheckSpacing(c))
     FillGaps(c, s->scheme->nnodes, s->scheme->nodes, &n, NULL);
-  if (!n && !blind) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!s->scheme->multistep) PetscCall(IsQuiet(c, &quiet));
+  else if (n && !c->alarmed && (c->forced || s->problem->large_rate > 0)) {
+    PetscCall(CheckPath(c, n + 1, &quiet));
+    c->alarmed = rough = (PetscBool)!quiet;
+  }
+  if (!quiet) PetscCall(CheckMassBetween(c, verdict));
+  if (quiet) n = 0;
+  if (*verdict || (!n && !blind)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CheckNeed(c, 1, c->work));
   PetscCall(ExprkCombine(c->work[0], 2, (PetscScalar[2]){0.5, 0.5}, (Vec[2]){s->U[0], StagesSolution(s)}));
   if (blind) PetscCall(FindBlindJump(c, c->work[0], verdict));
   if (!n || *verdict == VERDICT_CUT) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(n, &theta));
   FillGaps(c, s->scheme->nnodes, s->scheme->nodes, &n, theta);
-  PetscCall(Scan(c, c->work[0], n, theta, verdict));
+  PetscCall(Scan(c, c->work[0], n, theta, rough, verdict));
   PetscCall(PetscFree(theta));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -122,6 +122,7 @@ static PetscErrorCode Amplify(Checker *c, Vec z, PetscReal *factor)
   Problem  *p = c->stages->problem;
   Vec       r = c->work[1], x = c->samples[0];
   PetscReal largest, before, after;
+  PetscInt  iterations;
 
   PetscFunctionBegin;
   *factor = 1;
@@ -133,6 +134,8 @@ static PetscErrorCode Amplify(Checker *c, Vec z, PetscReal *factor)
   PetscCall(KSPSetTolerances(c->solver, 1 / largest, 0, PETSC_MAX_REAL, MOST_ITERATIONS));
   PetscCall(KSPSolve(c->solver, r, x));
   PetscCall(KSPGetResidualNorm(c->solver, &after));
+  PetscCall(KSPGetIterationNumber(c->solver, &iterations));
+  c->iterations += iterations + 1;
   PetscCall(VecAXPY(z, 1, x));
   PetscCall(ProblemRelativeSize(p, z, factor));
   if (*factor > 0) PetscCall(VecScale(z, 1 / *factor));

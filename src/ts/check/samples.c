@@ -11,18 +11,51 @@ PetscReal CheckSpacing(const Checker *c)
   return end < PETSC_MAX_REAL && end > c->origin ? CHECK_OVERLAP * c->resolution * (end - c->origin) : 0;
 }
 
-/* f on the straight way between the ends of the step. A large u' of changing sign adds a zigzag if M has changed. */
+/* By how much a row of the residual r at u may be off: what adds a tolerance if nothing damps it, and its rounding */
+PetscErrorCode CheckAllowance(Checker *c, Vec u, Vec r, Vec allowed)
+{
+  Problem           *p    = c->stages->problem;
+  const Vec          v[4] = {p->M ? p->M_sums : p->sizes, p->A_sums, p->sizes, r};
+  const PetscReal    rate = 1 / CheckSpacing(c);
+  const PetscScalar *a[4];
+  PetscScalar       *w;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(ProblemTolerances(p, u, allowed));
+  PetscCall(VecGetLocalSize(u, &n));
+  PetscCall(ExprkGetArrays(4, v, a));
+  PetscCall(VecGetArray(allowed, &w));
+  for (PetscInt i = 0; i < n; i++)
+    w[i] = w[i] / a[2][i] * (a[0][i] != 0 ? a[0][i] * rate : a[1][i]) + CHECK_ROUNDING * PetscAbsScalar(a[3][i]) +
+           PETSC_MACHINE_EPSILON * a[1][i];
+  PetscCall(VecRestoreArray(allowed, &w));
+  PetscCall(ExprkRestoreArrays(4, v, a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* r = -f(t, u), given M z. It is taken at a large u' of changing sign, which adds a zigzag if M has changed. */
+PetscErrorCode CheckSampleWithMass(Checker *c, PetscReal t, Vec u, Vec Mz, Vec r)
+{
+  Problem        *p    = c->stages->problem;
+  const PetscReal rate = (c->zigzag++ % 2 ? -Zigzag : Zigzag) / c->stages->h;
+
+  PetscFunctionBegin;
+  PetscCall(ExprkCombine(p->work[2], 1, (PetscScalar[]){rate}, &p->z));
+  PetscCall(ProblemCall(p, t, u, p->work[2], r));
+  PetscCall(VecAXPY(r, -rate, Mz));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On the straight way between the ends of the step */
 static PetscErrorCode SampleWay(Checker *c, PetscReal t, Vec r)
 {
   Stages         *s     = c->stages;
-  Problem        *p     = s->problem;
-  const PetscReal theta = (t - p->t) / s->h, rate = (c->zigzag++ % 2 ? -Zigzag : Zigzag) / s->h;
+  const PetscReal theta = (t - s->problem->t) / s->h;
 
   PetscFunctionBegin;
   PetscCall(ExprkCombine(c->work[0], 2, (PetscScalar[2]){1 - theta, theta}, (Vec[2]){s->U[0], StagesSolution(s)}));
-  PetscCall(ExprkCombine(p->work[2], 1, (PetscScalar[]){rate}, &p->z));
-  PetscCall(ProblemCall(p, t, c->work[0], p->work[2], r));
-  PetscCall(VecAXPY(r, -rate, c->work[1]));
+  PetscCall(CheckSampleWithMass(c, t, c->work[0], c->work[1], r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

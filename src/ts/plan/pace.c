@@ -13,7 +13,7 @@ enum { PATIENCE = 2, DISGRACE = 4 };      /* rejections of one step; the times t
 
 /* The requests of a step cost in proportion to Overhead + sqrt(|hA|) + Waves radians */
 static const PetscReal Overhead = 2.3, Waves = 0.4;
-static const PetscReal Usual   = 4;  /* products, as the factor on that */
+static const PetscReal Usual   = 1;  /* products, as the factor on that */
 static const PetscReal Telling = 30; /* the |hA| from which a step shows the true factor */
 
 /* The exponential steps' worth of others until one is tried, at first */
@@ -21,7 +21,7 @@ static const PetscReal Retry[PACES] = {[PACE_EXPLICIT] = 40, [PACE_STABILIZED] =
 static const PetscReal Impatient    = 1.5; /* for stabilized steps that are as long as they can be */
 
 /* The true price over the counted one: the checks of exponential steps, and their memory, are not counted */
-static const PetscReal Doubt[PACES] = {1.3, 1, 1};
+static const PetscReal Doubt[PACES] = {1.5, 1, 1};
 
 /* How the cost of the requests of a step grows with its length */
 static PetscReal Effort(const Plan *plan, PetscReal h)
@@ -39,6 +39,7 @@ static void Settle(Plan *plan, const Outcome *outcome)
   const Pace      judged      = exponential ? plan->left : plan->pace;
 
   plan->steps++;
+  if (outcome->multistep && plan->steps <= SETTLING) return; /* the order is still rising */
   if (exponential && plan->left == PACE_STABILIZED && plan->steps < SETTLING &&
       (plan->steps == 1 || outcome->quality > Recovering * plan->quality))
     return;
@@ -149,8 +150,8 @@ static Pace Change(Plan *plan, const Situation *s, Pace pace)
   plan->cycle   = (Cycle){0};
   plan->steps   = 0;
   plan->cost = plan->time = plan->lost = plan->in_pace = 0;
-  plan->settled = plan->broken = PETSC_FALSE;
-  return plan->pace            = pace;
+  plan->settled = plan->broken = plan->leaving = PETSC_FALSE;
+  return plan->pace                            = pace;
 }
 
 static Pace Cheapest(const Plan *plan, const Situation *s)
@@ -160,9 +161,7 @@ static Pace Cheapest(const Plan *plan, const Situation *s)
   PetscReal       least = Doubt[plan->pace] * Price(plan, s, plan->pace);
   Pace            best  = plan->pace;
 
-  if (best == PACE_EXPONENTIAL && stiffness < Stability && !plan->cruising) return PACE_EXPLICIT;
-  if (best == PACE_EXPONENTIAL && stiffness > Stability && !IsErratic(plan) &&
-      (plan->growing || plan->quality > PLAN_GROWING * s->h))
+  if (best == PACE_EXPONENTIAL && !IsErratic(plan) && (plan->growing || plan->quality > PLAN_GROWING * s->h))
     return best;
   /* The cost of long exponential steps cannot be foreseen from that of short ones */
   if (best != PACE_EXPONENTIAL && 2 * stiffness > Stability &&
@@ -193,6 +192,11 @@ Pace PlanPace(Plan *plan, const Situation *s)
   else if (s->rejections) return pace;
   else if (plan->force == FORCE_STABILIZED && s->may_be_stabilized && plan->attempts[PACE_STABILIZED] < MOST_FORCED)
     pace = PACE_STABILIZED;
-  else if (plan->settled && plan->quality > 0) pace = Cheapest(plan, s);
+  else if (plan->leaving) pace = s->lacks_history ? pace : PACE_EXPONENTIAL;
+  else if (plan->settled && plan->quality > 0) {
+    pace          = Cheapest(plan, s);
+    plan->leaving = (PetscBool)(pace == PACE_EXPONENTIAL && pace != plan->pace && s->lacks_history);
+    if (plan->leaving) pace = plan->pace;
+  }
   return pace == plan->pace ? pace : Change(plan, s, pace);
 }

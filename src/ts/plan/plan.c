@@ -1,8 +1,8 @@
 /* The plan's record, and its advice on the length of the next step */
 #include "ts/plan/plan.h"
 
-static const PetscReal Explicit   = 0.625,
-                       Stabilized = 0.55; /* such steps over exponential ones, until that has been seen */
+static const PetscReal Explicit   = 1.4,
+                       Stabilized = 1.2;  /* such steps over exponential ones, until that has been seen */
 static const PetscReal Caution    = 0.92; /* a rejected step is lost whole, and a shorter one only buys accuracy */
 static const PetscReal LeastTrend = 0.7;  /* a sharper fall is more often noise than a trend */
 static const PetscReal Leap       = 10;   /* on top of the adaptor's own limit, which is as much */
@@ -13,12 +13,13 @@ static const PetscReal NearHorizon = 4, FarHorizon = 1e3;
 
 void PlanReset(Plan *plan)
 {
-  *plan = (Plan){.force    = plan->force,
-                 .wait     = {PLAN_FIRST_WAIT, PLAN_FIRST_WAIT},
-                 .fallback = SOURCE_NONE,
-                 .stride   = {1, Explicit, Stabilized},
-                 .swell    = 1,
-                 .margin   = 1};
+  *plan = (Plan){.force        = plan->force,
+                 .forced_order = plan->forced_order,
+                 .wait         = {PLAN_FIRST_WAIT, PLAN_FIRST_WAIT},
+                 .fallback     = SOURCE_NONE,
+                 .stride       = {1, Explicit, Stabilized},
+                 .swell        = 1,
+                 .margin       = 1};
 }
 
 void PlanLearn(Plan *plan, const Outcome *outcome)

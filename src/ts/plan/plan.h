@@ -5,6 +5,7 @@
 #ifndef EXPRK_PLAN_H
 #define EXPRK_PLAN_H
 
+#include "ts/order.h"
 #include "ts/source.h"
 
 typedef enum { PACE_EXPONENTIAL, PACE_EXPLICIT, PACE_STABILIZED, PACES } Pace;
@@ -30,6 +31,9 @@ typedef struct {
   PetscReal stabilized_cost[2]; /* of such a step, and of each degree of it */
   PetscReal product;            /* the cost of one with A */
   PetscReal skew, tolerance;    /* the fastest oscillation, or 0 if that is not known; the relative tolerance */
+  PetscInt  order;              /* of an Adams step, or 0 for another kind */
+  PetscReal contraction;        /* of the last Adams step's corrector, or 0 */
+  PetscBool lacks_history;      /* Adams steps could be taken, but have too few points to start from */
 } Situation;
 
 /* After one */
@@ -40,6 +44,7 @@ typedef struct {
   PetscReal stiffness; /* the largest rate that an explicit step has shown */
   PetscBool failed;    /* it has not come to an error estimate */
   PetscReal requests;  /* their part of the cost */
+  PetscBool multistep; /* it was an Adams step */
 } Outcome;
 
 typedef enum { TRIAL_NONE, TRIAL_TAKEN, TRIAL_RENEWAL, TRIAL_SOURCE, TRIAL_LOST } Trial;
@@ -63,6 +68,8 @@ typedef struct {
   PetscBool growing;            /* the last step could have been far longer */
   PetscReal predicted, counted; /* the costs of all attempts */
 
+  PetscInt order, forced_order; /* of the next Adams step; the one that a test insists on, or 0 */
+
   /* A new A is tried when the steps since the last have cost `wait` times as much; a better source likewise */
   PetscReal spent[2], wait[2];
   PetscReal renewal; /* as in the last situation */
@@ -80,6 +87,7 @@ typedef struct {
   Pace      pace, left;       /* and the one before */
   PetscInt  changes[PACES];   /* how often each has been left */
   PetscInt  steps;            /* that this one has made */
+  PetscBool leaving;          /* explicit steps go on only to give Adams steps a history */
   PetscBool settled, broken;  /* it has shown its quality; has failed */
   PetscReal in_pace;          /* the cost since the last change */
   PetscReal cost, time, lost; /* fading sums over the attempts since then; the last counts those that were rejected */
@@ -99,6 +107,9 @@ PetscReal PlanCaution(Plan *plan, PetscReal quality, PetscBool accepted);
 PetscReal PlanStride(const Plan *plan, PetscReal h, PetscReal brief);
 PetscReal PlanHorizon(const Situation *s);
 PetscReal PlanRenewals(const Plan *plan, const Situation *s);
+
+/* order.c */
+PetscReal PlanOrder(Plan *plan, const AdamsStep *step, PetscReal truncation, PetscReal wlte);
 
 /* renewal.c */
 Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A);

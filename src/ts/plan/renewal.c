@@ -15,9 +15,11 @@ static const PetscReal Switched = 2, Unchanged = 1e-3; /* a misfit that grows so
 /* Waits are in costs of a new A */
 static const PetscReal LeastWait = 0.5, MostWait = 256;
 static const PetscReal MostIdle = 4; /* once a new A has helped: a trial is easily misjudged, and the loss is a fifth */
-static const PetscReal Unlikely = 16;    /* by which the wait is longer for a source that shows no plain fault */
-static const PetscReal Urgency  = 4;     /* by which each rejection shortens the wait */
-static const PetscReal Backoff  = 2;     /* by which a trial that is lost lengthens it; squared if A was the same */
+static const PetscReal Unlikely = 16; /* by which the wait is longer for a source that shows no plain fault */
+static const PetscReal Urgency  = 4;  /* by which each rejection shortens the wait */
+static const PetscReal Backoff  = 2;  /* by which a trial that is lost lengthens it; squared if A was the same */
+static const PetscReal AdamsWait         = 8;   /* for an A that leaves Adams steps stable */
+static const PetscReal MostAmplification = 0.5; /* of noise by an Adams step, from which a new A is wanted */
 static const PetscReal SourceGain = 1.5; /* in the step, for a source that makes every product and solve dearer */
 enum { SETTLING = 3 };                   /* steps: what the old A left in the stiff modes takes time to decay */
 static const PetscReal MostGain = 2.5;   /* in the step, from a new A */
@@ -48,6 +50,18 @@ static PetscBool HasAged(const Plan *plan, const Misfit *m)
                      ((m->unseen > Noticeable || m->constraint > 0) && plan->cruising));
 }
 
+/*
+  A stale A costs an Adams step little accuracy, but at last its stability. In the stiff limit, extrapolation of order k
+  magnifies noise by 2^k, and predictor and corrector each multiply it by the contraction.
+*/
+static PetscBool HoldsAdamsBack(const Plan *plan, const Situation *s, const Misfit *m)
+{
+  const PetscReal amplification = ldexp(PetscSqr(s->contraction), (int)PetscMin(s->order + 1, ADAMS_MAX_ORDER));
+
+  if (amplification > MostAmplification) return (PetscBool)(plan->spent[PLAN_RENEWAL] > s->renewal);
+  return (PetscBool)(HasAged(plan, m) && plan->spent[PLAN_RENEWAL] > AdamsWait * s->renewal);
+}
+
 /* Asked again after each new A, until it wants no more */
 Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
 {
@@ -69,6 +83,7 @@ Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
   if (!s->adaptive) return REMEDY_NONE;
   if (plan->trial == TRIAL_SOURCE && !s->rejections) return REMEDY_NONE;
   plan->renewal = s->renewal;
+  if (!A->fresh && s->order) return HoldsAdamsBack(plan, s, m) ? Begin(plan, s, A, REMEDY_RENEW) : REMEDY_NONE;
   if (!A->fresh)
     return plan->expired || (HasAged(plan, m) && IsDue(plan, PLAN_RENEWAL, s, 1)) ? Begin(plan, s, A, REMEDY_RENEW)
                                                                                   : REMEDY_NONE;

@@ -172,9 +172,10 @@ static PetscErrorCode Symmetrize(Problem *p, Mat *J)
 /* dR/du, or for a positive rate dR/du', by SOURCE_COLORING or SOURCE_DENSE */
 PetscErrorCode ProblemDifference(Problem *p, Source source, PetscReal rate, Mat *J)
 {
-  Vec      sizes = p->work[2];
-  Mat      raw;
-  PetscInt size;
+  Vec       sizes = p->work[2];
+  Mat       raw;
+  PetscInt  size;
+  PetscBool fits = PETSC_FALSE;
 
   PetscFunctionBegin;
   p->perturbed_rate = rate;
@@ -186,11 +187,13 @@ PetscErrorCode ProblemDifference(Problem *p, Source source, PetscReal rate, Mat 
     PetscCall(MatFDColoringApply(p->pattern, p->coloring, p->work[0], NULL));
     PetscCall(PetscObjectReference((PetscObject)(raw = p->pattern)));
   }
-  PetscCall(SparseCopy(raw, J));
-  PetscCall(MatDestroy(&raw));
   PetscCall(VecReciprocal(sizes));
-  PetscCall(MatDiagonalScale(*J, NULL, sizes));
-  PetscCall(SparseDropNonFinite(*J));
+  PetscCall(MatDiagonalScale(raw, NULL, sizes));
+  if (rate == 0 && source == p->source && p->A && p->entries && !p->idle && !p->anchor)
+    PetscCall(SparseRefill(1, raw, 0, NULL, p->A, &fits));
+  PetscCall(fits ? PetscObjectReference((PetscObject)(*J = p->A)) : SparseCopy(raw, J));
+  PetscCall(MatDestroy(&raw));
+  if (!fits) PetscCall(SparseDropNonFinite(*J));
   PetscCall(MatGetSize(*J, &size, NULL));
   if (rate == 0 && size > PROBLEM_SMALL) PetscCall(Symmetrize(p, J));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -110,19 +110,31 @@ PetscErrorCode ProblemShiftedJacobian(Problem *p, PetscReal shift, Mat *X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A reference to a X + b Y, where Y may be NULL for zero. It goes into the present A if that is from the same source, and has room. */
+PetscErrorCode ProblemSumIntoOperator(Problem *p, Source source, PetscScalar a, Mat X, PetscScalar b, Mat Y, Mat *A)
+{
+  PetscBool fits = (PetscBool)(p->A && p->entries && source == p->source && !p->idle && !p->anchor);
+
+  PetscFunctionBegin;
+  if (fits) PetscCall(SparseRefill(a, X, b, Y, p->A, &fits));
+  PetscCall(fits ? PetscObjectReference((PetscObject)(*A = p->A)) : SparseSum(a, X, Y ? b : 0, Y, A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* If both callbacks fill one matrix, the first part is copied before the second is called */
 static PetscErrorCode FromCallbacks(Problem *p, Source source, Mat *A, Mat *P)
 {
-  Callbacks has;
-  PetscBool exact  = PETSC_TRUE;
-  Mat       sum    = NULL;
-  PetscReal weight = 0; /* of the sum, while that is the program's own matrix */
+  Callbacks   has;
+  PetscBool   exact    = PETSC_TRUE;
+  Mat         parts[2] = {NULL, NULL};
+  PetscScalar signs[2] = {0, 0};
+  PetscInt    n        = 0;
 
   PetscFunctionBegin;
   PetscCall(ProblemGetCallbacks(p, &has));
   if (source == SOURCE_IMPLICIT || !has.function[PART_EXPLICIT]) has.jacobian[PART_EXPLICIT] = PETSC_FALSE;
   for (Part part = PART_IMPLICIT; part <= PART_EXPLICIT; part++) {
-    Mat       J[2], X, before = sum;
+    Mat       J[2], X;
     PetscBool same;
 
     if (!has.jacobian[part]) continue;
@@ -130,19 +142,16 @@ static PetscErrorCode FromCallbacks(Problem *p, Source source, Mat *A, Mat *P)
     PetscCall(GetEntries(p, J, &X, &same));
     if (!same) exact = PETSC_FALSE;
     if (!X) continue;
-    if (part == PART_IMPLICIT && has.jacobian[PART_EXPLICIT] && X != p->ts->Arhs && X != p->ts->Brhs) {
-      sum = X, weight = p->direction;
-      continue;
-    }
-    PetscCall(before ? SparseSum(weight != 0 ? weight : 1, before, -p->direction, X, &sum)
-                     : SparseSum(part == PART_IMPLICIT ? p->direction : -p->direction, X, 0, NULL, &sum));
-    weight = 0;
-    PetscCall(MatDestroy(&before));
+    if (part == PART_IMPLICIT && has.jacobian[PART_EXPLICIT] && (X == p->ts->Arhs || X == p->ts->Brhs))
+      PetscCall(SparseCopy(X, &parts[n]));
+    else PetscCall(PetscObjectReference((PetscObject)(parts[n] = X)));
+    signs[n++] = part == PART_IMPLICIT ? p->direction : -p->direction;
     PetscCall(MatDestroy(&X));
   }
-  if (weight != 0) PetscCall(SparseSum(weight, sum, 0, NULL, exact ? A : P));
-  else PetscCall(PetscObjectReference((PetscObject)(*(exact ? A : P) = sum)));
-  PetscCall(MatDestroy(&sum));
+  if (n)
+    PetscCall(
+        ProblemSumIntoOperator(p, exact ? source : SOURCE_NONE, signs[0], parts[0], signs[1], parts[1], exact ? A : P));
+  for (PetscInt k = 0; k < n; k++) PetscCall(MatDestroy(&parts[k]));
   if (!exact) PetscCall(ProblemFreeze(p, source, has.jacobian, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -200,13 +209,15 @@ static PetscErrorCode SetIdleRows(Problem *p, Mat A)
 /* Takes A anew at the start of the step. If it is the present one again, the solvers that were set up for that stay. */
 PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscReal h, PetscBool *changed)
 {
-  const PetscBool neither[2] = {PETSC_FALSE, PETSC_FALSE};
-  PetscBool       entries, same = PETSC_FALSE;
-  Mat             A = NULL, P = NULL;
-  PetscInt        size;
+  const PetscBool  neither[2] = {PETSC_FALSE, PETSC_FALSE};
+  PetscBool        entries, same = PETSC_FALSE;
+  Mat              A = NULL, P = NULL;
+  PetscInt         size;
+  PetscObjectState states[2] = {0, 0}; /* of the present A, before and after */
 
   PetscFunctionBegin;
   p->linearizations++;
+  if (p->A) PetscCall(PetscObjectStateGet((PetscObject)p->A, &states[0]));
   if (source == SOURCE_GIVEN) PetscCall(FromGiven(p, &A));
   else if (source <= SOURCE_PROGRAM)
     PetscCall(p->second ? ProblemSecondOrderMatrix(p, PETSC_FALSE, h, &A) : FromCallbacks(p, source, &A, &P));
@@ -217,13 +228,15 @@ PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscReal h, PetscBoo
   }
   PetscCall(SparseHasEntries(A, &entries));
   /* Where f has no derivative, as a root at zero, any value will do */
-  if (entries || P) PetscCall(SparseDropNonFinite(entries ? A : P));
+  if ((entries || P) && A != p->A) PetscCall(SparseDropNonFinite(entries ? A : P));
   if ((entries || P) && p->idle) PetscCall(SetIdleRows(p, entries ? A : P));
   if ((entries || P) && p->anchor && source <= SOURCE_PROGRAM)
     PetscCall(MatDiagonalSet(entries ? A : P, p->anchor, ADD_VALUES));
-  if (entries && p->A && p->entries && p->lent == 0) {
-    PetscCall(MatMult(A, p->z, p->work[0]));
-    PetscCall(VecEqual(p->work[0], p->Az, &same));
+  if (p->A) PetscCall(PetscObjectStateGet((PetscObject)p->A, &states[1]));
+  if (entries && p->A && p->entries && p->lent == 0 && states[0] == states[1]) {
+    same = (PetscBool)(A == p->A);
+    if (!same) PetscCall(MatMult(A, p->z, p->work[0]));
+    if (!same) PetscCall(VecEqual(p->work[0], p->Az, &same));
   }
   *changed  = (PetscBool)!same;
   p->source = source;

@@ -38,6 +38,7 @@ PetscErrorCode ProblemReset(Problem *p)
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(matrices); i++) PetscCall(MatDestroy(matrices[i]));
   PetscCall(MatFDColoringDestroy(&p->coloring));
+  PetscCall(ExprkPoolReset(&p->pool));
 
   PetscCall(ShiftReset(&p->constraints));
   PetscCall(ProblemResetRates(p, PETSC_TRUE));

@@ -26,6 +26,13 @@ typedef struct {
   Vec       u, r, v;
 } Point;
 
+/* The arrays from which the rows of a residual get their weights */
+typedef struct {
+  PetscReal          rate;    /* 1 / h */
+  Vec                sums[2]; /* |M| sizes and |A| sizes */
+  const PetscScalar *arrays[2];
+} RowScale;
+
 /* For an equation that has to be solved for u' */
 typedef struct {
   Vec start, end, last,
@@ -65,6 +72,7 @@ typedef struct {
   PetscReal t, h;
   Vec       u, F;
   Vec       zero, work[3];
+  ExprkPool pool;
 
   /* Calling the program */
   PetscReal window[2]; /* the times that stand for the two ends of the step, just inside it */
@@ -189,6 +197,7 @@ PetscErrorCode ProblemFreeze(Problem *p, Source source, const PetscBool use[2], 
 /* jacobian.c */
 PetscErrorCode ProblemNextSource(Problem *p, Source after, Source *next);
 PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscReal h, PetscBool *changed);
+PetscErrorCode ProblemSumIntoOperator(Problem *p, Source source, PetscScalar a, Mat X, PetscScalar b, Mat Y, Mat *A);
 PetscErrorCode ProblemShiftedJacobian(Problem *p, PetscReal shift, Mat *J);
 
 /* price.c */
@@ -242,6 +251,12 @@ PetscErrorCode ProblemTolerances(Problem *p, Vec u, Vec w);
 PetscErrorCode ProblemDistance(Problem *p, Vec a, Vec b, NormType type, PetscReal *distance);
 PetscErrorCode ProblemDistances(Problem *p, Vec a, Vec b, PetscReal *mean, PetscReal *largest);
 PetscErrorCode ProblemTally(Problem *p, Vec u, Weights *weights);
+
+/* rownorm.c */
+PetscErrorCode ProblemGetRowScale(Problem *p, PetscReal h, RowScale *scale);
+PetscErrorCode ProblemRestoreRowScale(RowScale *scale);
+void           ProblemRowWeights(const RowScale *scale, PetscInt first, PetscInt n, PetscReal weights[]);
+PetscErrorCode ProblemRowDistance(Problem *p, Vec x, Vec y, PetscReal h, PetscReal *distance);
 
 /* scaling.c */
 PetscErrorCode ProblemWeigh(Problem *p, Vec u, Weights *weights);

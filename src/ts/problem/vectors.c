@@ -8,7 +8,7 @@ PetscErrorCode ProblemCreateVector(Problem *p, Vec *v)
   PetscInt n;
 
   PetscFunctionBegin;
-  if (!p->shown[0]) PetscCall(VecDuplicate(u, v));
+  if (!p->shown[0]) PetscCall(ExprkPoolDuplicate(&p->pool, u, v));
   else {
     PetscCall(VecGetLocalSize(u, &n));
     PetscCall(VecCreate(PetscObjectComm((PetscObject)u), v));

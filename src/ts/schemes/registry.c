@@ -27,7 +27,7 @@ static PetscErrorCode Validate(const TSExpRKTableau *t)
   PetscCheck(t && t->name && t->name[0] && strlen(t->name) < SCHEME_NAME_LENGTH, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
              "A tableau needs a name of 1 to 63 characters");
   for (Scheme s = schemes; s; s = s->next)
-    Require(s->classical || strcmp(s->name, t->name) != 0, "its name is taken; choose another");
+    Require(s->classical || s->multistep || strcmp(s->name, t->name) != 0, "its name is taken; choose another");
   Require(t->stages >= 1 && t->stages <= SCHEME_MAX_STAGES, "it must have 1 to 16 stages");
   Require(t->order >= 1 && t->embedded_order >= 0 && t->embedded_order < t->order,
           "it needs 0 <= embedded_order < order");
@@ -124,6 +124,7 @@ static PetscErrorCode Add(const TSExpRKTableau *tableau, PetscBool classical)
       if (s->c[i] == s->c[row] && s->depth[i] + 1 == s->depth[row]) s->twin[row] = i;
   }
   s->classical  = classical;
+  s->multistep  = (PetscBool)(!schemes && !strcmp(s->name, TSEXPRKADAMS));
   s->stabilized = (PetscBool)(classical && !strcmp(s->name, SCHEME_STABILIZED));
   PetscCall(SetNodes(s));
   while (*end) end = &(*end)->next;
@@ -179,8 +180,9 @@ PetscErrorCode SchemeFindAny(const char name[], PetscBool classical, Scheme *sch
 {
   PetscFunctionBegin;
   PetscCall(Initialize());
-  for (*scheme = schemes; *scheme; *scheme = (*scheme)->next)
-    if (name && (*scheme)->classical == classical && !strcmp((*scheme)->name, name)) break;
+  *scheme = NULL;
+  for (Scheme s = schemes; s; s = s->next)
+    if (name && s->classical == classical && !strcmp(s->name, name)) *scheme = s;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,4 +197,10 @@ PetscErrorCode SchemeFind(MPI_Comm comm, const char name[], Scheme *scheme)
   PetscCheck(*scheme || (name && !strcmp(name, TSEXPRKAUTO)), comm, PETSC_ERR_ARG_UNKNOWN_TYPE,
              "Unknown exprk scheme %s; choose from %s", name ? name : "(null)", names);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The shape of Adams steps, even if a program has taken their name for a tableau. It needs an earlier search. */
+Scheme SchemeAdams(void)
+{
+  return schemes;
 }

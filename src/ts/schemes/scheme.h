@@ -32,8 +32,9 @@ struct _n_Scheme {
   PetscInt       twin[SCHEME_MAX_ROWS];  /* a stage at the same node whose depth is one less, or 0 */
   PetscBool      plain;                  /* each row has one combination at most, and that at its own node */
   PetscBool      classical;              /* it holds only for A = 0, and has no name for users */
-  PetscBool      stabilized;             /* it is that too, and its coefficients are those of a Stabilized */
-  PetscInt       farthest;               /* the last stage at the node 1, or else the solution */
+  PetscBool      multistep;  /* the tableau is only the shape of an Adams step: predictor, solution and embedded one */
+  PetscBool      stabilized; /* it is that too, and its coefficients are those of a Stabilized */
+  PetscInt       farthest;   /* the last stage at the node 1, or else the solution */
   PetscInt       nnodes;
   PetscReal      nodes[SCHEME_MAX_ROWS], gap; /* the distinct ones within the step, sorted, and the widest gap */
   PetscInt       ncombinations;
@@ -68,6 +69,7 @@ PetscErrorCode SchemeForEachBuiltIn(PetscErrorCode (*add)(const TSExpRKTableau *
 /* registry.c */
 PetscErrorCode SchemeFindAny(const char name[], PetscBool classical, Scheme *scheme);
 PetscErrorCode SchemeFind(MPI_Comm comm, const char name[], Scheme *scheme);
+Scheme         SchemeAdams(void);
 PetscErrorCode SchemeGetNames(char names[], size_t length);
 
 #endif

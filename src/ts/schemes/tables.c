@@ -76,6 +76,10 @@ static const PetscReal classical_dense[] = {
 /* Only the shape of a stabilized step, as the check sees it. The third node lies a little earlier. */
 static const PetscReal      finish_c[] = {0, STABILIZED_PART, STABILIZED_PART, (1 + STABILIZED_PART) / 2, 1};
 static const TSExpRKTableau Finish     = {SCHEME_STABILIZED, 4, 3, PETSC_FALSE, LENGTH(finish_c), finish_c, 0, NULL};
+
+/* Only the shape of an Adams step, whose one stage is its predictor */
+static const PetscReal      adams_c[] = {0, 1};
+static const TSExpRKTableau Adams     = {TSEXPRKADAMS, 2, 1, PETSC_FALSE, LENGTH(adams_c), adams_c, 0, NULL};
 // clang-format on
 
 typedef PetscErrorCode AddFn(const TSExpRKTableau *, PetscBool classical);
@@ -142,6 +146,7 @@ static PetscErrorCode AddClassical(AddFn *add)
 PetscErrorCode SchemeForEachBuiltIn(AddFn *add)
 {
   PetscFunctionBegin;
+  PetscCall(add(&Adams, PETSC_FALSE));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(Tableaux); i++) PetscCall(add(&Tableaux[i], PETSC_FALSE));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(Grouped); i++) PetscCall(AddGrouped(add, i));
   PetscCall(AddClassical(add));

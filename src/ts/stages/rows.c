@@ -4,7 +4,7 @@
 /* The b_k of a combination; with `base`, they also hold the terms in F and df/dt that every row has */
 static PetscErrorCode Gather(Stages *s, const Combination *combination, PetscBool base, PhiRequest *request)
 {
-  Vec S = s->problem->S, dfdt = s->scheme->tableau.rosenbrock ? s->dfdt : NULL;
+  Vec dfdt = s->scheme->tableau.rosenbrock ? s->dfdt : NULL;
 
   PetscFunctionBegin;
   for (PetscInt k = 1; k <= PHI_MAX_INDEX; k++) {
@@ -16,9 +16,8 @@ static PetscErrorCode Gather(Stages *s, const Combination *combination, PetscBoo
       if (combination->beta[k][j] != 0) c[n] = combination->beta[k][j] * PetscPowRealInt(s->h, 1 - k), x[n++] = s->D[j];
     if (!n) continue;
     request->p    = k;
-    request->b[k] = n == 1 && c[0] == 1 && !S ? x[0] : s->b[k];
+    request->b[k] = n == 1 && c[0] == 1 ? x[0] : s->b[k];
     if (request->b[k] == s->b[k]) PetscCall(ExprkCombine(s->b[k], n, c, x));
-    if (S) PetscCall(VecPointwiseMult(s->b[k], s->b[k], S));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -45,11 +44,18 @@ static PetscErrorCode EvaluateClassical(Stages *s, const Combination *combinatio
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Request(Stages *s, const PhiRequest *request, PetscBool *ok)
+/* Serves a request in the program's units. If the unknowns are scaled, its b_k are replaced with those of the stages. */
+PetscErrorCode StagesRequest(Stages *s, PhiRequest *request, PetscBool *ok)
 {
   const PetscInt before = PhiGetWork(s->phi).iterations;
 
   PetscFunctionBegin;
+  for (PetscInt k = 1; k <= request->p && s->problem->S; k++) {
+    if (!request->b[k]) continue;
+    PetscCall(StagesNeed(s, &s->b[k]));
+    PetscCall(VecPointwiseMult(s->b[k], request->b[k], s->problem->S));
+    request->b[k] = s->b[k];
+  }
   PetscCall(PhiEvaluate(s->phi, request, ok));
   s->problem->ts->ksp_its += PhiGetWork(s->phi).iterations - before;
   for (PetscInt j = 0; j < request->n && *ok && s->problem->S; j++)
@@ -96,7 +102,7 @@ PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec bas
   }
   if (!request.n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Gather(s, combination, (PetscBool)(base == s->U[0]), &request));
-  PetscCall(Request(s, &request, ok));
+  PetscCall(StagesRequest(s, &request, ok));
   for (PetscInt i = 0; i < combination->n && *ok; i++) {
     Vec row = U[combination->rows[i]];
 
@@ -106,14 +112,14 @@ PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec bas
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x is what a constant load makes of the step. The load is overwritten. */
+/* x is what a constant load makes of the step.  */
 PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, PetscReal atol, Vec x, PetscBool *ok)
 {
-  const PhiRequest request = {
+  PhiRequest request = {
       .p = 1, .b = {NULL, load}, .n = 1, .t = &s->h, .x = &x, .rtol = rtol, .atol = &atol, .rigor = PHI_FINAL};
 
   PetscFunctionBegin;
-  if (s->problem->S) PetscCall(VecPointwiseMult(load, load, s->problem->S));
-  PetscCall(Request(s, &request, ok));
+
+  PetscCall(StagesRequest(s, &request, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

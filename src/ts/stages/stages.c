@@ -3,9 +3,11 @@
 
 static const PetscReal StagePasses = 20, ExplicitPasses = 8;       /* the vector work of a stage */
 static const PetscReal RecurrencePasses = 4, MeasuringPasses = 15; /* of a stabilized one; of measuring the stiffness */
-static const PetscReal Clear = 1e3 * PETSC_MACHINE_EPSILON; /* of rounding: a relative difference of two stages */
+static const PetscReal AdamsCalls = 3, AdamsPasses = 80,
+                       OrderPasses = 6;                           /* of an Adams step with its checks; for each order */
+static const PetscReal Clear       = 1e3 * PETSC_MACHINE_EPSILON; /* of rounding: a relative difference of two stages */
 
-static PetscErrorCode Need(Stages *s, Vec *v)
+PetscErrorCode StagesNeed(Stages *s, Vec *v)
 {
   return *v ? PETSC_SUCCESS : ProblemCreateVector(s->problem, v);
 }
@@ -16,13 +18,13 @@ PetscErrorCode StagesAllocate(Stages *s, Scheme scheme)
   PetscInt highest = scheme->tableau.rosenbrock ? 2 : 1;
 
   PetscFunctionBegin;
-  s->scheme = scheme;
-  for (PetscInt i = 0; i < scheme->rows; i++) PetscCall(Need(s, &s->U[i]));
-  for (PetscInt i = 1; i < scheme->rows; i++) PetscCall(Need(s, &s->D[i]));
+
+  for (PetscInt i = 0; i < scheme->rows; i++) PetscCall(StagesNeed(s, &s->U[i]));
+  for (PetscInt i = 1; i < scheme->rows; i++) PetscCall(StagesNeed(s, &s->D[i]));
   for (PetscInt i = 0; i < scheme->tableau.nterms; i++) highest = PetscMax(highest, scheme->terms[i].k);
-  for (PetscInt k = 1; k <= highest; k++) PetscCall(Need(s, &s->b[k]));
-  if (scheme->tableau.rosenbrock) PetscCall(Need(s, &s->dfdt));
-  PetscCall(Need(s, &s->D[0]));
+  for (PetscInt k = 1; k <= highest; k++) PetscCall(StagesNeed(s, &s->b[k]));
+  if (scheme->tableau.rosenbrock) PetscCall(StagesNeed(s, &s->dfdt));
+  PetscCall(StagesNeed(s, &s->D[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -31,6 +33,7 @@ PetscReal StagesCost(const Stages *s, Scheme scheme, PetscInt degree)
 {
   const Problem *p = s->problem;
 
+  if (scheme->multistep) return AdamsCalls * p->cost + (AdamsPasses + OrderPasses * s->adams.order) * p->pass;
   return scheme->tableau.stages * (p->cost + (scheme->classical ? ExplicitPasses : StagePasses) * p->pass) +
          (scheme->stabilized ? degree * (p->cost + RecurrencePasses * p->pass) + MeasuringPasses * p->pass : 0);
 }
@@ -43,7 +46,8 @@ PetscErrorCode StagesReset(Stages *s)
     PetscCall(VecDestroy(&s->D[i]));
     PetscCall(VecDestroy(&s->shown[i]));
   }
-  for (PetscInt k = 0; k <= PHI_MAX_INDEX; k++) PetscCall(VecDestroy(&s->b[k]));
+  for (PetscInt k = 0; k <= PHI_MAX_TERMS; k++) PetscCall(VecDestroy(&s->b[k]));
+  PetscCall(HistoryReset(&s->history));
   PetscCall(VecDestroy(&s->dfdt));
   PetscCall(VecDestroy(&s->moving));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -87,15 +91,14 @@ PetscErrorCode StagesAskProgram(Stages *s, PetscInt i, PetscReal t, PetscBool *a
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* D_i = f(t_i, U_i) - F + A (U_i - u) - (t_i - t) df/dt. The residual at the end of the step is kept in D_0. */
-static PetscErrorCode EvaluateStage(Stages *s, PetscInt i)
+/* Shows row i to the program, and takes its residual into D_i, or at the end of the step into D_0 */
+PetscErrorCode StagesEvaluateProgram(Stages *s, PetscInt i)
 {
-  const Scheme      scheme = s->scheme;
-  Problem          *p      = s->problem;
-  const PetscReal   t      = p->t + scheme->c[i] * s->h;
-  const PetscScalar c[4]   = {-1, -1, 1, p->t - t};
-  Vec               r      = i == scheme->farthest && !scheme->classical ? s->D[0] : s->D[i];
-  PetscBool         ok;
+  const Scheme    scheme = s->scheme;
+  Problem        *p      = s->problem;
+  const PetscReal t      = p->t + scheme->c[i] * s->h;
+  Vec             r      = i == scheme->farthest && !scheme->classical ? s->D[0] : s->D[i];
+  PetscBool       ok;
 
   PetscFunctionBegin;
   if (i < scheme->tableau.stages) PetscCall(StagesCallHooks(s, i, t));
@@ -108,10 +111,24 @@ static PetscErrorCode EvaluateStage(Stages *s, PetscInt i)
   PetscCall(ProblemGuardedResidual(p, t, s->U[0], s->U[i], r));
   if (i == scheme->farthest) s->end = (Point){t, 1, s->U[i], r, p->rates.end};
   if (i == scheme->farthest && p->varying) PetscCall(VecCopy(p->rates.last, p->rates.end));
-  if (i == scheme->tableau.stages || scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* D_i = f(t_i, U_i) - F + A (U_i - u) - (t_i - t) df/dt */
+static PetscErrorCode EvaluateStage(Stages *s, PetscInt i)
+{
+  const Scheme      scheme = s->scheme;
+  Problem          *p      = s->problem;
+  const PetscScalar c[4]   = {-1, -1, 1, p->t - (p->t + scheme->c[i] * s->h)};
+
+  PetscFunctionBegin;
+  PetscCall(StagesEvaluateProgram(s, i));
+  if (s->state == STAGES_REFUSED || i == scheme->tableau.stages || scheme->classical)
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(p->work[0], -1, s->U[0], s->U[i]));
   PetscCall(SparseMultiply(p->A, p->work[0], p->work[1]));
-  PetscCall(ExprkCombine(s->D[i], scheme->tableau.rosenbrock ? 4 : 3, c, (Vec[4]){r, p->F, p->work[1], s->dfdt}));
+  PetscCall(ExprkCombine(s->D[i], scheme->tableau.rosenbrock ? 4 : 3, c,
+                         (Vec[4]){s->D[i == scheme->farthest ? 0 : i], p->F, p->work[1], s->dfdt}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -164,8 +181,8 @@ PetscErrorCode StagesAdvance(Stages *s)
   PetscBool      ok;
 
   PetscFunctionBegin;
-  if (scheme->stabilized) {
-    PetscCall(StagesStabilize(s));
+  if (scheme->stabilized || scheme->multistep) {
+    PetscCall(scheme->multistep ? StagesAdams(s) : StagesStabilize(s));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt row = 1; row < scheme->rows; row++) {
@@ -248,7 +265,8 @@ PetscErrorCode StagesDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *o
   PetscFunctionBegin;
   U[row] = u;
   *ok    = PETSC_TRUE;
-  if (scheme->stabilized) PetscCall(StagesStabilizedOutput(s, theta, PETSC_FALSE, u));
+  if (scheme->multistep) PetscCall(StagesAdamsOutput(s, theta, u, ok));
+  else if (scheme->stabilized) PetscCall(StagesStabilizedOutput(s, theta, PETSC_FALSE, u));
   else if (!whole)
     PetscCall(StagesEvaluate(s, &(Combination){.n = 1, .rows = {row}, .times = {1}}, s->U[0], theta, U, ok));
   for (PetscInt index = 0; index < scheme->ncombinations && *ok; index++)

@@ -3,8 +3,8 @@
 #define EXPRK_STAGES_H
 
 #include "phi/phi.h"
-#include "ts/problem/problem.h"
 #include "ts/schemes/scheme.h"
+#include "ts/stages/history.h"
 
 /* How well a row has to be computed */
 typedef struct {
@@ -33,9 +33,11 @@ typedef struct {
   Demand    demands[SCHEME_MAX_ROWS];
 
   Stabilized stabilized;
+  AdamsStep  adams; /* its order is set for each attempt, and the rest by the attempt */
+  History    history;
 
   /* Row 0 holds u. D_i doubles as the output of requests until stage i is evaluated. */
-  Vec U[SCHEME_MAX_ROWS], D[SCHEME_MAX_ROWS], b[PHI_MAX_INDEX + 1], dfdt;
+  Vec U[SCHEME_MAX_ROWS], D[SCHEME_MAX_ROWS], b[PHI_MAX_TERMS + 1], dfdt;
   Vec shown[SCHEME_MAX_ROWS]; /* the U as nests, for a program that has those */
 
   StagesState state;
@@ -49,12 +51,14 @@ typedef struct {
 #define StagesEmbedded(s) ((s)->U[(s)->scheme->tableau.stages + 1])
 
 /* stages.c */
+PetscErrorCode StagesNeed(Stages *s, Vec *v);
 PetscErrorCode StagesAllocate(Stages *s, Scheme scheme);
 PetscReal      StagesCost(const Stages *s, Scheme scheme, PetscInt degree);
 PetscErrorCode StagesReset(Stages *s);
 PetscErrorCode StagesShow(Stages *s, PetscInt first, PetscInt end, Vec **U);
 PetscErrorCode StagesCallHooks(Stages *s, PetscInt i, PetscReal t);
 PetscErrorCode StagesAskProgram(Stages *s, PetscInt i, PetscReal t, PetscBool *accept);
+PetscErrorCode StagesEvaluateProgram(Stages *s, PetscInt i);
 PetscErrorCode StagesBegin(Stages *s);
 PetscErrorCode StagesAdvance(Stages *s);
 PetscErrorCode StagesFindUndefined(Stages *s, PetscInt *stage);
@@ -65,7 +69,13 @@ PetscErrorCode StagesDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *o
 PetscErrorCode StagesStabilize(Stages *s);
 PetscErrorCode StagesStabilizedOutput(Stages *s, PetscReal theta, PetscBool embedded, Vec u);
 
+/* adams.c */
+PetscErrorCode StagesAdams(Stages *s);
+PetscErrorCode StagesAdamsOutput(Stages *s, PetscReal theta, Vec u, PetscBool *ok);
+PetscErrorCode StagesAdamsContraction(Stages *s, PetscReal *contraction);
+
 /* rows.c */
+PetscErrorCode StagesRequest(Stages *s, PhiRequest *request, PetscBool *ok);
 PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec base, PetscReal theta, Vec U[],
                               PetscBool *ok);
 PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, PetscReal atol, Vec x, PetscBool *ok);

@@ -43,18 +43,18 @@ PetscErrorCode StartMeasure(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Stage 0, from u or else from the solution of the TS. The state of the step before stays in row 1, until that is computed. */
+/* Stage 0, from u or else from the solution of the TS. The state of the step before stays in D_1, until that is computed. */
 PetscErrorCode ExpRKBegin(TS ts, PetscReal t, Vec u)
 {
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
   Problem  *p = &e->problem;
-  Vec      *U = e->stages.U, before = p->u;
-  PetscBool finite, known           = p->mass_known;
+  Vec      *U = e->stages.U, *D = e->stages.D, before = p->u;
+  PetscBool finite, known = p->mass_known;
   PetscReal violation = 1;
 
   PetscFunctionBegin;
-  PetscCall(u ? VecCopy(u, U[1]) : ProblemGetState(p, U[1]));
-  p->u = U[1], U[1] = U[0], U[0] = p->u;
+  PetscCall(u ? VecCopy(u, D[1]) : ProblemGetState(p, D[1]));
+  p->u = D[1], D[1] = U[0], U[0] = p->u;
   p->adaptive         = e->check.adaptive;
   e->check.failure[0] = 0;
   e->check.repeats = e->check.event_cuts = 0;

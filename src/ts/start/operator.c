@@ -21,6 +21,7 @@ static PetscErrorCode Take(TS ts, Remedy remedy, PetscBool planned)
   if (remedy != REMEDY_RENEW) e->A.last = (PetscBool)(source == SOURCE_NONE);
   if (source == SOURCE_NONE) PetscFunctionReturn(PETSC_SUCCESS);
   if (e->problem.varying && e->problem.A && !e->A.fresh) PetscCall(ProblemFindMass(&e->problem, ts->time_step));
+  PetscCall(HistorySetOperator(&e->stages.history, &e->problem, NULL));
   PetscCall(ProblemLinearize(&e->problem, source, ts->time_step, &changed));
   if (e->problem.varying) { /* the rates of the constraints follow from A */
     PetscBool finite;
@@ -79,8 +80,11 @@ PetscErrorCode StartHandOver(TS ts)
   PetscCall(ProblemGetLender(p, &lender));
   PetscCall(PhiSetOperators(e->phi, p->scaled[0], p->scaled[1]));
   PetscCall(PhiSetHints(e->phi,
-                        (PencilHints){p->scaled[2], (PetscBool)(p->index == INDEX_HIDDEN),
-                                      (PetscBool)(p->index == INDEX_MULTIPLIERS), p->second},
+                        (PencilHints){.P         = p->scaled[2],
+                                      .deficient = (PetscBool)(p->index == INDEX_HIDDEN),
+                                      .chained   = (PetscBool)(p->index == INDEX_MULTIPLIERS),
+                                      .tracked   = PETSC_TRUE,
+                                      .halved    = p->second},
                         lender));
   e->version = p->version;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,7 +2,7 @@
 #include "ts/start/start.h"
 
 /* The cost of a new A, in evaluations of f and in products */
-static const PetscReal JacobianCalls = 4, JacobianProducts = 40, ColoringCalls = 10;
+static const PetscReal JacobianCalls = 4, JacobianProducts = 70, ColoringCalls = 10;
 static const PetscInt LeastExplicit = 1000; /* unknowns: below, a step costs its calls, and exact ones are worth more */
 
 static const PetscReal Shortened = 1e-3; /* of a first step, what its tries may leave */
@@ -35,13 +35,15 @@ static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
   PetscFunctionBegin;
   PetscCall(VecGetSize(p->u, &size));
 
-  *s = (Situation){.adaptive   = e->check.adaptive,
-                   .rejections = rejections,
-                   .steps      = ts->steps,
-                   .h          = h,
-                   .left       = PetscMin(PetscMax(h, p->end - p->t) / h, ts->max_steps - ts->steps),
-                   .radius     = e->forecast.radius + e->A.misfit.missing / h,
-                   .renewal    = (p->source == SOURCE_DENSE ? 2 * size : calls) * p->cost + e->forecast.renewal +
+  *s = (Situation){.adaptive      = e->check.adaptive,
+                   .rejections    = rejections,
+                   .steps         = ts->steps,
+                   .h             = h,
+                   .left          = PetscMin(PetscMax(h, p->end - p->t) / h, ts->max_steps - ts->steps),
+                   .radius        = e->forecast.radius + (p->A ? e->A.misfit.missing / e->probed : 0),
+                   .contraction   = e->multistep.contraction,
+                   .lacks_history = StartLacksHistory(ts),
+                   .renewal       = (p->source == SOURCE_DENSE ? 2 * size : calls) * p->cost + e->forecast.renewal +
                               (p->entries || p->P ? JacobianProducts * e->forecast.product : 0),
                    .explicit_cost = StagesCost(&e->stages, e->schemes[PACE_EXPLICIT], 0),
                    .product       = e->forecast.product,
@@ -67,6 +69,20 @@ static PetscErrorCode MeasureRadius(TS ts, PetscBool again)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The history follows the state, if that has to be moved */
+static PetscErrorCode MeetConstraints(TS ts, PetscBool doubt)
+{
+  TS_ExpRK        *e = (TS_ExpRK *)ts->data;
+  PetscObjectState before, after;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectStateGet((PetscObject)e->problem.u, &before));
+  PetscCall(StartConsistent(ts, doubt));
+  PetscCall(PetscObjectStateGet((PetscObject)e->problem.u, &after));
+  if (after != before) PetscCall(HistoryAmend(&e->stages.history, &e->problem));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PreparePhi(TS ts, const Situation *s)
 {
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
@@ -74,14 +90,16 @@ static PetscErrorCode PreparePhi(TS ts, const Situation *s)
 
   PetscFunctionBegin;
   PetscCall(StartHandOver(ts));
-  PetscCall(PhiPrepare(
-      e->phi,
-      (PhiOutlook){.h        = s->h,
-                   .reach    = s->adaptive ? PetscMax(s->h, p->end - p->t) : s->h,
-                   .requests = PlanHorizon(s) * (e->requests ? e->requests : e->stages.scheme->ncombinations + 1),
-                   .renewals = PlanRenewals(&e->plan, s),
-                   .stepping = (PetscBool)(s->adaptive && !PhiGetSettings(e->phi)->tolerance_set)},
-      &e->forecast));
+  PetscCall(
+      PhiPrepare(e->phi,
+                 (PhiOutlook){.h        = s->h,
+                              .reach    = s->adaptive ? PetscMax(s->h, p->end - p->t) : s->h,
+                              .requests = PlanHorizon(s) * (e->requests ? e->requests
+                                                                        : e->stages.scheme->ncombinations +
+                                                                              (e->stages.scheme->multistep ? 2 : 1)),
+                              .renewals = PlanRenewals(&e->plan, s),
+                              .stepping = (PetscBool)(s->adaptive && !PhiGetSettings(e->phi)->tolerance_set)},
+                 &e->forecast));
   e->stages.whole = e->forecast.whole;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -99,8 +117,6 @@ PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
   PetscInt   degree = 0;
 
   PetscFunctionBegin;
-  if (e->problem.A) e->A.misfit.missing *= ts->time_step / e->probed;
-  e->probed = ts->time_step;
   PetscCall(Describe(ts, rejections, &situation));
   if (PlanDoubtsRadius(&e->plan, &situation)) PetscCall(MeasureRadius(ts, PETSC_FALSE));
   if (PlanPace(&e->plan, &situation) == PACE_STABILIZED && (doubt || e->restart || before != e->plan.pace)) {
@@ -108,8 +124,11 @@ PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
     if (e->plan.broken) (void)PlanPace(&e->plan, &situation);
   }
   scheme = e->schemes[e->plan.pace];
-  if (e->named && (e->named->tableau.embedded_order || !e->check.adaptive)) scheme = e->named;
-  PetscCall(StagesAllocate(&e->stages, scheme));
+  if (e->named && (e->named->tableau.embedded_order || !e->check.adaptive)) scheme = ExpRKScheme(e);
+  if (e->plan.pace == PACE_EXPONENTIAL) PetscCall(StartAdamsOrder(ts, rejections, &situation.order));
+  if (situation.order) scheme = e->adams;
+  e->stages.adams.order = situation.order;
+  PetscCall(StagesAllocate(&e->stages, e->stages.scheme = scheme));
   ts->time_step = situation.h =
       PlanStep(&e->plan, &situation, PetscMin(ts->time_step, CheckLongestStep(&e->check, scheme)), &degree);
   if (scheme->stabilized) StabilizedSetDegree(&e->stages.stabilized, degree);
@@ -122,11 +141,13 @@ PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
   e->stages.tentative = (PetscBool)(e->check.adaptive && !e->plan.quality && rejections < TENTATIVE_TRIES &&
                                     ts->adapt->dt_min < Shortened * ts->time_step &&
                                     (ts->max_reject < 0 || 2 * rejections + 2 < ts->max_reject));
+  if (e->problem.A) e->A.misfit.missing *= ts->time_step / e->probed;
+  e->probed = ts->time_step;
   if (scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
   if (e->problem.A && (doubt || e->restart || !e->check.adaptive || e->check.unfit || before != e->plan.pace))
     PetscCall(StartProbe(ts));
   PetscCall(StartLinearize(ts, &situation));
-  if (e->problem.algebraic || e->problem.index != INDEX_ONE) PetscCall(StartConsistent(ts, doubt));
+  if (e->problem.algebraic || e->problem.index != INDEX_ONE) PetscCall(MeetConstraints(ts, doubt));
   PetscCall(ShiftReset(&e->problem.constraints));
   if (!ts->reason) PetscCall(PreparePhi(ts, &situation));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -13,6 +13,10 @@ PetscErrorCode StartProbe(TS ts);
 PetscErrorCode StartLinearize(TS ts, const Situation *situation);
 PetscErrorCode StartHandOver(TS ts);
 
+/* multistep.c */
+PetscBool      StartLacksHistory(TS ts);
+PetscErrorCode StartAdamsOrder(TS ts, PetscInt rejections, PetscInt *order);
+
 /* consistent.c */
 PetscErrorCode StartConsistent(TS ts, PetscBool doubt);
 

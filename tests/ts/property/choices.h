@@ -88,8 +88,8 @@ static inline void DrawAccuracy(Draw *d, Traits *is)
   /* The polynomial methods invert M, and their work grows with the stiffness */
   d->phi    = ChooseName(d, "phi", {PHIAUTO, 0, 5}, {PHIRATIONAL, 0, 2}, {PHIRECYCLED, 0, 2},
                          {PHIPOLYNOMIAL, 0, d->rows == NO_ROWS}, {PHICHEBYSHEV, 0, d->rows == NO_ROWS});
-  d->scheme = ChooseName(d, "scheme", {"default", 0, 20}, {TSEXPRK4S6, 0, 1}, {TSEXPRK5S10, 0, 1}, {TSEXPRKRB43, 0, 1},
-                         {TSEXPRKEPIRK4S3A, 0, 1}, {TSEXPRKRB32, 0, free && d->tolerance > 5e-7});
+  d->scheme = ChooseName(d, "scheme", {"default", 0, 16}, {TSEXPRKADAMS, 0, 4}, {TSEXPRK4S6, 0, 1}, {TSEXPRK5S10, 0, 1},
+                         {TSEXPRKRB43, 0, 1}, {TSEXPRKEPIRK4S3A, 0, 1}, {TSEXPRKRB32, 0, free && d->tolerance > 5e-7});
   /* The rounding of f must stay below the tolerance */
   const int solves = strcmp(d->phi, PHIPOLYNOMIAL) != 0 && strcmp(d->phi, PHICHEBYSHEV) != 0;
 

@@ -1,0 +1,52 @@
+/*
+  How fast the T_j(X) b grow by eigenvalues off the interval. It is measured once for each A, as the norm of T_m(X) v. The
+  logarithm of such a norm is about convex in j, so its mean slope bounds the growth up to m. Half of v is noise, which
+  holds the modes that are too small in the data to show there.
+*/
+#include "phi/chebyshev/chebyshev.h"
+#include <float.h>
+
+static const PetscReal Ahead = 1.6, Margin = 1.15; /* m over the degree in use: when it is measured, and at least */
+static const PetscReal LeastRoots = 2;             /* the least m, over the root of the width */
+
+/* The growth for the present A and interval; nothing is known of it at first */
+void ChebyshevUpdateGrowth(const Recurrence *r, Growth *growth)
+{
+  const Pencil *pencil = &r->phi->shift.pencil;
+
+  if (growth->version != r->phi->versions[0] || growth->top != r->top)
+    *growth = (Growth){.version = r->phi->versions[0], .top = r->top};
+  if (pencil->hermitian && pencil->growth == 0) growth->degree = PETSC_MAX_INT;
+}
+
+/* Makes sure that the rate holds for series of that degree. It takes the work vectors. */
+PetscErrorCode ChebyshevMeasureGrowth(const Recurrence *r, const PhiRequest *request, PetscInt degree, Growth *growth)
+{
+  Phi             phi   = r->phi;
+  const PetscReal width = PhiLongestTime(request) * r->top, least = LeastRoots * PetscSqrtReal(width);
+  const PetscInt  m = (PetscInt)(Ahead * PetscMax(degree, least)) + 2;
+  Vec             v = phi->work[PHI_WORK - 1], y = phi->work[PHI_WORK - 2], scale = phi->shift.pencil.inverse;
+  PetscInt        k = 0;
+  PetscReal       before, after;
+  PetscScalar    *c;
+
+  PetscFunctionBegin;
+  if (growth->degree >= Margin * PetscMax(degree, least)) PetscFunctionReturn(PETSC_SUCCESS);
+  while (!request->b[k]) k++;
+  PetscCall(VecNorm(phi->shift.pencil.probe, NORM_2, &before));
+  PetscCall(ExprkCombine(v, 2, (PetscScalar[]){1 / request->norms[k], 1 / before},
+                         (Vec[]){request->b[k], phi->shift.pencil.probe}));
+  if (scale) PetscCall(VecPointwiseMult(y, scale, v));
+  PetscCall(VecNorm(scale ? y : v, NORM_2, &before));
+  PetscCall(PetscCalloc1(m + 1, &c));
+  c[m] = 1;
+  PetscCall(PackedSum(r->A, &(PackedSeries){1, 2 / r->top, scale, m + 1, 1, c, &v, width * FLT_EPSILON < 1 ? 0 : m + 1},
+                      phi->work, y));
+  PetscCall(PetscFree(c));
+  PetscCall(VecNorm(y, NORM_2, &after));
+  if (!(after < PETSC_MAX_REAL)) after = PETSC_MAX_REAL;
+  if (after > before) growth->rate = PetscMax(growth->rate, (PetscLogReal(after) - PetscLogReal(before)) / m);
+  growth->degree = m;
+  phi->vectors += m / 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,168 @@
+/*
+  Sums of Chebyshev's polynomials in a packed matrix, by Clenshaw's recurrence y_j = 2 X y_(j+1) - y_(j+2) + c_j. Each
+  term is one pass over the rows, however many vectors make up the c_j. In single precision it moves half the bytes.
+*/
+#include "sparse/packed.h"
+#include <petscsf.h>
+
+static const PetscReal ScaleRange = 1e8; /* of the largest scale to the least, that single precision is trusted with */
+
+/* The operands, in either precision. With the weights and the factor, they are those of the series over `unit`. */
+typedef struct {
+  Packed              A;
+  const PackedSeries *series;
+  PetscInt            rows;
+  const void         *values, *scale, *b[PACKED_MAX_INPUTS];
+  PetscReal           factor, slope, weights[PACKED_MAX_INPUTS], unit;
+} Clenshaw;
+
+#define Number      PetscScalar
+#define Typed(name) Double##name
+#define Flush(x)    (x)
+#include "sparse/term.h"
+#undef Number
+#undef Typed
+#undef Flush
+
+#define Number      SingleScalar
+#define Typed(name) Single##name
+#define Flush(x)    (((x) + 0x1p-60F) - 0x1p-60F)
+#include "sparse/term.h"
+
+EXPRK_KERNEL static void Narrow(size_t n, PetscReal factor, const PetscScalar x[], SingleScalar y[])
+{
+  for (size_t i = 0; i < n; i++) y[i] = Flush((SingleScalar)(factor * x[i]));
+}
+
+EXPRK_KERNEL static void Widen(PetscInt n, PetscReal factor, const SingleScalar x[], PetscScalar y[])
+{
+  for (PetscInt i = 0; i < n; i++) y[i] = factor * x[i];
+}
+
+/* The terms from `end` - 1 down to `first`. y_j lands in y[j % 2], whose entries have that size. */
+static PetscErrorCode Recur(const Clenshaw *r, Vec like, PetscInt first, PetscInt end, void *const y[2], size_t size)
+{
+  const MPI_Datatype type    = size == sizeof(PetscScalar) ? MPIU_SCALAR : MPI_SINGLE_SCALAR;
+  PetscScalar       *ghosts  = NULL;
+  VecScatter         scatter = NULL;
+  Vec                outer   = NULL;
+
+  PetscFunctionBegin;
+  if (r->A->parallel) PetscCall(BlocksGetScatter(r->A->A, like, &scatter, &outer));
+  if (scatter) PetscCall(VecGetArrayWrite(outer, &ghosts));
+  for (int k = 0; k < 2 && end == r->series->terms; k++) PetscCall(PetscMemzero(y[k], r->rows * size));
+  for (PetscInt j = end - 1; j >= first; j--) {
+    if (scatter && j < r->series->terms - 1) {
+      PetscCall(PetscSFBcastBegin(scatter, type, y[(j + 1) % 2], ghosts, MPI_REPLACE));
+      PetscCall(PetscSFBcastEnd(scatter, type, y[(j + 1) % 2], ghosts, MPI_REPLACE));
+    }
+    (size == sizeof(PetscScalar) ? DoubleTerm : SingleTerm)(r, j, y[(j + 1) % 2], ghosts, y[j % 2]);
+  }
+  if (scatter) PetscCall(VecRestoreArrayWrite(outer, &ghosts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NarrowMatrix(Packed p)
+{
+  const size_t count = (size_t)LANES * p->groups;
+  const Slice *end;
+  PetscInt     rows;
+
+  PetscFunctionBegin;
+  if (p->largest >= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetLocalSize(p->A, &rows, NULL));
+  end = p->slices + (rows + LANES - 1) / LANES;
+  for (size_t i = 0; i < count; i++) p->largest = PetscMax(p->largest, PetscAbsScalar(p->values[i]));
+  for (PetscInt k = 0; k < 2; k++)
+    for (PetscInt j = 0; j < end->loose[k]; j++)
+      p->largest = PetscMax(p->largest, PetscAbsScalar(p->loose[k][j].value));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &p->largest, 1, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)p->A)));
+  p->largest = p->largest > EXPRK_TINY ? ldexp(1, ilogb(p->largest)) : 0;
+  if (p->groups >= p->room) PetscCall(PetscFree(p->singles));
+  if (!p->singles) PetscCall(PetscMalloc1((size_t)LANES * (p->room = 2 * p->groups + 1), &p->singles));
+  if (p->largest > 0) Narrow(count, 1 / p->largest, p->values, (SingleScalar *)PackedAlign(p->singles));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The factors that bring the scale and the inputs to the size 1; *fits says whether single precision can hold them */
+static PetscErrorCode Normalize(Clenshaw *r, PetscReal factors[PACKED_MAX_INPUTS + 1], PetscBool *fits)
+{
+  const PackedSeries *s        = r->series;
+  PetscReal           range[2] = {1, 1}, size = 0, norms[PACKED_MAX_INPUTS] = {0};
+
+  PetscFunctionBegin;
+  PetscCall(NarrowMatrix(r->A));
+  if (s->scale) PetscCall(VecMin(s->scale, NULL, &range[0]));
+  if (s->scale) PetscCall(VecNorm(s->scale, NORM_INFINITY, &range[1]));
+  for (PetscInt i = 0; i < s->n; i++) {
+    PetscReal largest = 0;
+
+    for (PetscInt j = s->doubles; j < s->terms; j++) largest = PetscMax(largest, PetscAbsScalar(s->c[s->n * j + i]));
+    if (largest > 0) PetscCall(ExprkNorm(s->b[i], &norms[i]));
+    factors[i] = norms[i] > 0 ? 1 / norms[i] : 0;
+    size       = PetscMax(size, largest * norms[i]);
+    if (!(factors[i] + norms[i] < PETSC_MAX_REAL)) range[0] = 0;
+  }
+  *fits = (PetscBool)(r->A->largest > 0 && size > EXPRK_TINY && ScaleRange * range[0] > range[1] &&
+                      s->slope * r->A->largest * range[1] > 1 / ScaleRange);
+  if (!*fits) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < s->n; i++) r->weights[i] = norms[i] / size;
+  factors[s->n] = 1 / range[1];
+  r->values     = PackedAlign(r->A->singles);
+  r->factor     = 1 / r->A->largest;
+  r->slope *= r->A->largest * range[1];
+  r->unit = size * range[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The terms in single precision, if that fits; their y_j land in y. Each work vector holds two arrays, and y[1] is the second. */
+static PetscErrorCode SumInSingle(Clenshaw r, PetscScalar *const work[], Vec like, PetscScalar *const y[2],
+                                  PetscBool *done)
+{
+  const PetscInt n = r.series->n, first = r.series->doubles;
+  SingleScalar  *arrays[PACKED_MAX_INPUTS + 3];
+  PetscReal      factors[PACKED_MAX_INPUTS + 1];
+
+  PetscFunctionBegin;
+  PetscCall(Normalize(&r, factors, done));
+  if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < n + 3; i++) arrays[i] = (SingleScalar *)work[i / 2] + (i % 2) * r.rows;
+  for (PetscInt i = 0; i < n + (r.scale != NULL); i++) {
+    const void **operand = i < n ? &r.b[i] : &r.scale;
+
+    if (factors[i] > 0) Narrow(r.rows, factors[i], (const PetscScalar *)*operand, arrays[i + 2]);
+    *operand = arrays[i + 2];
+  }
+  PetscCall(Recur(&r, like, first, r.series->terms, (void *[2]){arrays[0], arrays[1]}, sizeof(SingleScalar)));
+  for (int k = 0; k < (first ? 2 : 1); k++) Widen(r.rows, r.unit, arrays[k], y[k]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = the series. There are PackedWorkVectors(n) work vectors; neither they nor y are among its inputs. */
+PetscErrorCode PackedSum(Packed A, const PackedSeries *series, const Vec work[], Vec y)
+{
+  Clenshaw           r = {.A = A, .series = series, .values = A->values, .factor = 1, .slope = series->slope};
+  const PetscScalar *b[PACKED_MAX_INPUTS], *scale;
+  PetscScalar       *out, *scratch[PackedWorkVectors(PACKED_MAX_INPUTS)] = {NULL};
+  PetscBool single = (PetscBool)(series->doubles < series->terms && sizeof(SingleScalar) < sizeof(PetscScalar));
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(PHI_Product, A->A, y, 0, 0));
+  PetscCall(VecGetLocalSize(y, &r.rows));
+  PetscCall(ExprkGetArrays(series->n, series->b, b));
+  PetscCall(ExprkGetArrays(1, &series->scale, &scale));
+  for (PetscInt i = 0; i < series->n; i++) r.b[i] = b[i], r.weights[i] = 1;
+  r.scale = scale;
+  for (PetscInt k = 0; k < PackedWorkVectors(series->n); k++) PetscCall(VecGetArrayWrite(work[k], &scratch[k]));
+  PetscCall(VecGetArrayWrite(y, &out));
+  if (single) PetscCall(SumInSingle(r, scratch, y, (PetscScalar *[2]){out, scratch[1]}, &single));
+  PetscCall(
+      Recur(&r, y, 0, single ? series->doubles : series->terms, (void *[2]){out, scratch[1]}, sizeof(PetscScalar)));
+  PetscCall(VecRestoreArrayWrite(y, &out));
+  for (PetscInt k = 0; k < PackedWorkVectors(series->n); k++) PetscCall(VecRestoreArrayWrite(work[k], &scratch[k]));
+  PetscCall(ExprkRestoreArrays(1, &series->scale, &scale));
+  PetscCall(ExprkRestoreArrays(series->n, series->b, b));
+  PetscCall(PetscLogFlops((series->terms - 1) * A->flops + 6.0 * series->terms * r.rows));
+  PetscCall(PetscLogEventEnd(PHI_Product, A->A, y, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

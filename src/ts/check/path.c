@@ -1,0 +1,65 @@
+/* Whether g is the polynomial that an Adams step takes it to be: within the step, and from one step to the next */
+#include "dense/dense.h"
+#include "ts/check/check.h"
+
+static const PetscReal Estimated =
+    0.3; /* of the remainder D: a deviation of g that adds less than the error estimate */
+static const PetscReal Harmless = 0.01; /* of the tolerance: what a change of the equation may add to a step */
+
+/*
+  Samples g at the times that cut the step into equal parts, on the polynomial through the states. Each sample has to lie
+  on the corrector's polynomial for g. With an IFunction, the same samples verify M.
+*/
+PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth)
+{
+  Stages         *s        = c->stages;
+  Problem        *p        = s->problem;
+  const PetscInt  k        = s->adams.order;
+  const PetscBool implicit = (PetscBool)(p->large_rate > 0);
+  Vec             states[ADAMS_MAX_ORDER + 1], terms[ADAMS_MAX_ORDER + 3] = {p->work[0], p->F, p->work[1], s->D[3]};
+  PetscReal       nodes[ADAMS_MAX_ORDER + 1];
+  Vec             u, Mz, allowed;
+
+  PetscFunctionBegin;
+  PetscCall(CheckNeed(c, 3, c->work));
+  u = c->work[0], Mz = p->M ? c->work[1] : p->z, allowed = c->work[2];
+  PetscCall(PetscArraycpy(nodes, s->adams.nodes, k));
+  PetscCall(PetscArraycpy(states + 1, s->history.du, k - 1));
+  PetscCall(PetscArraycpy(terms + 4, s->history.dg, k - 1));
+  nodes[k] = 1;
+  PetscCall(VecWAXPY(states[0] = s->D[2], -1, p->u, s->end.u));
+  if (p->M) PetscCall(SparseMultiply(p->M, p->z, Mz));
+  PetscCall(CheckAllowance(c, s->end.u, s->end.r, allowed));
+  PetscCall(VecPointwiseMaxAbs(u, s->D[1], s->D[1]));
+  PetscCall(VecAXPY(allowed, Estimated, u));
+  *smooth = PETSC_TRUE;
+  for (PetscInt i = 1; i < parts && *smooth; i++) {
+    const PetscReal theta = (PetscReal)i / parts, t                             = p->t + theta * s->h;
+    PetscScalar     lagrange[ADAMS_MAX_ORDER + 1], weights[ADAMS_MAX_ORDER + 3] = {1, 1, -1};
+
+    DenseLagrangeWeights(k + 1, nodes, theta, lagrange);
+    weights[3] = lagrange[k];
+    HistoryWeights(k, lagrange, 1, weights + 4);
+    PetscCall(ExprkCombine(u, k, weights + 3, states));
+    PetscCall(SparseMultiply(p->A, u, terms[2]));
+    PetscCall(VecAXPY(u, 1, p->u));
+    PetscCall(implicit ? CheckSampleWithMass(c, t, u, Mz, terms[0]) : ProblemCall(p, t, u, NULL, terms[0]));
+    PetscCall(ExprkCombine(terms[0], k + 3, weights, terms));
+    PetscCall(ProblemWithin(p, terms[0], 1, allowed, NULL, 0, smooth));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At the start of a step: whether f is still what the last step found at its end */
+PetscErrorCode CheckSameEquation(Checker *c, PetscBool *same)
+{
+  Stages  *s = c->stages;
+  Problem *p = s->problem;
+
+  PetscFunctionBegin;
+  PetscCall(ProblemResidualNear(p, p->t, s->end.u, s->end.v, p->work[0]));
+  PetscCall(VecAXPY(p->work[0], -1, s->end.r));
+  PetscCall(
+      ProblemWithin(p, p->work[0], Harmless * ProblemRtol(p) / s->h, p->M ? p->M_sums : p->sizes, s->end.r, 1, same));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
