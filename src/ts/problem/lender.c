@@ -63,13 +63,41 @@ static PetscErrorCode SetUp(void *context, PetscReal xi)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  The program's solver leaves a free mode out, which A ties down at its anchor. The part of x that is inconsistent with
+  the free mode, if only by rounding, is what the anchor has to bear: its *value at the solution.
+*/
+static PetscErrorCode TakeInconsistency(Problem *p, Vec x, PetscScalar *value)
+{
+  PetscScalar dots[2];
+
+  PetscFunctionBegin;
+  PetscCall(VecMDot(p->null, 2, (Vec[2]){x, p->anchor}, dots));
+  *value = PetscConj(dots[0] / dots[1]);
+  PetscCall(VecAXPY(x, -*value, p->anchor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds as much of the free mode as gives x that value at the anchor */
+static PetscErrorCode TieDown(Problem *p, PetscScalar value, Vec x)
+{
+  PetscScalar dots[2], weight;
+
+  PetscFunctionBegin;
+  PetscCall(VecSum(p->anchor, &weight));
+  PetscCall(VecMDot(p->anchor, 2, (Vec[2]){x, p->null}, dots));
+  PetscCall(VecAXPY(x, (weight * value - PetscConj(dots[0])) / PetscConj(dots[1]), p->null));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* b may be x. Both are scaled, and neither need be like the program's vectors. */
 static PetscErrorCode Apply(void *context, Vec b, Vec x)
 {
-  Problem *p = (Problem *)context;
-  Vec      in, out;
-  KSP      ksp;
-  PC       pc;
+  Problem    *p        = (Problem *)context;
+  PetscScalar anchored = 0;
+  Vec         in, out;
+  KSP         ksp;
+  PC          pc;
 
   PetscFunctionBegin;
   PetscCall(SNESGetKSP(p->ts->snes, &ksp));
@@ -77,16 +105,12 @@ static PetscErrorCode Apply(void *context, Vec b, Vec x)
   for (PetscInt k = 0; k < 2; k++)
     if (!p->borrowed[k]) PetscCall(VecDuplicate(p->ts->vec_sol, &p->borrowed[k]));
   in = p->borrowed[0], out = p->borrowed[1];
-  if (p->S) PetscCall(VecPointwiseDivide(x, b, p->S));
-  PetscCall(ExprkCopy(p->S ? x : b, in));
+  PetscCall(p->S ? VecPointwiseDivide(x, b, p->S) : VecCopy(b, x));
+  if (p->null) PetscCall(TakeInconsistency(p, x, &anchored));
+  PetscCall(ExprkCopy(x, in));
   PetscCall(PCApply(pc, in, out));
   PetscCall(ExprkCopy(out, x));
-  if (p->null) { /* its free mode, which the program's solver leaves out, is tied down here */
-    PetscScalar dots[2];
-
-    PetscCall(VecMDot(p->anchor, 2, (Vec[2]){x, p->null}, dots));
-    PetscCall(VecAXPY(x, -PetscConj(dots[0] / dots[1]), p->null));
-  }
+  if (p->null) PetscCall(TieDown(p, anchored, x));
   if (p->S) PetscCall(VecPointwiseMult(x, x, p->S));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
