@@ -59,7 +59,7 @@ static PetscReal Affordable(const PhiPlan *plan, PetscReal h)
   for (PetscInt m = 0; m < PHI_MOST_METHODS && plan->solver; m++) {
     const PhiOption *o = &plan->options[m][PHI_SOLVER_AUTO];
 
-    if (o->wanted && o->fitness == PHI_OFFERS && (o->too_long == 0 || h < o->too_long) && o->costs.vectors < Bearable)
+    if (o->wanted && o->fitness == PHI_OFFERS && !PhiHasFailed(o, h) && o->costs.vectors < Bearable)
       vectors = PetscMin(vectors, Gamble * PhiPlanRequestCost(plan, m, PHI_SOLVER_AUTO) / (own->vector + own->solving));
   }
   return vectors;

@@ -84,7 +84,7 @@ PetscBool PhiPlanChoose(const PhiPlan *plan, PhiOutlook outlook, PetscInt *metho
       PetscReal        total;
 
       if (o->fitness == PHI_CANNOT) continue;
-      rank   = 4 * o->wanted + 2 * (o->too_long == 0 || outlook.h < o->too_long) + (o->fitness == PHI_OFFERS);
+      rank   = 4 * o->wanted + 2 * !PhiHasFailed(o, outlook.h) + (o->fitness == PHI_OFFERS);
       total  = Total(plan, m, (PhiSolverType)s, outlook);
       rivals = rank > best ? 0 : rivals + (rank == best);
       if (rank > best || (rank == best && total < least))

@@ -19,6 +19,11 @@ typedef struct {
   PetscInt   tries, failures;
 } PhiOption;
 
+static inline PetscBool PhiHasFailed(const PhiOption *o, PetscReal h)
+{
+  return (PetscBool)(o->too_long > 0 && h >= o->too_long);
+}
+
 typedef struct {
   PhiOption     options[PHI_MOST_METHODS][SHIFT_KINDS];
   PetscBool     made;
