@@ -55,15 +55,17 @@ PetscErrorCode ExprkPoolReset(ExprkPool *pool)
   return PetscContainerDestroy(&pool->block);
 }
 
-/* As VecDuplicate(). A block is freed with the last of its vectors. */
+/*
+  As VecDuplicate(). A block is freed with the last of its vectors. Each takes an odd number of cache lines, so that
+  equal rows fall into different sets of the cache.
+*/
 PetscErrorCode ExprkPoolDuplicate(ExprkPool *pool, Vec like, Vec *v)
 {
-  const PetscObject from = (PetscObject)like;
-  const size_t      bytes =
-      ((like->map->n * sizeof(PetscScalar) / Line + 1) | 1) * Line; /* odd, to spread them over the cache */
-  PetscBool   sequential, parallel;
-  PetscMPIInt ranks;
-  Vec         local = NULL;
+  const PetscObject from  = (PetscObject)like;
+  const size_t      bytes = ((like->map->n * sizeof(PetscScalar) / Line + 1) | 1) * Line;
+  PetscBool         sequential, parallel;
+  PetscMPIInt       ranks;
+  Vec               local = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare(from, VECSEQ, &sequential));
@@ -87,7 +89,8 @@ PetscErrorCode ExprkPoolDuplicate(ExprkPool *pool, Vec like, Vec *v)
   PetscCall(PetscFunctionListDuplicate(from->qlist, &((PetscObject)*v)->qlist));
   PetscCall(PetscObjectCompose((PetscObject)*v, "exprk block", (PetscObject)pool->block));
   *(*v)->ops               = *like->ops;
-  (*v)->stash.ignorenegidx = like->stash.ignorenegidx, (*v)->stash.donotstash = like->stash.donotstash,
-  (*v)->bstash.bs = like->bstash.bs;
+  (*v)->stash.ignorenegidx = like->stash.ignorenegidx;
+  (*v)->stash.donotstash   = like->stash.donotstash;
+  (*v)->bstash.bs          = like->bstash.bs;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -72,7 +72,10 @@ PetscErrorCode ExpRKChoose(TS ts, PetscReal h, PetscReal *next, PetscBool *accep
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The basic adaptor gets the plan's advice, as long as the user has left its rule alone. An Adams step dictates its successor. */
+/*
+  The basic adaptor gets the plan's advice, as long as the user has left its rule alone. After an Adams step, the advice
+  is the next length itself.
+*/
 static PetscErrorCode Choose(TS ts, PetscReal *next, PetscBool *accept)
 {
   TS_ExpRK       *e      = (TS_ExpRK *)ts->data;

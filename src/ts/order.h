@@ -11,8 +11,7 @@ typedef struct {
   PetscInt  order;
   PetscInt  points;                 /* of the past, that the step could have used */
   PetscReal nodes[ADAMS_MAX_ORDER]; /* their times from the start of the step, over its length; the first is 0 */
-  PetscReal
-      remainders[3]; /* the norms of g minus its extrapolation, for order - 1, order and order + 1; 0 if unknown */
+  PetscReal remainders[3];          /* |g - its extrapolation| for order - 1, order and order + 1; 0 if unknown */
 } AdamsStep;
 
 #endif

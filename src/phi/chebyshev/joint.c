@@ -5,10 +5,9 @@
 #include "phi/chebyshev/chebyshev.h"
 #include <float.h>
 
-static const PetscReal Usable   = 0.8; /* the part of the coefficients that the end of their array has not spoilt */
-static const PetscReal Rounding = 0.3; /* of the tolerance, that rounding may take */
-static const PetscReal Lumping =
-    0.25; /* of the root of the width: the last terms, over which what is left out is spread */
+static const PetscReal Usable   = 0.8;  /* the part of the coefficients that the end of their array has not spoilt */
+static const PetscReal Rounding = 0.3;  /* of the tolerance, that rounding may take */
+static const PetscReal Lumping  = 0.25; /* of the root of the width: the terms that take up what is left out */
 
 enum { LEAST_SINGLES = 8 }; /* terms, fewer than which do not pay for the change of precision */
 
@@ -46,7 +45,10 @@ static PetscBool Truncate(Joint *s, PetscReal rate, PetscReal tolerance)
   return (PetscBool)(s->series.terms < Usable * s->length);
 }
 
-/* The terms that need double precision. Rounding moves the slow eigenvalues by a part of the fastest, and adds up over the terms. */
+/*
+  The terms that need double precision. Rounding moves the slow eigenvalues by a part of the fastest, and adds up over
+  the terms.
+*/
 static PetscInt CountDoubles(const Joint *s, PetscReal rate, PetscReal tolerance)
 {
   PetscReal left = Rounding * tolerance / (FLT_EPSILON / 2 * (s->width / 4 + s->series.terms));

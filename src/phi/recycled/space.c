@@ -1,7 +1,7 @@
 /* The kept basis: its storage, its projected matrices and its compression */
 #include "phi/recycled/recycled.h"
 
-enum { COLUMNS = 32, FEWER_COLUMNS = 24, MANY_ROWS = 2000000 }; /* fewer where they would take half a gigabyte a rank */
+enum { COLUMNS = 32, FEWER_COLUMNS = 16, MANY_ROWS = 2000000 }; /* fewer where they would take half a gigabyte a rank */
 enum { RATED_COLUMNS = 12 };                                    /* older ones have lost their orthogonality */
 static const PetscReal LongRows = 45; /* the entries of a row of A and M together, from which their images are stored */
 static const PetscReal LeastQuality = 1e-6; /* keeps a quotient finite */

@@ -9,10 +9,8 @@ static const PetscReal Remembered = 4, Forgetting = 0.4; /* beyond that conditio
 static const PetscReal Doubt       = 4;    /* for a matrix that is neither symmetric nor near diagonal dominance */
 static const PetscReal MassRange   = 10;   /* the condition number of a consistent mass matrix after Jacobi */
 static const PetscReal LeastSpread = 0.02; /* of the eigenvalues, that a measurement is trusted with */
-static const PetscReal ShortRow =
-    16; /* entries, up to which ILU gets a level of fill: that couples species as their reactions do */
-static const PetscReal ILUGain =
-    8; /* by which an incomplete factorization lowers Jacobi's condition number, until that is measured */
+static const PetscReal ShortRow    = 16;   /* entries, up to which ILU gets the level of fill that reactions need */
+static const PetscReal ILUGain     = 8;    /* by which ILU lowers Jacobi's condition number, until that is measured */
 
 /* Jacobi's condition number, less 1 */
 static PetscReal Spread(const Pencil *pencil, PetscReal xi)

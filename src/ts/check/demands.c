@@ -8,9 +8,8 @@ static const PetscReal OfChange =
     1e-3; /* steps that are kept short for other reasons could each lose their whole change */
 static const PetscReal ManySteps =
     100; /* the floor is the share over this plus the steps so far, so that its sum stays small */
-static const PetscReal StageSlack = 4; /* a stage enters the solution with a small weight */
-static const PetscReal Correction =
-    0.3; /* relative, for that of an Adams step; estimates overstate its error severalfold */
+static const PetscReal StageSlack = 4;    /* a stage enters the solution with a small weight */
+static const PetscReal Correction = 0.3;  /* relative tolerance of an Adams corrector, whose estimates are high */
 static const PetscReal Faint      = 1e-3; /* of the tolerance */
 static const PetscReal Unmeasured = 1e-3; /* relative, for a first stage, until the size of the change is known */
 
@@ -26,7 +25,7 @@ static Demand ForRow(const Checker *c, PetscInt row)
   Demand          demand = {StageSlack * c->atol, 0, late ? PHI_LATE : PHI_EARLY};
 
   if (row == stages) return (Demand){c->atol, 0, PHI_FINAL};
-  if (s->multistep) return (Demand){c->atol, Correction, PHI_EARLY};
+  if (s->multistep) return (Demand){c->atol, Correction, PHI_LATE};
   if (row > stages && !c->stages->whole) return (Demand){c->atol, 0, PHI_LATE}; /* the solution builds on it */
   if (late || s->tableau.rosenbrock || c->atol == 0) return demand;
   demand.atol = c->atol * PetscMax(StageSlack, PetscPowReal(c->speed * c->stages->h / c->atol,

@@ -2,9 +2,8 @@
 #include "dense/dense.h"
 #include "ts/check/check.h"
 
-static const PetscReal Estimated =
-    0.3; /* of the remainder D: a deviation of g that adds less than the error estimate */
-static const PetscReal Harmless = 0.01; /* of the tolerance: what a change of the equation may add to a step */
+static const PetscReal Estimated = 0.3;  /* of the remainder D: a deviation of g that the error estimate covers */
+static const PetscReal Harmless  = 0.01; /* of the tolerance: what a change of the equation may add to a step */
 
 /*
   Samples g at the times that cut the step into equal parts, on the polynomial through the states. Each sample has to lie
@@ -27,6 +26,7 @@ PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth)
   PetscCall(PetscArraycpy(states + 1, s->history.du, k - 1));
   PetscCall(PetscArraycpy(terms + 4, s->history.dg, k - 1));
   nodes[k] = 1;
+  PetscCall(CheckNeed(c, 1, &s->D[2]));
   PetscCall(VecWAXPY(states[0] = s->D[2], -1, p->u, s->end.u));
   if (p->M) PetscCall(SparseMultiply(p->M, p->z, Mz));
   PetscCall(CheckAllowance(c, s->end.u, s->end.r, allowed));
@@ -34,7 +34,8 @@ PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth)
   PetscCall(VecAXPY(allowed, Estimated, u));
   *smooth = PETSC_TRUE;
   for (PetscInt i = 1; i < parts && *smooth; i++) {
-    const PetscReal theta = (PetscReal)i / parts, t                             = p->t + theta * s->h;
+    const PetscReal theta = (PetscReal)i / parts;
+    const PetscReal t     = p->t + theta * s->h;
     PetscScalar     lagrange[ADAMS_MAX_ORDER + 1], weights[ADAMS_MAX_ORDER + 3] = {1, 1, -1};
 
     DenseLagrangeWeights(k + 1, nodes, theta, lagrange);

@@ -49,7 +49,8 @@ PetscErrorCode CheckRest(Checker *c)
   int                resting = 0;
 
   PetscFunctionBegin;
-  if (!CheckFeelsRounding(c, s->h) || (c->wlte < Felt && !c->resting)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (s->scheme->multistep || !CheckFeelsRounding(c, s->h) || (c->wlte < Felt && !c->resting))
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CheckNeed(c, 2, c->work));
   PetscCall(CheckNeed(c, 1, &s->moving));
   PetscCall(BoundDrift(c, &ok));

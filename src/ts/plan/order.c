@@ -9,14 +9,14 @@
 
 static const PetscReal TargetError  = 0.35; /* of the tolerance */
 static const PetscReal RaisePenalty = 1.2;  /* on the error of the next higher order, which is dearer and less stable */
-static const PetscReal FirstFall =
-    0.02; /* the second divided difference over the first, as guessed after a first step */
-static const PetscReal Negligible = 1e-12,
-                       Linear     = 1e-6; /* errors: one that counts as none; one that lifts the limits on growth */
-static const PetscReal Growth = 3, LowOrderGrowth = 8, AfterRejection = 0.8; /* limits on the ratio of steps */
-static const PetscReal OtherOrder = 4; /* the power of the step with which the other tests are taken to grow */
-static const PetscReal LeastRatio = 1e-4,
-                       MostRatio  = 1e4; /* of the next step to the last, between which it is sought */
+static const PetscReal FirstFall    = 0.02; /* the second divided difference over the first, until it is known */
+static const PetscReal Negligible   = 1e-12; /* an error that counts as none */
+static const PetscReal Linear       = 1e-6;  /* an error at order 1 that lifts the limits on growth */
+static const PetscReal OtherOrder   = 4;     /* the power of the step with which the other tests are taken to grow */
+
+/* Limits on the ratio of the next step to the last, and the range in which it is sought */
+static const PetscReal Growth = 3, LowOrderGrowth = 8, AfterRejection = 0.8;
+static const PetscReal LeastRatio = 1e-4, MostRatio = 1e4;
 enum { BISECTIONS = 12, LOW_ORDER = 3 };
 
 /* The step of order k, over the last one, for which the error is the target */
@@ -32,7 +32,10 @@ static PetscReal StepRatio(PetscInt k, const PetscReal nodes[], PetscReal differ
   return low;
 }
 
-/* After an attempt with that truncation error, which other tests may have raised to wlte. Sets plan->order, and returns the next step over this one. */
+/*
+  After an attempt with that truncation error, which other tests may have raised to wlte. Sets plan->order, and returns
+  the next step over this one.
+*/
 PetscReal PlanOrder(Plan *plan, const AdamsStep *step, PetscReal truncation, PetscReal wlte)
 {
   const PetscBool accepted                   = (PetscBool)(wlte <= 1);
@@ -52,7 +55,7 @@ PetscReal PlanOrder(Plan *plan, const AdamsStep *step, PetscReal truncation, Pet
     for (PetscInt j = k - 1; j <= PetscMin(k + 1, step->points); j++)
       differences[j - k + 1] = step->remainders[j - k + 1] / step->remainders[1] * DenseNodal(k, step->nodes, 1) /
                                DenseNodal(j, step->nodes, 1);
-    /* While the history grows, the differences are taken to fall geometrically.  */
+    /* While the history grows, the differences are taken to fall geometrically */
     if (k == step->points) differences[2] = k == 1 ? FirstFall : 1 / differences[0];
     differences[2] *= RaisePenalty;
   }

@@ -17,8 +17,8 @@ static const PetscReal Usual   = 1;  /* products, as the factor on that */
 static const PetscReal Telling = 30; /* the |hA| from which a step shows the true factor */
 
 /* The exponential steps' worth of others until one is tried, at first */
-static const PetscReal Retry[PACES] = {[PACE_EXPLICIT] = 40, [PACE_STABILIZED] = 13};
-static const PetscReal Impatient    = 1.5; /* for stabilized steps that are as long as they can be */
+static const PetscReal Retry[PACES] = {[PACE_EXPLICIT] = 150, [PACE_STABILIZED] = 60};
+static const PetscReal Impatient    = 6; /* for stabilized steps that are as long as they can be */
 
 /* The true price over the counted one: the checks of exponential steps, and their memory, are not counted */
 static const PetscReal Doubt[PACES] = {1.5, 1, 1};

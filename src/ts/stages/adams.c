@@ -7,7 +7,7 @@
   and the same last value: that is exact for the slowest and the fastest modes, and is a request with one vector.
 
   The corrected solution has the order k + 1, and the predictor is its embedded solution.
-  Row 1 holds the predictor, D_0 the residual there, D_1 holds D, and D_3 holds g(t + h, y) - g(t, u).
+  U_1 holds the predictor, D_0 the residual there, D_1 holds D, and D_3 holds g(t + h, y) - g(t, u).
 */
 #include "dense/dense.h"
 #include "ts/stages/stages.h"
@@ -53,8 +53,8 @@ static PetscErrorCode Predict(Stages *s, PetscReal theta, Vec y, PetscBool *ok)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The correction at the part theta of the step, into D_2; it has to be multiplied by *factor */
-static PetscErrorCode Correct(Stages *s, PetscReal theta, PetscReal *factor, PetscBool *ok)
+/* The correction at the part theta of the step, into x; it has to be multiplied by *factor */
+static PetscErrorCode Correct(Stages *s, PetscReal theta, Vec x, PetscReal *factor, PetscBool *ok)
 {
   const AdamsStep *a      = &s->adams;
   const Demand    *demand = &s->demands[EMBEDDED];
@@ -70,7 +70,7 @@ static PetscErrorCode Correct(Stages *s, PetscReal theta, PetscReal *factor, Pet
                                         .b     = {NULL, NULL, s->D[1]},
                                         .n     = 1,
                                         .t     = &tau,
-                                        .x     = &s->D[2],
+                                        .x     = &x,
                                         .rtol  = demand->rtol,
                                         .atol  = &atol,
                                         .rigor = demand->rigor,
@@ -145,12 +145,12 @@ PetscErrorCode StagesAdams(Stages *s)
   if (ok && s->state == STAGES_GOING) {
     s->done = -1;
     PetscCall(SetRemainders(s));
-    PetscCall(Correct(s, 1, &factor, &ok));
+    PetscCall(Correct(s, 1, s->U[SOLUTION], &factor, &ok));
   }
   if (!ok) s->state = STAGES_FAILED;
   if (s->state != STAGES_GOING) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(
-      ExprkCombineMany(2, s->U + SOLUTION, 2, (PetscScalar[]){1, factor, 1, 0}, (Vec[]){s->U[PREDICTOR], s->D[2]}));
+  PetscCall(VecAYPX(s->U[SOLUTION], factor, s->U[PREDICTOR]));
+  if (s->problem->guarded) PetscCall(StagesNeed(s, &s->D[SOLUTION]));
   s->state = STAGES_DONE;
   PetscCall(StagesEvaluateProgram(s, SOLUTION));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -162,9 +162,10 @@ PetscErrorCode StagesAdamsOutput(Stages *s, PetscReal theta, Vec u, PetscBool *o
   PetscReal factor;
 
   PetscFunctionBegin;
+  PetscCall(StagesNeed(s, &s->D[SOLUTION]));
   PetscCall(Predict(s, theta, u, ok));
-  if (*ok) PetscCall(Correct(s, theta, &factor, ok));
-  if (*ok) PetscCall(VecAXPY(u, factor, s->D[2]));
+  if (*ok) PetscCall(Correct(s, theta, s->D[SOLUTION], &factor, ok));
+  if (*ok) PetscCall(VecAXPY(u, factor, s->D[SOLUTION]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

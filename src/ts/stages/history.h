@@ -9,12 +9,11 @@
 #include "ts/problem/problem.h"
 
 typedef struct {
-  PetscInt n; /* points */
-  PetscReal
-      age[ADAMS_MAX_ORDER]; /* t_0 - t_j, as a sum of steps, so that it does not depend on where the clock started */
-  Vec u, f;                 /* at point 0 */
-  Vec du[ADAMS_MAX_ORDER - 1], dg[ADAMS_MAX_ORDER - 1]; /* u_j - u_(j+1) and g_j - g_(j+1) */
-  Mat A;                                                /* that the g_j hold, or NULL for zero */
+  PetscInt  n;                    /* points */
+  PetscReal age[ADAMS_MAX_ORDER]; /* t_0 - t_j, as a sum of steps, free of the rounding of t */
+  Vec       u, f;                 /* at point 0 */
+  Vec       du[ADAMS_MAX_ORDER - 1], dg[ADAMS_MAX_ORDER - 1]; /* u_j - u_(j+1) and g_j - g_(j+1) */
+  Mat       A;                                                /* that the g_j hold, or NULL for zero */
 } History;
 
 PetscErrorCode HistoryReset(History *history);

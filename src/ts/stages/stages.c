@@ -12,15 +12,15 @@ PetscErrorCode StagesNeed(Stages *s, Vec *v)
   return *v ? PETSC_SUCCESS : ProblemCreateVector(s->problem, v);
 }
 
-/* Vectors that an earlier scheme needed are kept */
+/* Vectors that an earlier scheme needed are kept. Those that an Adams step seldom needs are left until then. */
 PetscErrorCode StagesAllocate(Stages *s, Scheme scheme)
 {
-  PetscInt highest = scheme->tableau.rosenbrock ? 2 : 1;
+  PetscInt highest = scheme->tableau.rosenbrock ? 2 : scheme->multistep ? 0 : 1;
 
   PetscFunctionBegin;
-
-  for (PetscInt i = 0; i < scheme->rows; i++) PetscCall(StagesNeed(s, &s->U[i]));
-  for (PetscInt i = 1; i < scheme->rows; i++) PetscCall(StagesNeed(s, &s->D[i]));
+  for (PetscInt i = 0; i < scheme->rows - (scheme->multistep ? 1 : 0); i++) PetscCall(StagesNeed(s, &s->U[i]));
+  for (PetscInt i = 1; i < scheme->rows; i++)
+    if (!scheme->multistep || i != scheme->tableau.stages) PetscCall(StagesNeed(s, &s->D[i]));
   for (PetscInt i = 0; i < scheme->tableau.nterms; i++) highest = PetscMax(highest, scheme->terms[i].k);
   for (PetscInt k = 1; k <= highest; k++) PetscCall(StagesNeed(s, &s->b[k]));
   if (scheme->tableau.rosenbrock) PetscCall(StagesNeed(s, &s->dfdt));

@@ -48,7 +48,7 @@ typedef struct {
 } Stages;
 
 #define StagesSolution(s) ((s)->U[(s)->scheme->tableau.stages])
-#define StagesEmbedded(s) ((s)->U[(s)->scheme->tableau.stages + 1])
+#define StagesEmbedded(s) ((s)->U[(s)->scheme->multistep ? 1 : (s)->scheme->tableau.stages + 1])
 
 /* stages.c */
 PetscErrorCode StagesNeed(Stages *s, Vec *v);

@@ -74,9 +74,11 @@ static PetscErrorCode Jump(TS ts, Vec step, PetscReal *error, PetscBool *ok)
   Stages         *s       = &e->stages;
   const PetscReal instant = Instant / PetscMax(p->stiffness, 1 / ts->time_step), t[2] = {instant, 2 * instant};
   const PetscReal atol = JumpTolerance * p->size;
-  Vec             b = s->b[1], x[2] = {step, s->D[0]};
+  Vec             b, x[2] = {step, s->D[0]};
 
   PetscFunctionBegin;
+  PetscCall(StagesNeed(s, &s->b[1]));
+  b = s->b[1];
   PetscCall(p->S ? VecPointwiseMult(b, p->F, p->S) : VecCopy(p->F, b));
   PetscCall(StartHandOver(ts));
   PetscCall(PhiPrepare(e->phi, (PhiOutlook){.h = t[1], .reach = t[1], .requests = 1}, NULL));

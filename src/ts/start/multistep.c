@@ -4,18 +4,18 @@
 */
 #include "ts/start/start.h"
 
-static const PetscReal Suspicious = 0.5; /* a contraction that a change of the equation may have caused */
-static const PetscReal Rounding =
-    1e-3; /* an error so small that the contraction may be a quotient of rounding errors */
+static const PetscReal Suspicious = 0.5;  /* a contraction that a change of the equation may have caused */
+static const PetscReal Rounding   = 1e-3; /* an error below which the contraction may be a quotient of roundings */
 static const PetscReal NearLeast  = 1e-3; /* of the step: a least step that would waive the error test at a low order */
 static const PetscReal StepRatio  = 2;    /* of a Runge-Kutta step to an Adams step, roughly */
 static const PetscReal MostDigits = 120;  /* of the derivatives of g, whose squares have to be finite and not zero */
-enum { STARTING_POINTS = 4 };             /* that one-step schemes provide */
+
 enum {
-  MOST_REJECTIONS     = 3,
-  STARTING_REJECTIONS = 5
-};                          /* of an Adams step, and of the first, until one of those takes over */
-enum { MANY_STEPS = 1000 }; /* left of the program's limit, which is then no concern */
+  STARTING_POINTS     = 4,   /* that one-step schemes provide */
+  MOST_REJECTIONS     = 3,   /* of an Adams step, until a one-step scheme takes over */
+  STARTING_REJECTIONS = 5,   /* likewise for the first */
+  MANY_STEPS          = 1000 /* left of the program's limit, which is then no concern */
+};
 
 /* Trajectories and stage hooks count on one number of stages, and on steps that can be taken again */
 static PetscBool IsAllowed(TS ts)

@@ -110,11 +110,12 @@ static PetscErrorCode PreparePhi(TS ts, const Situation *s)
 */
 PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
 {
-  TS_ExpRK  *e      = (TS_ExpRK *)ts->data;
-  const Pace before = e->plan.pace;
-  Situation  situation;
-  Scheme     scheme;
-  PetscInt   degree = 0;
+  TS_ExpRK       *e             = (TS_ExpRK *)ts->data;
+  const Pace      before        = e->plan.pace;
+  const PetscBool was_index_one = (PetscBool)(e->problem.index == INDEX_ONE);
+  Situation       situation;
+  Scheme          scheme;
+  PetscInt        degree = 0;
 
   PetscFunctionBegin;
   PetscCall(Describe(ts, rejections, &situation));
@@ -147,6 +148,11 @@ PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
   if (e->problem.A && (doubt || e->restart || !e->check.adaptive || e->check.unfit || before != e->plan.pace))
     PetscCall(StartProbe(ts));
   PetscCall(StartLinearize(ts, &situation));
+  /* The index, which only A reveals, bears on the choice of an Adams step */
+  if (situation.order && was_index_one && e->problem.index != INDEX_ONE) {
+    PetscCall(ExpRKPrepare(ts, rejections, doubt));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (e->problem.algebraic || e->problem.index != INDEX_ONE) PetscCall(MeetConstraints(ts, doubt));
   PetscCall(ShiftReset(&e->problem.constraints));
   if (!ts->reason) PetscCall(PreparePhi(ts, &situation));
