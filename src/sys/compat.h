@@ -44,6 +44,7 @@ typedef PetscReal        ExprkEventValue;
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *ExprkOptionItems;
   #define PetscContainerSetCtxDestroy                    PetscContainerSetUserDestroy
+  #define TSGetEvaluationTimes                           TSGetTimeSpan
   #define TSGetEvaluationSolutions(ts, n, times, states) TSGetTimeSpanSolutions(ts, n, states)
 #else
 typedef PetscOptionItems ExprkOptionItems;

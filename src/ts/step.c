@@ -81,6 +81,25 @@ static PetscErrorCode Finish(TS ts, PetscReal h)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* After a time of a span, TSAdaptChoose() may put back an earlier step without cutting it to the next time */
+static PetscErrorCode MatchOutputTime(TS ts)
+{
+  const TS_ExpRK  *e    = (TS_ExpRK *)ts->data;
+  const PetscReal  past = e->start + PetscMax(Rounding * PetscAbsReal(e->start), Sliver * ts->time_step);
+  const PetscReal *times;
+  PetscInt         n, next;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetEvaluationTimes(ts, &n, &times));
+  if (!n || e->problem.direction < 0 || ts->exact_final_time != TS_EXACTFINALTIME_MATCHSTEP)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFindReal(past, n, times, 0, &next));
+  next = next < 0 ? -next - 1 : next + 1;
+  ts->time_step =
+      PetscMin(ts->time_step, (next < n ? PetscMin(times[next], e->problem.end) : e->problem.end) - e->start);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Step(TS ts)
 {
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
@@ -88,6 +107,7 @@ static PetscErrorCode Step(TS ts)
   PetscReal h;
 
   PetscFunctionBegin;
+  if (e->start < e->problem.end) PetscCall(MatchOutputTime(ts));
   PetscCall(ExpRKAdvance(ts, e->start, NULL, PETSC_FALSE, &sound));
   h = sound ? e->stages.h : ts->time_step;
   if (!sound) PetscCall(BridgeStep(ts, h));

@@ -46,6 +46,33 @@ static PetscErrorCode FinalTimes(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Output times whose gaps differ by decades, so that a step which suits one gap passes the next */
+static PetscErrorCode UnevenSpans(void)
+{
+  enum { TIMES = 8 };
+  uint64_t seed = 1;
+
+  PetscFunctionBegin;
+  for (int draw = 0; draw < 20; draw++) {
+    ODE       ode = Logistic;
+    PetscReal t, span[TIMES] = {0};
+    PetscInt  n;
+    Vec      *states;
+
+    for (int i = 1; i < TIMES; i++) span[i] = span[i - 1] + pow(10, -4 * Uniform(&seed));
+    PetscCall(ODECreate(&ode, Start, span[TIMES - 1], 0.1, 1e-9));
+    PetscCall(TSSetTimeSpan(ode.ts, TIMES, span));
+    PetscCall(TSSolve(ode.ts, ode.u));
+    PetscCall(TSGetSolveTime(ode.ts, &t));
+    Check(t == span[TIMES - 1]);
+    PetscCall(TSGetEvaluationSolutions(ode.ts, &n, NULL, &states));
+    Check(n == TIMES);
+    for (PetscInt i = 0; i < n; i++) CheckAt(states[i], span[i]);
+    PetscCall(ODEDestroy(&ode));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Repetition(void)
 {
   ODE       ode = Logistic;
@@ -226,6 +253,7 @@ int main(int argc, char **argv)
 {
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(FinalTimes());
+  PetscCall(UnevenSpans());
   PetscCall(Repetition());
   PetscCall(SideBySide());
   PetscCall(Hooks());
