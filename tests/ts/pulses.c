@@ -51,6 +51,28 @@ static PetscErrorCode Seen(const double a[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Steps that grow from a tiny one may pass the final time by far. a holds the final-time mode and the form. */
+static PetscErrorCode Overshoot(const double a[])
+{
+  PetscFunctionBegin;
+  for (int place = 1; place < PLACES; place++) {
+    const double on = (place + 0.37) / PLACES, off = on + 0.02;
+    Program      p = {
+             .model = {3, Pulsed, NULL, {0.2, 2, 0, on, off, BOX}}, .form = (Statement)a[1], .end = 1, .step = 1e-3};
+    double    u[MOST_NODES] = {1, 1, 1};
+    PetscReal t;
+
+    PetscCall(ProgramCreate(&p, u));
+    PetscCall(TSSetExactFinalTime(p.ts, (TSExactFinalTimeOption)a[0]));
+    PetscCall(TSSolve(p.ts, p.u));
+    PetscCall(TSGetSolveTime(p.ts, &t));
+    PetscCall(Gather(&p, p.u, p.x));
+    for (int i = 0; i < 3; i++) u[i] = exp(-2 * t) + (exp(-2 * (t - off)) - exp(-2 * (t - on))) / (2 * (off - on));
+    PetscCall(ProgramCheck(&p, u, 300));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Where nothing happens, looking for features costs evaluations and not steps */
 static PetscErrorCode Quiet(const double a[])
 {
@@ -71,6 +93,8 @@ static const Case Cases[] = {
     {"bump", Seen, {BUMP, 0.02, 2, 0, 1, AS_RHS}},
     {"sink", Seen, {SINK_ON, 0.01, 5, 0, 3, AS_RHS}},
     {"wall", Seen, {AT_WALL, 0.01, 11, 0, 1, AS_IMPLICIT}},
+    {"interpolate", Overshoot, {TS_EXACTFINALTIME_INTERPOLATE, AS_RHS}},
+    {"stepover", Overshoot, {TS_EXACTFINALTIME_STEPOVER, AS_IMPLICIT}},
     {"quiet", Quiet, {AS_RHS}},
     {"quiet-implicit", Quiet, {AS_IMPLICIT}},
 };

@@ -8,19 +8,20 @@ static const PetscReal Resolved = 0.03; /* of the highest terms of the fit, whic
 static const PetscReal Aside    = 0.05; /* of the step: keeps a sample off the nodes of the fit */
 enum { DEGREE = CHECK_SAMPLES - 2, JUDGED = 4 }; /* of the fit; the lowest degree that the estimate sees */
 
-/* From the start of this step */
+/* From the start of this step. One that passes the final time gets no more samples than the run, so it is no longer. */
 PetscReal CheckLongestStep(const Checker *c, Scheme scheme)
 {
-  const PetscReal t = c->stages->problem->t;
+  const Problem *p = c->stages->problem;
 
-  if (c->limit > t) return c->limit - t;
-  return c->careful > t && CheckSpacing(c) > 0 ? CheckSpacing(c) / scheme->gap : PETSC_MAX_REAL;
+  if (c->limit > p->t) return c->limit - p->t;
+  if (CheckSpacing(c) == 0) return PETSC_MAX_REAL;
+  if (c->careful > p->t) return CheckSpacing(c) / scheme->gap;
+  return c->adaptive && p->t < p->end ? p->end - c->origin : PETSC_MAX_REAL;
 }
 
 /* The times, as parts of the step, that fill the gaps between the nodes; *n counts them, and theta may be NULL */
 static void FillGaps(const Checker *c, PetscInt count, const PetscReal nodes[], PetscInt *n, PetscReal theta[])
 {
-
   *n = 0;
   for (PetscInt i = 1; i < count && CheckSpacing(c) > 0; i++) {
     const PetscReal gap = nodes[i] - nodes[i - 1];
