@@ -200,8 +200,36 @@ static PetscErrorCode Changes(const double a[])
   CheckBelow(error, 1e-7);
   PetscCall(TSGetStepRejections(ode.ts, &rejected));
   if (a[1] == 1) CheckBelow(e->multistep.attempts, 5);
-  if (a[1] > 10) CheckBelow(rejected, 3 + ode.ts->steps / 5);
-  if (a[1] > 10) CheckBelow(ode.ts->steps / 2, e->multistep.attempts);
+  if (a[1] > 10) CheckBelow(rejected, 3 + ode.ts->steps / 5.0);
+  if (a[1] > 10) CheckBelow(ode.ts->steps / 2.0, e->multistep.attempts);
+  PetscCall(ODEDestroy(&ode));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void LateSource(const ODE *ode, double t, const double u[], double g[])
+{
+  g[1] = sin(t - ode->parameter);
+}
+
+/* An algebraic unknown that starts from zero has no accuracy at order 1, however short the step. a holds the first time. */
+static PetscErrorCode LateStart(const double a[])
+{
+  ODE       ode = {.n         = 2,
+                   .L         = VALUES(-1, 1, 0, -1),
+                   .M         = VALUES(1, 0, 0, 0),
+                   .g         = LateSource,
+                   .form      = FORM_IMEX,
+                   .parameter = a[0]};
+  PetscReal error;
+
+  PetscFunctionBegin;
+  PetscCall(ODECreate(&ode, VALUES(0, 0), a[0] + 2, 1e-3, 1e-6));
+  PetscCall(TSSetTolerances(ode.ts, 1e-9, NULL, 1e-6, NULL));
+  PetscCall(TSSetTime(ode.ts, a[0]));
+  PetscCall(TSSetMaxSteps(ode.ts, 2000));
+  PetscCall(ODESolve(&ode, VALUES((sin(2) - cos(2) + exp(-2)) / 2, sin(2)), &error));
+  CheckBelow(error, 1e-5);
+  CheckBelow(ode.ts->steps, 300);
   PetscCall(ODEDestroy(&ode));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -217,6 +245,8 @@ static const Case Cases[] = {
     {"economy-constrained", Economy, {CONSTRAINED, 0.01}},
     {"limited", Limited, {1e-4}},
     {"limited-tight", Limited, {1e-9}},
+    {"start", LateStart, {0}},
+    {"start-late", LateStart, {1e5}},
     {"change-rate", Changes, {RATE, 15, -1}},
     {"change-rate-slightly", Changes, {RATE, 15, 3.001}},
     {"change-rate-always", Changes, {RATE, 1, 2}},
