@@ -115,26 +115,31 @@ static PetscErrorCode Normalize(Clenshaw *r, PetscReal factors[PACKED_MAX_INPUTS
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The terms in single precision, if that fits; their y_j land in y. Each work vector holds two arrays, and y[1] is the second. */
+/* Each work vector holds two arrays in single precision */
+static SingleScalar *Half(PetscScalar *const work[], PetscInt rows, PetscInt i)
+{
+  return (SingleScalar *)work[i / 2] + (i % 2) * rows;
+}
+
+/* The terms in single precision, if that fits. Their last two y_j land in y, and y[1] is the second work vector. */
 static PetscErrorCode SumInSingle(Clenshaw r, PetscScalar *const work[], Vec like, PetscScalar *const y[2],
                                   PetscBool *done)
 {
-  const PetscInt n = r.series->n, first = r.series->doubles;
-  SingleScalar  *arrays[PACKED_MAX_INPUTS + 3];
-  PetscReal      factors[PACKED_MAX_INPUTS + 1];
+  const PetscInt      n = r.series->n, first = r.series->doubles;
+  SingleScalar *const iterates[2] = {Half(work, r.rows, 0), Half(work, r.rows, 1)};
+  PetscReal           factors[PACKED_MAX_INPUTS + 1];
 
   PetscFunctionBegin;
   PetscCall(Normalize(&r, factors, done));
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < n + 3; i++) arrays[i] = (SingleScalar *)work[i / 2] + (i % 2) * r.rows;
   for (PetscInt i = 0; i < n + (r.scale != NULL); i++) {
     const void **operand = i < n ? &r.b[i] : &r.scale;
 
-    if (factors[i] > 0) Narrow(r.rows, factors[i], (const PetscScalar *)*operand, arrays[i + 2]);
-    *operand = arrays[i + 2];
+    if (factors[i] > 0) Narrow(r.rows, factors[i], (const PetscScalar *)*operand, Half(work, r.rows, i + 2));
+    *operand = Half(work, r.rows, i + 2);
   }
-  PetscCall(Recur(&r, like, first, r.series->terms, (void *[2]){arrays[0], arrays[1]}, sizeof(SingleScalar)));
-  for (int k = 0; k < (first ? 2 : 1); k++) Widen(r.rows, r.unit, arrays[k], y[k]);
+  PetscCall(Recur(&r, like, first, r.series->terms, (void *[2]){iterates[0], iterates[1]}, sizeof(SingleScalar)));
+  for (int k = 0; k < (first ? 2 : 1); k++) Widen(r.rows, r.unit, iterates[k], y[k]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,7 +148,7 @@ PetscErrorCode PackedSum(Packed A, const PackedSeries *series, const Vec work[],
 {
   Clenshaw           r = {.A = A, .series = series, .values = A->values, .factor = 1, .slope = series->slope};
   const PetscScalar *b[PACKED_MAX_INPUTS], *scale;
-  PetscScalar       *out, *scratch[PackedWorkVectors(PACKED_MAX_INPUTS)] = {NULL};
+  PetscScalar       *out, *scratch[PackedWorkVectors(PACKED_MAX_INPUTS)];
   PetscBool single = (PetscBool)(series->doubles < series->terms && sizeof(SingleScalar) < sizeof(PetscScalar));
 
   PetscFunctionBegin;
@@ -153,13 +158,13 @@ PetscErrorCode PackedSum(Packed A, const PackedSeries *series, const Vec work[],
   PetscCall(ExprkGetArrays(1, &series->scale, &scale));
   for (PetscInt i = 0; i < series->n; i++) r.b[i] = b[i], r.weights[i] = 1;
   r.scale = scale;
-  for (PetscInt k = 0; k < PackedWorkVectors(series->n); k++) PetscCall(VecGetArrayWrite(work[k], &scratch[k]));
+  PetscCall(ExprkGetArraysWrite(PackedWorkVectors(series->n), work, scratch));
   PetscCall(VecGetArrayWrite(y, &out));
   if (single) PetscCall(SumInSingle(r, scratch, y, (PetscScalar *[2]){out, scratch[1]}, &single));
   PetscCall(
       Recur(&r, y, 0, single ? series->doubles : series->terms, (void *[2]){out, scratch[1]}, sizeof(PetscScalar)));
   PetscCall(VecRestoreArrayWrite(y, &out));
-  for (PetscInt k = 0; k < PackedWorkVectors(series->n); k++) PetscCall(VecRestoreArrayWrite(work[k], &scratch[k]));
+  PetscCall(ExprkRestoreArraysWrite(PackedWorkVectors(series->n), work, scratch));
   PetscCall(ExprkRestoreArrays(1, &series->scale, &scale));
   PetscCall(ExprkRestoreArrays(series->n, series->b, b));
   PetscCall(PetscLogFlops((series->terms - 1) * A->flops + 6.0 * series->terms * r.rows));

@@ -43,7 +43,7 @@ static PetscInt Intern(Packer *k, const PetscScalar v[LANES])
   memcpy(words, v, sizeof(words));
   for (size_t l = 0; l < PETSC_STATIC_ARRAY_LENGTH(words); l++) hash += words[l] ^ words[l] >> (l + 1);
   seen = &k->recent[hash * 0x9e3779b97f4a7c15U >> (64 - RECENT_BITS)];
-  if (p->groups && !memcmp(p->values + (size_t)LANES * *seen, words, sizeof(words))) return *seen;
+  if (p->groups && !memcmp((const char *)(p->values + (size_t)LANES * *seen), words, sizeof(words))) return *seen;
   memcpy(p->values + (size_t)LANES * p->groups, words, sizeof(words));
   return *seen = p->groups++;
 }

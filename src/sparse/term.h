@@ -22,12 +22,12 @@ EXPRK_KERNEL static void Typed(Recur)(PetscInt n, const Number c[3], const Numbe
 /* y = 2 X x - y + scale sum c_i b_i, or for j = 0 with X x. For the last j, x is zero and is not multiplied. */
 static void Typed(Term)(const Clenshaw *r, PetscInt j, const void *in, const void *ghosts, void *out)
 {
-  const PackedSeries *s    = r->series;
-  const Number       *x[2] = {(const Number *)in, (const Number *)ghosts}, *scale = (const Number *)r->scale;
-  const PetscReal     twice = j ? 2 : 1, slope = -twice * r->slope;
-  const Number       *b[PACKED_MAX_INPUTS + 1];
-  Number              c[PACKED_MAX_INPUTS + 1], memory[PACKED_TILE + LANES], *tile = (Number *)PackedAlign(memory);
-  PetscInt            n = 0;
+  const PackedSeries *s = r->series;
+  const Number *x[2] = {(const Number *)in, (const Number *)(ghosts ? ghosts : in)}, *scale = (const Number *)r->scale;
+  const PetscReal twice = j ? 2 : 1, slope = -twice * r->slope;
+  const Number   *b[PACKED_MAX_INPUTS + 1];
+  Number          c[PACKED_MAX_INPUTS + 1], memory[PACKED_TILE + LANES], *tile = (Number *)PackedAlign(memory);
+  PetscInt        n = 0;
 
   for (PetscInt i = 0; i < s->n; i++) {
     const PetscScalar weight = s->c[s->n * j + i] * r->weights[i];

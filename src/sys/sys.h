@@ -36,6 +36,8 @@ PetscErrorCode ExprkCheckBuild(void);
 PetscErrorCode ExprkSetNoise(Vec x, PetscReal low, PetscReal high);
 PetscErrorCode ExprkGetArrays(PetscInt n, const Vec v[], const PetscScalar *arrays[]);
 PetscErrorCode ExprkRestoreArrays(PetscInt n, const Vec v[], const PetscScalar *arrays[]);
+PetscErrorCode ExprkGetArraysWrite(PetscInt n, const Vec v[], PetscScalar *arrays[]);
+PetscErrorCode ExprkRestoreArraysWrite(PetscInt n, const Vec v[], PetscScalar *arrays[]);
 PetscErrorCode ExprkCopy(Vec x, Vec y);
 PetscErrorCode ExprkNorm(Vec x, PetscReal *norm);
 PetscErrorCode ExprkDivide(Vec w, Vec x, Vec y);

@@ -40,6 +40,20 @@ PetscErrorCode ExprkRestoreArrays(PetscInt n, const Vec v[], const PetscScalar *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ExprkGetArraysWrite(PetscInt n, const Vec v[], PetscScalar *arrays[])
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < n; k++) PetscCall(VecGetArrayWrite(v[k], &arrays[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ExprkRestoreArraysWrite(PetscInt n, const Vec v[], PetscScalar *arrays[])
+{
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < n; k++) PetscCall(VecRestoreArrayWrite(v[k], &arrays[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Between vectors of one layout, even if only one of them is a nest */
 PetscErrorCode ExprkCopy(Vec x, Vec y)
 {

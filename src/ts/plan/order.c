@@ -46,12 +46,12 @@ PetscReal PlanOrder(Plan *plan, const AdamsStep *step, PetscReal truncation, Pet
                                                : k <= LOW_ORDER          ? LowOrderGrowth
                                                                          : Growth;
   PetscReal       nodes[ADAMS_MAX_ORDER + 1] = {0}, differences[3] = {0, 1, 0}, ratio = 0, least = PETSC_MAX_REAL;
-  PetscInt        lowest = k, highest = k;
+  PetscInt        lowest = 0, highest = 0; /* changes of the order */
 
   for (PetscInt j = 0; j < step->points; j++) nodes[j + accepted] = step->nodes[j] - accepted;
   if (step->remainders[1] > 0 && step->remainders[1] < PETSC_MAX_REAL) {
-    lowest  = PetscMax(k - 1, 1);
-    highest = PetscMin(k + accepted, ADAMS_MAX_ORDER);
+    lowest  = k > 1 ? -1 : 0;
+    highest = accepted && k < ADAMS_MAX_ORDER ? 1 : 0;
     for (PetscInt j = k - 1; j <= PetscMin(k + 1, step->points); j++)
       differences[j - k + 1] = step->remainders[j - k + 1] / step->remainders[1] * DenseNodal(k, step->nodes, 1) /
                                DenseNodal(j, step->nodes, 1);
@@ -59,15 +59,15 @@ PetscReal PlanOrder(Plan *plan, const AdamsStep *step, PetscReal truncation, Pet
     if (k == step->points) differences[2] = k == 1 ? FirstFall : 1 / differences[0];
     differences[2] *= RaisePenalty;
   }
-  for (PetscInt j = lowest; j <= highest; j++)
-    ratio = PetscMax(ratio, StepRatio(j, nodes, factor * differences[j - k + 1]));
+  for (PetscInt i = lowest; i <= highest; i++)
+    ratio = PetscMax(ratio, StepRatio(k + i, nodes, factor * differences[i + 1]));
   ratio = PetscMin(ratio, most);
   if (wlte > truncation) ratio = PetscMin(ratio, PetscPowReal(TargetError / wlte, 1 / OtherOrder));
   plan->order = k;
-  for (PetscInt j = lowest; j <= highest; j++) {
-    const PetscReal error = differences[j - k + 1] * DenseNodalIntegral(j, nodes, ratio);
+  for (PetscInt i = lowest; i <= highest; i++) {
+    const PetscReal error = differences[i + 1] * DenseNodalIntegral(k + i, nodes, ratio);
 
-    if (error < least) least = error, plan->order = j;
+    if (error < least) least = error, plan->order = k + i;
   }
   if (plan->forced_order) plan->order = PetscMin(k + 1, plan->forced_order);
   return ratio;

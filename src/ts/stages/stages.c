@@ -1,32 +1,11 @@
-/* The order of the rows, and evaluating the program at each stage */
+/* The order of the rows of an attempt, its cost and its dense output */
 #include "ts/stages/stages.h"
 
 static const PetscReal StagePasses = 20, ExplicitPasses = 8;       /* the vector work of a stage */
 static const PetscReal RecurrencePasses = 4, MeasuringPasses = 15; /* of a stabilized one; of measuring the stiffness */
-static const PetscReal AdamsCalls = 3, AdamsPasses = 80,
-                       OrderPasses = 6;                           /* of an Adams step with its checks; for each order */
+static const PetscReal AdamsCalls = 3, AdamsPasses = 80;           /* of an Adams step with its checks */
+static const PetscReal OrderPasses = 6;                            /* for each of its orders */
 static const PetscReal Clear       = 1e3 * PETSC_MACHINE_EPSILON; /* of rounding: a relative difference of two stages */
-
-PetscErrorCode StagesNeed(Stages *s, Vec *v)
-{
-  return *v ? PETSC_SUCCESS : ProblemCreateVector(s->problem, v);
-}
-
-/* Vectors that an earlier scheme needed are kept. Those that an Adams step seldom needs are left until then. */
-PetscErrorCode StagesAllocate(Stages *s, Scheme scheme)
-{
-  PetscInt highest = scheme->tableau.rosenbrock ? 2 : scheme->multistep ? 0 : 1;
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < scheme->rows - (scheme->multistep ? 1 : 0); i++) PetscCall(StagesNeed(s, &s->U[i]));
-  for (PetscInt i = 1; i < scheme->rows; i++)
-    if (!scheme->multistep || i != scheme->tableau.stages) PetscCall(StagesNeed(s, &s->D[i]));
-  for (PetscInt i = 0; i < scheme->tableau.nterms; i++) highest = PetscMax(highest, scheme->terms[i].k);
-  for (PetscInt k = 1; k <= highest; k++) PetscCall(StagesNeed(s, &s->b[k]));
-  if (scheme->tableau.rosenbrock) PetscCall(StagesNeed(s, &s->dfdt));
-  PetscCall(StagesNeed(s, &s->D[0]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* Of an attempt, without its requests and products. Only a stabilized one has a degree. */
 PetscReal StagesCost(const Stages *s, Scheme scheme, PetscInt degree)
@@ -36,82 +15,6 @@ PetscReal StagesCost(const Stages *s, Scheme scheme, PetscInt degree)
   if (scheme->multistep) return AdamsCalls * p->cost + (AdamsPasses + OrderPasses * s->adams.order) * p->pass;
   return scheme->tableau.stages * (p->cost + (scheme->classical ? ExplicitPasses : StagePasses) * p->pass) +
          (scheme->stabilized ? degree * (p->cost + RecurrencePasses * p->pass) + MeasuringPasses * p->pass : 0);
-}
-
-PetscErrorCode StagesReset(Stages *s)
-{
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < SCHEME_MAX_ROWS; i++) {
-    PetscCall(VecDestroy(&s->U[i]));
-    PetscCall(VecDestroy(&s->D[i]));
-    PetscCall(VecDestroy(&s->shown[i]));
-  }
-  for (PetscInt k = 0; k <= PHI_MAX_TERMS; k++) PetscCall(VecDestroy(&s->b[k]));
-  PetscCall(HistoryReset(&s->history));
-  PetscCall(VecDestroy(&s->dfdt));
-  PetscCall(VecDestroy(&s->moving));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The array of stages in the program's type of vector, up to date from `first` to `end` */
-PetscErrorCode StagesShow(Stages *s, PetscInt first, PetscInt end, Vec **U)
-{
-  PetscFunctionBegin;
-  *U = s->problem->shown[0] ? s->shown : s->U;
-  for (PetscInt i = first; i < end && *U != s->U; i++) {
-    if (!s->shown[i]) PetscCall(VecDuplicate(s->problem->shown[0], &s->shown[i]));
-    PetscCall(ProblemExport(s->problem, s->U[i], 0, 1, s->shown[i]));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The post-stage hook may change the stage */
-PetscErrorCode StagesCallHooks(Stages *s, PetscInt i, PetscReal t)
-{
-  Vec *U;
-
-  PetscFunctionBegin;
-  PetscCall(ProblemAnnounce(s->problem, PETSC_TRUE, &t));
-  if (!s->problem->ts->poststage) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(StagesShow(s, i, i + 1, &U));
-  PetscCall(TSPostStage(s->problem->ts, s->problem->direction * t, i, U));
-  if (U != s->U) PetscCall(ProblemImport(s->problem, U[i], 0, 1, s->U[i]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode StagesAskProgram(Stages *s, PetscInt i, PetscReal t, PetscBool *accept)
-{
-  TS  ts = s->problem->ts;
-  Vec shown;
-
-  PetscFunctionBegin;
-  PetscCall(ProblemAdmit(s->problem, t, s->U[0], s->U[i]));
-  PetscCall(ProblemShow(s->problem, 0, s->U[i], &shown));
-  PetscCall(TSAdaptCheckStage(ts->adapt, ts, s->problem->direction * t, shown, accept));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Shows row i to the program, and takes its residual into D_i, or at the end of the step into D_0 */
-PetscErrorCode StagesEvaluateProgram(Stages *s, PetscInt i)
-{
-  const Scheme    scheme = s->scheme;
-  Problem        *p      = s->problem;
-  const PetscReal t      = p->t + scheme->c[i] * s->h;
-  Vec             r      = i == scheme->farthest && !scheme->classical ? s->D[0] : s->D[i];
-  PetscBool       ok;
-
-  PetscFunctionBegin;
-  if (i < scheme->tableau.stages) PetscCall(StagesCallHooks(s, i, t));
-  PetscCall(StagesAskProgram(s, i, t, &ok));
-  if (!ok) {
-    s->state = STAGES_REFUSED;
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if (i == scheme->tableau.stages && i != scheme->farthest && !p->guarded) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProblemGuardedResidual(p, t, s->U[0], s->U[i], r));
-  if (i == scheme->farthest) s->end = (Point){t, 1, s->U[i], r, p->rates.end};
-  if (i == scheme->farthest && p->varying) PetscCall(VecCopy(p->rates.last, p->rates.end));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* D_i = f(t_i, U_i) - F + A (U_i - u) - (t_i - t) df/dt */

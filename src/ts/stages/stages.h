@@ -50,15 +50,19 @@ typedef struct {
 #define StagesSolution(s) ((s)->U[(s)->scheme->tableau.stages])
 #define StagesEmbedded(s) ((s)->U[(s)->scheme->multistep ? 1 : (s)->scheme->tableau.stages + 1])
 
-/* stages.c */
+/* storage.c */
 PetscErrorCode StagesNeed(Stages *s, Vec *v);
 PetscErrorCode StagesAllocate(Stages *s, Scheme scheme);
-PetscReal      StagesCost(const Stages *s, Scheme scheme, PetscInt degree);
 PetscErrorCode StagesReset(Stages *s);
+
+/* program.c */
 PetscErrorCode StagesShow(Stages *s, PetscInt first, PetscInt end, Vec **U);
 PetscErrorCode StagesCallHooks(Stages *s, PetscInt i, PetscReal t);
 PetscErrorCode StagesAskProgram(Stages *s, PetscInt i, PetscReal t, PetscBool *accept);
 PetscErrorCode StagesEvaluateProgram(Stages *s, PetscInt i);
+
+/* stages.c */
+PetscReal      StagesCost(const Stages *s, Scheme scheme, PetscInt degree);
 PetscErrorCode StagesBegin(Stages *s);
 PetscErrorCode StagesAdvance(Stages *s);
 PetscErrorCode StagesFindUndefined(Stages *s, PetscInt *stage);
