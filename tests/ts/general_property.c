@@ -3,6 +3,7 @@
   -seed N -draws M runs the seeds N to N + M - 1; with one draw, an error shows its stack. -verbose prints every draw.
 */
 // TEST: -seed 1 -draws 60
+// TEST: -seed 1331 -draws 1
 // TEST ranks=2: -seed 61 -draws 12
 #include "general.h"
 

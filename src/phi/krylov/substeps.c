@@ -6,6 +6,9 @@
 
 enum { TINY_SYSTEM = 4 }; /* unknowns: the vectors that make the space exact then cost less than its error estimates */
 
+/* A result whose size is wanted is not judged within a tail this short. In a longer one, needless solves add noise. */
+enum { SHORT_TAIL = 2 };
+
 typedef struct {
   Krylov       k;
   PetscReal    now, length; /* of the substep */
@@ -121,7 +124,7 @@ static PetscErrorCode Grow(Run *run, PetscBool *passes)
       PetscMax(phi->settings.least_products, k->request->sized ? k->q + 1 : 0); /* past the tail */
   const PetscInt unjudged = phi->outlook.stepping && phi->shift.pencil.size <= TINY_SYSTEM ? k->limit
                             : !k->rational                                                 ? products
-                            : k->request->sized                                            ? k->q
+                            : k->request->sized && k->q <= SHORT_TAIL                      ? k->q
                                                                                            : 0;
   const PetscInt least    = PetscMin(PetscMax(phi->settings.min_dim, unjudged), k->limit);
   PetscReal      left = 1, wanted = -1, best = PETSC_MAX_REAL, excess = PETSC_MAX_REAL;
