@@ -52,6 +52,7 @@ typedef struct {
   PetscReal growth;  /* the same for minus their real parts; at least 0 */
   PetscReal skew;    /* the size of the skew-Hermitian part, which bounds their imaginary parts */
   PetscReal radius;  /* a guess of the largest modulus, for costs; of a shell, the three bounds are the largest real */
+  PetscReal frequency; /* a guess of the largest imaginary part, for costs; 0 for a shell */
   PetscReal top;     /* the bound on the moduli with M replaced by its row sums */
   PetscReal change;  /* by how much a row of M^-1 P differs from that of the pencil before */
 } Pencil;
@@ -98,6 +99,9 @@ PetscErrorCode PencilShiftedShell(const Pencil *pencil, PetscScalar xi, Mat *K);
 
 /* bounds.c */
 PetscErrorCode PencilAnalyze(Pencil *pencil);
+
+/* balance.c */
+PetscErrorCode PencilBalance(Pencil *pencil, const Vec work[3]);
 
 /* reduce.c */
 PetscErrorCode ReductionApply(Reduction *reduction, Mat *A, Mat *M, Mat reduced_operator, Mat reduced_mass,

@@ -39,6 +39,30 @@ PetscErrorCode SparseRowSums(Mat A, Vec sums)
   return SparseBound(A, NULL, sums);
 }
 
+/* The sums of moduli in the columns of a square matrix, whose pattern must never change */
+PetscErrorCode SparseColumnSums(Mat A, Vec sums)
+{
+  Vec        parts[2] = {sums, NULL};
+  VecScatter scatter;
+  Blocks     b;
+
+  PetscFunctionBegin;
+  PetscCall(BlocksGet(A, &b));
+  if (b.count == 2) PetscCall(BlocksGetScatter(A, sums, &scatter, &parts[1]));
+  for (PetscInt k = 0; k < b.count; k++) {
+    PetscScalar *out;
+
+    PetscCall(VecZeroEntries(parts[k]));
+    PetscCall(VecGetArray(parts[k], &out));
+    for (PetscInt j = 0; j < b.start[k][b.rows]; j++) out[b.columns[k][j]] += PetscAbsScalar(b.values[k][j]);
+    PetscCall(VecRestoreArray(parts[k], &out));
+  }
+  if (parts[1]) PetscCall(VecScatterBegin(scatter, parts[1], sums, ADD_VALUES, SCATTER_REVERSE));
+  if (parts[1]) PetscCall(VecScatterEnd(scatter, parts[1], sums, ADD_VALUES, SCATTER_REVERSE));
+  PetscCall(BlocksRestore(&b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether an entry off the diagonal is other than real and at most 0 */
 PetscErrorCode SparseHasPositiveCoupling(Mat A, PetscBool *has)
 {

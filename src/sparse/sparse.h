@@ -17,6 +17,7 @@ PetscErrorCode SparseRefill(PetscScalar a, Mat A, PetscScalar b, Mat B, Mat C, P
 
 /* rows.c; these take AIJ matrices */
 PetscErrorCode SparseRowSums(Mat A, Vec sums);
+PetscErrorCode SparseColumnSums(Mat A, Vec sums);
 PetscErrorCode SparseBound(Mat A, Vec x, Vec y);
 PetscErrorCode SparseHasPositiveCoupling(Mat A, PetscBool *has);
 PetscErrorCode SparseDropNonFinite(Mat A);

@@ -23,7 +23,7 @@ static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
   const PetscReal h = c->outlook.h, size = h * pencil->radius, pass = PencilPassCost(pencil);
 
   *costs = (PhiCosts){.vectors = Least + Root * PetscSqrtReal(size) + Substeps * size +
-                                 (pencil->entries ? Waves * h * PetscMin(pencil->skew, pencil->radius) : 0),
+                                 Waves * h * PetscMin(pencil->frequency, pencil->radius),
                       .vector = PencilPackedCost(pencil) + Passes * pass + Dense};
   if (!pencil->lumped) costs->solving = MassSolve * (PencilMassCost(pencil) + Passes * pass);
   if (pencil->singular) return PHI_CANNOT;
