@@ -146,7 +146,7 @@ void PhiPlanFailed(PhiPlan *plan, PetscReal h, PetscReal cost, PetscBool all)
   The time scale for the poles. The default pole stays until the solves that its misfit has cost would have paid for a
   new set-up, or until one is due `anew` anyway.
 */
-PetscReal PhiPlanScale(const PhiPlan *plan, PhiOutlook outlook, PhiPoleType poles, PetscReal factor, PetscBool anew)
+PetscReal PhiPlanScale(const PhiPlan *plan, PhiOutlook outlook, PhiPoleType poles, const PhiOps *method, PetscBool anew)
 {
   const PetscReal ratio = plan->scale > 0 ? outlook.h / plan->scale : 0;
   const PetscBool wide  = (PetscBool)(poles == PHI_POLES_RKFIT);
@@ -158,7 +158,9 @@ PetscReal PhiPlanScale(const PhiPlan *plan, PhiOutlook outlook, PhiPoleType pole
   if (ratio >= Nearest && ratio <= Farthest && !(anew && (ratio < Low || ratio > High)) &&
       (plan->waste <= plan->options[plan->method][plan->solver].setup || outlook.requests <= Worth))
     return plan->scale;
-  return factor * (ratio > 1 || ratio == 0 ? PetscMin(outlook.reach, Ahead * outlook.h) : outlook.h);
+  /* The first step may be far too long, and a kept basis fails on times far below its pole's, but not on those above */
+  return method->pole *
+         (ratio > 1 || (ratio == 0 && !method->whole) ? PetscMin(outlook.reach, Ahead * outlook.h) : outlook.h);
 }
 
 /* The same for a solver that has next to nothing to set up, and whose solves grow dearer with the scale */

@@ -160,7 +160,7 @@ PetscErrorCode PhiChoose(Phi phi)
     for (ShiftSolver s = shift->solvers; s; s = s->next)
       anew = (PetscBool)(anew || (s->current && s->stale && !methods[method]->whole));
     if (ShiftGetKind(solver)->follows) scale = PhiPlanFreeScale(&phi->plan, phi->outlook.h, phi->settings.pole_type);
-    else scale = PhiPlanScale(&phi->plan, phi->outlook, phi->settings.pole_type, methods[method]->pole, anew);
+    else scale = PhiPlanScale(&phi->plan, phi->outlook, phi->settings.pole_type, methods[method], anew);
     scale = ClearOfGrowth(phi, scale, methods[method]->pole);
     if (scale != phi->plan.scale) PhiPlacePoles(phi, scale);
   }

@@ -47,7 +47,7 @@ static PetscErrorCode Attempt(TS ts, Verdict *verdict)
   e->calls = (PetscReal)(e->problem.calls - calls);
   PetscCall(CheckAttempt(&e->check, verdict));
   if (*verdict == VERDICT_MEASURED) PetscCall(ProblemKeepNullMode(&e->problem, StagesSolution(&e->stages)));
-  if (*verdict == VERDICT_MEASURED && !e->stages.scheme->classical) {
+  if (*verdict == VERDICT_MEASURED && !e->stages.scheme->stabilized) {
     e->A.misfit     = e->check.misfit;
     e->probed       = e->stages.h;
     e->plan.missing = e->A.misfit.missing / e->stages.h;
@@ -175,7 +175,7 @@ static PetscErrorCode Learn(TS ts, Verdict verdict, PetscBool accepted, PetscRea
                      .failed    = (PetscBool)(verdict == VERDICT_HOPELESS || verdict >= VERDICT_REFUSED)};
 
   PetscFunctionBegin;
-  if (!s->scheme->classical) {
+  if (!s->scheme->stabilized) {
     outcome.requests = PhiGetWork(e->phi).cost - phi_cost +
                        PetscMax(e->calls - stages, 0) * e->problem.cost * (e->A.source == SOURCE_MATRIX_FREE);
     outcome.cost +=

@@ -146,10 +146,9 @@ PetscErrorCode TSCreate_ExpRK(TS ts)
   e->problem.ts = ts;
   PetscCall(PhiCreate(PetscObjectComm((PetscObject)ts), &e->phi));
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)e->phi, (PetscObject)ts, 1));
-  PetscCall(SchemeFindAny(TSEXPRK5S10, PETSC_FALSE, &e->schemes[PACE_EXPONENTIAL]));
-  e->adams = SchemeAdams();
-  PetscCall(SchemeFindAny(SCHEME_EXPLICIT, PETSC_TRUE, &e->schemes[PACE_EXPLICIT]));
-  PetscCall(SchemeFindAny(SCHEME_STABILIZED, PETSC_TRUE, &e->schemes[PACE_STABILIZED]));
+  PetscCall(SchemeGetDefault(SCHEME_RUNGE_KUTTA, &e->schemes[PACE_EXPONENTIAL]));
+  PetscCall(SchemeGetDefault(SCHEME_STABILIZED, &e->schemes[PACE_STABILIZED]));
+  PetscCall(SchemeGetDefault(SCHEME_ADAMS, &e->adams));
   e->stages               = (Stages){.problem = &e->problem, .phi = e->phi};
   e->check                = (Checker){.stages = &e->stages, .resolution = DefaultResolution};
   ts->default_adapt_type  = TSADAPTBASIC;

@@ -15,8 +15,7 @@ static PetscErrorCode ViewText(TS_ExpRK *e, PetscViewer viewer)
   const TSExpRKTableau *t     = &ExpRKScheme(e)->tableau;
   const Problem        *p     = &e->problem;
   const Multistep      *m     = &e->multistep;
-  const PetscInt       *tries = e->plan.attempts,
-                 all          = tries[PACE_EXPONENTIAL] + tries[PACE_EXPLICIT] + tries[PACE_STABILIZED];
+  const PetscInt       *tries = e->plan.attempts, all = tries[PACE_EXPONENTIAL] + tries[PACE_STABILIZED];
 
   PetscFunctionBegin;
   if (e->named == e->adams)
@@ -34,11 +33,10 @@ static PetscErrorCode ViewText(TS_ExpRK *e, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(
         viewer, TSEXPRKADAMS " attempts: %" PetscInt_FMT " of %" PetscInt_FMT ", of order %.1f on average\n",
         m->attempts, all, 1 + (double)m->orders / m->attempts));
-  for (Pace pace = PACE_EXPLICIT; pace < PACES; pace++)
-    if (tries[pace])
-      PetscCall(PetscViewerASCIIPrintf(viewer,
-                                       "%s attempts, where they were cheaper: %" PetscInt_FMT " of %" PetscInt_FMT "\n",
-                                       pace == PACE_EXPLICIT ? "explicit" : "stabilized", tries[pace], all));
+  if (tries[PACE_STABILIZED])
+    PetscCall(PetscViewerASCIIPrintf(
+        viewer, "stabilized attempts, where they were cheaper: %" PetscInt_FMT " of %" PetscInt_FMT "\n",
+        tries[PACE_STABILIZED], all));
   if (p->A)
     PetscCall(PetscViewerASCIIPrintf(viewer, "cost of the attempts: %.3g predicted, %.3g counted\n",
                                      (double)e->plan.predicted, (double)e->plan.counted));

@@ -151,13 +151,14 @@ static PetscErrorCode Poles(void)
   PetscFunctionBegin;
   plan.options[0][1] = (PhiOption){PHI_OFFERS, PETSC_TRUE, {.request = 1}, 20};
   PhiPlanAdopt(&plan, 0, PHI_SOLVER_DIRECT, "");
-  for (; PhiPlanScale(&plan, longer, PHI_POLES_REAL, 1, PETSC_FALSE) == 1 && requests < 100; requests++)
+  for (; PhiPlanScale(&plan, longer, PHI_POLES_REAL, &(PhiOps){.pole = 1}, PETSC_FALSE) == 1 && requests < 100;
+       requests++)
     PhiPlanLearn(&plan, 1, 1, longer.h);
   Check(requests == 21);
   plan.waste = 0;
-  Check(PhiPlanScale(&plan, longer, PHI_POLES_REAL, 1, PETSC_TRUE) >= 6);
-  Check(PhiPlanScale(&plan, (PhiOutlook){1e-3, 100, 50}, PHI_POLES_REAL, 1, PETSC_FALSE) == 1e-3);
-  Check(PhiPlanScale(&plan, (PhiOutlook){1.1, 100, 50}, PHI_POLES_RKFIT, 1, PETSC_FALSE) >= 1.1);
+  Check(PhiPlanScale(&plan, longer, PHI_POLES_REAL, &(PhiOps){.pole = 1}, PETSC_TRUE) >= 6);
+  Check(PhiPlanScale(&plan, (PhiOutlook){1e-3, 100, 50}, PHI_POLES_REAL, &(PhiOps){.pole = 1}, PETSC_FALSE) == 1e-3);
+  Check(PhiPlanScale(&plan, (PhiOutlook){1.1, 100, 50}, PHI_POLES_RKFIT, &(PhiOps){.pole = 1}, PETSC_FALSE) >= 1.1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

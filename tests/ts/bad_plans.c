@@ -1,4 +1,4 @@
-/* A bad plan makes a run slow, and never wrong. Also the orders of the explicit schemes, which only a plan can choose. */
+/* A bad plan makes a run slow, and never wrong. Also the order of stabilized steps, which only a plan can choose. */
 // TEST: -phi_type {rational,recycled,polynomial,chebyshev}
 // TEST ranks=2: -phi_type recycled -phi_solver jacobi
 // TEST: -phi_type {rational,recycled} -phi_pc_type none
@@ -62,19 +62,17 @@ static PetscErrorCode Run(Force force, double step, double tol, PetscReal *error
 int main(int argc, char **argv)
 {
   PetscReal errors[2];
-  Plan      plans[FORCE_EXPLICIT + 1];
+  Plan      plans[FORCE_STABILIZED + 1];
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   SetDiffusion(500);
-  for (Force force = FORCE_NOTHING; force <= FORCE_EXPLICIT; force++) {
+  for (Force force = FORCE_NOTHING; force <= FORCE_STABILIZED; force++) {
     PetscCall(Run(force, 1e-3, 1e-7, &errors[0], &plans[force]));
     CheckBelow(errors[0], 2e-6);
   }
-  Check(plans[FORCE_NEVER_RENEW].renewals == 1 && plans[FORCE_EXPLICIT].attempts[PACE_EXPLICIT] > 100);
+  Check(plans[FORCE_NEVER_RENEW].renewals == 1);
   Check(plans[FORCE_STABILIZED].attempts[PACE_STABILIZED] > 20);
   SetDiffusion(1);
-  for (int i = 0; i < 2; i++) PetscCall(Run(FORCE_EXPLICIT, i ? 0.5 / 64 : 0.5 / 32, 1, &errors[i], &plans[0]));
-  CheckBelow(fabs(log2(errors[0] / errors[1]) - 5), 0.4);
   for (int i = 0; i < 2; i++) PetscCall(Run(FORCE_STABILIZED, i ? 0.5 / 64 : 0.5 / 32, 1, &errors[i], &plans[0]));
   CheckBelow(fabs(log2(errors[0] / errors[1]) - 4), 0.4);
   PetscCall(PetscFinalize());

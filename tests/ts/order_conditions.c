@@ -82,7 +82,7 @@ int main(int argc, char **argv)
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(SchemeFind(PETSC_COMM_SELF, TSEXPRKEULER, &scheme));
-  for (; scheme && !scheme->classical; scheme = scheme->next, count++) {
+  for (; scheme && !scheme->stabilized; scheme = scheme->next, count++) {
     const TSExpRKTableau *t    = &scheme->tableau;
     const int             loss = !strcmp(t->name, TSEXPRKETD3RK) || !strcmp(t->name, TSEXPRKKROGSTAD4);
     Setting               s    = {t, {-0.7, -3.1, -12}, 1};

@@ -94,7 +94,7 @@ static PetscErrorCode Switched(TS ts, PetscReal t, Vec u, Vec f, void *context)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The estimate of the explicit pair is a hundred times too small for a jump, wherever in a step that is */
+/* A jump that is far below the change of a step counts, wherever in the step it is */
 static PetscErrorCode SmallJump(const double a[])
 {
   PetscReal error;

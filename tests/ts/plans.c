@@ -1,6 +1,7 @@
 /* The plan of a step, played against made-up problems that are numbers alone */
 // TEST
 #include "ts/plan/plan.h"
+#include "ts/degree.h"
 #include "check.h"
 
 /* An exponential step costs 1, and is 1 / (1 + aging * the age of A) long; `better` times that with the next source, if any */
@@ -17,6 +18,20 @@ typedef struct {
 
 enum { STEPS = 2000 };
 
+/* A stabilized step of the least degree has the explicit cost */
+static Situation Situate(World w, PetscInt step, PetscReal h)
+{
+  return (Situation){.adaptive          = PETSC_TRUE,
+                     .steps             = step,
+                     .h                 = h,
+                     .left              = STEPS - step,
+                     .radius            = w.radius,
+                     .renewal           = w.renewal,
+                     .may_be_stabilized = (PetscBool)(w.explicit_cost > 0),
+                     .stabilized_cost   = {w.explicit_cost * 5 / 7, w.explicit_cost / 7},
+                     .tolerance         = 1e-6};
+}
+
 static Score Play(World w)
 {
   Linearization A     = {SOURCE_IMPLICIT, (PetscBool)(w.better == 0)};
@@ -26,11 +41,11 @@ static Score Play(World w)
 
   PlanReset(&plan);
   for (PetscInt step = 0; step < STEPS; step++) {
-    const Situation s = {
-        PETSC_TRUE, (PetscBool)(w.explicit_cost > 0), 0, step, h, STEPS - step, w.radius, w.renewal, w.explicit_cost};
-    const Pace before = plan.pace, pace = PlanPace(&plan, &s);
-    Remedy     remedy;
-    PetscReal  quality;
+    const Situation s      = Situate(w, step, h);
+    const Pace      before = plan.pace, pace = PlanPace(&plan, &s);
+    Remedy          remedy;
+    PetscReal       quality, spent;
+    PetscInt        degree = 0;
 
     A.fresh          = PETSC_FALSE;
     A.misfit.missing = w.better > 0 && A.source == SOURCE_IMPLICIT ? 1 : 0.1;
@@ -42,14 +57,15 @@ static Score Play(World w)
       PlanTaken(&plan, remedy, PETSC_TRUE, PETSC_TRUE);
       age = 0, cost += w.renewal, score.renewals++;
     }
-    h       = pace == PACE_EXPLICIT ? PlanStep(&plan, &s, w.explicit_step, NULL)
-                                    : (A.source == SOURCE_PROGRAM ? w.better : 1) / (1 + w.aging * age++);
-    quality = pace == PACE_EXPLICIT ? w.explicit_step : h;
+    h       = pace == PACE_STABILIZED ? PlanStep(&plan, &s, w.explicit_step, &degree)
+                                      : (A.source == SOURCE_PROGRAM ? w.better : 1) / (1 + w.aging * age++);
+    quality = pace == PACE_STABILIZED ? w.explicit_step : h;
+    spent   = pace == PACE_STABILIZED ? s.stabilized_cost[0] + degree * s.stabilized_cost[1] : 1;
     (void)PlanCaution(&plan, quality, PETSC_TRUE);
-    PlanLearn(&plan, &(Outcome){h, pace == PACE_EXPLICIT ? w.explicit_cost : 1, quality, PETSC_TRUE});
-    score.unstable += pace == PACE_EXPLICIT && h * w.radius > 3.3;
-    cost += pace == PACE_EXPLICIT ? w.explicit_cost : 1, time += h;
-    score.explicit_steps += pace == PACE_EXPLICIT;
+    PlanLearn(&plan, &(Outcome){h, spent, quality, PETSC_TRUE});
+    score.unstable += pace == PACE_STABILIZED && h * w.radius > StabilizedReach(degree);
+    cost += spent, time += h;
+    score.explicit_steps += pace == PACE_STABILIZED;
     score.changes += pace != before;
   }
   score.rate   = cost / time;
@@ -72,12 +88,12 @@ static PetscReal BestRate(World w)
 /* Between the jumps of f, exponential steps look as if they could be long. Returns how many are taken. */
 static PetscInt AmongJumps(void)
 {
-  const Situation s    = {PETSC_TRUE, PETSC_TRUE, 0, 0, 1, STEPS, 10, 1, 0.01};
+  const Situation s    = Situate((World){0, 1, 0, 10, 0.01}, 0, 1);
   Plan            plan = {FORCE_NOTHING};
   PetscInt        step = 0;
 
   PlanReset(&plan);
-  plan.changes[PACE_EXPLICIT] = 50;
+  plan.changes[PACE_STABILIZED] = 50;
   for (; step < STEPS && PlanPace(&plan, &s) == PACE_EXPONENTIAL; step++) {
     PlanLearn(&plan, &(Outcome){1, 1, 0.3, PETSC_FALSE});
     PlanLearn(&plan, &(Outcome){0.1, 1, 10, PETSC_TRUE});
@@ -102,7 +118,7 @@ int main(int argc, char **argv)
 
   score = Play((World){0, 1, 0, 0.1, 0.1, 0.5});
   Check(score.explicit_steps > STEPS - 5 && score.changes == 1);
-  Check(Play((World){0, 1, 0, 1000, 0.1, 0.5}).explicit_steps == 0);
+  Check(Play((World){0, 1, 0, 1e5, 0.1, 0.5}).explicit_steps == 0);
   score = Play((World){0, 1, 0, 10, 0.1, 0.5});
   Check(score.explicit_steps > STEPS - 5 && !score.unstable);
   /* Accuracy holds explicit steps far shorter than the plan could know */

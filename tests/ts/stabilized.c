@@ -135,7 +135,7 @@ static PetscErrorCode Accompanied(const double a[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The explicit pair has met a large rate, which is gone; and other kinds of step have been tried too often */
+/* Stabilized steps have met a large rate, which is gone; and exponential ones have been tried too often */
 static PetscErrorCode Eased(const double a[])
 {
   double       u0[MOST_NODES], right[MOST_NODES] = {0};
@@ -147,9 +147,9 @@ static PetscErrorCode Eased(const double a[])
   PetscCall(ProgramCreate(&p, u0));
   PetscCall(ProgramAdvance(&p, 0.1));
   plan = &((TS_ExpRK *)p.ts->data)->plan;
-  Check(plan->pace == PACE_EXPLICIT);
+  Check(plan->pace == PACE_STABILIZED);
   plan->radius                    = a[0];
-  plan->changes[PACE_EXPONENTIAL] = plan->changes[PACE_STABILIZED] = 50;
+  plan->changes[PACE_EXPONENTIAL] = 50;
   PetscCall(ProgramAdvance(&p, p.end));
   PetscCall(ProgramCheck(&p, right, 100));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -177,7 +177,8 @@ static PetscErrorCode Spared(const double a[])
   CheckError(TSExpRKSetFunctionCost(p.ts, -1), "from 0");
   PetscCall(ProgramAdvance(&p, p.end));
   PetscCall(TSExpRKGetFunctionCost(p.ts, &cost));
-  Check(cost == a[0] && (p.evaluations < 1000) == (a[1] > 0));
+  Check(cost == a[0] && (((TS_ExpRK *)p.ts->data)->plan.attempts[PACE_STABILIZED] == 0) == (a[1] > 0));
+  Check(p.evaluations < 1000 || a[1] == 0);
   PetscCall(ProgramDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

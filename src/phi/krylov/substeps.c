@@ -122,10 +122,10 @@ static PetscErrorCode Grow(Run *run, PetscBool *passes)
   Phi            phi = k->phi;
   const PetscInt products =
       PetscMax(phi->settings.least_products, k->request->sized ? k->q + 1 : 0); /* past the tail */
-  const PetscInt unjudged = phi->outlook.stepping && phi->shift.pencil.size <= TINY_SYSTEM ? k->limit
-                            : !k->rational                                                 ? products
-                            : k->request->sized && k->q <= SHORT_TAIL                      ? k->q
-                                                                                           : 0;
+  const PetscInt unjudged = (phi->outlook.stepping || !k->rational) && phi->shift.pencil.size <= TINY_SYSTEM ? k->limit
+                            : !k->rational                                                                   ? products
+                            : k->request->sized && k->q <= SHORT_TAIL                                        ? k->q
+                                                                                                             : 0;
   const PetscInt least    = PetscMin(PetscMax(phi->settings.min_dim, unjudged), k->limit);
   PetscReal      left = 1, wanted = -1, best = PETSC_MAX_REAL, excess = PETSC_MAX_REAL;
   PetscInt       check = PetscMax(least, run->first_check), checked = 0, since = 0;

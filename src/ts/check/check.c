@@ -6,9 +6,8 @@ static const PetscReal Unfit    = 2.5; /* that at which it has to be replaced af
 static const PetscReal Collapsed =
     1e-3; /* a tolerance that shrinks by this within a step may be lost in the old rounding, */
 static const PetscReal Lost = 10 * PHI_FLOOR, Deepest = 1e-11; /* which is this; a deeper fall counts as this one */
-static const PetscReal Unsettled = 1e5;  /* the error of an attempt whose tolerances never come to fit its solution */
-static const PetscReal Deaf      = 0.03; /* the explicit pair's estimate of an error of five tolerances from a jump */
-static const PetscReal Gross     = 1e3;  /* an error that a step that is merely too long seldom has */
+static const PetscReal Unsettled = 1e5; /* the error of an attempt whose tolerances never come to fit its solution */
+static const PetscReal Gross     = 1e3; /* an error that a step that is merely too long seldom has */
 enum { MOST_REPEATS = 6 };
 
 PetscErrorCode CheckReset(Checker *c)
@@ -26,7 +25,7 @@ PetscErrorCode CheckReset(Checker *c)
 PetscErrorCode CheckProgress(Checker *c, Verdict *verdict)
 {
   PetscFunctionBegin;
-  if (!c->adaptive || c->proven || c->stages->scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!c->adaptive || c->proven || c->stages->scheme->stabilized) PetscFunctionReturn(PETSC_SUCCESS);
   if (c->stages->done < 0) PetscCall(CheckMeasureSpeed(c, 1));
   if (c->stages->done < 0) CheckSetDemands(c);
   PetscCall(CheckForesee(c, verdict));
@@ -65,7 +64,7 @@ static PetscErrorCode Tolerances(Checker *c, Weights *weights, PetscReal before,
   PetscBool          loose;
 
   PetscFunctionBegin;
-  if (s->scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
+  if (s->scheme->stabilized) PetscFunctionReturn(PETSC_SUCCESS);
   if (c->adaptive && weights->allowed < Collapsed * before) {
     const PetscReal lost = Lost * c->speed * s->h / PetscMax(weights->allowed, Deepest * before);
 
@@ -117,7 +116,7 @@ static PetscErrorCode Operator(Checker *c, Verdict *verdict)
   PetscReal held     = 1;
 
   PetscFunctionBegin;
-  if (s->scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
+  if (s->scheme->stabilized) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProblemProbe(s->problem, s->end, s->h, &c->misfit));
   if (!c->adaptive) PetscCall(CheckInstability(c, &unstable));
   if (c->wlte <= 1 && !unstable) PetscCall(CheckHoldingBack(c, &held));
@@ -141,8 +140,8 @@ static PetscErrorCode Complete(Checker *c, Verdict *verdict)
 
   PetscFunctionBegin;
   c->wlte = -1;
-  PetscCall(s->scheme->classical ? VecNorm(StagesSolution(s), NORM_2, &weights.norm)
-                                 : ProblemWeigh(p, StagesSolution(s), &weights));
+  PetscCall(s->scheme->stabilized ? VecNorm(StagesSolution(s), NORM_2, &weights.norm)
+                                  : ProblemWeigh(p, StagesSolution(s), &weights));
   if (PetscIsInfOrNanReal(weights.norm))
     PetscCall(Fail(c, "the solution overflows; check the sign of the operator, or for a blow-up", verdict));
   else if (p->guarded || s->scheme->farthest == s->scheme->tableau.stages) PetscCall(CheckUndefined(c, verdict));
@@ -157,12 +156,10 @@ static PetscErrorCode Complete(Checker *c, Verdict *verdict)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No step across a jump in f would be short enough, or only after many tries; and the explicit pair would not notice */
+/* No step across a jump in f would be short enough, or only after many tries*/
 static PetscBool MayHaveJumped(const Checker *c, Verdict verdict)
 {
-  const Scheme scheme = c->stages->scheme;
-
-  if (verdict == VERDICT_MEASURED) return (PetscBool)(c->wlte > (scheme->classical && !scheme->stabilized ? Deaf : 1));
+  if (verdict == VERDICT_MEASURED) return (PetscBool)(c->wlte > 1);
   return (PetscBool)(verdict == VERDICT_HOPELESS || verdict == VERDICT_FAILED || verdict == VERDICT_UNSOUND);
 }
 

@@ -4,6 +4,7 @@
 static const PetscReal FixedTolerance = 1e-10; /* when there is no step tolerance to follow */
 static const PetscReal Share =
     0.03; /* of the step's tolerance: the scheme's own error is about that far below its estimate */
+static const PetscReal AdamsShare = 0.1; /* likewise for an Adams step, whose corrector gains less */
 static const PetscReal OfChange =
     1e-3; /* steps that are kept short for other reasons could each lose their whole change */
 static const PetscReal ManySteps =
@@ -41,7 +42,8 @@ void CheckSetDemands(Checker *c)
   const PhiSettings *settings = PhiGetSettings(s->phi);
   const PetscBool    follow   = (PetscBool)(c->adaptive && !settings->tolerance_set);
   const PetscReal    rtol     = settings->tolerance_set ? settings->rtol : FixedTolerance;
-  const PetscReal    share = Share * c->weights.allowed, floor = share / (ts->steps + (c->speed > 0 ? ManySteps : 1));
+  const PetscReal    share    = (s->scheme->multistep ? AdamsShare : Share) * c->weights.allowed;
+  const PetscReal    floor    = share / (ts->steps + (c->speed > 0 ? ManySteps : 1));
 
   if (follow) c->atol = PetscClipInterval(OfChange * c->speed * s->h, floor, share);
   else c->atol = rtol * (ts->rtol > 0 ? PetscMin(c->weights.norm, c->weights.allowed / ts->rtol) : c->weights.norm);
@@ -53,6 +55,6 @@ void CheckSetDemands(Checker *c)
 /* Whether the step has changed so little that its estimate shows the errors of the Phi object, and not its own */
 PetscBool CheckIsBlurred(const Checker *c)
 {
-  return (PetscBool)(c->stages->whole && !c->stages->scheme->classical && !c->stages->scheme->multistep &&
-                     c->wlte < Faint && c->wlte * c->weights.allowed < StageSlack * c->atol);
+  return (PetscBool)(c->stages->whole && !c->stages->scheme->multistep && c->wlte < Faint &&
+                     c->wlte * c->weights.allowed < StageSlack * c->atol);
 }

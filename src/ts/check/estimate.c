@@ -128,7 +128,7 @@ PetscErrorCode CheckEstimate(Checker *c)
   Stages *s = c->stages;
 
   PetscFunctionBegin;
-  if (s->scheme->classical) {
+  if (s->scheme->stabilized) {
     PetscReal largest;
 
     PetscCall(ProblemDistances(s->problem, StagesSolution(s), StagesEmbedded(s), &c->wlte, &largest));

@@ -1,11 +1,10 @@
 /*
-  Whether an explicit step was stable. Its error estimate shows an unstable mode only when that has grown to the
+  Whether a stabilized step was stable. Its error estimate shows an unstable mode only when that has grown to the
   tolerance, and one that is far below may matter all the same, as a radical does.
 */
 #include "ts/check/check.h"
 
-static const PetscReal Unstable = 4; /* the step times the rate at which the explicit pair magnifies a mode threefold */
-static const PetscReal Wildest  = 1e3;       /* excess that is told apart */
+static const PetscReal Wildest   = 1e3;      /* excess that is told apart */
 static const PetscReal Increment = 1e-7;     /* of the sizes */
 static const PetscReal Gain = 2, Seed = 0.5; /* of the last image and of fresh signs, in the next mode */
 static const PetscReal Middle = 0.55;        /* of the probe's noise */
@@ -114,9 +113,8 @@ PetscErrorCode CheckStability(Checker *c)
 
   PetscFunctionBegin;
   c->stiffness = 0;
-  if (!s->scheme->stabilized) PetscCall(StagesStiffness(s, &c->stiffness));
-  else if (c->wlte <= 1) PetscCall(CheckMeasureStiffness(c, s->end, 1));
-  excess = s->h * c->stiffness / (s->scheme->stabilized ? StabilizedReach(s->stabilized.degree) : Unstable);
+  if (c->wlte <= 1) PetscCall(CheckMeasureStiffness(c, s->end, 1));
+  excess = s->h * c->stiffness / StabilizedReach(s->stabilized.degree);
   if (excess > 1) c->wlte = PetscMax(c->wlte, PetscPowRealInt(PetscMin(excess, Wildest), CheckOrder(c)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

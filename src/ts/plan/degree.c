@@ -5,24 +5,15 @@
 static const PetscReal MostSwell = 1.5; /* of that rate within a step, that is allowed for */
 static const PetscReal Surprise  = 4;   /* a growth of it, with which such steps are given up */
 static const PetscReal Shortened = 1.1; /* the least gain for which a step is made shorter, unless the end is near */
-enum { DOUBTING = 32 };                 /* steps */
 
 /* A step bears this many radians, or a part of one for each degree */
 static const PetscReal LeastTurn = 3.1, Turn = 0.27;
 /* It leaves a tenth of this times its reach to the fourth, by rounding */
 static const PetscReal Rounding = 0.05 * PETSC_MACHINE_EPSILON;
 
-/* The stages of the explicit pair show only a rate that has grown; so while one holds it back, that is measured now and then */
-PetscBool PlanDoubtsRadius(const Plan *plan, const Situation *s)
-{
-  return (PetscBool)(plan->pace == PACE_EXPLICIT && s->may_be_stabilized && !s->rejections &&
-                     s->h * plan->radius > StabilizedReach(STABILIZED_LEAST) && plan->steps % DOUBTING == DOUBTING - 1);
-}
-
 /* A measured rate, which may be such that stabilized steps are given up */
 void PlanLearnRadius(Plan *plan, PetscReal radius)
 {
-  if (plan->pace == PACE_EXPLICIT) radius = PetscMin(radius, plan->radius);
   if (radius > Surprise * plan->radius && plan->radius > 0) plan->broken = PETSC_TRUE;
   if (radius > 0) plan->radius = radius;
 }

@@ -1,27 +1,26 @@
-/* Exponential steps, explicit ones or stabilized ones: each is priced by its cost for a unit of time */
+/* Exponential steps or stabilized ones: each kind is priced by its cost for a unit of time */
 #include "ts/plan/plan.h"
 
-static const PetscReal Stability  = 3.25; /* the explicit pair's longest step times the largest rate */
-static const PetscReal Hysteresis = 1.2;  /* the least gain for a pace, for each time that it has been left */
-static const PetscReal Fading     = 0.7;  /* of an attempt's weight with each later one */
-static const PetscReal Entry      = 0.8;  /* of the quality that is hoped for, in a first stabilized step */
-static const PetscReal Recovering = 1.3;  /* the growth of a quality that has not settled, */
-enum { SETTLING = 4 };                    /* and the steps that it is given */
-enum { MOST_FORCED = 2000 };              /* stabilized attempts that a test can insist on */
-enum { MOST_HELD = 8 };                   /* times that it has been left, which are held against a pace */
-enum { PATIENCE = 2, DISGRACE = 4 };      /* rejections of one step; the times that a pace counts as left for those */
+static const PetscReal Stiff = 1.6; /* the step times the largest rate, from which exponential steps could be longer */
+static const PetscReal Hysteresis = 1.2; /* the least gain for a pace, for each time that it has been left */
+static const PetscReal Fading     = 0.7; /* of an attempt's weight with each later one */
+static const PetscReal Entry      = 0.8; /* of the quality that is hoped for, in a first stabilized step */
+static const PetscReal Recovering = 1.3; /* the growth of a quality that has not settled, */
+enum { SETTLING = 4 };                   /* and the steps that it is given */
+enum { MOST_FORCED = 2000 };             /* stabilized attempts that a test can insist on */
+enum { MOST_HELD = 8 };                  /* times that it has been left, which are held against a pace */
+enum { PATIENCE = 2, DISGRACE = 4 };     /* rejections of one step; the times that a pace counts as left for those */
 
 /* The requests of a step cost in proportion to Overhead + sqrt(|hA|) + Waves radians */
 static const PetscReal Overhead = 2.3, Waves = 0.4;
 static const PetscReal Usual   = 1;  /* products, as the factor on that */
 static const PetscReal Telling = 30; /* the |hA| from which a step shows the true factor */
 
-/* The exponential steps' worth of others until one is tried, at first */
-static const PetscReal Retry[PACES] = {[PACE_EXPLICIT] = 150, [PACE_STABILIZED] = 60};
-static const PetscReal Impatient    = 6; /* for stabilized steps that are as long as they can be */
+/* The exponential steps' worth of stabilized ones until one is tried, at first; less if those are as long as they can be */
+static const PetscReal Retry = 60, Impatient = 6;
 
 /* The true price over the counted one: the checks of exponential steps, and their memory, are not counted */
-static const PetscReal Doubt[PACES] = {1.5, 1, 1};
+static const PetscReal Doubt[PACES] = {1.5, 1};
 
 /* How the cost of the requests of a step grows with its length */
 static PetscReal Effort(const Plan *plan, PetscReal h)
@@ -36,18 +35,17 @@ static PetscReal Effort(const Plan *plan, PetscReal h)
 static void Settle(Plan *plan, const Outcome *outcome)
 {
   const PetscBool exponential = (PetscBool)(plan->pace == PACE_EXPONENTIAL);
-  const Pace      judged      = exponential ? plan->left : plan->pace;
 
   plan->steps++;
   if (outcome->multistep && plan->steps <= SETTLING) return; /* the order is still rising */
-  if (exponential && plan->left == PACE_STABILIZED && plan->steps < SETTLING &&
+  if (exponential && plan->changes[PACE_STABILIZED] && plan->steps < SETTLING &&
       (plan->steps == 1 || outcome->quality > Recovering * plan->quality))
     return;
   plan->settled = PETSC_TRUE;
-  if (plan->hoped == 0 || (plan->pace != PACE_EXPLICIT && outcome->quality > PLAN_GROWING * outcome->h)) return;
-  plan->stride[judged] *= exponential ? plan->hoped / outcome->quality : outcome->quality / plan->hoped;
-  plan->stride[judged] = PetscMin(plan->stride[judged], PLAN_GROWING);
-  plan->hoped          = 0;
+  if (plan->hoped == 0 || outcome->quality > PLAN_GROWING * outcome->h) return;
+  plan->stride *= exponential ? plan->hoped / outcome->quality : outcome->quality / plan->hoped;
+  plan->stride = PetscMin(plan->stride, PLAN_GROWING);
+  plan->hoped  = 0;
 }
 
 /* After any attempt */
@@ -61,8 +59,7 @@ void PlanLearnPace(Plan *plan, const Outcome *outcome)
   plan->time   = Fading * plan->time + (outcome->accepted ? outcome->h : 0);
   plan->lost   = Fading * plan->lost + !outcome->accepted;
   plan->broken = (PetscBool)(pace == PACE_STABILIZED && outcome->failed);
-  if (pace == PACE_EXPLICIT) plan->radius = PetscMax(plan->radius, PLAN_UNDERSTATED * outcome->stiffness);
-  else if (pace == PACE_STABILIZED) PlanLearnStabilized(plan, outcome);
+  if (pace == PACE_STABILIZED) PlanLearnStabilized(plan, outcome);
   else {
     plan->staging = outcome->cost - outcome->requests;
     if (outcome->accepted && outcome->h * plan->radius > Telling) {
@@ -78,19 +75,13 @@ void PlanLearnPace(Plan *plan, const Outcome *outcome)
 /* The quality that a pace would have now */
 static PetscReal Quality(const Plan *plan, Pace pace)
 {
-  return plan->quality * plan->stride[pace] / plan->stride[plan->pace];
-}
-
-/* An explicit step beyond the limit of stability would fill the solution with noise as large as the tolerance */
-static PetscReal LongestExplicit(const Plan *plan)
-{
-  return plan->radius > 0 ? Stability / plan->radius : PETSC_MAX_REAL;
+  if (pace == plan->pace) return plan->quality;
+  return pace == PACE_STABILIZED ? plan->quality * plan->stride : plan->quality / plan->stride;
 }
 
 /* The step of at most h that the pace allows, and the degree of a stabilized one */
 PetscReal PlanStep(const Plan *plan, const Situation *s, PetscReal h, PetscInt *degree)
 {
-  if (plan->pace == PACE_EXPLICIT && plan->force != FORCE_EXPLICIT) return PetscMin(h, LongestExplicit(plan));
   if (plan->pace != PACE_STABILIZED) return h;
   if (plan->first > 0) h = PetscMin(h, plan->first);
   (void)PlanStabilize(plan, s, &h, degree);
@@ -121,14 +112,12 @@ static PetscReal Price(const Plan *plan, const Situation *s, Pace pace)
   PetscReal h = Quality(plan, pace);
   PetscInt  degree;
 
-  if (pace == PACE_EXPLICIT) return s->explicit_cost / PetscMin(h, LongestExplicit(plan));
   if (pace == PACE_STABILIZED) { /* its steps can swing, or fall short for reasons of their own */
     const PetscReal price = PlanStabilize(plan, s, &h, &degree);
 
     return plan->pace == pace && plan->steps >= SETTLING ? PetscSqrtReal(price * plan->cost / plan->time) : price;
   }
   if (plan->pace == pace && IsErratic(plan)) return plan->cost / plan->time;
-  if (plan->pace == PACE_EXPLICIT) return ExponentialCost(plan, s, h) / h;
   return PetscMin(ExponentialCost(plan, s, h) / h, plan->pace == pace ? plan->cost / plan->time : plan->known);
 }
 
@@ -140,8 +129,7 @@ static Pace Change(Plan *plan, const Situation *s, Pace pace)
     plan->known = plan->cruising && plan->time > 0 ? Price(plan, s, PACE_EXPONENTIAL) : PETSC_MAX_REAL;
   if (pace == PACE_EXPONENTIAL) plan->radius = s->radius;
   plan->changes[plan->pace]++;
-  plan->left    = plan->pace;
-  plan->hoped   = plan->cruising || pace != PACE_EXPLICIT ? quality : 0;
+  plan->hoped   = quality;
   plan->first   = Entry * quality;
   plan->quality = quality;
   plan->swell   = 1;
@@ -156,42 +144,30 @@ static Pace Change(Plan *plan, const Situation *s, Pace pace)
 
 static Pace Cheapest(const Plan *plan, const Situation *s)
 {
-  const PetscReal stiffness = s->h * plan->radius;
-  const PetscReal retry = plan->pace == PACE_STABILIZED && stiffness > PlanMostReach(s) ? Impatient : Retry[plan->pace];
-  PetscReal       least = Doubt[plan->pace] * Price(plan, s, plan->pace);
-  Pace            best  = plan->pace;
+  const Pace      now = plan->pace, other = now == PACE_EXPONENTIAL ? PACE_STABILIZED : PACE_EXPONENTIAL;
+  const PetscReal stiffness = s->h * plan->radius, retry = stiffness > PlanMostReach(s) ? Impatient : Retry;
+  const PetscReal hysteresis =
+      PetscPowRealInt(Hysteresis, PetscMin(plan->changes[other], MOST_HELD) - (other == PACE_EXPONENTIAL));
 
-  if (best == PACE_EXPONENTIAL && !IsErratic(plan) && (plan->growing || plan->quality > PLAN_GROWING * s->h))
-    return best;
+  if (now == PACE_EXPONENTIAL && !IsErratic(plan) && (plan->growing || plan->quality > PLAN_GROWING * s->h)) return now;
   /* The cost of long exponential steps cannot be foreseen from that of short ones */
-  if (best != PACE_EXPONENTIAL && 2 * stiffness > Stability &&
+  if (now == PACE_STABILIZED && stiffness > Stiff &&
       plan->in_pace > ldexp(retry, (int)plan->changes[PACE_EXPONENTIAL] - 1) * ExponentialCost(plan, s, s->h))
-    return PACE_EXPONENTIAL;
-  for (Pace pace = PACE_EXPONENTIAL; pace < PACES; pace++) {
-    PetscReal price;
-
-    if (pace == plan->pace || (pace == PACE_STABILIZED && !s->may_be_stabilized)) continue;
-    price = Doubt[pace] *
-            PetscPowRealInt(Hysteresis, PetscMin(plan->changes[pace], MOST_HELD) - (pace == PACE_EXPONENTIAL)) *
-            Price(plan, s, pace);
-    if (price < least) least = price, best = pace;
-  }
-  return best;
+    return other;
+  return Doubt[other] * hysteresis * Price(plan, s, other) < Doubt[now] * Price(plan, s, now) ? other : now;
 }
 
 /* Each pace is judged by the last error of the one in use, and by the ratio of their steps when they last changed */
 Pace PlanPace(Plan *plan, const Situation *s)
 {
-  const PetscBool failed = (PetscBool)(plan->broken || (s->rejections > PATIENCE && plan->force != FORCE_EXPLICIT));
+  const PetscBool failed = (PetscBool)(plan->broken || s->rejections > PATIENCE);
   Pace            pace   = plan->pace;
 
   if (pace == PACE_EXPONENTIAL) plan->radius = s->radius, plan->turning = s->radius > 0 ? s->skew / s->radius : 0;
   if (pace == PACE_STABILIZED && failed) plan->changes[pace] += DISGRACE;
-  if (!s->may_be_explicit || failed || (pace == PACE_STABILIZED && !s->may_be_stabilized)) pace = PACE_EXPONENTIAL;
-  else if (plan->force == FORCE_EXPLICIT) pace = PACE_EXPLICIT;
+  if (!s->may_be_stabilized || failed) pace = PACE_EXPONENTIAL;
   else if (s->rejections) return pace;
-  else if (plan->force == FORCE_STABILIZED && s->may_be_stabilized && plan->attempts[PACE_STABILIZED] < MOST_FORCED)
-    pace = PACE_STABILIZED;
+  else if (plan->force == FORCE_STABILIZED && plan->attempts[PACE_STABILIZED] < MOST_FORCED) pace = PACE_STABILIZED;
   else if (plan->leaving) pace = s->lacks_history ? pace : PACE_EXPONENTIAL;
   else if (plan->settled && plan->quality > 0) {
     pace          = Cheapest(plan, s);

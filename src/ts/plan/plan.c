@@ -1,8 +1,7 @@
 /* The plan's record, and its advice on the length of the next step */
 #include "ts/plan/plan.h"
 
-static const PetscReal Explicit   = 1.4,
-                       Stabilized = 1.2;  /* such steps over exponential ones, until that has been seen */
+static const PetscReal Stabilized = 1.2;  /* such steps over exponential ones, until that has been seen */
 static const PetscReal Caution    = 0.92; /* a rejected step is lost whole, and a shorter one only buys accuracy */
 static const PetscReal LeastTrend = 0.7;  /* a sharper fall is more often noise than a trend */
 static const PetscReal Leap       = 10;   /* on top of the adaptor's own limit, which is as much */
@@ -17,7 +16,7 @@ void PlanReset(Plan *plan)
                  .forced_order = plan->forced_order,
                  .wait         = {PLAN_FIRST_WAIT, PLAN_FIRST_WAIT},
                  .fallback     = SOURCE_NONE,
-                 .stride       = {1, Explicit, Stabilized},
+                 .stride       = Stabilized,
                  .swell        = 1,
                  .margin       = 1};
 }
@@ -52,7 +51,6 @@ PetscReal PlanCaution(Plan *plan, PetscReal quality, PetscBool accepted)
   const PetscReal trend = accepted ? Trend(quality, c->steps ? plan->quality : c->earlier) : 1;
   const PetscReal aged  = accepted && !c->steps && plan->decay > 0 ? PetscMin(trend, plan->decay) : trend;
 
-  if (plan->pace == PACE_EXPLICIT) return 1; /* at the limit of stability, a trend would only swing */
   if (!plan->cruising) return Caution;
   if (plan->pace == PACE_STABILIZED) return Caution * (accepted ? Trend(quality, plan->quality) : 1);
   if (plan->gain < PLAN_LEAST_GAIN) return Caution * trend;

@@ -8,7 +8,7 @@
 #include "ts/order.h"
 #include "ts/source.h"
 
-typedef enum { PACE_EXPONENTIAL, PACE_EXPLICIT, PACE_STABILIZED, PACES } Pace;
+typedef enum { PACE_EXPONENTIAL, PACE_STABILIZED, PACES } Pace;
 
 enum { PLAN_RENEWAL, PLAN_SOURCE }; /* what is waited for */
 
@@ -20,12 +20,10 @@ enum { PLAN_RENEWAL, PLAN_SOURCE }; /* what is waited for */
 /* Before an attempt */
 typedef struct {
   PetscBool adaptive;
-  PetscBool may_be_explicit;
   PetscInt  rejections, steps; /* of this step, and before it */
   PetscReal h, left;           /* the step, and how many like it are left */
   PetscReal radius;            /* the largest rate of the equation, roughly */
   PetscReal renewal;           /* the cost of a new A */
-  PetscReal explicit_cost;     /* of an explicit step */
 
   PetscBool may_be_stabilized;
   PetscReal stabilized_cost[2]; /* of such a step, and of each degree of it */
@@ -41,7 +39,7 @@ typedef struct {
   PetscReal h, cost;
   PetscReal quality; /* the step that would have met the tolerance exactly */
   PetscBool accepted;
-  PetscReal stiffness; /* the largest rate that an explicit step has shown */
+  PetscReal stiffness; /* the largest rate that a stabilized step has shown */
   PetscBool failed;    /* it has not come to an error estimate */
   PetscReal requests;  /* their part of the cost */
   PetscBool multistep; /* it was an Adams step */
@@ -57,7 +55,7 @@ typedef struct {
 } Cycle;
 
 /* Tests force bad plans */
-typedef enum { FORCE_NOTHING, FORCE_NEVER_RENEW, FORCE_ALWAYS_RENEW, FORCE_STABILIZED, FORCE_EXPLICIT } Force;
+typedef enum { FORCE_NOTHING, FORCE_NEVER_RENEW, FORCE_ALWAYS_RENEW, FORCE_STABILIZED } Force;
 
 typedef struct {
   Force     force;
@@ -84,16 +82,16 @@ typedef struct {
   PetscReal gain, decay;     /* what a new A does for the quality, and what a step leaves of that; 0 if unknown */
   Cycle     cycle;
 
-  Pace      pace, left;       /* and the one before */
+  Pace      pace;
   PetscInt  changes[PACES];   /* how often each has been left */
   PetscInt  steps;            /* that this one has made */
-  PetscBool leaving;          /* explicit steps go on only to give Adams steps a history */
+  PetscBool leaving;          /* stabilized steps go on only to give Adams steps a history */
   PetscBool settled, broken;  /* it has shown its quality; has failed */
   PetscReal in_pace;          /* the cost since the last change */
   PetscReal cost, time, lost; /* fading sums over the attempts since then; the last counts those that were rejected */
   PetscReal known;            /* the price of exponential steps when they were left */
   PetscReal staging, thrift;  /* the cost of such a step without its requests; theirs over their effort, or 0 */
-  PetscReal stride[PACES];    /* the quality of each pace over that of exponential steps */
+  PetscReal stride;           /* the quality of stabilized steps over that of exponential ones */
   PetscReal hoped, first;     /* the quality that this one was to have, and its first step; 0 once they are past */
   PetscReal radius, swell;    /* the largest rate, and its growth in the last stabilized step */
   PetscReal margin;           /* on that rate, which grows with each step that it has made unstable */
@@ -122,7 +120,6 @@ PetscReal PlanStep(const Plan *plan, const Situation *s, PetscReal h, PetscInt *
 void      PlanLearnPace(Plan *plan, const Outcome *outcome);
 
 /* degree.c */
-PetscBool PlanDoubtsRadius(const Plan *plan, const Situation *s);
 void      PlanLearnRadius(Plan *plan, PetscReal radius);
 void      PlanLearnStabilized(Plan *plan, const Outcome *outcome);
 PetscReal PlanMostReach(const Situation *s);

@@ -27,7 +27,7 @@ static PetscErrorCode Validate(const TSExpRKTableau *t)
   PetscCheck(t && t->name && t->name[0] && strlen(t->name) < SCHEME_NAME_LENGTH, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
              "A tableau needs a name of 1 to 63 characters");
   for (Scheme s = schemes; s; s = s->next)
-    Require(s->classical || s->multistep || strcmp(s->name, t->name) != 0, "its name is taken; choose another");
+    Require(s->stabilized || s->multistep || strcmp(s->name, t->name) != 0, "its name is taken; choose another");
   Require(t->stages >= 1 && t->stages <= SCHEME_MAX_STAGES, "it must have 1 to 16 stages");
   Require(t->order >= 1 && t->embedded_order >= 0 && t->embedded_order < t->order,
           "it needs 0 <= embedded_order < order");
@@ -98,7 +98,7 @@ static PetscErrorCode SetNodes(Scheme s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Add(const TSExpRKTableau *tableau, PetscBool classical)
+static PetscErrorCode Add(const TSExpRKTableau *tableau, SchemeFamily family)
 {
   Scheme s, *end = &schemes;
 
@@ -123,9 +123,8 @@ static PetscErrorCode Add(const TSExpRKTableau *tableau, PetscBool classical)
     for (PetscInt i = 1; i < row && row < tableau->stages; i++)
       if (s->c[i] == s->c[row] && s->depth[i] + 1 == s->depth[row]) s->twin[row] = i;
   }
-  s->classical  = classical;
-  s->multistep  = (PetscBool)(!schemes && !strcmp(s->name, TSEXPRKADAMS));
-  s->stabilized = (PetscBool)(classical && !strcmp(s->name, SCHEME_STABILIZED));
+  s->multistep  = (PetscBool)(family == SCHEME_ADAMS);
+  s->stabilized = (PetscBool)(family == SCHEME_STABILIZED);
   PetscCall(SetNodes(s));
   while (*end) end = &(*end)->next;
   *end = s;
@@ -158,7 +157,7 @@ PetscErrorCode TSExpRKRegister(const TSExpRKTableau *tableau)
 {
   PetscFunctionBegin;
   PetscCall(Initialize());
-  PetscCall(Add(tableau, PETSC_FALSE));
+  PetscCall(Add(tableau, SCHEME_RUNGE_KUTTA));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -168,39 +167,37 @@ PetscErrorCode SchemeGetNames(char names[], size_t length)
   PetscCall(Initialize());
   PetscCall(PetscStrncpy(names, TSEXPRKAUTO, length));
   for (Scheme s = schemes; s; s = s->next) {
-    if (s->classical) continue;
+    if (s->stabilized) continue;
     PetscCall(PetscStrlcat(names, " ", length));
     PetscCall(PetscStrlcat(names, s->name, length));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* *scheme is NULL if there is none */
-PetscErrorCode SchemeFindAny(const char name[], PetscBool classical, Scheme *scheme)
+/* The built-in scheme that the plan takes from a family */
+PetscErrorCode SchemeGetDefault(SchemeFamily family, Scheme *scheme)
 {
   PetscFunctionBegin;
   PetscCall(Initialize());
-  *scheme = NULL;
   for (Scheme s = schemes; s; s = s->next)
-    if (name && s->classical == classical && !strcmp(s->name, name)) *scheme = s;
+    if (family == SCHEME_ADAMS        ? s->multistep
+        : family == SCHEME_STABILIZED ? s->stabilized
+                                      : !strcmp(s->name, TSEXPRK5S10))
+      *scheme = s;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* *scheme is NULL for the automatic choice */
+/* *scheme is NULL for the automatic choice. A program's own tableau may have taken the name of Adams steps. */
 PetscErrorCode SchemeFind(MPI_Comm comm, const char name[], Scheme *scheme)
 {
   char names[1024];
 
   PetscFunctionBegin;
   PetscCall(SchemeGetNames(names, sizeof(names)));
-  PetscCall(SchemeFindAny(name, PETSC_FALSE, scheme));
+  *scheme = NULL;
+  for (Scheme s = schemes; s; s = s->next)
+    if (name && !s->stabilized && !strcmp(s->name, name)) *scheme = s;
   PetscCheck(*scheme || (name && !strcmp(name, TSEXPRKAUTO)), comm, PETSC_ERR_ARG_UNKNOWN_TYPE,
              "Unknown exprk scheme %s; choose from %s", name ? name : "(null)", names);
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The shape of Adams steps, even if a program has taken their name for a tableau. It needs an earlier search. */
-Scheme SchemeAdams(void)
-{
-  return schemes;
 }

@@ -31,9 +31,8 @@ struct _n_Scheme {
   PetscInt       depth[SCHEME_MAX_ROWS]; /* 1 for a row without terms, else one more than its deepest column */
   PetscInt       twin[SCHEME_MAX_ROWS];  /* a stage at the same node whose depth is one less, or 0 */
   PetscBool      plain;                  /* each row has one combination at most, and that at its own node */
-  PetscBool      classical;              /* it holds only for A = 0, and has no name for users */
   PetscBool      multistep;  /* the tableau is only the shape of an Adams step: predictor, solution and embedded one */
-  PetscBool      stabilized; /* it is that too, and its coefficients are those of a Stabilized */
+  PetscBool      stabilized; /* it is only the shape of a stabilized step, which needs no A and has no name for users */
   PetscInt       farthest;   /* the last stage at the node 1, or else the solution */
   PetscInt       nnodes;
   PetscReal      nodes[SCHEME_MAX_ROWS], gap; /* the distinct ones within the step, sorted, and the widest gap */
@@ -42,8 +41,7 @@ struct _n_Scheme {
   Scheme         next;
 };
 
-#define SCHEME_EXPLICIT   "dormand-prince"
-#define SCHEME_STABILIZED "jacobi"
+typedef enum { SCHEME_RUNGE_KUTTA, SCHEME_ADAMS, SCHEME_STABILIZED } SchemeFamily;
 
 enum { STABILIZED_TERMS = STABILIZED_FINISH + 2 };
 
@@ -64,12 +62,11 @@ PetscErrorCode StabilizedWeights(const Stabilized *s, PetscReal theta, PetscBool
                                  PetscScalar w[STABILIZED_TERMS]);
 
 /* tables.c */
-PetscErrorCode SchemeForEachBuiltIn(PetscErrorCode (*add)(const TSExpRKTableau *, PetscBool classical));
+PetscErrorCode SchemeForEachBuiltIn(PetscErrorCode (*add)(const TSExpRKTableau *, SchemeFamily family));
 
 /* registry.c */
-PetscErrorCode SchemeFindAny(const char name[], PetscBool classical, Scheme *scheme);
+PetscErrorCode SchemeGetDefault(SchemeFamily family, Scheme *scheme);
 PetscErrorCode SchemeFind(MPI_Comm comm, const char name[], Scheme *scheme);
-Scheme         SchemeAdams(void);
 PetscErrorCode SchemeGetNames(char names[], size_t length);
 
 #endif

@@ -56,33 +56,16 @@ static const struct {
   {TSEXPRK4S6,  4, 3, {1, 2, 4, 6},     {0, 0.5, 0.5, 1.0 / 3, 5.0 / 6, 1.0 / 3}},
   {TSEXPRK5S10, 5, 4, {1, 2, 4, 7, 10}, {0, 0.5, 0.5, 1.0 / 3, 0.5, 1.0 / 3, 0.25, 0.3, 0.75, 1}}};
 
-/* Dormand and Prince (1980), with Shampine's dense output. The last two rows are the solution and the embedded one. */
-enum { CLASSICAL_STAGES = 7 };
-static const PetscReal classical_c[] = {0, 0.2, 0.3, 0.8, 8.0 / 9, 1, 1};
-static const PetscReal classical_a[][CLASSICAL_STAGES] = {
-  {0},
-  {0.2},
-  {3.0 / 40,       9.0 / 40},
-  {44.0 / 45,      -56.0 / 15,      32.0 / 9},
-  {19372.0 / 6561, -25360.0 / 2187, 64448.0 / 6561, -212.0 / 729},
-  {9017.0 / 3168,  -355.0 / 33,     46732.0 / 5247, 49.0 / 176,  -5103.0 / 18656},
-  {35.0 / 384,     0,               500.0 / 1113,   125.0 / 192, -2187.0 / 6784,    11.0 / 84},
-  {35.0 / 384,     0,               500.0 / 1113,   125.0 / 192, -2187.0 / 6784,    11.0 / 84},
-  {5179.0 / 57600, 0,               7571.0 / 16695, 393.0 / 640, -92097.0 / 339200, 187.0 / 2100, 1.0 / 40}};
-static const PetscReal classical_dense[] = {
-  -12715105075.0 / 11282082432, 0, 87487479700.0 / 32700410799, -10690763975.0 / 1880347072,
-  701980252875.0 / 199316789632, -1453857185.0 / 822651844, 69997945.0 / 29380423};
-
 /* Only the shape of a stabilized step, as the check sees it. The third node lies a little earlier. */
 static const PetscReal      finish_c[] = {0, STABILIZED_PART, STABILIZED_PART, (1 + STABILIZED_PART) / 2, 1};
-static const TSExpRKTableau Finish     = {SCHEME_STABILIZED, 4, 3, PETSC_FALSE, LENGTH(finish_c), finish_c, 0, NULL};
+static const TSExpRKTableau Finish     = {"jacobi", 4, 3, PETSC_FALSE, LENGTH(finish_c), finish_c, 0, NULL};
 
 /* Only the shape of an Adams step, whose one stage is its predictor */
 static const PetscReal      adams_c[] = {0, 1};
 static const TSExpRKTableau Adams     = {TSEXPRKADAMS, 2, 1, PETSC_FALSE, LENGTH(adams_c), adams_c, 0, NULL};
 // clang-format on
 
-typedef PetscErrorCode AddFn(const TSExpRKTableau *, PetscBool classical);
+typedef PetscErrorCode AddFn(const TSExpRKTableau *, SchemeFamily family);
 
 /* The row integrates exactly, up to time x, the polynomial that vanishes at 0 and interpolates D over a group */
 static void Interpolate(const PetscReal c[], const PetscInt group[2], PetscInt row, PetscReal x, TSExpRKTerm terms[],
@@ -117,39 +100,16 @@ static PetscErrorCode AddGrouped(AddFn *add, size_t which)
       Interpolate(c, groups + g - 1, row, c[row], terms, &tableau.nterms);
   Interpolate(c, groups + last - 1, tableau.stages, 1, terms, &tableau.nterms);
   Interpolate(c, groups + last - 2, tableau.stages + 1, 1, terms, &tableau.nterms);
-  PetscCall(add(&tableau, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* At A = 0, phi_k is 1 / k!, and a term with it is the power k of the dense output */
-static PetscErrorCode AddClassical(AddFn *add)
-{
-  const PetscInt stages = CLASSICAL_STAGES;
-  TSExpRKTerm    terms[64];
-  TSExpRKTableau tableau = {SCHEME_EXPLICIT, 5, 4, PETSC_FALSE, stages, classical_c, 0, terms};
-
-  PetscFunctionBegin;
-  for (PetscInt row = 2; row < stages + 2; row++) {
-    for (PetscInt j = 1; j < PetscMin(row, stages); j++) {
-      const PetscReal a = classical_a[row][j], d = classical_dense[j], end = j == stages - 1;
-      const PetscReal powers[] = {2 * (3 * a - end + d), 6 * (end - 2 * a - 2 * d), 24 * d};
-
-      if (row != stages) terms[tableau.nterms++] = (TSExpRKTerm){row, j, 1, row < stages ? classical_c[row] : 1, a};
-      for (PetscInt k = 0; k < LENGTH(powers) && row == stages; k++)
-        terms[tableau.nterms++] = (TSExpRKTerm){row, j, k + 2, 1, powers[k]};
-    }
-  }
-  PetscCall(add(&tableau, PETSC_TRUE));
+  PetscCall(add(&tableau, SCHEME_RUNGE_KUTTA));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SchemeForEachBuiltIn(AddFn *add)
 {
   PetscFunctionBegin;
-  PetscCall(add(&Adams, PETSC_FALSE));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(Tableaux); i++) PetscCall(add(&Tableaux[i], PETSC_FALSE));
+  PetscCall(add(&Adams, SCHEME_ADAMS));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(Tableaux); i++) PetscCall(add(&Tableaux[i], SCHEME_RUNGE_KUTTA));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(Grouped); i++) PetscCall(AddGrouped(add, i));
-  PetscCall(AddClassical(add));
-  PetscCall(add(&Finish, PETSC_TRUE));
+  PetscCall(add(&Finish, SCHEME_STABILIZED));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

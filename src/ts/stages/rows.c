@@ -22,28 +22,6 @@ static PetscErrorCode Gather(Stages *s, const Combination *combination, PetscBoo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With A = 0 a whole row is one sum, and the D_j of such a scheme hold the bare residuals -f_j */
-static PetscErrorCode EvaluateClassical(Stages *s, const Combination *combination, PetscReal theta, Vec U[])
-{
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < combination->n; i++) {
-    const PetscReal time               = theta * combination->times[i];
-    PetscScalar     c[SCHEME_MAX_ROWS] = {1, s->h * time};
-    Vec             x[SCHEME_MAX_ROWS] = {s->U[0], s->problem->F};
-    PetscInt        n                  = 2;
-
-    if (!U[combination->rows[i]]) continue;
-    for (PetscInt j = 1; j < s->scheme->tableau.stages; j++) {
-      PetscReal a = 0;
-
-      for (PetscInt k = PHI_MAX_INDEX; k > 0; k--) a = (a + combination->beta[k][j]) * time / k;
-      if (a != 0) c[1] += c[n] = -s->h * a, x[n++] = s->D[j];
-    }
-    PetscCall(ExprkCombine(U[combination->rows[i]], n, c, x));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Serves a request in the program's units. If the unknowns are scaled, its b_k are replaced with those of the stages. */
 PetscErrorCode StagesRequest(Stages *s, PhiRequest *request, PetscBool *ok)
 {
@@ -83,10 +61,6 @@ PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec bas
 
   PetscFunctionBegin;
   *ok = PETSC_TRUE;
-  if (s->scheme->classical) {
-    PetscCall(EvaluateClassical(s, combination, theta, U));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
   for (PetscInt i = 0; i < combination->n; i++) {
     const PetscInt  row  = combination->rows[i];
     const PetscReal time = theta * combination->times[i] * s->h;
@@ -112,14 +86,13 @@ PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec bas
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x is what a constant load makes of the step.  */
+/* x is what a constant load makes of the step */
 PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, PetscReal atol, Vec x, PetscBool *ok)
 {
   PhiRequest request = {
       .p = 1, .b = {NULL, load}, .n = 1, .t = &s->h, .x = &x, .rtol = rtol, .atol = &atol, .rigor = PHI_FINAL};
 
   PetscFunctionBegin;
-
   PetscCall(StagesRequest(s, &request, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,7 +5,6 @@ static const PetscReal StagePasses = 20, ExplicitPasses = 8;       /* the vector
 static const PetscReal RecurrencePasses = 4, MeasuringPasses = 15; /* of a stabilized one; of measuring the stiffness */
 static const PetscReal AdamsCalls = 3, AdamsPasses = 80;           /* of an Adams step with its checks */
 static const PetscReal OrderPasses = 6;                            /* for each of its orders */
-static const PetscReal Clear       = 1e3 * PETSC_MACHINE_EPSILON; /* of rounding: a relative difference of two stages */
 
 /* Of an attempt, without its requests and products. Only a stabilized one has a degree. */
 PetscReal StagesCost(const Stages *s, Scheme scheme, PetscInt degree)
@@ -13,7 +12,7 @@ PetscReal StagesCost(const Stages *s, Scheme scheme, PetscInt degree)
   const Problem *p = s->problem;
 
   if (scheme->multistep) return AdamsCalls * p->cost + (AdamsPasses + OrderPasses * s->adams.order) * p->pass;
-  return scheme->tableau.stages * (p->cost + (scheme->classical ? ExplicitPasses : StagePasses) * p->pass) +
+  return scheme->tableau.stages * (p->cost + (scheme->stabilized ? ExplicitPasses : StagePasses) * p->pass) +
          (scheme->stabilized ? degree * (p->cost + RecurrencePasses * p->pass) + MeasuringPasses * p->pass : 0);
 }
 
@@ -26,8 +25,7 @@ static PetscErrorCode EvaluateStage(Stages *s, PetscInt i)
 
   PetscFunctionBegin;
   PetscCall(StagesEvaluateProgram(s, i));
-  if (s->state == STAGES_REFUSED || i == scheme->tableau.stages || scheme->classical)
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (s->state == STAGES_REFUSED || i == scheme->tableau.stages) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecWAXPY(p->work[0], -1, s->U[0], s->U[i]));
   PetscCall(SparseMultiply(p->A, p->work[0], p->work[1]));
   PetscCall(ExprkCombine(s->D[i], scheme->tableau.rosenbrock ? 4 : 3, c,
@@ -42,7 +40,7 @@ PetscErrorCode StagesBegin(Stages *s)
   s->done    = -2;
   s->resting = PETSC_FALSE;
   s->end.r   = NULL;
-  s->whole   = (PetscBool)(s->scheme->plain && (s->whole || s->scheme->classical));
+  s->whole   = (PetscBool)(s->scheme->plain && s->whole);
   if (s->scheme->tableau.rosenbrock) PetscCall(ProblemTimeDerivative(s->problem, s->h, s->dfdt));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -129,31 +127,6 @@ PetscErrorCode StagesFindUndefined(Stages *s, PetscInt *stage)
     PetscCall(VecNorm(s->U[i], NORM_2, &norms[1]));
     if (!PetscIsInfOrNanReal(norms[1])) *stage = i;
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The rate of a mode that has begun to be unstable, from the last two stages of the explicit pair, which share a node */
-PetscErrorCode StagesStiffness(Stages *s, PetscReal *rate)
-{
-  const PetscInt     last = s->scheme->tableau.stages - 1;
-  const Vec          v[5] = {s->D[last], s->D[last - 1], s->U[last], s->U[last - 1], s->problem->sizes};
-  const PetscScalar *a[5];
-  PetscReal          most[2] = {0, 0}; /* the differences of f and of u, in sizes */
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(v[0], &n));
-  PetscCall(ExprkGetArrays(5, v, a));
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscReal size = PetscRealPart(a[4][i]), df = PetscAbsScalar(a[0][i] - a[1][i]),
-                    du = PetscAbsScalar(a[2][i] - a[3][i]);
-
-    if (df > most[0] * size) most[0] = df / size;
-    if (du > most[1] * size) most[1] = du / size;
-  }
-  PetscCall(ExprkRestoreArrays(5, v, a));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 2, MPIU_REAL, MPIU_MAX, ProblemComm(s->problem)));
-  *rate = most[1] > Clear && most[1] < 1 ? most[0] / most[1] : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -66,7 +66,6 @@ PetscReal      StagesCost(const Stages *s, Scheme scheme, PetscInt degree);
 PetscErrorCode StagesBegin(Stages *s);
 PetscErrorCode StagesAdvance(Stages *s);
 PetscErrorCode StagesFindUndefined(Stages *s, PetscInt *stage);
-PetscErrorCode StagesStiffness(Stages *s, PetscReal *rate);
 PetscErrorCode StagesDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *ok);
 
 /* stabilized.c */

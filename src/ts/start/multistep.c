@@ -129,7 +129,7 @@ PetscErrorCode StartAdamsOrder(TS ts, PetscInt rejections, PetscInt *order)
     PetscCall(HistoryClear(history));
   if (!history->n || (!m->running && (history->n < STARTING_POINTS || rejections))) PetscFunctionReturn(PETSC_SUCCESS);
   if (!m->running) {
-    h             = PetscMin(h, e->stages.h / (e->stages.scheme->classical ? 1 : StepRatio));
+    h             = PetscMin(h, e->stages.h / (e->stages.scheme->stabilized ? 1 : StepRatio));
     e->plan.order = history->n;
   }
   if (history->n == 1 && !IsResolved(&e->problem, h)) {

@@ -3,7 +3,8 @@
 
 /* The cost of a new A, in evaluations of f and in products */
 static const PetscReal JacobianCalls = 4, JacobianProducts = 70, ColoringCalls = 10;
-static const PetscInt LeastExplicit = 1000; /* unknowns: below, a step costs its calls, and exact ones are worth more */
+static const PetscInt  LeastStabilized =
+    1000; /* unknowns: below, a step costs its calls, and exact ones are worth more */
 
 static const PetscReal Shortened = 1e-3; /* of a first step, what its tries may leave */
 static const PetscReal NearLeast = 0.1;  /* of a step: a least one that is this long may come into play */
@@ -13,7 +14,7 @@ enum { TENTATIVE_TRIES = 3, RADIUS_ITERATIONS = 4 };
   Trajectories and stage hooks count on one number of stages, and a user who has tuned the Phi object on its being used.
   A step that stability has made as short as the user's least one would be accepted whatever its error.
 */
-static PetscBool MayBeExplicit(TS ts, const Situation *s, PetscInt size)
+static PetscBool MayBeStabilized(TS ts, const Situation *s, PetscInt size)
 {
   const TS_ExpRK *e = (TS_ExpRK *)ts->data;
   const Problem  *p = &e->problem;
@@ -21,8 +22,10 @@ static PetscBool MayBeExplicit(TS ts, const Situation *s, PetscInt size)
   if (!s->adaptive || e->named || p->M || p->second || p->given[0] || ts->trajectory || ts->poststage)
     return PETSC_FALSE;
   if (ts->adapt->always_accept || ts->adapt->dt_min * PetscMax(s->radius, 1 / s->h) > NearLeast) return PETSC_FALSE;
-  if (e->plan.force == FORCE_EXPLICIT) return PETSC_TRUE;
-  return (PetscBool)(p->A && (e->plan.force == FORCE_STABILIZED || (size >= LeastExplicit && PhiIsAutomatic(e->phi))));
+  /* Nothing moves the stages of the recurrence into the program's domain, or asks whether they are in it */
+  if (p->guarded || ts->functiondomainerror || ts->adapt->checkstage) return PETSC_FALSE;
+  return (PetscBool)(p->A &&
+                     (e->plan.force == FORCE_STABILIZED || (size >= LeastStabilized && PhiIsAutomatic(e->phi))));
 }
 
 static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
@@ -45,15 +48,12 @@ static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
                    .lacks_history = StartLacksHistory(ts),
                    .renewal       = (p->source == SOURCE_DENSE ? 2 * size : calls) * p->cost + e->forecast.renewal +
                               (p->entries || p->P ? JacobianProducts * e->forecast.product : 0),
-                   .explicit_cost = StagesCost(&e->stages, e->schemes[PACE_EXPLICIT], 0),
-                   .product       = e->forecast.product,
-                   .skew          = e->forecast.skew,
-                   .tolerance     = ProblemRtol(p)};
+                   .product   = e->forecast.product,
+                   .skew      = e->forecast.skew,
+                   .tolerance = ProblemRtol(p)};
   for (PetscInt k = 0; k < 2; k++) s->stabilized_cost[k] = StagesCost(&e->stages, e->schemes[PACE_STABILIZED], k);
   s->stabilized_cost[1] -= s->stabilized_cost[0];
-  s->may_be_explicit = MayBeExplicit(ts, s, size);
-  /* Nothing moves the stages of the recurrence into the program's domain, or asks whether they are in it */
-  s->may_be_stabilized = (PetscBool)(!p->guarded && !ts->functiondomainerror && !ts->adapt->checkstage);
+  s->may_be_stabilized = MayBeStabilized(ts, s, size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,7 +119,6 @@ PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
 
   PetscFunctionBegin;
   PetscCall(Describe(ts, rejections, &situation));
-  if (PlanDoubtsRadius(&e->plan, &situation)) PetscCall(MeasureRadius(ts, PETSC_FALSE));
   if (PlanPace(&e->plan, &situation) == PACE_STABILIZED && (doubt || e->restart || before != e->plan.pace)) {
     PetscCall(MeasureRadius(ts, doubt));
     if (e->plan.broken) (void)PlanPace(&e->plan, &situation);
@@ -144,7 +143,7 @@ PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
                                     (ts->max_reject < 0 || 2 * rejections + 2 < ts->max_reject));
   if (e->problem.A) e->A.misfit.missing *= ts->time_step / e->probed;
   e->probed = ts->time_step;
-  if (scheme->classical) PetscFunctionReturn(PETSC_SUCCESS);
+  if (scheme->stabilized) PetscFunctionReturn(PETSC_SUCCESS);
   if (e->problem.A && (doubt || e->restart || !e->check.adaptive || e->check.unfit || before != e->plan.pace))
     PetscCall(StartProbe(ts));
   PetscCall(StartLinearize(ts, &situation));
