@@ -55,20 +55,24 @@ static PetscErrorCode Attempt(TS ts, Verdict *verdict)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The adaptor knows only steps forward, so it is shown the time as exprk has it */
+/* The adaptor knows only steps forward, so it is shown the time as exprk has it; and no span */
 PetscErrorCode ExpRKChoose(TS ts, PetscReal h, PetscReal *next, PetscBool *accept)
 {
-  const Problem  *p    = &((TS_ExpRK *)ts->data)->problem;
+  const Problem *p = &((TS_ExpRK *)ts->data)->problem;
   const PetscReal time = ts->ptime, end = ts->max_time;
-  PetscErrorCode  code;
+  const ExprkTimeSpan span = ExprkSpan(ts);
+  PetscErrorCode code;
 
   PetscFunctionBegin;
   ts->ptime *= p->direction;
-  ts->max_time = p->end;
-  code         = TSAdaptChoose(ts->adapt, ts, h, NULL, next, accept);
-  ts->ptime    = time;
+  ts->max_time = span ? PETSC_MAX_REAL : p->end;
+  ExprkSpan(ts) = NULL;
+  code = TSAdaptChoose(ts->adapt, ts, h, NULL, next, accept);
+  ExprkSpan(ts) = span;
+  ts->ptime = time;
   ts->max_time = end;
   PetscCall(code);
+  if (span && *accept && ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP && !ExprkEventHoldsStep(ts)) *next = SpanNextStep(ts, h, *next);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -150,12 +154,12 @@ static PetscErrorCode Recover(TS ts, Verdict verdict, PetscInt rejections)
   if (verdict == VERDICT_REFUSED)
     PetscCall(PetscStrncpy(c->failure,
                            "the program's domain or stage check refuses every step that was tried; try a smaller "
-                           "-ts_dt or a larger -ts_max_reject",
+                           EXPRK_OPTION_STEP " or a larger " EXPRK_OPTION_REJECTIONS,
                            sizeof(c->failure)));
   else if (verdict < VERDICT_UNSOUND)
     PetscCall(PetscSNPrintf(c->failure, sizeof(c->failure),
                             "the error estimate is %g times the tolerance at the step %g; the solution may blow up or "
-                            "jump here. Try a smaller -ts_dt, a larger -ts_max_reject, or -ts_type bdf",
+                            "jump here. Try a smaller " EXPRK_OPTION_STEP ", a larger " EXPRK_OPTION_REJECTIONS ", or -ts_type bdf",
                             (double)c->wlte, (double)e->stages.h));
   if (rejections >= most || t + ts->time_step == t || (verdict == VERDICT_FAILED && !c->adaptive))
     PetscCall(ExpRKStop(ts));
@@ -218,7 +222,7 @@ PetscErrorCode ExpRKAdvance(TS ts, PetscReal t, Vec u, PetscBool inner, PetscBoo
 
     PetscCall(ExpRKPrepare(ts, rejections, (PetscBool)(tries > 0)));
     if (ts->reason) break;
-    if (held && e->stages.h < intended) {
+    if (held && e->stages.h < ProblemRoundStep(&e->problem, intended)) {
       *sound = PETSC_FALSE;
       break;
     }

@@ -12,10 +12,12 @@ static PetscErrorCode Solve(TS ts)
   ts->time_step = sign * PetscMin(PetscAbsReal(ts->time_step), PetscAbsReal(ts->max_time - ts->ptime));
   if (mode == TS_EXACTFINALTIME_INTERPOLATE) ts->exact_final_time = TS_EXACTFINALTIME_MATCHSTEP;
   if (!ts->steps) PetscCall(TSTrajectorySet(ts->trajectory, ts, ts->steps, ts->ptime, ts->vec_sol));
-  for (;;) {
+  ExprkBeginRun(ts);
+ for (;;) {
+ if (ts->reason >= 0) PetscCall(SpanSave(ts));
     if (ts->reason >= 0)
       ts->reason = sign * ts->ptime >= sign * ts->max_time ? TS_CONVERGED_TIME
-                   : ts->steps >= ts->max_steps            ? TS_CONVERGED_ITS
+                   : ExprkStepsLeft(ts) <= 0            ? TS_CONVERGED_ITS
                                                            : TS_CONVERGED_ITERATING;
     PetscCall(TSMonitor(ts, ts->steps, ts->ptime, ts->vec_sol));
     if (ts->reason) break;
@@ -26,7 +28,8 @@ static PetscErrorCode Solve(TS ts)
     PetscCall(TSTrajectorySet(ts->trajectory, ts, ts->steps, ts->ptime, ts->vec_sol));
     PetscCall(TSPostStep(ts));
     if (ts->reason > 0) break; /* the program has ended it */
-  }
+ }
+ if (ts->reason > 0) PetscCall(SpanSave(ts));
   ts->exact_final_time = mode;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -39,7 +42,7 @@ PetscErrorCode ExpRKSetDirection(TS ts)
   PetscFunctionBegin;
   PetscCheck(!backward || ts->time_step < 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_INCOMP,
              "The final time %g lies before the start, and the step is positive: to run backward in time, use a "
-             "negative -ts_dt",
+             "negative " EXPRK_OPTION_STEP,
              (double)ts->max_time);
   ts->ops->solve                     = backward ? Solve : NULL;
   ((TS_ExpRK *)ts->data)->first_step = ts->time_step;

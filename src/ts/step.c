@@ -3,7 +3,6 @@
 
 static const PetscReal FirstPart = 1e-6; /* of the time left, for a step that has been left at zero */
 static const PetscReal InnerPart = 0.1;  /* of a fixed step, for the first of those that bridge it */
-static const PetscReal Rounding = 32 * PETSC_MACHINE_EPSILON, Sliver = 1e-8; /* of t and of h, in a sum of steps */
 enum { MOST_INNER_STEPS = 100000 };
 
 /*
@@ -29,7 +28,7 @@ static PetscErrorCode Bridge(TS ts, PetscReal end)
     t = e->stages.h == left ? end : t + e->stages.h;
     if (count < MOST_INNER_STEPS || ts->reason) continue;
     PetscCall(PetscStrncpy(e->check.failure,
-                           "the step is not sound, and adaptive ones do not get across it; use a smaller -ts_dt, "
+                           "the step is not sound, and adaptive ones do not get across it; use a smaller " EXPRK_OPTION_STEP ", "
                            "or -ts_adapt_type basic",
                            sizeof(e->check.failure)));
     PetscCall(ExpRKStop(ts));
@@ -64,39 +63,17 @@ static PetscErrorCode Finish(TS ts, PetscReal h)
 {
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
   Problem  *p = &e->problem;
-  PetscReal t = e->start + h, announced = t;
+  const PetscReal t = SpanEndOfStep(ts, h);
+ PetscReal announced = e->start + h;
 
   PetscFunctionBegin;
   e->complete = PETSC_TRUE;
   PetscCall(ProblemAnnounce(p, PETSC_FALSE, &announced));
-  /* Rounding in the sum of the steps is no reason for another step, or for interpolating */
-  if (ts->exact_final_time != TS_EXACTFINALTIME_STEPOVER &&
-      PetscAbsReal(t - p->end) <=
-          PetscMin(Rounding * PetscMax(PetscAbsReal(p->end), PetscAbsReal(e->check.origin)), Sliver * h))
-    t = p->end;
-  ts->ptime = p->direction * t;
-  if (t < p->end && ts->steps + 1 < ts->max_steps) PetscFunctionReturn(PETSC_SUCCESS);
+  ExprkSpanExpectExactly(ts);
+ts->ptime = p->direction * t;
+  if (t < p->end && ExprkStepsLeft(ts) > 1) PetscFunctionReturn(PETSC_SUCCESS);
   e->restart = PETSC_TRUE; /* anything may be changed before the next TSSolve() */
   PetscCall(PetscObjectViewFromOptions((PetscObject)e->phi, NULL, "-phi_view"));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* After a time of a span, TSAdaptChoose() may put back an earlier step without cutting it to the next time */
-static PetscErrorCode MatchOutputTime(TS ts)
-{
-  const TS_ExpRK  *e    = (TS_ExpRK *)ts->data;
-  const PetscReal  past = e->start + PetscMax(Rounding * PetscAbsReal(e->start), Sliver * ts->time_step);
-  const PetscReal *times;
-  PetscInt         n, next;
-
-  PetscFunctionBegin;
-  PetscCall(TSGetEvaluationTimes(ts, &n, &times));
-  if (!n || e->problem.direction < 0 || ts->exact_final_time != TS_EXACTFINALTIME_MATCHSTEP)
-    PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFindReal(past, n, times, 0, &next));
-  next = next < 0 ? -next - 1 : next + 1;
-  ts->time_step =
-      PetscMin(ts->time_step, (next < n ? PetscMin(times[next], e->problem.end) : e->problem.end) - e->start);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,7 +84,7 @@ static PetscErrorCode Step(TS ts)
   PetscReal h;
 
   PetscFunctionBegin;
-  if (e->start < e->problem.end) PetscCall(MatchOutputTime(ts));
+  PetscCall(SpanBeginStep(ts));
   PetscCall(ExpRKAdvance(ts, e->start, NULL, PETSC_FALSE, &sound));
   h = sound ? e->stages.h : ts->time_step;
   if (!sound) PetscCall(BridgeStep(ts, h));
@@ -136,7 +113,7 @@ PetscErrorCode TSStep_ExpRK(TS ts)
   if (ts->time_step == 0 && !fixed && ts->max_time < PETSC_MAX_REAL)
     ts->time_step = FirstPart * (ts->max_time - ts->ptime);
   PetscCheck(PetscAbsReal(ts->time_step) > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
-             "The step is %g: set one with -ts_dt", (double)ts->time_step);
+             "The step is %g: set one with " EXPRK_OPTION_STEP, (double)ts->time_step);
   if (!p->u || (!ts->steps && !ts->steprollback) || p->direction != ProblemDirection(ts))
     PetscCall(ExpRKStartAfresh(ts));
   /* TSAdaptCheckStage() would hold the failure of an earlier type against every stage */

@@ -54,7 +54,7 @@ static PetscErrorCode NonNormalAndBackward(void)
   PetscCall(ODECreate(&back, VALUES(1, 0), -0.5, -0.1, 0));
   CheckSolution(&back, VALUES((1 + exp(1)) / 2, (1 - exp(1)) / 2), 1e-10);
   PetscCall(ODECreate(&back, VALUES(1, 0), -0.5, 0.1, 0));
-  CheckError(TSSolve(back.ts, back.u), "negative -ts_dt");
+  CheckError(TSSolve(back.ts, back.u), "negative " EXPRK_OPTION_STEP);
   PetscCall(ODEDestroy(&back));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

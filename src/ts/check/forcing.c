@@ -66,13 +66,12 @@ static PetscErrorCode SetAllowance(Checker *c, Vec u, Vec allowed)
 static PetscErrorCode IsSmooth(Checker *c, Vec u, PetscInt n, const PetscReal theta[], PetscBool *smooth)
 {
   Problem        *p                 = c->stages->problem;
-  const PetscReal h                 = c->stages->h;
-  Vec             terms[DEGREE + 2] = {p->work[0]}, allowed;
+  Vec terms[DEGREE + 2] = {p->work[0]}, allowed;
 
   PetscFunctionBegin;
   PetscCall(CheckNeed(c, CHECK_SAMPLES, c->samples));
   for (PetscInt j = 0; j <= DEGREE; j++)
-    PetscCall(CheckSample(c, p->t + h * Extremum(j), u, terms[j + 1] = c->samples[j]));
+    PetscCall(CheckSample(c, ProblemTime(p, Extremum(j)), u, terms[j + 1] = c->samples[j]));
   PetscCall(SetAllowance(c, u ? u : c->work[0], allowed = c->samples[DEGREE + 1]));
   *smooth = PETSC_TRUE;
   for (PetscInt i = 0; i < n && *smooth; i++) {
@@ -81,7 +80,7 @@ static PetscErrorCode IsSmooth(Checker *c, Vec u, PetscInt n, const PetscReal th
     for (PetscInt j = 0; j <= DEGREE; j++)
       for (PetscInt k = 0; k <= DEGREE; k++)
         weights[j + 1] += Chebyshev(k, j) * PetscCosReal(k * PetscAcosReal(2 * theta[i] - 1));
-    PetscCall(CheckSample(c, p->t + theta[i] * h, u, p->work[0]));
+    PetscCall(CheckSample(c, ProblemTime(p, theta[i]), u, p->work[0]));
     PetscCall(ExprkCombine(p->work[0], DEGREE + 2, weights, terms));
     PetscCall(ProblemWithin(p, p->work[0], 1, allowed, NULL, 0, smooth));
   }

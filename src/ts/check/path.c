@@ -35,7 +35,7 @@ PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth)
   *smooth = PETSC_TRUE;
   for (PetscInt i = 1; i < parts && *smooth; i++) {
     const PetscReal theta = (PetscReal)i / parts;
-    const PetscReal t     = p->t + theta * s->h;
+    const PetscReal t     = ProblemTime(p, theta);
     PetscScalar     lagrange[ADAMS_MAX_ORDER + 1], weights[ADAMS_MAX_ORDER + 3] = {1, 1, -1};
 
     DenseLagrangeWeights(k + 1, nodes, theta, lagrange);
@@ -61,6 +61,6 @@ PetscErrorCode CheckSameEquation(Checker *c, PetscBool *same)
   PetscCall(ProblemResidualNear(p, p->t, s->end.u, s->end.v, p->work[0]));
   PetscCall(VecAXPY(p->work[0], -1, s->end.r));
   PetscCall(
-      ProblemWithin(p, p->work[0], Harmless * ProblemRtol(p) / s->h, p->M ? p->M_sums : p->sizes, s->end.r, 1, same));
+      ProblemWithin(p, p->work[0], Harmless * ProblemRtol(p) / s->h, p->M ? p->M_sums : p->sizes, s->end.r, 1 + ProblemBorderGap(p) / CHECK_ROUNDING, same));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,33 +1,7 @@
 /* Calling the program's function: with vectors of its own type, and at a time that its hooks have been told of */
 #include "ts/problem/problem.h"
 
-/*
-  The ends of a step are evaluated just inside it, so that a switch on the border belongs to one step alone, whether the
-  program writes t > s or t >= s. The margin covers the rounding in a sum of steps, and is far below the step.
-*/
-static const PetscReal LeastMargin = 4 * PETSC_MACHINE_EPSILON, MostMargin = 256 * PETSC_MACHINE_EPSILON; /* of t */
-static const PetscReal StepMargin = 1e-9, MarginAtZero = 1e-100;                                          /* of h */
 static const PetscReal Increment = 1e-3; /* of the sizes, for a difference of fourth order */
-
-static PetscReal Margin(PetscReal t, PetscReal h)
-{
-  return PetscClipInterval(StepMargin * h, LeastMargin * PetscAbsReal(t), MostMargin * PetscAbsReal(t)) +
-         MarginAtZero * h;
-}
-
-void ProblemSetStart(Problem *p, PetscReal t, PetscReal h)
-{
-  p->t         = t;
-  p->window[0] = t + Margin(t, h);
-  p->announced = PETSC_MIN_REAL;
-  ProblemSetEnd(p, h);
-}
-
-void ProblemSetEnd(Problem *p, PetscReal h)
-{
-  p->h         = h;
-  p->window[1] = PetscMax(p->t + h - Margin(p->t + h, h), p->window[0]);
-}
 
 /* A step lets a bad attempt overflow, and looks afterwards. So -fp_trap holds only within the program's function. */
 PetscErrorCode ProblemHoldTraps(Problem *p, PetscBool hold)
@@ -35,18 +9,6 @@ PetscErrorCode ProblemHoldTraps(Problem *p, PetscBool hold)
   PetscFunctionBegin;
   if (hold != p->untrapped) PetscCall(hold ? PetscFPTrapPush(PETSC_FP_TRAP_OFF) : PetscFPTrapPop());
   p->untrapped = hold;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Moves the ends of the step inside, and calls the pre-stage hook, which may set coefficients for that time */
-PetscErrorCode ProblemAnnounce(Problem *p, PetscBool always, PetscReal *t)
-{
-  PetscFunctionBegin;
-  if (*t >= p->t && *t < p->window[0]) *t = p->window[0];
-  if (*t > p->window[1] && *t <= p->window[1] + 2 * MostMargin * PetscAbsReal(*t) + MarginAtZero * (*t - p->t))
-    *t = p->window[1];
-  if (always || *t != p->announced) PetscCall(TSPreStage(p->ts, p->direction * *t));
-  p->announced = *t;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,7 +80,7 @@ static PetscErrorCode CallSecondOrder(Problem *p, PetscReal t, Vec y, Vec ydot, 
 }
 
 /* r = R(t, u, udot); udot = NULL is zero. Backward in time, R is turned so that M keeps its sign. */
-PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
+PetscErrorCode ProblemCallOnce(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
 {
   const PetscBool untrapped = p->untrapped;
   TSIFunctionFn  *implicit;
@@ -146,5 +108,20 @@ PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
   if (y != r && !p->second) PetscCall(ProblemImport(p, y, 0, p->direction, r));
   if (p->idle) PetscCall(Hold(p, p->idle, PETSC_TRUE, u, r));
   if (p->anchor) PetscCall(Hold(p, p->anchor, PETSC_FALSE, u, r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same, and corrected if the time is from ProblemTime() */
+PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
+{
+  TimeLag *l = ProblemGetLag(p, t);
+  const PetscBool measure = (PetscBool)(l && !l->measured);
+
+  PetscFunctionBegin;
+  if (measure && !l->correction) PetscCall(ProblemCreateVector(p, &l->correction));
+  if (measure) PetscCall(ProblemCallOnce(p, l->other, u, udot, l->correction));
+  PetscCall(ProblemCallOnce(p, t, u, udot, r));
+  if (measure) PetscCall(ProblemMeasureLag(p, l, r));
+  if (l) PetscCall(VecAXPY(r, 1, l->correction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

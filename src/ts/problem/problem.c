@@ -37,6 +37,7 @@ PetscErrorCode ProblemReset(Problem *p)
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(matrices); i++) PetscCall(MatDestroy(matrices[i]));
+  for (PetscInt i = 0; i < LAGS; i++) PetscCall(VecDestroy(&p->lags[i].correction));
   PetscCall(MatFDColoringDestroy(&p->coloring));
   PetscCall(ExprkPoolReset(&p->pool));
 

@@ -26,6 +26,15 @@ typedef struct {
   Vec       u, r, v;
 } Point;
 
+/* A time that the program cannot be given */
+enum { LAG_START, LAG_INSIDE, LAG_END, LAGS };
+typedef struct {
+  PetscReal t, lag; /* the time that is given falls short by the lag, which is 0 if nothing is to be corrected */
+  PetscReal other; /* that of the second evaluation */
+  PetscBool measured;
+  Vec correction; /* of the residual */
+} TimeLag;
+
 /* The arrays from which the rows of a residual get their weights */
 typedef struct {
   PetscReal          rate;    /* 1 / h */
@@ -77,6 +86,9 @@ typedef struct {
   /* Calling the program */
   PetscReal window[2]; /* the times that stand for the two ends of the step, just inside it */
   PetscReal announced; /* to TSPreStage() */
+  TimeLag lags[LAGS];
+  PetscReal time_scale; /* in which the solution changes by its own size, or 0 if that is not known */
+  PetscBool autonomous; /* the residual does not depend on t at the start of the step */
   PetscBool disturbed; /* a callback has run, and may have changed the program's shell */
   PetscBool untrapped; /* floating-point traps are held back */
   PetscBool guarded;   /* f has been undefined somewhere */
@@ -150,12 +162,20 @@ PetscErrorCode ProblemGetState(Problem *p, Vec y);
 PetscErrorCode ProblemPutState(Problem *p, Vec y);
 PetscErrorCode ProblemKeepNullMode(Problem *p, Vec y);
 
-/* calls.c */
+/* clock.c */
 void           ProblemSetStart(Problem *p, PetscReal t, PetscReal h);
 void           ProblemSetEnd(Problem *p, PetscReal h);
-PetscErrorCode ProblemHoldTraps(Problem *p, PetscBool hold);
+PetscReal ProblemRoundStep(const Problem *p, PetscReal h);
+PetscReal ProblemTime(Problem *p, PetscReal theta);
 PetscErrorCode ProblemAnnounce(Problem *p, PetscBool always, PetscReal *t);
+PetscReal ProblemBorderGap(const Problem *p);
+TimeLag *ProblemGetLag(Problem *p, PetscReal t);
+PetscErrorCode ProblemMeasureLag(Problem *p, TimeLag *l, Vec r);
+
+/* calls.c */
+PetscErrorCode ProblemHoldTraps(Problem *p, PetscBool hold);
 PetscErrorCode ProblemShowRate(Problem *p, Vec u, Vec udot, Vec *shown);
+PetscErrorCode ProblemCallOnce(Problem *p, PetscReal t, Vec u, Vec udot, Vec r);
 PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r);
 
 /* residual.c */

@@ -37,11 +37,13 @@ PetscErrorCode ProblemTimeDerivative(Problem *p, PetscReal h, Vec v)
   const PetscReal   start = p->window[0], step = PetscMax(TimeIncrement * h, LeastIncrement * PetscAbsReal(start));
   const PetscReal   t[2] = {start + step, start + 2 * step}, a = t[0] - start, b = t[1] - start;
   const PetscScalar c[2] = {-b / a / (b - a), a / b / (b - a)};
+  const TimeLag *lag = ProblemGetLag(p, p->t);
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < 2; i++) {
     PetscCall(ProblemResidualNear(p, t[i], p->u, p->rates.start, p->work[i]));
     PetscCall(VecAXPY(p->work[i], 1, p->F));
+    if (lag) PetscCall(VecAXPY(p->work[i], 1, lag->correction));
   }
   PetscCall(ExprkCombine(v, 2, c, p->work));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -44,7 +44,7 @@ PetscErrorCode StagesEvaluateProgram(Stages *s, PetscInt i)
 {
   const Scheme    scheme = s->scheme;
   Problem        *p      = s->problem;
-  const PetscReal t      = p->t + scheme->c[i] * s->h;
+  const PetscReal t      = ProblemTime(p, scheme->c[i]);
   Vec             r      = i == scheme->farthest ? s->D[0] : s->D[i];
   PetscBool       ok;
 

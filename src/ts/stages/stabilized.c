@@ -29,7 +29,7 @@ static PetscErrorCode Evaluate(Stages *s, PetscReal c, Vec u, PetscReal bound, V
   PetscCall(VecRestoreArrayRead(u, &x));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &wild, 1, MPI_INT, MPI_LOR, ProblemComm(s->problem)));
   if (wild) s->state = STAGES_RUNAWAY;
-  else PetscCall(ProblemResidual(s->problem, s->problem->t + c * s->h, u, r));
+  else PetscCall(ProblemResidual(s->problem, ProblemTime(s->problem, c), u, r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

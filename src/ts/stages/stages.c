@@ -21,7 +21,7 @@ static PetscErrorCode EvaluateStage(Stages *s, PetscInt i)
 {
   const Scheme      scheme = s->scheme;
   Problem          *p      = s->problem;
-  const PetscScalar c[4]   = {-1, -1, 1, p->t - (p->t + scheme->c[i] * s->h)};
+  const PetscScalar c[4]   = {-1, -1, 1, -scheme->c[i] * s->h};
 
   PetscFunctionBegin;
   PetscCall(StagesEvaluateProgram(s, i));

@@ -12,7 +12,7 @@ PetscErrorCode StartEvaluate(TS ts, Vec valid, PetscBool *finite)
 
   PetscFunctionBegin;
   e->A.fresh = PETSC_FALSE;
-  PetscCall(ProblemResidual(p, p->t, p->u, p->F));
+  PetscCall(ProblemResidual(p, ProblemTime(p, 0), p->u, p->F));
   PetscCall(VecNorm(p->F, NORM_2, &norm));
   if (PetscIsInfOrNanReal(norm) && valid) {
     p->guarded = PETSC_TRUE;
@@ -63,6 +63,7 @@ PetscErrorCode ExpRKBegin(TS ts, PetscReal t, Vec u)
   e->check.jump                          = PETSC_FALSE;
   e->check.foreseen                      = 0;
   if (e->restart) e->check.proven = e->check.resting = PETSC_FALSE;
+  p->time_scale = e->check.speed > 0 ? e->check.weights.allowed / (ProblemRtol(p) * e->check.speed) : 0;
   ProblemSetStart(p, t, ts->time_step);
   PetscCall(StagesCallHooks(&e->stages, 0, t));
   PetscCall(ProblemUpdateTolerances(p));

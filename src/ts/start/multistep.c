@@ -7,7 +7,6 @@
 static const PetscReal Suspicious = 0.5;  /* a contraction that a change of the equation may have caused */
 static const PetscReal Rounding   = 1e-3; /* an error below which the contraction may be a quotient of roundings */
 static const PetscReal NearLeast  = 1e-3; /* of the step: a least step that would waive the error test at a low order */
-static const PetscReal Resolved   = 100;  /* roundings of t, in the part rtol of a first step */
 static const PetscReal StepRatio  = 2;    /* of a Runge-Kutta step to an Adams step, roughly */
 static const PetscReal MostDigits = 120;  /* of the derivatives of g, whose squares have to be finite and not zero */
 
@@ -96,7 +95,7 @@ static PetscBool Suits(TS ts, PetscReal h)
 {
   const TS_ExpRK *e      = (TS_ExpRK *)ts->data;
   const Problem  *p      = &e->problem;
-  const PetscReal left   = ts->max_steps - ts->steps;
+  const PetscReal left   = ExprkStepsLeft(ts);
   const PetscReal digits = PetscAbsReal(PetscLog10Real(p->size)) + ADAMS_MAX_ORDER * PetscAbsReal(PetscLog10Real(h));
 
   if (left < MANY_STEPS && left * h < StepRatio * (p->end - p->t)) return PETSC_FALSE;
@@ -105,12 +104,6 @@ static PetscBool Suits(TS ts, PetscReal h)
   /* Only the stages of a Runge-Kutta step tell drift by rounding from motion */
   return (PetscBool)(ts->adapt->dt_min < NearLeast * h && digits < MostDigits &&
                      !CheckFeelsRounding(&e->check, ts->time_step));
-}
-
-/* An unknown that starts from zero drives a step of order 1 down to where the rounding of t exceeds its tolerance */
-static PetscBool IsResolved(const Problem *p, PetscReal h)
-{
-  return (PetscBool)(ProblemRtol(p) * h >= Resolved * PETSC_MACHINE_EPSILON * PetscAbsReal(p->t));
 }
 
 /* The order of the coming attempt, or 0 if it is to be no Adams step. The first after other steps may be shortened. */
@@ -131,11 +124,6 @@ PetscErrorCode StartAdamsOrder(TS ts, PetscInt rejections, PetscInt *order)
   if (!m->running) {
     h             = PetscMin(h, e->stages.h / (e->stages.scheme->stabilized ? 1 : StepRatio));
     e->plan.order = history->n;
-  }
-  if (history->n == 1 && !IsResolved(&e->problem, h)) {
-    if (rejections) ts->time_step = e->stages.h; /* only the low order has failed */
-    PetscCall(HistoryClear(history));
-    PetscFunctionReturn(PETSC_SUCCESS);
   }
   m->running = Suits(ts, h);
   if (!m->running) PetscFunctionReturn(PETSC_SUCCESS);

@@ -42,7 +42,7 @@ static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
                    .rejections    = rejections,
                    .steps         = ts->steps,
                    .h             = h,
-                   .left          = PetscMin(PetscMax(h, p->end - p->t) / h, ts->max_steps - ts->steps),
+                   .left          = PetscMin(PetscMax(h, p->end - p->t) / h, ExprkStepsLeft(ts)),
                    .radius        = e->forecast.radius + (p->A ? e->A.misfit.missing / e->probed : 0),
                    .contraction   = e->multistep.contraction,
                    .lacks_history = StartLacksHistory(ts),
@@ -135,6 +135,7 @@ PetscErrorCode ExpRKPrepare(TS ts, PetscInt rejections, PetscBool doubt)
   /* TS would interpolate u at the final time, and leave u' beyond it */
   if (e->problem.second && ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE && e->problem.end > e->problem.t)
     ts->time_step = situation.h = PetscMin(ts->time_step, e->problem.end - e->problem.t);
+  ts->time_step = ProblemRoundStep(&e->problem, ts->time_step);
   ProblemSetEnd(&e->problem, ts->time_step);
   e->stages.h         = ts->time_step;
   e->stages.embedded  = e->check.adaptive;

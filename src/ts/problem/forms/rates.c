@@ -73,26 +73,45 @@ static PetscErrorCode Merge(Problem *p, Vec x, Vec other, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  The derivative of the residual in time along v, into work[SPARE], given the residual. Where the clock is too coarse for a
+  short difference, a longer one is of second order.
+*/
+static PetscErrorCode Drift(Problem *p, Vec v)
+{
+  const Point     at    = p->rates.at;
+  const TimeLag  *lag   = ProblemGetLag(p, at.t);
+  const PetscReal shown = PetscClipInterval(at.t, p->window[0], p->window[1]);
+  const PetscReal least = PetscMin(Rounding * PetscAbsReal(at.t) * 10, p->h / 8);
+  Vec            *w     = p->rates.work;
+  PetscReal       instant;
+  PetscInt        order;
+
+  PetscFunctionBegin;
+  PetscCall(ProblemRateScale(p, v, p->h, &instant));
+  order   = Instant / instant < least ? 2 : 1;
+  instant = PetscMax(PetscMax(Instant / instant, least), PETSC_MACHINE_EPSILON * PetscAbsReal(at.t));
+  instant = (shown + (2 * shown < p->window[0] + p->window[1] ? instant : -instant)) - shown; /* within the step */
+  PetscCall(VecZeroEntries(w[SPARE]));
+  for (PetscInt k = 1; k <= order; k++) {
+    PetscCall(VecWAXPY(w[MOVED], (PetscReal)k * instant, v, at.u));
+    PetscCall(ProblemCallOnce(p, shown + k * instant, w[MOVED], v, w[DEFECT]));
+    PetscCall(VecAXPY(w[DEFECT], -1, at.r));
+    if (lag) PetscCall(VecAXPY(w[DEFECT], 1, lag->correction));
+    PetscCall(VecAXPY(w[SPARE], (k == 1 ? order : -0.5) / instant, w[DEFECT]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Evaluates the residual at v into at.r, and what Newton's method has to bring to zero into work[DEFECT] */
 static PetscErrorCode Evaluate(Problem *p, Vec v)
 {
-  const Point at      = p->rates.at;
-  Vec        *w       = p->rates.work;
-  PetscReal   instant = 1, later;
+  const Point at = p->rates.at;
 
   PetscFunctionBegin;
-  if (HasConstraints(p)) {
-    PetscCall(ProblemRateScale(p, v, p->h, &instant));
-    instant = PetscMax(Instant / instant, 1e3 * Rounding * PetscAbsReal(at.t));
-    later   = PetscClipInterval(at.t, p->window[0], p->window[1]);
-    instant = (later + (2 * later < p->window[0] + p->window[1] ? instant : -instant)) - later; /* within the step */
-    PetscCall(VecWAXPY(w[MOVED], instant, v, at.u));
-    PetscCall(ProblemCall(p, later + instant, w[MOVED], v, w[SPARE]));
-  }
   PetscCall(ProblemCall(p, at.t, at.u, v, at.r));
-  if (HasConstraints(p))
-    PetscCall(ExprkCombine(w[SPARE], 2, (PetscScalar[2]){1 / instant, -1 / instant}, (Vec[2]){w[SPARE], at.r}));
-  PetscCall(Merge(p, at.r, HasConstraints(p) ? w[SPARE] : NULL, w[DEFECT]));
+  if (HasConstraints(p)) PetscCall(Drift(p, v));
+  PetscCall(Merge(p, at.r, HasConstraints(p) ? p->rates.work[SPARE] : NULL, p->rates.work[DEFECT]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
