@@ -4,16 +4,14 @@
 static const PetscReal SameTime = 1e-9; /* of the step, beside rounding */
 
 /* (df/dp)^T z + dr/dp */
-static PetscErrorCode ParameterRate(Sensitivity s, PetscReal t, Vec probe, Vec value, Vec noise)
+static PetscErrorCode ParameterRate(Sensitivity s, PetscReal t, const Vec z[TERMS], Vec y[TERMS])
 {
-  Linear *l = &s->adjoint;
-  Mat     D;
+  Mat D;
 
   PetscFunctionBegin;
-  PetscCall(LinearInterpolate(l, t, probe, s->work[0]));
-  PetscCall(PartialsApply(s, t, PETSC_TRUE, 2, (Vec[2]){s->work[0], l->noise}, (Vec[2]){value, noise}));
+  PetscCall(PartialsApply(s, t, PETSC_TRUE, TERMS, z, y));
   PetscCall(PartialsOfIntegrand(s, t, PETSC_TRUE, &D));
-  PetscCall(PartialsAddColumn(D, l->current, value));
+  PetscCall(PartialsAddColumn(D, s->adjoint.current, y[TERM_VALUE]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -21,7 +19,7 @@ static PetscErrorCode AddToParameters(Sensitivity s, PetscReal a, PetscReal b)
 {
   Linear *l = &s->adjoint;
 
-  return QuadratureAdd(s, ParameterRate, a, b, &l->columns[l->current].scale, s->ts->vecs_sensip[l->current]);
+  return QuadratureAdd(s, l, ParameterRate, a, b, &l->columns[l->current].scale, s->ts->vecs_sensip[l->current]);
 }
 
 /* M^T z */
@@ -55,7 +53,7 @@ static PetscErrorCode CrossPiece(Sensitivity s)
     PetscCall(ProblemExport(s->p, lambda, 0, 1, ts->vecs_sensi[l->current]));
   }
   if (ts->quadraturets && !ts->costintegralfwd)
-    PetscCall(QuadratureOfCost(s, s->piece.start, s->piece.end, ts->quadraturets->vec_sol));
+    PetscCall(QuadratureOfCost(s, ts->quadraturets->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -105,8 +103,7 @@ PetscErrorCode AdjointStep(TS ts)
   s = e->sensitivity;
   PetscCall(PetscInfo(ts,
                       "The adjoint took %" PetscInt_FMT " steps on %" PetscInt_FMT " pieces, %" PetscInt_FMT
-                      " of them with J interpolated; %" PetscInt_FMT " steps of the solution were taken again\n",
-                      s->inner_steps, s->pieces, s->smooth, s->retaken));
+                      " of them with J interpolated; %" PetscInt_FMT " steps of the solution were taken again, and %" PetscInt_FMT " intervals filtered\n", s->inner_steps, s->pieces, s->smooth, s->retaken, s->filtered));
   if (s->adjoint.ts) PetscCall(TSViewFromOptions(s->adjoint.ts, NULL, "-ts_view"));
   ts->time_step = -ts->time_step; /* a TSSolve() that follows must not run backward */
   PetscFunctionReturn(PETSC_SUCCESS);

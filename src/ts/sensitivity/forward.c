@@ -5,12 +5,12 @@ enum { SAVED_INTEGRAL, SAVED_SENSITIVITIES };
 
 static PetscErrorCode AddToIntegral(Sensitivity s)
 {
-  return QuadratureOfCost(s, s->piece.start, s->piece.end, s->ts->quadraturets->vec_sol);
+  return QuadratureOfCost(s, s->ts->quadraturets->vec_sol);
 }
 
 static PetscErrorCode AddToSurplus(Sensitivity s)
 {
-  return QuadratureOfCost(s, s->piece.start, s->piece.end, s->surplus);
+  return QuadratureOfCost(s, s->surplus);
 }
 
 /* The integral ends where the solution is interpolated. What lies beyond counts if the run goes on. */
@@ -54,24 +54,22 @@ static Mat IntegralGradients(TS ts)
 }
 
 /* S^T dr/du + dr/dp in the current parameter's row. Every rank gets all of it. */
-static PetscErrorCode GradientRate(Sensitivity s, PetscReal t, Vec probe, Vec value, Vec noise)
+static PetscErrorCode GradientRate(Sensitivity s, PetscReal t, const Vec x[TERMS], Vec y[TERMS])
 {
   Linear      *l = &s->tangent;
   PetscInt     costs, first, end;
-  PetscScalar *sum, *slack;
+  PetscScalar *sums[TERMS], dots[TERMS];
   Mat          D;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(value, &costs));
-  PetscCall(VecGetArrayWrite(value, &sum));
-  PetscCall(VecGetArrayWrite(noise, &slack));
-  PetscCall(LinearInterpolate(l, t, probe, s->work[0]));
+  PetscCall(VecGetSize(y[0], &costs));
+  PetscCall(ExprkGetArraysWrite(TERMS, y, sums));
   PetscCall(PartialsOfIntegrand(s, t, PETSC_FALSE, &D));
   for (PetscInt c = 0; c < costs; c++) {
     PetscCall(VecZeroEntries(s->work[1]));
     PetscCall(PartialsAddColumn(D, c, s->work[1]));
-    PetscCall(VecTDot(s->work[1], s->work[0], &sum[c]));
-    PetscCall(VecTDot(s->work[1], l->noise, &slack[c]));
+    PetscCall(VecMTDot(s->work[1], TERMS, x, dots));
+    for (PetscInt k = 0; k < TERMS; k++) sums[k][c] = dots[k];
   }
   PetscCall(PartialsOfIntegrand(s, t, PETSC_TRUE, &D));
   if (D) PetscCall(MatGetOwnershipRange(D, &first, &end));
@@ -80,10 +78,9 @@ static PetscErrorCode GradientRate(Sensitivity s, PetscReal t, Vec probe, Vec va
 
     if (l->current >= first && l->current < end) PetscCall(MatGetValue(D, l->current, c, &entry));
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &entry, 1, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)D)));
-    sum[c] += entry;
+    sums[TERM_VALUE][c] += entry;
   }
-  PetscCall(VecRestoreArrayWrite(value, &sum));
-  PetscCall(VecRestoreArrayWrite(noise, &slack));
+  PetscCall(ExprkRestoreArraysWrite(TERMS, y, sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,7 +98,7 @@ static PetscErrorCode AddToGradients(Sensitivity s, PetscReal a, PetscReal b)
   PetscCall(MatGetOwnershipRange(G, &first, &end));
   PetscCall(VecCreateSeq(PETSC_COMM_SELF, costs, &row));
   PetscCall(VecZeroEntries(row));
-  PetscCall(QuadratureAdd(s, GradientRate, a, b, &l->columns[l->current].scale, row));
+  PetscCall(QuadratureAdd(s, l, GradientRate, a, b, &l->columns[l->current].scale, row));
   PetscCall(VecGetArrayRead(row, &sum));
   PetscCall(MatDenseGetLDA(G, &stride));
   PetscCall(MatDenseGetArray(G, &entries));

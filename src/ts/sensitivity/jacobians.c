@@ -5,6 +5,7 @@
 #include "ts/sensitivity/sensitivityimpl.h"
 
 static const PetscReal Increment = 1e-5; /* of the probe */
+static const PetscReal Beside = 7; /* increments, which is past the differences */
 static const PetscReal Doubt     = 10; /* a Jacobian may miss a difference by this many times the difference's error, */
 static const PetscReal Rounding  = 1e-9; /* and by this part of it and of f */
 static const PetscReal Departure = 30;   /* tolerances: what interpolating J may change in a solution over the piece */
@@ -38,7 +39,7 @@ static PetscErrorCode Verify(Sensitivity s, PetscReal t, const Slot *slot, Petsc
   PetscFunctionBegin;
   for (PetscInt k = 0; k < 4; k++) {
     PetscCall(VecWAXPY(x, nodes[k], p->z, s->u));
-    PetscCall(ProblemCall(p, t, x, NULL, r[k]));
+    PetscCall(ProblemCallOnce(p, Clock(s, t), x, NULL, r[k]));
   }
   PetscCall(Size(p, r[0], &function));
   PetscCall(ExprkCombine(x, 4, apart, r));
@@ -56,6 +57,18 @@ static PetscErrorCode Verify(Sensitivity s, PetscReal t, const Slot *slot, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* At a kink of f, the differences may show the slope of one side and the Jacobian that of the other. So it gets a second try. */
+static PetscErrorCode VerifyBeside(Sensitivity s, PetscReal t, Slot *slot, PetscReal *excess)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(s->u, s->rate));
+  PetscCall(VecAXPY(s->u, Beside * Increment, s->p->z));
+  PetscCall(ProgramJacobian(s, t, slot));
+  PetscCall(Verify(s, t, slot, excess));
+  PetscCall(VecCopy(s->rate, s->u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* From the program, unless that proves wrong */
 static PetscErrorCode Evaluate(Sensitivity s, PetscReal t, Slot *slot)
 {
@@ -67,8 +80,11 @@ static PetscErrorCode Evaluate(Sensitivity s, PetscReal t, Slot *slot)
   s->J.unverified = 0;
   PetscCall(Verify(s, t, slot, &excess));
   if (excess <= 0 || s->J.kind == JACOBIAN_DIFFERENCES) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscInfo(s->ts, "The Jacobian is not that of f at t = %g; derivatives use differences\n", (double)t));
-  s->J.kind = JACOBIAN_DIFFERENCES;
+  PetscCall(VerifyBeside(s, t, slot, &excess));
+  if (excess > 0) {
+    PetscCall(PetscInfo(s->ts, "The Jacobian is not that of f at t = %g; derivatives use differences\n", (double)Clock(s, t)));
+    s->J.kind = JACOBIAN_DIFFERENCES;
+  }
   PetscCall(ProgramJacobian(s, t, slot));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -133,7 +149,8 @@ static PetscErrorCode TestSeries(Sensitivity s, PetscBool *good)
   PetscCall(VecAXPY(s->work[1], -1, s->work[0]));
   PetscCall(Size(p, s->work[1], &error));
   for (PetscInt k = 0; k < samples && error <= allowed; k++) {
-    const PetscReal t = piece->start + ((PetscReal)k + 0.4) * length / (PetscReal)samples;
+    const PetscReal wanted = piece->start + ((PetscReal)k + 0.4) * length / (PetscReal)samples;
+ const PetscReal t = PetscClipInterval(Clock(s, wanted) - s->origin, piece->start, piece->end);
 
     PetscCall(Interpolate(s, t));
     PetscCall(PieceEvaluate(piece, t, PETSC_FALSE, s->u));

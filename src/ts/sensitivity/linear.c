@@ -1,53 +1,70 @@
-/* The tangent or the adjoint equation, as the program of an inner TS. The adjoint's time is -t. */
+/* The tangent or the adjoint equation, as the program of an inner TS. Its time is the distance from where it has entered the piece. */
 #include "ts/sensitivity/sensitivityimpl.h"
 
 static const PetscReal DifferenceRtol = 1e-8;   /* below this, the error test would see the noise of a differenced J */
 static const PetscReal Looser         = 4;      /* than the TS's rtol, for the solution has an atol beside that */
 static const PetscReal Stretch        = 1.1;    /* of a step, to reach the end of the piece */
-static const PetscReal Tiny           = 1e-100; /* a size for what is zero, and will stay so */
-
-#define Sign(l) ((l)->adjoint ? -1.0 : 1.0)
+static const PetscReal Tiny           = 1e-100; /* a size for what is zero; and of its peak, the least to which x is followed */
 
 static Linear *Owner(Sensitivity s, TS inner)
 {
   return inner == s->adjoint.ts ? &s->adjoint : &s->tangent;
 }
 
-/* df/dp or dr/du for the current column, into l->source */
-static PetscErrorCode TakeSource(Sensitivity s, Linear *l, PetscReal t)
+/* df/dp or dr/du for the current column */
+static PetscErrorCode EvaluateSource(Sensitivity s, const Linear *l, PetscReal t, Vec source)
 {
   Mat D;
   Vec unit = NULL;
 
   PetscFunctionBegin;
-  if (t == l->source_time) PetscFunctionReturn(PETSC_SUCCESS);
-  l->source_time = t;
-  PetscCall(VecZeroEntries(l->source));
+  PetscCall(VecZeroEntries(source));
   if (l->adjoint) {
     PetscCall(PartialsOfIntegrand(s, t, PETSC_FALSE, &D));
-    PetscCall(PartialsAddColumn(D, l->current, l->source));
+    PetscCall(PartialsAddColumn(D, l->current, source));
   } else PetscCall(PartialsCreateParameters(s, &unit));
   if (!unit) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecZeroEntries(unit));
   PetscCall(VecSetValue(unit, l->current, 1, INSERT_VALUES));
   PetscCall(VecAssemblyBegin(unit));
   PetscCall(VecAssemblyEnd(unit));
-  PetscCall(PartialsApply(s, t, PETSC_FALSE, 1, &unit, &l->source));
+  PetscCall(PartialsApply(s, t, PETSC_FALSE, 1, &unit, &source));
   PetscCall(VecDestroy(&unit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RHSFunction(TS inner, PetscReal time, Vec x, Vec y, void *context)
+/* The same into l->source, unless that has it */
+static PetscErrorCode TakeSource(Sensitivity s, Linear *l, PetscReal t)
 {
-  Sensitivity s = (Sensitivity)context;
-  Linear     *l = Owner(s, inner);
+  PetscReal weight;
 
   PetscFunctionBegin;
-  PetscCall(JacobianApply(s, Sign(l) * time, l->adjoint, x, y));
+  if (t == l->source_time) PetscFunctionReturn(PETSC_SUCCESS);
+  l->source_time = t;
+  PetscCall(EvaluateSource(s, l, t, l->source));
+  s->tick = PieceNextTick(s, t, &weight);
+  if (s->tick != 0) PetscCall(EvaluateSource(s, l, t, s->work[4]));
+  if (s->tick != 0) PetscCall(VecAXPBY(l->source, weight, 1 - weight, s->work[4]));
+  s->tick = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = M dx/dt, where the adjoint's time runs backward */
+PetscErrorCode LinearFunction(Sensitivity s, Linear *l, PetscReal t, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  PetscCall(JacobianApply(s, t, l->adjoint, x, y));
   if (l->adjoint && !s->ts->quadraturets) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TakeSource(s, l, Sign(l) * time));
+  PetscCall(TakeSource(s, l, t));
   PetscCall(VecAXPY(y, 1, l->source));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RHSFunction(TS inner, PetscReal distance, Vec x, Vec y, void *context)
+{
+  Sensitivity s = (Sensitivity)context;
+
+  return LinearFunction(s, Owner(s, inner), PieceTime(&s->piece, distance), x, y);
 }
 
 static PetscErrorCode IFunction(TS inner, PetscReal time, Vec x, Vec rate, Vec y, void *context)
@@ -59,32 +76,42 @@ static PetscErrorCode IFunction(TS inner, PetscReal time, Vec x, Vec rate, Vec y
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* X = factor J + shift M, in whatever pattern that has */
-static PetscErrorCode Assemble(Sensitivity s, Linear *l, PetscReal time, PetscReal factor, PetscReal shift, Mat X)
+/* X = factor J + shift M, both transposed for the adjoint */
+PetscErrorCode LinearMatrix(Sensitivity s, Linear *l, PetscReal t, PetscReal factor, PetscReal shift, Mat *X)
 {
   const Slot *slot;
-  Mat         J, sum;
+  Mat         J;
 
   PetscFunctionBegin;
-  PetscCall(JacobianGet(s, Sign(l) * time, &slot));
+  PetscCall(JacobianGet(s, t, &slot));
   if (l->adjoint) PetscCall(MatTranspose(slot->matrix, MAT_INITIAL_MATRIX, &J));
   else PetscCall(PetscObjectReference((PetscObject)(J = slot->matrix)));
-  PetscCall(SparseSum(factor * slot->sign, J, shift, shift != 0 ? l->M : NULL, &sum));
+  PetscCall(SparseSum(factor * slot->sign, J, shift, shift != 0 ? l->M : NULL, X));
   PetscCall(MatDestroy(&J));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* X takes whatever pattern that has */
+static PetscErrorCode Assemble(Sensitivity s, TS inner, PetscReal distance, PetscReal factor, PetscReal shift, Mat X)
+{
+  Mat sum;
+
+  PetscFunctionBegin;
+  PetscCall(LinearMatrix(s, Owner(s, inner), PieceTime(&s->piece, distance), factor, shift, &sum));
   PetscCall(MatHeaderReplace(X, &sum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RHSJacobian(TS inner, PetscReal time, Vec x, Mat A, Mat P, void *context)
+static PetscErrorCode RHSJacobian(TS inner, PetscReal distance, Vec x, Mat A, Mat P, void *context)
 {
   (void)x, (void)P;
-  return Assemble((Sensitivity)context, Owner((Sensitivity)context, inner), time, 1, 0, A);
+  return Assemble((Sensitivity)context, inner, distance, 1, 0, A);
 }
 
-static PetscErrorCode IJacobian(TS inner, PetscReal time, Vec x, Vec rate, PetscReal shift, Mat A, Mat P, void *context)
+static PetscErrorCode IJacobian(TS inner, PetscReal distance, Vec x, Vec rate, PetscReal shift, Mat A, Mat P, void *context)
 {
   (void)x, (void)rate, (void)P;
-  return Assemble((Sensitivity)context, Owner((Sensitivity)context, inner), time, -1, shift, A);
+  return Assemble((Sensitivity)context, inner, distance, -1, shift, A);
 }
 
 static PetscErrorCode CreateSolver(Sensitivity s, Linear *l)
@@ -181,15 +208,16 @@ PetscErrorCode LinearSetUp(Sensitivity s, Linear *l, PetscInt n, PetscBool *new_
 static PetscErrorCode Foresee(Sensitivity s, Linear *l, PetscReal *rate)
 {
   const Piece *piece = &s->piece;
-  PetscReal    mass  = 1, size, resistance;
+  PetscReal size, resistance;
 
   PetscFunctionBegin;
-  if (l->M) PetscCall(MatNorm(l->M, NORM_INFINITY, &mass));
-  *rate          = s->J.norm / mass;
+  l->mass = 1;
+ if (l->M) PetscCall(MatNorm(l->M, NORM_INFINITY, &l->mass));
+ *rate = s->J.norm / l->mass;
   l->source_time = PETSC_MIN_REAL;
   l->source_size = l->source_noise = 0;
   if (l->adjoint && !s->ts->quadraturets) PetscFunctionReturn(PETSC_SUCCESS);
-  resistance = mass / (piece->end - piece->start) + s->J.norm;
+  resistance = l->mass / (piece->end - piece->start) + s->J.norm;
   for (PetscInt i = 0; i < PIECE_NODES && piece->t[i] <= piece->end; i++) {
     PetscCall(TakeSource(s, l, piece->t[i]));
     PetscCall(ExprkNorm(l->source, &size));
@@ -207,7 +235,7 @@ static PetscErrorCode Foresee(Sensitivity s, Linear *l, PetscReal *rate)
 }
 
 /*
-  The equation is linear, so its tolerance is relative to x. Unknowns have units, which their own tolerances w show: S
+  The equation is linear, so its tolerance is relative to x, which may shrink and grow again. Unknowns have units, which their own tolerances w show: S
   goes as w, and z as 1 / w. Each entry gets the tighter of the tolerances in those units and in none.
 */
 static PetscErrorCode SetTolerances(Sensitivity s, Linear *l, Column *column)
@@ -221,7 +249,7 @@ static PetscErrorCode SetTolerances(Sensitivity s, Linear *l, Column *column)
   PetscCall(VecGetSize(x, &n));
   PetscCall(ExprkNorm(x, &norm));
   column->peak = PetscMax(column->peak, norm);
-  size         = PetscMax(PetscMax(norm, l->source_size), PetscMax(rtol * column->peak, Tiny));
+  size         = PetscMax(PetscMax(norm, l->source_size), Tiny * PetscMax(column->peak, 1));
   PetscCall(VecPointwiseMaxAbs(y, s->piece.u[0], s->piece.u[PIECE_NODES / 2]));
   PetscCall(ProblemTolerances(s->p, y, units));
   PetscCall(VecMax(units, NULL, &largest));
@@ -239,39 +267,27 @@ static PetscErrorCode SetTolerances(Sensitivity s, Linear *l, Column *column)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x at a time t within the last inner step; and in l->noise, an error that it may have */
-PetscErrorCode LinearInterpolate(Linear *l, PetscReal t, Vec probe, Vec x)
-{
-  PetscFunctionBegin;
-  PetscCall(TSInterpolate(l->ts, PetscClipInterval(Sign(l) * t, l->ts->ptime_prev, l->ts->ptime), x));
-  PetscCall(VecCopy(x, l->noise));
-  PetscCall(VecAbs(l->noise));
-  PetscCall(VecAYPX(l->noise, l->ts->rtol, l->atol));
-  PetscCall(VecPointwiseMult(l->noise, l->noise, probe));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /*
   Takes the current column across the piece, and calls `after` with the ends of each step, if it is not NULL. A long step
   is right at its end even if it is not within an initial layer, so integrals start with a short one.
 */
 PetscErrorCode LinearCross(Sensitivity s, Linear *l, StepFn after)
 {
-  const PetscReal end    = l->adjoint ? -s->piece.start : s->piece.end;
-  const Checker  *check  = &SensitivityData(s)->check;
+  const PetscReal end = s->piece.end - s->piece.start;
+  const PetscReal run = l->adjoint ? Clock(s, s->piece.end) - SensitivityData(s)->check.origin : s->p->end - Clock(s, s->piece.start);
   Column         *column = &l->columns[l->current];
   TS              inner  = l->ts;
-  PetscReal       t = l->adjoint ? -s->piece.end : s->piece.start, rate = 0, run;
+  PetscReal       t = 0, rate = 0;
 
   PetscFunctionBegin;
   PetscCall(Foresee(s, l, &rate));
   PetscCall(VecCopy(column->x, inner->vec_sol));
   if (l->n > 1 || l->M || column->step == 0) PetscCall(TSRestartStep(inner));
-  if (column->step == 0) column->step = after && rate * (end - t) > 1 ? 1 / rate : end - t;
-  PetscCall(TSSetTime(inner, t));
-  PetscCall(TSSetMaxTime(inner, PetscMax(end, l->adjoint ? -check->origin : s->p->end)));
-  run = inner->max_time - (inner->steps ? ((TS_ExpRK *)inner->data)->check.origin : t);
-  PetscCall(TSExpRKSetResolution(inner, s->spacing < run ? s->spacing / run : 1));
+  if (column->step == 0) column->step = after && rate * end > 1 ? 1 / rate : end;
+  PetscCall(TSSetTime(inner, 0));
+  PetscCall(TSSetMaxTime(inner, PetscMax(end, run)));
+  PetscCall(TSExpRKSetResolution(inner, PetscMin(s->spacing / inner->max_time, 1)));
+  ((TS_ExpRK *)inner->data)->check.careful = PETSC_MIN_REAL;
   while (!Negligible(t, end)) {
     const PetscReal left = end - t, least = 1000 * PETSC_MACHINE_EPSILON * PetscAbsReal(t);
     const PetscReal wish = PetscMax(column->step, least);
@@ -282,15 +298,15 @@ PetscErrorCode LinearCross(Sensitivity s, Linear *l, StepFn after)
     PetscCall(TSStep(inner));
     PetscCheck(inner->reason >= 0, ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED,
                "exprk cannot solve the %s equation from t = %g: %s", l->adjoint ? "adjoint" : "tangent",
-               (double)(Sign(l) * t), ((TS_ExpRK *)inner->data)->check.failure);
+               (double)Clock(s, PieceTime(&s->piece, t)), ((TS_ExpRK *)inner->data)->check.failure);
     PetscCheck(Negligible(end, inner->ptime), ProblemComm(s->p), PETSC_ERR_PLIB,
                "A step of exprk's derivatives has passed t = %g: leave out any -sensitivity_ts_adapt options",
-               (double)(Sign(l) * end));
+               (double)Clock(s, PieceTime(&s->piece, end)));
     s->inner_steps++;
     t            = inner->ptime;
     column->step = inner->time_step > h ? PetscMax(inner->time_step, wish) : inner->time_step;
-    PetscCall(TSMonitor(inner, inner->steps, t, inner->vec_sol));
-    if (after) PetscCall(l->adjoint ? after(s, -t, -from) : after(s, from, t));
+    PetscCall(TSMonitor(inner, inner->steps, (l->adjoint ? -1 : 1) * Clock(s, PieceTime(&s->piece, t)), inner->vec_sol));
+    if (after) PetscCall(after(s, from, t));
   }
   PetscCall(VecCopy(inner->vec_sol, column->x));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -21,14 +21,15 @@ PetscErrorCode PartialsCreateParameters(Sensitivity s, Vec *v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The state at t, as the program's callbacks take it */
+/* The state at t, and that time, as the program's callbacks take them */
 PetscErrorCode PartialsShowState(Sensitivity s, PetscReal *t, Vec *u)
 {
   PetscFunctionBegin;
   PetscCall(PieceEvaluate(&s->piece, *t, PETSC_FALSE, s->u));
   if (s->jitter) PetscCall(VecPointwiseMult(s->p->work[0], s->u, s->jitter));
   if (s->jitter) PetscCall(VecAXPY(s->u, Roundings, s->p->work[0]));
-  PetscCall(ProblemAnnounce(s->p, PETSC_FALSE, t));
+  *t = Clock(s, *t);
+ PetscCall(ProblemAnnounce(s->p, PETSC_FALSE, t));
   PetscCall(ProblemShow(s->p, 0, s->u, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,6 +4,8 @@
 static const PetscReal Safety = 0.7, LeastFactor = 0.1, MostFactor = 4; /* on the length of the next piece */
 static const PetscReal Noise = 100;     /* tolerances: an error below this that a shorter piece keeps is the solver's */
 static const PetscReal StageErrors = 4; /* tolerances: stages are less accurate than the solution */
+static const PetscReal Exact = 0.01; /* of the tolerance, for a time within its piece */
+static const PetscReal Ticks = 1e3; /* of the clock, in a piece whose nodes are moved to times that it can show */
 enum { MOST_PIECES = 1000000 };
 
 void PieceWeights(const Piece *piece, PetscReal t, PetscBool derivative, PetscScalar weights[PIECE_NODES])
@@ -26,6 +28,29 @@ PetscErrorCode PieceEvaluate(const Piece *piece, PetscReal t, PetscBool derivati
 
   PieceWeights(piece, t, derivative, weights);
   return ExprkCombine(u, PIECE_NODES, weights, piece->u);
+}
+
+/*
+  If the program's clock is too coarse for the time t: the tick to the other side of it, and the weight of a value there.
+  Otherwise 0.
+*/
+PetscReal PieceNextTick(Sensitivity s, PetscReal t, PetscReal *weight)
+{
+  const PetscReal shown = s->origin + t, lag = t - (shown - s->origin);
+  const PetscReal tick  = nextafter(shown, lag > 0 ? PETSC_MAX_REAL : PETSC_MIN_REAL) - shown;
+
+  *weight = lag / tick;
+  return PetscAbsReal(lag) > Exact * s->rtol * (s->piece.end - s->piece.start) ? tick : 0;
+}
+
+/* From now on, times count from this one of the program's */
+static void SetOrigin(Sensitivity s, PetscReal origin)
+{
+  const PetscReal shift = s->origin - origin;
+
+  for (PetscInt i = 0; i < LATER_NODES; i++) s->later_t[i] += shift;
+  for (PetscInt i = 0; i < PIECE_NODES; i++) s->J.series.nodes[i].t += shift;
+  s->origin = origin;
 }
 
 /* They give how far the polynomial moves without its spare node, at most, half-way between the nodes of the piece */
@@ -74,26 +99,29 @@ static PetscErrorCode Sample(Sensitivity s, PetscReal start, PetscReal end)
   piece->start = start, piece->end = end;
   for (PetscInt i = 0; i < PIECE_NODES; i++) {
     const PetscReal part = (1 - PetscCosReal(PETSC_PI * (PetscReal)i / (PIECE_NODES - 1))) / 2;
-    const PetscReal t    = i == PIECE_NODES - 1 ? end : start + part * (end - start);
+    PetscReal t = i == PIECE_NODES - 1 ? end : start + part * (end - start);
     PetscBool       ok   = PETSC_TRUE;
 
+    if (i > 0 && i < PIECE_NODES - 1 && end - start > Ticks * PETSC_MACHINE_EPSILON * PetscAbsReal(s->origin)) t = Clock(s, t) - s->origin;
     piece->t[i] = t;
-    if (t == s->p->t) PetscCall(VecCopy(s->p->u, piece->u[i]));
-    else if (Negligible(t, s->p->t + stages->h)) PetscCall(VecCopy(StagesSolution(stages), piece->u[i]));
-    else PetscCall(StagesDenseOutput(stages, (t - s->p->t) / stages->h, piece->u[i], &ok));
-    PetscCheck(ok, ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED, "exprk could not interpolate at t = %g: %s", (double)t,
-               PhiGetFailure(stages->phi));
+    if (t == 0) PetscCall(VecCopy(s->p->u, piece->u[i]));
+    else if (Negligible(t, stages->h)) PetscCall(VecCopy(StagesSolution(stages), piece->u[i]));
+    else PetscCall(StagesDenseOutput(stages, t / stages->h, piece->u[i], &ok));
+    PetscCheck(ok, ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED, "exprk could not interpolate at t = %g: %s", (double)Clock(s, t), PhiGetFailure(stages->phi));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Covers a part of the step that is in the stages, from either of its ends */
+/* Covers the part of the step in the stages that lies between two times of the program, from either of its ends */
 static PetscErrorCode Cover(Sensitivity s, PetscReal start, PetscReal end, PetscBool backward, PieceFn use)
 {
   PetscReal length = end - start, allowed = 1, refused = PETSC_MAX_REAL;
 
-  PetscFunctionBegin;
-  for (PetscInt count = 0; !Negligible(start, end); count++) {
+ PetscFunctionBegin;
+ SetOrigin(s, s->p->t);
+ start -= s->origin, end -= s->origin;
+ s->piece.backward = backward;
+ for (PetscInt count = 0; !Negligible(start, end); count++) {
     const PetscBool rest = (PetscBool)(length > Safety * (end - start));
     const PetscReal a = rest || !backward ? start : end - length, b = rest || backward ? end : start + length;
     PetscReal       error;
@@ -101,8 +129,8 @@ static PetscErrorCode Cover(Sensitivity s, PetscReal start, PetscReal end, Petsc
     PetscCheck(count < MOST_PIECES, ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED,
                "exprk cannot resolve the solution near t = %g for its derivatives or integrals: use a larger -ts_atol "
                "or -ts_rtol",
-               (double)a);
-    PetscCall(Sample(s, a, b));
+               (double)Clock(s, a));
+ PetscCall(Sample(s, a, b));
     PetscCall(Estimate(s, PIECE_NODES / 2, &error));
     if (error < Noise && error > refused / 2) allowed = PetscMax(allowed, 2 * error);
     length =
@@ -179,7 +207,7 @@ static PetscInt GoodStages(Sensitivity s, PetscInt rows[3])
   Where u is smooth on the scale of the steps, the stages of this one and of the next give it at no cost. They then
   become the later values for the step before.
 */
-static PetscErrorCode FromStages(Sensitivity s, PetscReal start, PetscReal end, PetscBool whole, PetscBool *good)
+static PetscErrorCode FromStages(Sensitivity s, PetscReal h, PetscBool whole, PetscBool *good)
 {
   TS_ExpRK        *e     = SensitivityData(s);
   const PetscReal *c     = ExpRKScheme(e)->tableau.c;
@@ -192,7 +220,7 @@ static PetscErrorCode FromStages(Sensitivity s, PetscReal start, PetscReal end, 
   PetscFunctionBegin;
   U = s->p->shown[0] ? e->stages.shown : e->stages.U;
   for (PetscInt i = 0; i < count; i++) {
-    piece->t[i] = i < n ? start + c[rows[i]] * (end - start) : s->later_t[i - n];
+    piece->t[i] = i < n ? c[rows[i]] * h : s->later_t[i - n];
     PetscCall(i < n ? ProblemImport(s->p, U[rows[i]], 0, 1, piece->u[i]) : VecCopy(s->later[i - n], piece->u[i]));
   }
   s->nlater = PetscMin(count, LATER_NODES);
@@ -200,15 +228,17 @@ static PetscErrorCode FromStages(Sensitivity s, PetscReal start, PetscReal end, 
     s->later_t[i] = piece->t[i];
     PetscCall(VecCopy(piece->u[i], s->later[i]));
   }
-  piece->start = start, piece->end = end;
-  *good = (PetscBool)(count == PIECE_NODES && n == 3 && piece->t[count - 1] - end > LeastFactor * (end - start) &&
-                      end - start > LeastFactor * (piece->t[count - 1] - end));
+  piece->start = 0, piece->end = h;
+  piece->backward = PETSC_TRUE;
+  *good = (PetscBool)(count == PIECE_NODES && n == 3 && piece->t[count - 1] - h > LeastFactor * h && h > LeastFactor * (piece->t[count - 1] - h));
+  /* The Jacobian is taken at the nodes, so the clock has to show them */
+  if (PETSC_MACHINE_EPSILON * PetscAbsReal(s->origin) > s->rtol * h) *good = PETSC_FALSE;
   if (*good) PetscCall(Estimate(s, PIECE_NODES - 1, &error));
   *good = (PetscBool)(error <= StageErrors);
   if (!*good) PetscFunctionReturn(PETSC_SUCCESS);
-  ProblemSetStart(s->p, start, end - start);
-  PetscCall(ProblemCall(s->p, piece->t[1], piece->u[1], NULL, s->work[0]));
-  PetscCall(ProblemCheckMass(s->p, (Point){piece->t[1], 1, piece->u[1], s->work[0], NULL}, end - start, good));
+  ProblemSetStart(s->p, s->origin, h);
+  PetscCall(ProblemCall(s->p, Clock(s, piece->t[1]), piece->u[1], NULL, s->work[0]));
+  PetscCall(ProblemCheckMass(s->p, (Point){Clock(s, piece->t[1]), 1, piece->u[1], s->work[0], NULL}, h, good));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -272,7 +302,8 @@ PetscErrorCode PiecesBackward(Sensitivity s, PetscReal start, PetscReal end, Pet
   PetscErrorCode code;
 
   PetscFunctionBegin;
-  PetscCall(FromStages(s, start, end, whole, &good));
+  SetOrigin(s, start);
+ PetscCall(FromStages(s, end - start, whole, &good));
   if (good) {
     s->pieces++;
     PetscCall(use(s));

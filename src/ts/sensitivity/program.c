@@ -24,7 +24,7 @@ PetscErrorCode ProgramApplyShells(Sensitivity s, PetscReal t, PetscBool transpos
     Vec in, out = p->shown[2] ? p->shown[2] : p->work[0];
 
     if (!has.jacobian[part] || !has.function[part]) continue;
-    PetscCall(ProblemCallJacobian(p, part, t, s->u, NULL, 0, J));
+    PetscCall(ProblemCallJacobian(p, part, Clock(s, t), s->u, NULL, 0, J));
     if (served && *served && s->adjoint.n) PetscCall(MatHasOperation(J[0], MATOP_MULT_TRANSPOSE, served));
     PetscCall(ProblemShow(p, 1, x, &in));
     PetscCall(transpose ? MatMultTranspose(J[0], in, out) : MatMult(J[0], in, out));
@@ -68,7 +68,7 @@ static PetscErrorCode FromProgram(Sensitivity s, PetscReal t, Slot *slot)
     PetscBool entries, assembled;
 
     if (!has.jacobian[part] || !has.function[part]) continue;
-    PetscCall(ProblemCallJacobian(s->p, part, t, s->u, NULL, 0, J));
+    PetscCall(ProblemCallJacobian(s->p, part, Clock(s, t), s->u, NULL, 0, J));
     PetscCall(SparseHasEntries(J[0], &entries));
     PetscCall(MatAssembled(J[0], &assembled));
     if (!entries || !assembled) s->J.kind = entries ? JACOBIAN_DIFFERENCES : JACOBIAN_SHELLS;
@@ -93,7 +93,8 @@ static PetscErrorCode FromDifferences(Sensitivity s, PetscReal t, Slot *slot)
   PetscErrorCode code;
 
   PetscFunctionBegin;
-  PetscCall(ProblemNextSource(p, SOURCE_PROGRAM, &source));
+  t = Clock(s, t);
+ PetscCall(ProblemNextSource(p, SOURCE_PROGRAM, &source));
   PetscCheck(source < SOURCE_MATRIX_FREE, ProblemComm(p), PETSC_ERR_SUP,
              "exprk needs the true Jacobian for derivatives, and at t = %g the program's is missing, is not the "
              "derivative of its function, or is a shell without a transpose. Correct it, or give a DM or a matrix "

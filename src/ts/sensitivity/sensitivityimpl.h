@@ -7,20 +7,30 @@
   The steps of u need resolve neither: a linear problem takes one. So a step is cut into pieces on which u is a
   polynomial, an inner TS solves the linear equation across each, and the integrals are taken adaptively within its
   steps. Each of the three has its own error test.
+
+  A layer may be far thinner than the rounding of the program's clock. So times here count from the start of the step, and
+  the inner TS and the integrals go by the distance from the end at which they enter the piece.
 */
 #ifndef EXPRK_SENSITIVITYIMPL_H
 #define EXPRK_SENSITIVITYIMPL_H
 
 #include "ts/sensitivity/sensitivity.h"
 
-enum { PIECE_NODES = 7, NOISE_PROBES = 3, LATER_NODES = 4 };
+enum { PIECE_NODES = 7, NOISE_PROBES = 3, LATER_NODES = 4, QUADRATURE_NODES = 7 };
+enum { TERM_VALUE, TERM_NOISE, TERM_RELATIVE_NOISE, TERMS };
 
 /* u on [start, end], as the polynomial through these values */
 typedef struct {
   PetscReal start, end, t[PIECE_NODES];
   Vec       u[PIECE_NODES];
-  PetscInt  spare; /* the node by whose omission the error is estimated */
+  PetscInt spare; /* the node by whose omission the error is estimated */
+  PetscBool backward; /* it is entered at its end */
 } Piece;
+
+static inline PetscReal PieceTime(const Piece *piece, PetscReal distance)
+{
+  return PetscClipInterval(piece->backward ? piece->end - distance : piece->start + distance, piece->start, piece->end);
+}
 
 /* J at one time is sign * matrix */
 typedef struct {
@@ -67,8 +77,11 @@ typedef struct {
   PetscInt  n, current;
   Column   *columns;
   Mat       M;     /* transposed for the adjoint, and with 1 in idle rows; NULL for the identity */
-  Mat       found; /* the problem's M that it was made from */
-  Vec       source, atol, noise;
+  PetscReal mass; /* its norm */
+ Mat found; /* the problem's M that it was made from */
+  Vec source, atol, noise;
+ Vec samples[QUADRATURE_NODES]; /* of x, at the nodes of an interval */
+ Shift filter; /* the solver that corrects them */
   PetscReal source_time;
   PetscReal source_size, source_noise; /* the least that the source makes of x, and that its rounding does */
 } Linear;
@@ -78,9 +91,11 @@ typedef struct _n_Sensitivity {
   Problem  *p;
   PetscReal rtol;    /* of the linear equations and the integrals */
   PetscReal spacing; /* the longest time that may go unsampled */
-  Piece     piece;
-  Vec       jitter; /* if not NULL, callbacks get the state with roundings in proportion to this */
-  Vec       u, rate, work[5], probes[NOISE_PROBES];
+  PetscReal origin; /* the time of the program from which all others count */
+ PetscReal tick; /* by which the program's clock is moved for a while */
+ Piece piece;
+ Vec jitter; /* if not NULL, callbacks get the state with roundings in proportion to this */
+  Vec u, rate, work[5], terms[TERMS], probes[NOISE_PROBES];
   Jacobians J;
   Linear    tangent, adjoint;
 
@@ -98,13 +113,19 @@ typedef struct _n_Sensitivity {
   PetscBool replayed;   /* the stages hold the start of the step, and no more */
   TSEvent   event;      /* these two are hidden from the trajectory in a replay */
   PetscErrorCode (*poststep)(TS);
-  PetscInt pieces, smooth, retaken, inner_steps;
+  PetscInt pieces, smooth, retaken, inner_steps, filtered;
 } * Sensitivity;
 
 typedef PetscErrorCode (*PieceFn)(Sensitivity s);
 
-/* The value at t, and unless NULL the change in it that the tolerances allow, by the given probe */
-typedef PetscErrorCode (*IntegrandFn)(Sensitivity s, PetscReal t, Vec probe, Vec value, Vec noise);
+/*
+  An integrand at the time t, for the solution x[0] of the linear equation; and what the errors x[1] and x[2] in that would
+  change. One that has no such solution gets a probe as x[1].
+*/
+typedef PetscErrorCode (*IntegrandFn)(Sensitivity s, PetscReal t, const Vec x[TERMS], Vec y[TERMS]);
+
+/* The program's time */
+#define Clock(s, t) (((s)->origin + (t)) + (s)->tick)
 
 #define SensitivityData(s) ((TS_ExpRK *)(s)->ts->data)
 
@@ -119,6 +140,7 @@ PetscErrorCode SensitivityResetLinear(Linear *l);
 /* pieces.c */
 void           PieceWeights(const Piece *piece, PetscReal t, PetscBool derivative, PetscScalar weights[PIECE_NODES]);
 void           PieceErrorWeights(const Piece *piece, PetscScalar weights[PIECE_NODES]);
+PetscReal PieceNextTick(Sensitivity s, PetscReal t, PetscReal *weight);
 PetscErrorCode PieceEvaluate(const Piece *piece, PetscReal t, PetscBool derivative, Vec u);
 PetscErrorCode PiecesOfLastStep(Sensitivity s, PetscReal start, PetscReal end, PieceFn use);
 PetscErrorCode PiecesBackward(Sensitivity s, PetscReal start, PetscReal end, PetscBool whole, PieceFn use);
@@ -147,14 +169,20 @@ PetscErrorCode PartialsOfIntegrand(Sensitivity s, PetscReal t, PetscBool paramet
 PetscErrorCode PartialsAddColumn(Mat D, PetscInt column, Vec y);
 
 /* quadrature.c */
-PetscErrorCode QuadratureAdd(Sensitivity s, IntegrandFn f, PetscReal a, PetscReal b, Vec *scale, Vec sum);
-PetscErrorCode QuadratureOfCost(Sensitivity s, PetscReal a, PetscReal b, Vec sum);
+PetscErrorCode QuadratureAdd(Sensitivity s, Linear *l, IntegrandFn f, PetscReal a, PetscReal b, Vec *scale, Vec sum);
+PetscErrorCode QuadratureOfCost(Sensitivity s, Vec sum);
+
+/* samples.c */
+PetscErrorCode SamplesTake(Sensitivity s, Linear *l, const PetscReal at[QUADRATURE_NODES]);
+PetscErrorCode SamplesMayFilter(Sensitivity s, const Linear *l, PetscReal length, PetscBool *may);
+PetscErrorCode SamplesGet(Sensitivity s, Linear *l, const PetscReal at[QUADRATURE_NODES], PetscInt i, PetscReal gain, Vec x[TERMS]);
 
 /* linear.c */
 typedef PetscErrorCode (*StepFn)(Sensitivity s, PetscReal a, PetscReal b);
+PetscErrorCode LinearFunction(Sensitivity s, Linear *l, PetscReal t, Vec x, Vec y);
+PetscErrorCode LinearMatrix(Sensitivity s, Linear *l, PetscReal t, PetscReal factor, PetscReal shift, Mat *X);
 PetscErrorCode LinearSetUp(Sensitivity s, Linear *l, PetscInt n, PetscBool *new_mass);
 PetscErrorCode LinearCross(Sensitivity s, Linear *l, StepFn after);
-PetscErrorCode LinearInterpolate(Linear *l, PetscReal t, Vec probe, Vec x);
 
 /* terminal.c */
 PetscErrorCode TerminalSolve(Sensitivity s, Vec lambda, Vec z, Vec mu);

@@ -91,6 +91,6 @@ PetscErrorCode TerminalSolve(Sensitivity s, Vec lambda, Vec z, Vec mu)
   PetscCheck(solved, ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED,
              "exprk cannot start the adjoint at t = %g: the cost gradient is not finite, or the mass matrix with the "
              "constraints in its zero rows is singular. Check TSSetCostGradients(), or use -ts_type beuler",
-             (double)s->piece.end);
+             (double)Clock(s, s->piece.end));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
