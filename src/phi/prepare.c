@@ -185,7 +185,7 @@ PetscErrorCode PhiPrepare(Phi phi, PhiOutlook outlook, PhiForecast *forecast)
   if (forecast)
     *forecast = (PhiForecast){methods[phi->plan.method]->whole,
                               phi->plan.options[phi->plan.method][phi->plan.solver].costs.renewal,
-                              PencilProductCost(pencil), pencil->radius, pencil->frequency};
+                              PencilProductCost(pencil), pencil->rate, pencil->frequency};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,7 +14,7 @@ static PetscErrorCode LargestRate(const Pencil *pencil, Vec d, Vec x, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Lowers the guesses of a pencil with a lumped mass. The first work vector holds the row sums of P; all are overwritten. */
+/* Lowers the rate and the frequency of a pencil with a lumped mass. The first work vector holds the row sums of P; all are overwritten. */
 PetscErrorCode PencilBalance(Pencil *pencil, const Vec work[3])
 {
   const Vec       d = work[0], x = work[1], y = work[2];
@@ -37,7 +37,7 @@ PetscErrorCode PencilBalance(Pencil *pencil, const Vec work[3])
   PetscCall(VecScale(x, -1));
   PetscCall(MatMultAdd(pencil->P, x, y, y));
   PetscCall(LargestRate(pencil, d, y, &skew));
-  pencil->radius    = radius;
+  pencil->rate = radius;
   pencil->frequency = PetscMin(pencil->frequency, skew / 2);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

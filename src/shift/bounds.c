@@ -144,7 +144,7 @@ static PetscErrorCode AnalyzeEntries(Pencil *pencil)
   pencil->lumped         = (PetscBool)(!found[NOT_DIAGONAL] && !pencil->singular);
   pencil->elliptic       = (PetscBool)!found[NOT_ELLIPTIC];
   pencil->skew           = pencil->hermitian ? 0 : found[SKEWNESS];
-  pencil->frequency = pencil->entries ? pencil->skew : 0;
+  
  if (pencil->image && !pencil->singular) pencil->change = found[CHANGE];
   PetscCall(VecDestroy(&pencil->image));
   PetscCall(PetscObjectReference((PetscObject)(pencil->image = a[IMAGE])));
@@ -158,7 +158,8 @@ static PetscErrorCode AnalyzeEntries(Pencil *pencil)
     PetscCall(VecCopy(m[DIAGONAL], pencil->inverse));
     PetscCall(VecReciprocal(pencil->inverse));
   }
-  if (pencil->lumped && pencil->finite && !pencil->hermitian && !pencil->elliptic)
+  pencil->rate = pencil->radius, pencil->frequency = pencil->entries ? pencil->skew : 0;
+ if (pencil->lumped && pencil->finite && !pencil->hermitian && !pencil->elliptic)
     PetscCall(PencilBalance(pencil, (Vec[3]){a[SUM], a[DIAGONAL], a[SKEW]}));
   for (PetscInt k = 0; k < MEASURES; k++) PetscCall(VecDestroy(&a[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -186,7 +187,7 @@ static PetscErrorCode AnalyzeShells(Pencil *pencil)
   pencil->singular = (PetscBool)(least == 0);
   PetscCall(MatMult(pencil->A, pencil->probe, y));
   PetscCall(VecNorm(y, NORM_2, &image));
-  pencil->radius = image <= PETSC_MAX_REAL ? ShellRadius * image / norm / pencil->mass : 0;
+  pencil->rate = pencil->radius = image <= PETSC_MAX_REAL ? ShellRadius * image / norm / pencil->mass : 0;
   PetscCall(VecDestroy(&y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

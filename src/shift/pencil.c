@@ -83,7 +83,7 @@ PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, Pets
   PetscCall(RatePacking(pencil, &before));
   if (hints.deficient) pencil->singular = PETSC_TRUE, pencil->change = PETSC_MAX_REAL;
   pencil->halved = hints.halved;
-  if (hints.halved) pencil->radius = PetscSqrtReal(pencil->radius); /* the rows hold the squares of frequencies */
+  if (hints.halved) pencil->rate = pencil->radius = PetscSqrtReal(pencil->radius); /* the rows hold the squares of frequencies */
   PetscCall(PetscLogEventEnd(PHI_Analyze, A, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

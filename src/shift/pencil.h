@@ -52,8 +52,8 @@ typedef struct {
   PetscReal growth;  /* the same for minus their real parts; at least 0 */
   PetscReal skew;    /* the size of the skew-Hermitian part, which bounds their imaginary parts */
   PetscReal radius;  /* a guess of the largest modulus, for costs; of a shell, the three bounds are the largest real */
-  PetscReal frequency; /* a guess of the largest imaginary part, for costs; 0 for a shell */
-  PetscReal top;     /* the bound on the moduli with M replaced by its row sums */
+  PetscReal rate, frequency; /* guesses of the largest modulus and imaginary part, whatever the units of the unknowns */
+PetscReal top;     /* the bound on the moduli with M replaced by its row sums */
   PetscReal change;  /* by how much a row of M^-1 P differs from that of the pencil before */
 } Pencil;
 

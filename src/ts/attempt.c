@@ -175,7 +175,7 @@ static PetscErrorCode Learn(TS ts, Verdict verdict, PetscBool accepted, PetscRea
   Outcome outcome = {.h         = s->h,
                      .cost      = StagesCost(s, s->scheme, s->stabilized.degree),
                      .accepted  = accepted,
-                     .multistep = s->scheme->multistep,
+                     .order = s->adams.order,
                      .failed    = (PetscBool)(verdict == VERDICT_HOPELESS || verdict >= VERDICT_REFUSED)};
 
   PetscFunctionBegin;

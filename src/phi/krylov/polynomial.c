@@ -21,19 +21,18 @@ static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
 {
   const Pencil   *pencil = c->pencil;
   const PetscReal h = c->outlook.h, size = h * pencil->radius, pass = PencilPassCost(pencil);
-  const PetscReal rounding = h * PetscMax(pencil->radius, pencil->top); /* goes with the entries, balanced or not */
 
   *costs = (PhiCosts){.vectors = Least + Root * PetscSqrtReal(size) + Substeps * size +
-                                 Waves * h * PetscMin(pencil->frequency, pencil->radius),
+                                 (pencil->entries ? Waves * h * PetscMin(pencil->skew, pencil->radius) : 0),
                       .vector = PencilPackedCost(pencil) + Passes * pass + Dense};
   if (!pencil->lumped) costs->solving = MassSolve * (PencilMassCost(pencil) + Passes * pass);
   if (pencil->singular) return PHI_CANNOT;
   /* A space that is the whole one has no estimate, and its slow modes drown in the rounding of the fast */
-  if (pencil->entries && pencil->size <= WholeSpace && rounding > MostRounding) return PHI_CANNOT;
+  if (pencil->entries && pencil->size <= WholeSpace && size > MostRounding) return PHI_CANNOT;
   /* A growing mode that starts from next to nothing is the last that products find, and the first for a shifted solve */
   if (!c->outlook.stepping && pencil->entries && pencil->elliptic && pencil->lumped && pencil->growth * h > FastGrowth)
     return PHI_CAN;
-  return pencil->entries && pencil->size <= OneSpace && rounding > NoRounding ? PHI_CAN : PHI_OFFERS;
+  return pencil->entries && pencil->size <= OneSpace && size > NoRounding ? PHI_CAN : PHI_OFFERS;
 }
 
 static PetscErrorCode Evaluate(Phi phi, void **data, const PhiRequest *request)

@@ -1,7 +1,6 @@
 /* Exponential steps or stabilized ones: each kind is priced by its cost for a unit of time */
 #include "ts/plan/plan.h"
 
-static const PetscReal Stiff = 1.6; /* the step times the largest rate, from which exponential steps could be longer */
 static const PetscReal Hysteresis = 1.2; /* the least gain for a pace, for each time that it has been left */
 static const PetscReal Fading     = 0.7; /* of an attempt's weight with each later one */
 static const PetscReal Entry      = 0.8; /* of the quality that is hoped for, in a first stabilized step */
@@ -37,7 +36,7 @@ static void Settle(Plan *plan, const Outcome *outcome)
   const PetscBool exponential = (PetscBool)(plan->pace == PACE_EXPONENTIAL);
 
   plan->steps++;
-  if (outcome->multistep && plan->steps <= SETTLING) return; /* the order is still rising */
+  if (outcome->order && (plan->steps <= SETTLING || plan->order > outcome->order)) return; /* the order is still rising */
   if (exponential && plan->changes[PACE_STABILIZED] && plan->steps < SETTLING &&
       (plan->steps == 1 || outcome->quality > Recovering * plan->quality))
     return;
@@ -150,9 +149,8 @@ static Pace Cheapest(const Plan *plan, const Situation *s)
       PetscPowRealInt(Hysteresis, PetscMin(plan->changes[other], MOST_HELD) - (other == PACE_EXPONENTIAL));
 
   if (now == PACE_EXPONENTIAL && !IsErratic(plan) && (plan->growing || plan->quality > PLAN_GROWING * s->h)) return now;
-  /* The cost of long exponential steps cannot be foreseen from that of short ones */
-  if (now == PACE_STABILIZED && stiffness > Stiff &&
-      plan->in_pace > ldexp(retry, (int)plan->changes[PACE_EXPONENTIAL] - 1) * ExponentialCost(plan, s, s->h))
+  /* The cost of long exponential steps, or of a high order, cannot be foreseen from that of short ones */
+  if (now == PACE_STABILIZED && plan->in_pace > ldexp(retry, (int)plan->changes[PACE_EXPONENTIAL] - 1) * ExponentialCost(plan, s, s->h))
     return other;
   return Doubt[other] * hysteresis * Price(plan, s, other) < Doubt[now] * Price(plan, s, now) ? other : now;
 }
