@@ -119,14 +119,18 @@ PetscErrorCode PencilShifted(const Pencil *pencil, PetscScalar xi, Mat *K)
 typedef struct {
   Mat         A, M;
   PetscScalar xi;
+ PencilShiftedMultFn *multiply;
 } Shifted;
 
 static PetscErrorCode ShiftedMult(Mat K, Vec x, Vec y)
 {
   Shifted *s;
+  PetscBool done = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(K, &s));
+  if (s->multiply) PetscCall(s->multiply(s->A, s->xi, x, y, &done));
+  if (done) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SparseMultiply(s->M ? s->M : s->A, x, y));
   PetscCall(s->M ? VecScale(y, s->xi) : VecAXPY(y, s->xi, x));
   if (s->M) PetscCall(MatMultAdd(s->A, x, y, y));
@@ -153,7 +157,8 @@ PetscErrorCode PencilShiftedShell(const Pencil *pencil, PetscScalar xi, Mat *K)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&s));
-  *s = (Shifted){pencil->A, pencil->M, xi};
+  *s = (Shifted){pencil->A, pencil->M, xi, NULL};
+ PetscCall(PetscObjectQueryFunction((PetscObject)s->A, PENCIL_SHIFTED_MULT, &s->multiply));
   PetscCall(PetscObjectReference((PetscObject)s->A));
   PetscCall(PetscObjectReference((PetscObject)s->M));
   PetscCall(MatGetLocalSize(s->A, &n, NULL));

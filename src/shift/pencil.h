@@ -26,8 +26,12 @@ typedef struct {
   PetscBool halved;    /* the first half of each rank's rows say that its second half is the derivative of its first */
 } PencilHints;
 
+/* A shell A may have this function, which sets y = (xi M + A) x if that is cheaper than the two products */
+typedef PetscErrorCode PencilShiftedMultFn(Mat A, PetscScalar xi, Vec x, Vec y, PetscBool *done);
+#define PENCIL_SHIFTED_MULT "ExprkShiftedMult_C"
+
 typedef struct {
-  Mat       A, M; /* AIJ wherever there are entries; M is NULL for the identity */
+  Mat A, M; /* AIJ wherever there are entries; M is NULL for the identity */
   Mat       P;    /* what solvers are built from: A, a stand-in for a shell, or NULL */
   Reduction reduction;
   Vec       inverse;                   /* of M, if that is diagonal and regular */

@@ -199,20 +199,24 @@ PetscErrorCode ProblemDifference(Problem *p, Source source, PetscReal rate, Mat 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y = A x by a central difference at the frozen point; a one-sided one would be noise at tight tolerances */
-PetscErrorCode ProblemDifferenceProduct(Problem *p, Vec x, Vec y, Vec scratch[2])
+/*
+  y = (xi M + A) x by a central difference at the frozen point; a one-sided one would be noise at tight tolerances. xi is
+  zero if M varies.
+*/
+PetscErrorCode ProblemDifferenceProduct(Problem *p, PetscReal xi, Vec x, Vec y, Vec scratch[3])
 {
-  Vec       v = scratch[0], r = scratch[1];
+  Vec       u = scratch[0], r = scratch[1], rate = scratch[2];
   PetscReal step;
 
   PetscFunctionBegin;
-  PetscCall(Sizes(p, p->frozen_u, v));
-  PetscCall(VecMaxPointwiseDivide(x, v, &step));
+  PetscCall(Sizes(p, p->frozen_u, u));
+  PetscCall(VecMaxPointwiseDivide(x, u, &step));
   step = step > 0 ? CentralIncrement / step : 1;
-  PetscCall(VecWAXPY(v, -step, x, p->frozen_u));
-  PetscCall(ProblemResidualNear(p, p->frozen_t, v, p->rates.frozen, r));
-  PetscCall(VecWAXPY(v, step, x, p->frozen_u));
-  PetscCall(ProblemResidualNear(p, p->frozen_t, v, p->rates.frozen, y));
+  for (PetscInt side = -1; side <= 1; side += 2) {
+    PetscCall(VecWAXPY(u, (PetscReal)side * step, x, p->frozen_u));
+    if (xi != 0) PetscCall(ExprkCombine(rate, 1, (PetscScalar[]){side * step * xi}, &x));
+    PetscCall(xi != 0 ? ProblemCall(p, p->frozen_t, u, rate, side < 0 ? r : y) : ProblemResidualNear(p, p->frozen_t, u, p->rates.frozen, side < 0 ? r : y));
+  }
   PetscCall(VecAXPY(y, -1, r));
   PetscCall(VecScale(y, 0.5 / step));
   PetscFunctionReturn(PETSC_SUCCESS);

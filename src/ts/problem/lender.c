@@ -130,7 +130,7 @@ PetscErrorCode ProblemGetLender(Problem *p, ShiftLender *lender)
   PetscCall(ProblemGetCallbacks(p, &has));
   /* TS would scale and shift a shell of the RHSJacobian in place, under the A that uses it */
   if (!p->entries && p->source <= SOURCE_PROGRAM && !has.jacobian[PART_IMPLICIT]) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!has.jacobian[PART_IMPLICIT] && !has.jacobian[PART_EXPLICIT] && p->source != SOURCE_COLORING)
+  if (!has.jacobian[PART_IMPLICIT] && !has.jacobian[PART_EXPLICIT] && !has.only_solver && p->source != SOURCE_COLORING)
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SNESGetKSP(p->ts->snes, &ksp));
   PetscCall(KSPGetPC(ksp, &pc));

@@ -205,6 +205,7 @@ typedef struct {
   PetscBool function[2], jacobian[2];
   PetscBool second;    /* the implicit part is an I2Function */
   PetscBool only_mass; /* the IJacobian is a multiple of the shift */
+PetscBool only_solver; /* the Jacobians give no product, and only set up the preconditioner */
 } Callbacks;
 
 PetscErrorCode ProblemGetCallbacks(Problem *p, Callbacks *has);
@@ -226,7 +227,7 @@ PetscErrorCode ProblemPredictCost(Problem *p);
 /* differences.c */
 PetscErrorCode ProblemFindPattern(Problem *p, PetscBool *found);
 PetscErrorCode ProblemDifference(Problem *p, Source source, PetscReal rate, Mat *J);
-PetscErrorCode ProblemDifferenceProduct(Problem *p, Vec x, Vec y, Vec scratch[2]);
+PetscErrorCode ProblemDifferenceProduct(Problem *p, PetscReal xi, Vec x, Vec y, Vec scratch[3]);
 
 /* lender.c */
 PetscErrorCode ProblemGetLender(Problem *p, ShiftLender *lender);

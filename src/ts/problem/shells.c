@@ -7,7 +7,7 @@ typedef struct {
   PetscBool use[2];
   Mat       J[2][2];
   PetscReal shift;   /* at which the IJacobian was called */
-  Vec       work[4]; /* like the state, and not like the vectors that a solver passes */
+  Vec work[5]; /* like the state, and not like the vectors that a solver passes */
   Vec       probe, image;
 } Frozen;
 
@@ -21,8 +21,8 @@ PetscErrorCode ProblemMultiply(Problem *p, Mat X, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* work[1] = A work[0], by the program's matrices as they are now */
-static PetscErrorCode Apply(Frozen *f)
+/* work[1] = (xi M + A) work[0], by the program's matrices as they are now */
+static PetscErrorCode Apply(Frozen *f, PetscReal xi)
 {
   Problem *p = f->problem;
   Vec     *w = f->work;
@@ -34,8 +34,8 @@ static PetscErrorCode Apply(Frozen *f)
     PetscCall(VecAXPBY(w[1], -1, f->use[PART_IMPLICIT] ? 1 : 0, w[2]));
   }
   if (p->direction < 0) PetscCall(VecScale(w[1], -1));
-  if (f->shift != 0 && p->M) PetscCall(MatMult(p->M, w[0], w[2]));
-  if (f->shift != 0) PetscCall(VecAXPY(w[1], -f->shift, w[p->M ? 2 : 0]));
+  if (f->shift != xi && p->M) PetscCall(MatMult(p->M, w[0], w[2]));
+  if (f->shift != xi) PetscCall(VecAXPY(w[1], xi - f->shift, w[p->M ? 2 : 0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,20 +50,21 @@ static PetscErrorCode Restore(Frozen *f)
 
   PetscFunctionBegin;
   PetscCall(VecCopy(f->probe, f->work[0]));
-  if (same) PetscCall(Apply(f));
+  if (same) PetscCall(Apply(f, f->shift));
   if (same) PetscCall(VecEqual(f->work[1], f->image, &same));
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
   f->shift = f->use[PART_IMPLICIT] ? p->lent : 0;
   for (Part part = PART_IMPLICIT; part <= PART_EXPLICIT; part++)
     if (f->use[part])
       PetscCall(ProblemCallJacobian(p, part, p->frozen_t, p->frozen_u, p->rates.frozen, f->shift, f->J[part]));
-  PetscCall(Apply(f));
-  if (!f->image) PetscCall(VecDuplicate(f->probe, &f->image));
+  PetscCall(Apply(f, f->shift));
+ if (!f->image) PetscCall(VecDuplicate(f->probe, &f->image));
   PetscCall(VecCopy(f->work[1], f->image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Mult(Mat A, Vec x, Vec y)
+/* y = (xi M + A) x */
+static PetscErrorCode Multiply(Mat A, PetscReal xi, Vec x, Vec y)
 {
   Frozen   *f;
   Problem  *p;
@@ -78,8 +79,8 @@ static PetscErrorCode Mult(Mat A, Vec x, Vec y)
   if (p->disturbed && (f->source == SOURCE_IMPLICIT || f->source == SOURCE_PROGRAM)) PetscCall(Restore(f));
   PetscCall(VecCopy(x, f->work[0]));
   if (f->source == SOURCE_GIVEN) PetscCall(ProblemMultiply(p, p->given[0], f->work[0], f->work[1]));
-  else if (f->source == SOURCE_MATRIX_FREE) PetscCall(ProblemDifferenceProduct(p, f->work[0], f->work[1], f->work + 2));
-  else PetscCall(Apply(f));
+  else if (f->source == SOURCE_MATRIX_FREE) PetscCall(ProblemDifferenceProduct(p, xi, f->work[0], f->work[1], f->work + 2));
+  else PetscCall(Apply(f, xi));
   if (p->anchor && f->source != SOURCE_MATRIX_FREE) {
     PetscCall(VecPointwiseMult(f->work[2], f->work[0], p->anchor));
     PetscCall(VecAXPY(f->work[1], 1, f->work[2]));
@@ -94,6 +95,23 @@ static PetscErrorCode Mult(Mat A, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Mult(Mat A, Vec x, Vec y)
+{
+  return Multiply(A, 0, x, y);
+}
+
+/* A product with an M without entries is an evaluation. The program's shell, or a difference, holds it already. */
+static PetscErrorCode ShiftedMult(Mat A, PetscScalar xi, Vec x, Vec y, PetscBool *done)
+{
+  Frozen *f;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(A, &f));
+  *done = (PetscBool)(f->source != SOURCE_GIVEN && f->problem->M && !f->problem->mass_entries && PetscImaginaryPart(xi) == 0);
+  if (*done) PetscCall(Multiply(A, PetscRealPart(xi), x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Destroy(Mat A)
 {
   Frozen *f;
@@ -103,7 +121,8 @@ static PetscErrorCode Destroy(Mat A)
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(f->work); i++) PetscCall(VecDestroy(&f->work[i]));
   PetscCall(VecDestroy(&f->probe));
   PetscCall(VecDestroy(&f->image));
-  PetscCall(PetscFree(f));
+  PetscCall(PetscObjectComposeFunction((PetscObject)A, PENCIL_SHIFTED_MULT, NULL));
+ PetscCall(PetscFree(f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -125,5 +144,6 @@ PetscErrorCode ProblemFreeze(Problem *p, Source source, const PetscBool use[2], 
   PetscCall(VecCopy(p->z, f->probe));
   PetscCall(ProblemCreateShell(p, Mult, f, A));
   PetscCall(MatShellSetOperation(*A, MATOP_DESTROY, ExprkMatOperation(Destroy)));
+ PetscCall(PetscObjectComposeFunction((PetscObject)*A, PENCIL_SHIFTED_MULT, ShiftedMult));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -129,6 +129,22 @@ static PetscErrorCode SetRemainders(Stages *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Where M varies: brings the history up to date with it, and extrapolates u' for Newton's method to start from */
+static PetscErrorCode PrepareRate(Stages *s)
+{
+  const PetscInt k = s->adams.order;
+  Vec            terms[POINTS] = {s->history.v};
+  PetscScalar    lagrange[POINTS], c[POINTS] = {1};
+
+  PetscFunctionBegin;
+  PetscCall(HistoryAmend(&s->history, s->problem));
+  PetscCall(PetscArraycpy(terms + 1, s->history.dv, k - 1));
+  DenseLagrangeWeights(k, s->adams.nodes, 1, lagrange);
+  HistoryWeights(k, lagrange, 1, c + 1);
+  PetscCall(ExprkCombine(s->problem->rates.last, k, c, terms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The whole attempt, at the order in s->adams */
 PetscErrorCode StagesAdams(Stages *s)
 {
@@ -140,6 +156,7 @@ PetscErrorCode StagesAdams(Stages *s)
   a->points = s->history.n;
   for (PetscInt j = 0; j < a->points; j++) a->nodes[j] = -s->history.age[j] / s->h;
   PetscCall(HistorySetOperator(&s->history, s->problem, s->problem->A));
+ if (s->problem->varying) PetscCall(PrepareRate(s));
   PetscCall(Predict(s, 1, s->U[PREDICTOR], &ok));
   if (ok) PetscCall(StagesEvaluateProgram(s, PREDICTOR));
   if (ok && s->state == STAGES_GOING) {

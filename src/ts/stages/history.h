@@ -14,6 +14,10 @@ typedef struct {
   Vec       u, f;                 /* at point 0 */
   Vec       du[ADAMS_MAX_ORDER - 1], dg[ADAMS_MAX_ORDER - 1]; /* u_j - u_(j+1) and g_j - g_(j+1) */
   Mat       A;                                                /* that the g_j hold, or NULL for zero */
+
+  /* Where M varies, f is M u' for the M at hand */
+  Vec v, dv[ADAMS_MAX_ORDER - 1]; /* u' at point 0, and its differences */
+  Mat M; /* that the g_j hold, or NULL if it does not vary */
 } History;
 
 PetscErrorCode HistoryReset(History *history);
@@ -21,6 +25,7 @@ PetscErrorCode HistoryClear(History *history);
 PetscErrorCode HistoryPush(History *history, Problem *p, PetscReal h, PetscInt keep);
 PetscErrorCode HistoryAmend(History *history, Problem *p);
 PetscErrorCode HistorySetOperator(History *history, Problem *p, Mat A);
-void           HistoryWeights(PetscInt n, const PetscScalar weights[], PetscScalar factor, PetscScalar c[]);
+PetscErrorCode HistorySetMass(History *history, Problem *p);
+void HistoryWeights(PetscInt n, const PetscScalar weights[], PetscScalar factor, PetscScalar c[]);
 
 #endif

@@ -23,17 +23,17 @@ static PetscBool IsAllowed(TS ts)
   const TS_ExpRK *e = (TS_ExpRK *)ts->data;
 
   if (!e->check.adaptive || (e->named && !e->named->multistep) || ts->adapt->always_accept) return PETSC_FALSE;
-  return (PetscBool)(!ts->trajectory && !ts->poststage && !e->problem.varying && !e->problem.null);
+  return (PetscBool)(!ts->trajectory && !ts->poststage && !e->problem.null);
 }
 
-/* A new M means a new equation */
+/* A new M means a new equation, unless the history knows that it varies */
 static PetscErrorCode MindMass(TS_ExpRK *e)
 {
   PetscObjectId mass = 0;
 
   PetscFunctionBegin;
   if (e->problem.M) PetscCall(PetscObjectGetId((PetscObject)e->problem.M, &mass));
-  if (mass != e->multistep.mass) PetscCall(HistoryClear(&e->stages.history));
+  if (mass != e->multistep.mass && !e->stages.history.M) PetscCall(HistoryClear(&e->stages.history));
   e->multistep.mass = mass;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
