@@ -141,11 +141,14 @@ static PetscErrorCode Solve(Run *run)
   PetscCall(TSGetConvergedReason(run->ts, &reason));
   PetscCall(TSGetTime(run->ts, &t));
   if (code && reason < 0)
-    ExtendFailure("; the run ended at t = %.6g: -ts_adapt_monitor shows why, and a smaller " EXPRK_OPTION_STEP " may help", (double)t);
+    ExtendFailure("; the run ended at t = %.6g: -ts_adapt_monitor shows why, and a smaller " EXPRK_OPTION_STEP
+                  " may help",
+                  (double)t);
   PetscCall(code);
   UserCheck(reason >= 0,
-            "the step from t = %.6g failed (%s): -ts_adapt_monitor shows why, and a smaller " EXPRK_OPTION_STEP " may help", (double)t,
-            TSConvergedReasons[reason]);
+            "the step from t = %.6g failed (%s): -ts_adapt_monitor shows why, and a smaller " EXPRK_OPTION_STEP
+            " may help",
+            (double)t, TSConvergedReasons[reason]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -37,7 +37,7 @@ PetscErrorCode PencilBalance(Pencil *pencil, const Vec work[3])
   PetscCall(VecScale(x, -1));
   PetscCall(MatMultAdd(pencil->P, x, y, y));
   PetscCall(LargestRate(pencil, d, y, &skew));
-  pencil->rate = radius;
+  pencil->rate      = radius;
   pencil->frequency = PetscMin(pencil->frequency, skew / 2);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -144,22 +144,23 @@ static PetscErrorCode AnalyzeEntries(Pencil *pencil)
   pencil->lumped         = (PetscBool)(!found[NOT_DIAGONAL] && !pencil->singular);
   pencil->elliptic       = (PetscBool)!found[NOT_ELLIPTIC];
   pencil->skew           = pencil->hermitian ? 0 : found[SKEWNESS];
-  
- if (pencil->image && !pencil->singular) pencil->change = found[CHANGE];
+
+  if (pencil->image && !pencil->singular) pencil->change = found[CHANGE];
   PetscCall(VecDestroy(&pencil->image));
   PetscCall(PetscObjectReference((PetscObject)(pencil->image = a[IMAGE])));
   if (pencil->M) {
     PetscCall(Nonzeros(pencil->M, &pencil->mass_nonzeros));
     PetscCall(VecNorm(m[DIAGONAL], NORM_1, &pencil->mass));
     pencil->mass = pencil->mass > 0 ? pencil->mass / pencil->size : 1;
-  } else if (pencil->entries && !pencil->hermitian && pencil->growth > 0) PetscCall(BoundByColumns(pencil, (Vec[2]){a[DIAGONAL], a[SKEW]}));
+  } else if (pencil->entries && !pencil->hermitian && pencil->growth > 0)
+    PetscCall(BoundByColumns(pencil, (Vec[2]){a[DIAGONAL], a[SKEW]}));
   if (pencil->M && pencil->lumped) {
     PetscCall(VecDuplicate(m[DIAGONAL], &pencil->inverse));
     PetscCall(VecCopy(m[DIAGONAL], pencil->inverse));
     PetscCall(VecReciprocal(pencil->inverse));
   }
   pencil->rate = pencil->radius, pencil->frequency = pencil->entries ? pencil->skew : 0;
- if (pencil->lumped && pencil->finite && !pencil->hermitian && !pencil->elliptic)
+  if (pencil->lumped && pencil->finite && !pencil->hermitian && !pencil->elliptic)
     PetscCall(PencilBalance(pencil, (Vec[3]){a[SUM], a[DIAGONAL], a[SKEW]}));
   for (PetscInt k = 0; k < MEASURES; k++) PetscCall(VecDestroy(&a[k]));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -83,7 +83,8 @@ PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, Pets
   PetscCall(RatePacking(pencil, &before));
   if (hints.deficient) pencil->singular = PETSC_TRUE, pencil->change = PETSC_MAX_REAL;
   pencil->halved = hints.halved;
-  if (hints.halved) pencil->rate = pencil->radius = PetscSqrtReal(pencil->radius); /* the rows hold the squares of frequencies */
+  if (hints.halved)
+    pencil->rate = pencil->radius = PetscSqrtReal(pencil->radius); /* the rows hold the squares of frequencies */
   PetscCall(PetscLogEventEnd(PHI_Analyze, A, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,14 +118,14 @@ PetscErrorCode PencilShifted(const Pencil *pencil, PetscScalar xi, Mat *K)
 }
 
 typedef struct {
-  Mat         A, M;
-  PetscScalar xi;
- PencilShiftedMultFn *multiply;
+  Mat                  A, M;
+  PetscScalar          xi;
+  PencilShiftedMultFn *multiply;
 } Shifted;
 
 static PetscErrorCode ShiftedMult(Mat K, Vec x, Vec y)
 {
-  Shifted *s;
+  Shifted  *s;
   PetscBool done = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -158,7 +159,7 @@ PetscErrorCode PencilShiftedShell(const Pencil *pencil, PetscScalar xi, Mat *K)
   PetscFunctionBegin;
   PetscCall(PetscNew(&s));
   *s = (Shifted){pencil->A, pencil->M, xi, NULL};
- PetscCall(PetscObjectQueryFunction((PetscObject)s->A, PENCIL_SHIFTED_MULT, &s->multiply));
+  PetscCall(PetscObjectQueryFunction((PetscObject)s->A, PENCIL_SHIFTED_MULT, &s->multiply));
   PetscCall(PetscObjectReference((PetscObject)s->A));
   PetscCall(PetscObjectReference((PetscObject)s->M));
   PetscCall(MatGetLocalSize(s->A, &n, NULL));

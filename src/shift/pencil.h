@@ -31,7 +31,7 @@ typedef PetscErrorCode PencilShiftedMultFn(Mat A, PetscScalar xi, Vec x, Vec y, 
 #define PENCIL_SHIFTED_MULT "ExprkShiftedMult_C"
 
 typedef struct {
-  Mat A, M; /* AIJ wherever there are entries; M is NULL for the identity */
+  Mat       A, M; /* AIJ wherever there are entries; M is NULL for the identity */
   Mat       P;    /* what solvers are built from: A, a stand-in for a shell, or NULL */
   Reduction reduction;
   Vec       inverse;                   /* of M, if that is diagonal and regular */
@@ -57,8 +57,8 @@ typedef struct {
   PetscReal skew;    /* the size of the skew-Hermitian part, which bounds their imaginary parts */
   PetscReal radius;  /* a guess of the largest modulus, for costs; of a shell, the three bounds are the largest real */
   PetscReal rate, frequency; /* guesses of the largest modulus and imaginary part, whatever the units of the unknowns */
-PetscReal top;     /* the bound on the moduli with M replaced by its row sums */
-  PetscReal change;  /* by how much a row of M^-1 P differs from that of the pencil before */
+  PetscReal top;             /* the bound on the moduli with M replaced by its row sums */
+  PetscReal change;          /* by how much a row of M^-1 P differs from that of the pencil before */
 } Pencil;
 
 static inline PetscReal PencilRows(const Pencil *pencil)

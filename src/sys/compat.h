@@ -51,20 +51,23 @@ typedef PetscOptionItems ExprkOptionItems;
 
 /* The time span: its times, the index of the next, and saving the solution for that. These need tsimpl.h too. */
 #if PETSC_VERSION_LT(3, 23, 0)
-  #define ExprkTimeSpan TSTimeSpan
-  #define ExprkSpan(ts) (ts)->tspan
+  #define ExprkTimeSpan       TSTimeSpan
+  #define ExprkSpan(ts)       (ts)->tspan
   #define ExprkSpanLength(ts) (ts)->tspan->num_span_times
-  #define ExprkSpanTimes(ts) (ts)->tspan->span_times
-  #define ExprkSpanNext(ts) (ts)->tspan->spanctr
+  #define ExprkSpanTimes(ts)  (ts)->tspan->span_times
+  #define ExprkSpanNext(ts)   (ts)->tspan->spanctr
   #define ExprkSpanAppend(ts) VecCopy((ts)->vec_sol, (ts)->tspan->vecs_sol[ExprkSpanNext(ts)++])
 #else
-  #define ExprkTimeSpan TSEvaluationTimes
-  #define ExprkSpan(ts) (ts)->eval_times
+  #define ExprkTimeSpan       TSEvaluationTimes
+  #define ExprkSpan(ts)       (ts)->eval_times
   #define ExprkSpanLength(ts) (ts)->eval_times->num_time_points
-  #define ExprkSpanTimes(ts) (ts)->eval_times->time_points
-  #define ExprkSpanNext(ts) (ts)->eval_times->time_point_idx
+  #define ExprkSpanTimes(ts)  (ts)->eval_times->time_points
+  #define ExprkSpanNext(ts)   (ts)->eval_times->time_point_idx
   #define ExprkSpanAppend(ts) \
-    (!ExprkSpan(ts)->sol_vecs ? (ExprkSpanNext(ts)++, PETSC_SUCCESS) : (ExprkSpan(ts)->sol_times[ExprkSpan(ts)->sol_idx] = ExprkSpanTimes(ts)[ExprkSpanNext(ts)++], VecCopy((ts)->vec_sol, ExprkSpan(ts)->sol_vecs[ExprkSpan(ts)->sol_idx++])))
+    (!ExprkSpan(ts)->sol_vecs \
+         ? (ExprkSpanNext(ts)++, PETSC_SUCCESS) \
+         : (ExprkSpan(ts)->sol_times[ExprkSpan(ts)->sol_idx] = ExprkSpanTimes(ts)[ExprkSpanNext(ts)++], \
+            VecCopy((ts)->vec_sol, ExprkSpan(ts)->sol_vecs[ExprkSpan(ts)->sol_idx++])))
 #endif
 
 /* Who saves that solution: TSStep(), or else TSSolve(), with a tolerance that the step has to set */
@@ -78,18 +81,19 @@ typedef PetscOptionItems ExprkOptionItems;
 /* The steps that this TSSolve() may still take, and the start of their count */
 #if PETSC_VERSION_LT(3, 24, 0)
   #define ExprkStepsLeft(ts) ((ts)->max_steps - (ts)->steps)
-  #define ExprkBeginRun(ts) (void)(ts)
+  #define ExprkBeginRun(ts)  (void)(ts)
 #else
-  #define ExprkStepsLeft(ts) PetscMin((ts)->max_steps - (ts)->steps, (ts)->run_steps - PetscMax((ts)->steps - (ts)->start_step, 0))
+  #define ExprkStepsLeft(ts) \
+    PetscMin((ts)->max_steps - (ts)->steps, (ts)->run_steps - PetscMax((ts)->steps - (ts)->start_step, 0))
   #define ExprkBeginRun(ts) ((ts)->start_step = (ts)->steps)
 #endif
 
 /* For messages */
 #if PETSC_VERSION_LT(3, 25, 0)
-  #define EXPRK_OPTION_STEP "-ts_dt"
+  #define EXPRK_OPTION_STEP       "-ts_dt"
   #define EXPRK_OPTION_REJECTIONS "-ts_max_reject"
 #else
-  #define EXPRK_OPTION_STEP "-ts_time_step"
+  #define EXPRK_OPTION_STEP       "-ts_time_step"
   #define EXPRK_OPTION_REJECTIONS "-ts_max_step_rejections"
 #endif
 

@@ -58,21 +58,22 @@ static PetscErrorCode Attempt(TS ts, Verdict *verdict)
 /* The adaptor knows only steps forward, so it is shown the time as exprk has it; and no span */
 PetscErrorCode ExpRKChoose(TS ts, PetscReal h, PetscReal *next, PetscBool *accept)
 {
-  const Problem *p = &((TS_ExpRK *)ts->data)->problem;
-  const PetscReal time = ts->ptime, end = ts->max_time;
+  const Problem      *p    = &((TS_ExpRK *)ts->data)->problem;
+  const PetscReal     time = ts->ptime, end = ts->max_time;
   const ExprkTimeSpan span = ExprkSpan(ts);
-  PetscErrorCode code;
+  PetscErrorCode      code;
 
   PetscFunctionBegin;
   ts->ptime *= p->direction;
-  ts->max_time = span ? PETSC_MAX_REAL : p->end;
+  ts->max_time  = span ? PETSC_MAX_REAL : p->end;
   ExprkSpan(ts) = NULL;
-  code = TSAdaptChoose(ts->adapt, ts, h, NULL, next, accept);
+  code          = TSAdaptChoose(ts->adapt, ts, h, NULL, next, accept);
   ExprkSpan(ts) = span;
-  ts->ptime = time;
-  ts->max_time = end;
+  ts->ptime     = time;
+  ts->max_time  = end;
   PetscCall(code);
-  if (span && *accept && ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP && !ExprkEventHoldsStep(ts)) *next = SpanNextStep(ts, h, *next);
+  if (span && *accept && ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP && !ExprkEventHoldsStep(ts))
+    *next = SpanNextStep(ts, h, *next);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -152,14 +153,16 @@ static PetscErrorCode Recover(TS ts, Verdict verdict, PetscInt rejections)
       t + Impatience * Impatience * ts->time_step > t)
     ts->time_step *= Impatience;
   if (verdict == VERDICT_REFUSED)
-    PetscCall(PetscStrncpy(c->failure,
-                           "the program's domain or stage check refuses every step that was tried; try a smaller "
-                           EXPRK_OPTION_STEP " or a larger " EXPRK_OPTION_REJECTIONS,
-                           sizeof(c->failure)));
+    PetscCall(PetscStrncpy(
+        c->failure,
+        "the program's domain or stage check refuses every step that was tried; try a smaller " EXPRK_OPTION_STEP
+        " or a larger " EXPRK_OPTION_REJECTIONS,
+        sizeof(c->failure)));
   else if (verdict < VERDICT_UNSOUND)
     PetscCall(PetscSNPrintf(c->failure, sizeof(c->failure),
                             "the error estimate is %g times the tolerance at the step %g; the solution may blow up or "
-                            "jump here. Try a smaller " EXPRK_OPTION_STEP ", a larger " EXPRK_OPTION_REJECTIONS ", or -ts_type bdf",
+                            "jump here. Try a smaller " EXPRK_OPTION_STEP ", a larger " EXPRK_OPTION_REJECTIONS
+                            ", or -ts_type bdf",
                             (double)c->wlte, (double)e->stages.h));
   if (rejections >= most || t + ts->time_step == t || (verdict == VERDICT_FAILED && !c->adaptive))
     PetscCall(ExpRKStop(ts));
@@ -172,11 +175,11 @@ static PetscErrorCode Learn(TS ts, Verdict verdict, PetscBool accepted, PetscRea
   const Stages  *s      = &e->stages;
   const PetscInt stages = s->scheme->tableau.stages;
 
-  Outcome outcome = {.h         = s->h,
-                     .cost      = StagesCost(s, s->scheme, s->stabilized.degree),
-                     .accepted  = accepted,
-                     .order = s->adams.order,
-                     .failed    = (PetscBool)(verdict == VERDICT_HOPELESS || verdict >= VERDICT_REFUSED)};
+  Outcome outcome = {.h        = s->h,
+                     .cost     = StagesCost(s, s->scheme, s->stabilized.degree),
+                     .accepted = accepted,
+                     .order    = s->adams.order,
+                     .failed   = (PetscBool)(verdict == VERDICT_HOPELESS || verdict >= VERDICT_REFUSED)};
 
   PetscFunctionBegin;
   if (!s->scheme->stabilized) {

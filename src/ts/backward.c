@@ -13,11 +13,11 @@ static PetscErrorCode Solve(TS ts)
   if (mode == TS_EXACTFINALTIME_INTERPOLATE) ts->exact_final_time = TS_EXACTFINALTIME_MATCHSTEP;
   if (!ts->steps) PetscCall(TSTrajectorySet(ts->trajectory, ts, ts->steps, ts->ptime, ts->vec_sol));
   ExprkBeginRun(ts);
- for (;;) {
- if (ts->reason >= 0) PetscCall(SpanSave(ts));
+  for (;;) {
+    if (ts->reason >= 0) PetscCall(SpanSave(ts));
     if (ts->reason >= 0)
       ts->reason = sign * ts->ptime >= sign * ts->max_time ? TS_CONVERGED_TIME
-                   : ExprkStepsLeft(ts) <= 0            ? TS_CONVERGED_ITS
+                   : ExprkStepsLeft(ts) <= 0               ? TS_CONVERGED_ITS
                                                            : TS_CONVERGED_ITERATING;
     PetscCall(TSMonitor(ts, ts->steps, ts->ptime, ts->vec_sol));
     if (ts->reason) break;
@@ -28,8 +28,8 @@ static PetscErrorCode Solve(TS ts)
     PetscCall(TSTrajectorySet(ts->trajectory, ts, ts->steps, ts->ptime, ts->vec_sol));
     PetscCall(TSPostStep(ts));
     if (ts->reason > 0) break; /* the program has ended it */
- }
- if (ts->reason > 0) PetscCall(SpanSave(ts));
+  }
+  if (ts->reason > 0) PetscCall(SpanSave(ts));
   ts->exact_final_time = mode;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

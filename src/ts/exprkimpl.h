@@ -38,8 +38,8 @@ typedef struct {
   PetscReal start;    /* its time, */
   Vec       origin;   /* and then its state */
   PetscInt  bridges, jumps;
-  PetscReal uncut; /* the step that was wanted before a time span cut it, or 0 */
- PetscReal first_step; /* at set-up */
+  PetscReal uncut;      /* the step that was wanted before a time span cut it, or 0 */
+  PetscReal first_step; /* at set-up */
 
   struct _n_Sensitivity *sensitivity; /* NULL until a derivative or a cost integral is asked for */
 } TS_ExpRK;
@@ -72,8 +72,8 @@ PetscErrorCode TSRollBack_ExpRK(TS ts);
 /* span.c */
 PetscErrorCode SpanSave(TS ts);
 PetscErrorCode SpanBeginStep(TS ts);
-PetscReal SpanEndOfStep(TS ts, PetscReal h);
-PetscReal SpanNextStep(TS ts, PetscReal h, PetscReal next);
+PetscReal      SpanEndOfStep(TS ts, PetscReal h);
+PetscReal      SpanNextStep(TS ts, PetscReal h, PetscReal next);
 
 /* backward.c */
 PetscErrorCode ExpRKSetDirection(TS ts);

@@ -63,9 +63,9 @@ PetscErrorCode ExpRKStartAfresh(TS ts)
     PetscCall(ExpRKAllocate(ts));
   }
   e->check.origin = e->problem.direction * ts->ptime;
-  e->restart = PETSC_TRUE;
- e->uncut = 0;
- PetscFunctionReturn(PETSC_SUCCESS);
+  e->restart      = PETSC_TRUE;
+  e->uncut        = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Ends the run. TSStep() would raise the error too, but without the cause. */

@@ -28,7 +28,8 @@ static PetscReal Target(TS ts, PetscReal t)
   const Problem *p    = &((TS_ExpRK *)ts->data)->problem;
   const PetscInt next = FirstAfter(ts, t);
 
-  return ExprkSpan(ts) && next < ExprkSpanLength(ts) ? PetscMin(p->direction * ExprkSpanTimes(ts)[next], p->end) : p->end;
+  return ExprkSpan(ts) && next < ExprkSpanLength(ts) ? PetscMin(p->direction * ExprkSpanTimes(ts)[next], p->end)
+                                                     : p->end;
 }
 
 /* Keeps the solution for the times of the span that equal the present one, unless TS has done so */
@@ -60,7 +61,8 @@ PetscReal SpanEndOfStep(TS ts, PetscReal h)
 {
   const TS_ExpRK *e      = (TS_ExpRK *)ts->data;
   const PetscReal target = Target(ts, e->start), t = e->start + h;
-  const PetscReal slack  = PetscMin(Rounding * PetscMax(PetscAbsReal(target), PetscAbsReal(e->check.origin)), Sliver * h);
+  const PetscReal slack =
+      PetscMin(Rounding * PetscMax(PetscAbsReal(target), PetscAbsReal(e->check.origin)), Sliver * h);
 
   if (ts->exact_final_time == TS_EXACTFINALTIME_STEPOVER) return t;
   return h == target - e->start || PetscAbsReal(t - target) <= slack ? target : t;
@@ -72,8 +74,8 @@ PetscReal SpanEndOfStep(TS ts, PetscReal h)
 */
 PetscReal SpanNextStep(TS ts, PetscReal h, PetscReal next)
 {
-  TS_ExpRK       *e    = (TS_ExpRK *)ts->data;
-  const PetscReal t    = SpanEndOfStep(ts, h), left = Target(ts, t) - t;
+  TS_ExpRK       *e = (TS_ExpRK *)ts->data;
+  const PetscReal t = SpanEndOfStep(ts, h), left = Target(ts, t) - t;
   const PetscReal wish = next >= h ? PetscMax(next, e->uncut) : next;
 
   next = wish;

@@ -27,10 +27,11 @@ static PetscErrorCode Bridge(TS ts, PetscReal end)
     PetscCall(ExpRKAdvance(ts, t, count ? StagesSolution(&e->stages) : e->origin, PETSC_TRUE, &sound));
     t = e->stages.h == left ? end : t + e->stages.h;
     if (count < MOST_INNER_STEPS || ts->reason) continue;
-    PetscCall(PetscStrncpy(e->check.failure,
-                           "the step is not sound, and adaptive ones do not get across it; use a smaller " EXPRK_OPTION_STEP ", "
-                           "or -ts_adapt_type basic",
-                           sizeof(e->check.failure)));
+    PetscCall(PetscStrncpy(
+        e->check.failure,
+        "the step is not sound, and adaptive ones do not get across it; use a smaller " EXPRK_OPTION_STEP ", "
+        "or -ts_adapt_type basic",
+        sizeof(e->check.failure)));
     PetscCall(ExpRKStop(ts));
   }
   ts->time_step     = step;
@@ -61,16 +62,16 @@ static PetscErrorCode BridgeStep(TS ts, PetscReal h)
 /* The hooks hear of the end of the step last, as monitors and events expect */
 static PetscErrorCode Finish(TS ts, PetscReal h)
 {
-  TS_ExpRK *e = (TS_ExpRK *)ts->data;
-  Problem  *p = &e->problem;
-  const PetscReal t = SpanEndOfStep(ts, h);
- PetscReal announced = e->start + h;
+  TS_ExpRK       *e         = (TS_ExpRK *)ts->data;
+  Problem        *p         = &e->problem;
+  const PetscReal t         = SpanEndOfStep(ts, h);
+  PetscReal       announced = e->start + h;
 
   PetscFunctionBegin;
   e->complete = PETSC_TRUE;
   PetscCall(ProblemAnnounce(p, PETSC_FALSE, &announced));
   ExprkSpanExpectExactly(ts);
-ts->ptime = p->direction * t;
+  ts->ptime = p->direction * t;
   if (t < p->end && ExprkStepsLeft(ts) > 1) PetscFunctionReturn(PETSC_SUCCESS);
   e->restart = PETSC_TRUE; /* anything may be changed before the next TSSolve() */
   PetscCall(PetscObjectViewFromOptions((PetscObject)e->phi, NULL, "-phi_view"));

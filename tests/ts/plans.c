@@ -117,7 +117,8 @@ int main(int argc, char **argv)
   Check(score.source == SOURCE_IMPLICIT && score.rate < 1.05);
 
   score = Play((World){0, 1, 0, 0.1, 0.1, 0.5});
-  Check(score.explicit_steps > STEPS - 5 && score.changes == 1);
+  Check(score.explicit_steps > STEPS - 10 && score.changes < 8 &&
+        score.rate < 1.05 * 0.1 / 0.5); /* with a few retries */
   Check(Play((World){0, 1, 0, 1e5, 0.1, 0.5}).explicit_steps == 0);
   score = Play((World){0, 1, 0, 10, 0.1, 0.5});
   Check(score.explicit_steps > STEPS - 5 && !score.unstable);

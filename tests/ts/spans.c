@@ -75,8 +75,11 @@ int main(int argc, char **argv)
 
     /* One gap may be none, or a few roundings */
     for (int i = 1; i < TIMES; i++)
-      span[i] = span[i - 1] + c.direction * (i == 1 ? 0.1 : i == 4 && draw >= DRAWS / 3 ? (draw % 2) * 1e-14 * fabs(span[3]) : pow(10, -4 * Uniform(&seed)));
-    if (c.direction > 0 || PETSC_VERSION_LT(3, 23, 0)) PetscCall(Run(c, types[draw % 3], span)); /* later ones refuse it */
+      span[i] = span[i - 1] + c.direction * (i == 1                        ? 0.1
+                                             : i == 4 && draw >= DRAWS / 3 ? (draw % 2) * 1e-14 * fabs(span[3])
+                                                                           : pow(10, -4 * Uniform(&seed)));
+    if (c.direction > 0 || PETSC_VERSION_LT(3, 23, 0))
+      PetscCall(Run(c, types[draw % 3], span)); /* later ones refuse it */
   }
   PetscCall(PetscFinalize());
   return 0;

@@ -114,7 +114,8 @@ PetscErrorCode CheckFinite(Vec u, PetscReal time)
   PetscFunctionBegin;
   PetscCall(VecNorm(u, NORM_1, &norm));
   UserCheck(!PetscIsInfOrNanReal(norm),
-            "the solution is not finite at t = %.6g; try a smaller " EXPRK_OPTION_STEP " or an adaptive stiff -ts_type, and check the "
+            "the solution is not finite at t = %.6g; try a smaller " EXPRK_OPTION_STEP
+            " or an adaptive stiff -ts_type, and check the "
             "parameters",
             (double)time);
   PetscFunctionReturn(PETSC_SUCCESS);

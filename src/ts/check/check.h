@@ -46,10 +46,11 @@ typedef struct {
   char      failure[640];
 
   /* What holds from step to step */
-  PetscReal speed;   /* the scaled norm of the change in u, over h */
-  PetscBool proven;  /* a step has been accepted since the run began or was restarted */
-  PetscBool resting; /* the last step had unknowns at rest */
-  Vec       mode;    /* on which the stiffness is measured */
+  PetscReal        speed;      /* the scaled norm of the change in u, over h */
+  PetscBool        proven;     /* a step has been accepted since the run began or was restarted */
+  PetscBool        resting;    /* the last step had unknowns at rest */
+  Vec              mode;       /* on which the stiffness is measured */
+  PetscObjectState mode_sizes; /* the state of the sizes that it fits */
 
   /* The forcing */
   PetscReal resolution, origin; /* the part of the run that is seen, and when the run began */
@@ -57,8 +58,8 @@ typedef struct {
   PetscBool jump;               /* f jumps at the limit */
   PetscBool inertial;           /* as CheckBeginSampling() was told */
   PetscBool alarmed;            /* the joint samples of f and M have failed */
-  PetscBool forced;             /* f has been seen to depend on t */
   PetscInt  zigzag;             /* their count */
+  PetscBool forced;             /* f has been seen to depend on t */
   Vec       samples[CHECK_SAMPLES];
 
   KSP solver; /* for the true Jacobian */

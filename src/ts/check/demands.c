@@ -4,7 +4,8 @@
 static const PetscReal FixedTolerance = 1e-10; /* when there is no step tolerance to follow */
 static const PetscReal Share =
     0.03; /* of the step's tolerance: the scheme's own error is about that far below its estimate */
-static const PetscReal AdamsShare = 0.1; /* likewise for an Adams step, whose corrector gains less */
+/* An Adams corrector gains less, so that step may have this part of the last estimate, up to the second share */
+static const PetscReal OfEstimate = 0.3, AdamsShare = 0.1;
 static const PetscReal OfChange =
     1e-3; /* steps that are kept short for other reasons could each lose their whole change */
 static const PetscReal ManySteps =
@@ -42,8 +43,10 @@ void CheckSetDemands(Checker *c)
   const PhiSettings *settings = PhiGetSettings(s->phi);
   const PetscBool    follow   = (PetscBool)(c->adaptive && !settings->tolerance_set);
   const PetscReal    rtol     = settings->tolerance_set ? settings->rtol : FixedTolerance;
-  const PetscReal    share    = (s->scheme->multistep ? AdamsShare : Share) * c->weights.allowed;
-  const PetscReal    floor    = share / (ts->steps + (c->speed > 0 ? ManySteps : 1));
+  const PetscReal    share =
+      PetscClipInterval(OfEstimate * c->truncation, Share, s->scheme->multistep ? AdamsShare : Share) *
+      c->weights.allowed;
+  const PetscReal floor = share / (ts->steps + (c->speed > 0 ? ManySteps : 1));
 
   if (follow) c->atol = PetscClipInterval(OfChange * c->speed * s->h, floor, share);
   else c->atol = rtol * (ts->rtol > 0 ? PetscMin(c->weights.norm, c->weights.allowed / ts->rtol) : c->weights.norm);

@@ -65,8 +65,8 @@ static PetscErrorCode SetAllowance(Checker *c, Vec u, Vec allowed)
 /* Whether f(t, u) is a polynomial over the step, as far as the samples show */
 static PetscErrorCode IsSmooth(Checker *c, Vec u, PetscInt n, const PetscReal theta[], PetscBool *smooth)
 {
-  Problem        *p                 = c->stages->problem;
-  Vec terms[DEGREE + 2] = {p->work[0]}, allowed;
+  Problem *p                 = c->stages->problem;
+  Vec      terms[DEGREE + 2] = {p->work[0]}, allowed;
 
   PetscFunctionBegin;
   PetscCall(CheckNeed(c, CHECK_SAMPLES, c->samples));
@@ -106,7 +106,7 @@ static PetscErrorCode CountUnchanged(Checker *c, Vec u, PetscInt n, const PetscR
 /* Whether g can be sampled along the path of an Adams step, which takes an M that stays */
 static PetscBool HasPath(const Checker *c)
 {
- return (PetscBool)(c->stages->scheme->multistep && !c->stages->problem->varying);
+  return (PetscBool)(c->stages->scheme->multistep && !c->stages->problem->varying);
 }
 
 /* With `rough`, the path of an Adams step is already known not to be smooth */

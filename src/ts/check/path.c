@@ -60,7 +60,7 @@ PetscErrorCode CheckSameEquation(Checker *c, PetscBool *same)
   PetscFunctionBegin;
   PetscCall(ProblemResidualNear(p, p->t, s->end.u, s->end.v, p->work[0]));
   PetscCall(VecAXPY(p->work[0], -1, s->end.r));
-  PetscCall(
-      ProblemWithin(p, p->work[0], Harmless * ProblemRtol(p) / s->h, p->M ? p->M_sums : p->sizes, s->end.r, 1 + ProblemBorderGap(p) / CHECK_ROUNDING, same));
+  PetscCall(ProblemWithin(p, p->work[0], Harmless * ProblemRtol(p) / s->h, p->M ? p->M_sums : p->sizes, s->end.r,
+                          1 + ProblemBorderGap(p) / CHECK_ROUNDING, same));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,7 +7,8 @@
 static const PetscReal Wildest   = 1e3;      /* excess that is told apart */
 static const PetscReal Increment = 1e-7;     /* of the sizes */
 static const PetscReal Gain = 2, Seed = 0.5; /* of the last image and of fresh signs, in the next mode */
-static const PetscReal Middle = 0.55;        /* of the probe's noise */
+static const PetscReal Saturating = 1e30;    /* a gain at which only the signs of the image count */
+static const PetscReal Middle     = 0.55;    /* of the probe's noise */
 
 EXPRK_KERNEL static void Clip(PetscInt n, const PetscScalar z[], const PetscScalar sizes[], const PetscScalar image[],
                               PetscReal scale, PetscScalar mode[])
@@ -37,6 +38,22 @@ static PetscErrorCode Turn(Checker *c, Vec image, PetscReal scale)
   Clip(n, a[0], a[1], a[2], scale, mode);
   PetscCall(VecRestoreArrayWrite(c->mode, &mode));
   PetscCall(ExprkRestoreArrays(3, v, a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The mode is cut off at the sizes, which may have changed since it was made. It keeps its signs. */
+static PetscErrorCode Rescale(Checker *c)
+{
+  Problem         *p = c->stages->problem;
+  PetscObjectState state;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectStateGet((PetscObject)p->sizes, &state));
+  if (c->mode_sizes && state != c->mode_sizes) {
+    PetscCall(VecCopy(c->mode, p->work[0]));
+    PetscCall(Turn(c, p->work[0], Saturating));
+  }
+  c->mode_sizes = state;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,6 +98,7 @@ PetscErrorCode CheckMeasureStiffness(Checker *c, Point at, PetscInt iterations)
     PetscCall(CheckNeed(c, 1, &c->mode));
     PetscCall(Turn(c, p->z, 0));
   }
+  PetscCall(Rescale(c));
   PetscCall(StepAside(p, at.u, w[2], &moved));
   if (moved) {
     PetscCall(CheckNeed(c, 1, c->work));

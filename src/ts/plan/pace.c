@@ -36,7 +36,8 @@ static void Settle(Plan *plan, const Outcome *outcome)
   const PetscBool exponential = (PetscBool)(plan->pace == PACE_EXPONENTIAL);
 
   plan->steps++;
-  if (outcome->order && (plan->steps <= SETTLING || plan->order > outcome->order)) return; /* the order is still rising */
+  if (outcome->order && (plan->steps <= SETTLING || plan->order > outcome->order))
+    return; /* the order is still rising */
   if (exponential && plan->changes[PACE_STABILIZED] && plan->steps < SETTLING &&
       (plan->steps == 1 || outcome->quality > Recovering * plan->quality))
     return;
@@ -150,7 +151,8 @@ static Pace Cheapest(const Plan *plan, const Situation *s)
 
   if (now == PACE_EXPONENTIAL && !IsErratic(plan) && (plan->growing || plan->quality > PLAN_GROWING * s->h)) return now;
   /* The cost of long exponential steps, or of a high order, cannot be foreseen from that of short ones */
-  if (now == PACE_STABILIZED && plan->in_pace > ldexp(retry, (int)plan->changes[PACE_EXPONENTIAL] - 1) * ExponentialCost(plan, s, s->h))
+  if (now == PACE_STABILIZED &&
+      plan->in_pace > ldexp(retry, (int)plan->changes[PACE_EXPONENTIAL] - 1) * ExponentialCost(plan, s, s->h))
     return other;
   return Doubt[other] * hysteresis * Price(plan, s, other) < Doubt[now] * Price(plan, s, now) ? other : now;
 }

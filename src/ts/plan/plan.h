@@ -42,7 +42,7 @@ typedef struct {
   PetscReal stiffness; /* the largest rate that a stabilized step has shown */
   PetscBool failed;    /* it has not come to an error estimate */
   PetscReal requests;  /* their part of the cost */
-  PetscInt order; /* of an Adams step, or 0 for another kind */
+  PetscInt  order;     /* of an Adams step, or 0 for another kind */
 } Outcome;
 
 typedef enum { TRIAL_NONE, TRIAL_TAKEN, TRIAL_RENEWAL, TRIAL_SOURCE, TRIAL_LOST } Trial;

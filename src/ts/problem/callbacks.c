@@ -48,7 +48,7 @@ static PetscErrorCode FindMatrices(Problem *p, PetscBool *found, PetscBool *prod
   PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMFFD, &free));
   PetscCall(HasOwnProduct(A, &own));
   PetscCall(HasOwnProduct(P, product));
-  *found = (PetscBool)!free;
+  *found   = (PetscBool)!free;
   *product = (PetscBool)(*found && (own || *product));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -61,7 +61,7 @@ PetscErrorCode ProblemGetCallbacks(Problem *p, Callbacks *has)
   TSRHSJacobianFn *rhsjacobian;
   TSI2FunctionFn  *i2function;
   TSI2JacobianFn  *i2jacobian = NULL;
-  PetscBool found = PETSC_FALSE, matrices = PETSC_FALSE;
+  PetscBool        found = PETSC_FALSE, matrices = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(TSGetIFunction(p->ts, NULL, &ifunction, NULL));
@@ -78,9 +78,9 @@ PetscErrorCode ProblemGetCallbacks(Problem *p, Callbacks *has)
                        .second   = PETSC_TRUE};
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  has->second = PETSC_FALSE;
- has->only_solver = (PetscBool)(found && !matrices);
-  has->only_mass = (PetscBool)(ijacobian == TSComputeIJacobianConstant || ifunction == TSComputeIFunctionLinear);
+  has->second      = PETSC_FALSE;
+  has->only_solver = (PetscBool)(found && !matrices);
+  has->only_mass   = (PetscBool)(ijacobian == TSComputeIJacobianConstant || ifunction == TSComputeIFunctionLinear);
   has->function[PART_IMPLICIT] = (PetscBool)(ifunction && !has->only_mass);
   has->function[PART_EXPLICIT] = (PetscBool)(rhsfunction != NULL);
   has->jacobian[PART_IMPLICIT] = (PetscBool)(matrices && ijacobian && !has->only_mass);
@@ -120,15 +120,15 @@ PetscErrorCode ProblemCallJacobian(Problem *p, Part part, PetscReal t, Vec u, Ve
 {
   PetscBool own;
 
- PetscFunctionBegin;
- PetscCall(ProblemAnnounce(p, PETSC_FALSE, &t));
+  PetscFunctionBegin;
+  PetscCall(ProblemAnnounce(p, PETSC_FALSE, &t));
   PetscCall(ProblemShowRate(p, u, v, &v));
   PetscCall(ProblemShow(p, 0, u, &u));
   t *= p->direction;
   if (part == PART_IMPLICIT) PetscCall(TSGetIJacobian(p->ts, &J[0], &J[1], NULL, NULL));
   else PetscCall(GetExplicitMatrices(p->ts, J));
   PetscCall(HasOwnProduct(J[0], &own));
- if (!own) J[0] = J[1];
+  if (!own) J[0] = J[1];
   if (part == PART_IMPLICIT) PetscCall(TSComputeIJacobian(p->ts, t, u, v, shift, J[0], J[1], PETSC_TRUE));
   else PetscCall(TSComputeRHSJacobian(p->ts, t, u, J[0], J[1]));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -114,7 +114,7 @@ PetscErrorCode ProblemCallOnce(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
 /* The same, and corrected if the time is from ProblemTime() */
 PetscErrorCode ProblemCall(Problem *p, PetscReal t, Vec u, Vec udot, Vec r)
 {
-  TimeLag *l = ProblemGetLag(p, t);
+  TimeLag        *l       = ProblemGetLag(p, t);
   const PetscBool measure = (PetscBool)(l && !l->measured);
 
   PetscFunctionBegin;

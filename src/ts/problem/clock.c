@@ -12,14 +12,15 @@
 */
 static const PetscReal LeastMargin = 4 * PETSC_MACHINE_EPSILON, MostMargin = 256 * PETSC_MACHINE_EPSILON; /* of t */
 static const PetscReal StepMargin = 1e-9, MarginAtZero = 1e-100;                                          /* of h */
-static const PetscReal CoarseMargin = 1e-6; /* of h: beyond that, one rounding has to do */
-static const PetscReal Negligible = 1e-2; /* of the time in which the solution moves by its tolerance */
+static const PetscReal CoarseMargin   = 1e-6; /* of h: beyond that, one rounding has to do */
+static const PetscReal Negligible     = 1e-2; /* of the time in which the solution moves by its tolerance */
 static const PetscReal Differentiated = 100; /* what the weights of a scheme make of it in a multiplier, beside 1 / h */
-static const PetscReal LeastStep = 8; /* margins, within which there is no room for a second evaluation */
+static const PetscReal LeastStep      = 8;   /* margins, within which there is no room for a second evaluation */
 
 static PetscReal Margin(PetscReal t, PetscReal h)
 {
-  const PetscReal least = PetscClipInterval(CoarseMargin * h, PETSC_MACHINE_EPSILON * PetscAbsReal(t), LeastMargin * PetscAbsReal(t));
+  const PetscReal least =
+      PetscClipInterval(CoarseMargin * h, PETSC_MACHINE_EPSILON * PetscAbsReal(t), LeastMargin * PetscAbsReal(t));
 
   return PetscClipInterval(StepMargin * h, least, MostMargin * PetscAbsReal(t)) + MarginAtZero * h;
 }
@@ -33,18 +34,18 @@ static PetscBool Matters(const Problem *p, PetscReal lag)
 
 void ProblemSetStart(Problem *p, PetscReal t, PetscReal h)
 {
-  p->t         = t;
-  p->window[0] = t + Margin(t, h);
-  p->announced = PETSC_MIN_REAL;
-  p->autonomous = PETSC_FALSE;
+  p->t                   = t;
+  p->window[0]           = t + Margin(t, h);
+  p->announced           = PETSC_MIN_REAL;
+  p->autonomous          = PETSC_FALSE;
   p->lags[LAG_START].lag = 0;
   ProblemSetEnd(p, h);
 }
 
 void ProblemSetEnd(Problem *p, PetscReal h)
 {
-  p->h         = h;
-  p->window[1] = PetscMax(p->t + h - Margin(p->t + h, h), p->window[0]);
+  p->h                    = h;
+  p->window[1]            = PetscMax(p->t + h - Margin(p->t + h, h), p->window[0]);
   p->lags[LAG_INSIDE].lag = p->lags[LAG_END].lag = 0;
 }
 

@@ -215,7 +215,8 @@ PetscErrorCode ProblemDifferenceProduct(Problem *p, PetscReal xi, Vec x, Vec y, 
   for (PetscInt side = -1; side <= 1; side += 2) {
     PetscCall(VecWAXPY(u, (PetscReal)side * step, x, p->frozen_u));
     if (xi != 0) PetscCall(ExprkCombine(rate, 1, (PetscScalar[]){side * step * xi}, &x));
-    PetscCall(xi != 0 ? ProblemCall(p, p->frozen_t, u, rate, side < 0 ? r : y) : ProblemResidualNear(p, p->frozen_t, u, p->rates.frozen, side < 0 ? r : y));
+    PetscCall(xi != 0 ? ProblemCall(p, p->frozen_t, u, rate, side < 0 ? r : y)
+                      : ProblemResidualNear(p, p->frozen_t, u, p->rates.frozen, side < 0 ? r : y));
   }
   PetscCall(VecAXPY(y, -1, r));
   PetscCall(VecScale(y, 0.5 / step));

@@ -30,9 +30,9 @@ typedef struct {
 enum { LAG_START, LAG_INSIDE, LAG_END, LAGS };
 typedef struct {
   PetscReal t, lag; /* the time that is given falls short by the lag, which is 0 if nothing is to be corrected */
-  PetscReal other; /* that of the second evaluation */
+  PetscReal other;  /* that of the second evaluation */
   PetscBool measured;
-  Vec correction; /* of the residual */
+  Vec       correction; /* of the residual */
 } TimeLag;
 
 /* The arrays from which the rows of a residual get their weights */
@@ -86,12 +86,12 @@ typedef struct {
   /* Calling the program */
   PetscReal window[2]; /* the times that stand for the two ends of the step, just inside it */
   PetscReal announced; /* to TSPreStage() */
-  TimeLag lags[LAGS];
+  TimeLag   lags[LAGS];
   PetscReal time_scale; /* in which the solution changes by its own size, or 0 if that is not known */
   PetscBool autonomous; /* the residual does not depend on t at the start of the step */
-  PetscBool disturbed; /* a callback has run, and may have changed the program's shell */
-  PetscBool untrapped; /* floating-point traps are held back */
-  PetscBool guarded;   /* f has been undefined somewhere */
+  PetscBool disturbed;  /* a callback has run, and may have changed the program's shell */
+  PetscBool untrapped;  /* floating-point traps are held back */
+  PetscBool guarded;    /* f has been undefined somewhere */
   Vec       shown
       [4]; /* of the program's type, if it is a nest, half the state or turned in time; all other vectors are then plain */
   Vec            carried[3]; /* for the transient variable */
@@ -165,11 +165,11 @@ PetscErrorCode ProblemKeepNullMode(Problem *p, Vec y);
 /* clock.c */
 void           ProblemSetStart(Problem *p, PetscReal t, PetscReal h);
 void           ProblemSetEnd(Problem *p, PetscReal h);
-PetscReal ProblemRoundStep(const Problem *p, PetscReal h);
-PetscReal ProblemTime(Problem *p, PetscReal theta);
+PetscReal      ProblemRoundStep(const Problem *p, PetscReal h);
+PetscReal      ProblemTime(Problem *p, PetscReal theta);
 PetscErrorCode ProblemAnnounce(Problem *p, PetscBool always, PetscReal *t);
-PetscReal ProblemBorderGap(const Problem *p);
-TimeLag *ProblemGetLag(Problem *p, PetscReal t);
+PetscReal      ProblemBorderGap(const Problem *p);
+TimeLag       *ProblemGetLag(Problem *p, PetscReal t);
 PetscErrorCode ProblemMeasureLag(Problem *p, TimeLag *l, Vec r);
 
 /* calls.c */
@@ -203,9 +203,9 @@ PetscErrorCode ProblemGuardedResidual(Problem *p, PetscReal t, Vec valid, Vec u,
 typedef enum { PART_IMPLICIT, PART_EXPLICIT } Part;
 typedef struct {
   PetscBool function[2], jacobian[2];
-  PetscBool second;    /* the implicit part is an I2Function */
-  PetscBool only_mass; /* the IJacobian is a multiple of the shift */
-PetscBool only_solver; /* the Jacobians give no product, and only set up the preconditioner */
+  PetscBool second;      /* the implicit part is an I2Function */
+  PetscBool only_mass;   /* the IJacobian is a multiple of the shift */
+  PetscBool only_solver; /* the Jacobians give no product, and only set up the preconditioner */
 } Callbacks;
 
 PetscErrorCode ProblemGetCallbacks(Problem *p, Callbacks *has);

@@ -37,7 +37,7 @@ PetscErrorCode ProblemTimeDerivative(Problem *p, PetscReal h, Vec v)
   const PetscReal   start = p->window[0], step = PetscMax(TimeIncrement * h, LeastIncrement * PetscAbsReal(start));
   const PetscReal   t[2] = {start + step, start + 2 * step}, a = t[0] - start, b = t[1] - start;
   const PetscScalar c[2] = {-b / a / (b - a), a / b / (b - a)};
-  const TimeLag *lag = ProblemGetLag(p, p->t);
+  const TimeLag    *lag  = ProblemGetLag(p, p->t);
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < 2; i++) {

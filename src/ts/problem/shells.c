@@ -7,7 +7,7 @@ typedef struct {
   PetscBool use[2];
   Mat       J[2][2];
   PetscReal shift;   /* at which the IJacobian was called */
-  Vec work[5]; /* like the state, and not like the vectors that a solver passes */
+  Vec       work[5]; /* like the state, and not like the vectors that a solver passes */
   Vec       probe, image;
 } Frozen;
 
@@ -58,7 +58,7 @@ static PetscErrorCode Restore(Frozen *f)
     if (f->use[part])
       PetscCall(ProblemCallJacobian(p, part, p->frozen_t, p->frozen_u, p->rates.frozen, f->shift, f->J[part]));
   PetscCall(Apply(f, f->shift));
- if (!f->image) PetscCall(VecDuplicate(f->probe, &f->image));
+  if (!f->image) PetscCall(VecDuplicate(f->probe, &f->image));
   PetscCall(VecCopy(f->work[1], f->image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,7 +79,8 @@ static PetscErrorCode Multiply(Mat A, PetscReal xi, Vec x, Vec y)
   if (p->disturbed && (f->source == SOURCE_IMPLICIT || f->source == SOURCE_PROGRAM)) PetscCall(Restore(f));
   PetscCall(VecCopy(x, f->work[0]));
   if (f->source == SOURCE_GIVEN) PetscCall(ProblemMultiply(p, p->given[0], f->work[0], f->work[1]));
-  else if (f->source == SOURCE_MATRIX_FREE) PetscCall(ProblemDifferenceProduct(p, xi, f->work[0], f->work[1], f->work + 2));
+  else if (f->source == SOURCE_MATRIX_FREE)
+    PetscCall(ProblemDifferenceProduct(p, xi, f->work[0], f->work[1], f->work + 2));
   else PetscCall(Apply(f, xi));
   if (p->anchor && f->source != SOURCE_MATRIX_FREE) {
     PetscCall(VecPointwiseMult(f->work[2], f->work[0], p->anchor));
@@ -107,7 +108,8 @@ static PetscErrorCode ShiftedMult(Mat A, PetscScalar xi, Vec x, Vec y, PetscBool
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(A, &f));
-  *done = (PetscBool)(f->source != SOURCE_GIVEN && f->problem->M && !f->problem->mass_entries && PetscImaginaryPart(xi) == 0);
+  *done = (PetscBool)(f->source != SOURCE_GIVEN && f->problem->M && !f->problem->mass_entries &&
+                      PetscImaginaryPart(xi) == 0);
   if (*done) PetscCall(Multiply(A, PetscRealPart(xi), x, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -122,7 +124,7 @@ static PetscErrorCode Destroy(Mat A)
   PetscCall(VecDestroy(&f->probe));
   PetscCall(VecDestroy(&f->image));
   PetscCall(PetscObjectComposeFunction((PetscObject)A, PENCIL_SHIFTED_MULT, NULL));
- PetscCall(PetscFree(f));
+  PetscCall(PetscFree(f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -144,6 +146,6 @@ PetscErrorCode ProblemFreeze(Problem *p, Source source, const PetscBool use[2], 
   PetscCall(VecCopy(p->z, f->probe));
   PetscCall(ProblemCreateShell(p, Mult, f, A));
   PetscCall(MatShellSetOperation(*A, MATOP_DESTROY, ExprkMatOperation(Destroy)));
- PetscCall(PetscObjectComposeFunction((PetscObject)*A, PENCIL_SHIFTED_MULT, ShiftedMult));
+  PetscCall(PetscObjectComposeFunction((PetscObject)*A, PENCIL_SHIFTED_MULT, ShiftedMult));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

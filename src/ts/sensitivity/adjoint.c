@@ -52,8 +52,7 @@ static PetscErrorCode CrossPiece(Sensitivity s)
     PetscCall(Gradient(l, lambda));
     PetscCall(ProblemExport(s->p, lambda, 0, 1, ts->vecs_sensi[l->current]));
   }
-  if (ts->quadraturets && !ts->costintegralfwd)
-    PetscCall(QuadratureOfCost(s, ts->quadraturets->vec_sol));
+  if (ts->quadraturets && !ts->costintegralfwd) PetscCall(QuadratureOfCost(s, ts->quadraturets->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,7 +102,9 @@ PetscErrorCode AdjointStep(TS ts)
   s = e->sensitivity;
   PetscCall(PetscInfo(ts,
                       "The adjoint took %" PetscInt_FMT " steps on %" PetscInt_FMT " pieces, %" PetscInt_FMT
-                      " of them with J interpolated; %" PetscInt_FMT " steps of the solution were taken again, and %" PetscInt_FMT " intervals filtered\n", s->inner_steps, s->pieces, s->smooth, s->retaken, s->filtered));
+                      " of them with J interpolated; %" PetscInt_FMT
+                      " steps of the solution were taken again, and %" PetscInt_FMT " intervals filtered\n",
+                      s->inner_steps, s->pieces, s->smooth, s->retaken, s->filtered));
   if (s->adjoint.ts) PetscCall(TSViewFromOptions(s->adjoint.ts, NULL, "-ts_view"));
   ts->time_step = -ts->time_step; /* a TSSolve() that follows must not run backward */
   PetscFunctionReturn(PETSC_SUCCESS);

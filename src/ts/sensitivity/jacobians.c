@@ -5,7 +5,7 @@
 #include "ts/sensitivity/sensitivityimpl.h"
 
 static const PetscReal Increment = 1e-5; /* of the probe */
-static const PetscReal Beside = 7; /* increments, which is past the differences */
+static const PetscReal Beside    = 7;    /* increments, which is past the differences */
 static const PetscReal Doubt     = 10; /* a Jacobian may miss a difference by this many times the difference's error, */
 static const PetscReal Rounding  = 1e-9; /* and by this part of it and of f */
 static const PetscReal Departure = 30;   /* tolerances: what interpolating J may change in a solution over the piece */
@@ -82,7 +82,8 @@ static PetscErrorCode Evaluate(Sensitivity s, PetscReal t, Slot *slot)
   if (excess <= 0 || s->J.kind == JACOBIAN_DIFFERENCES) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VerifyBeside(s, t, slot, &excess));
   if (excess > 0) {
-    PetscCall(PetscInfo(s->ts, "The Jacobian is not that of f at t = %g; derivatives use differences\n", (double)Clock(s, t)));
+    PetscCall(PetscInfo(s->ts, "The Jacobian is not that of f at t = %g; derivatives use differences\n",
+                        (double)Clock(s, t)));
     s->J.kind = JACOBIAN_DIFFERENCES;
   }
   PetscCall(ProgramJacobian(s, t, slot));
@@ -150,7 +151,7 @@ static PetscErrorCode TestSeries(Sensitivity s, PetscBool *good)
   PetscCall(Size(p, s->work[1], &error));
   for (PetscInt k = 0; k < samples && error <= allowed; k++) {
     const PetscReal wanted = piece->start + ((PetscReal)k + 0.4) * length / (PetscReal)samples;
- const PetscReal t = PetscClipInterval(Clock(s, wanted) - s->origin, piece->start, piece->end);
+    const PetscReal t      = PetscClipInterval(Clock(s, wanted) - s->origin, piece->start, piece->end);
 
     PetscCall(Interpolate(s, t));
     PetscCall(PieceEvaluate(piece, t, PETSC_FALSE, s->u));

@@ -1,10 +1,10 @@
 /* The tangent or the adjoint equation, as the program of an inner TS. Its time is the distance from where it has entered the piece. */
 #include "ts/sensitivity/sensitivityimpl.h"
 
-static const PetscReal DifferenceRtol = 1e-8;   /* below this, the error test would see the noise of a differenced J */
-static const PetscReal Looser         = 4;      /* than the TS's rtol, for the solution has an atol beside that */
-static const PetscReal Stretch        = 1.1;    /* of a step, to reach the end of the piece */
-static const PetscReal Tiny           = 1e-100; /* a size for what is zero; and of its peak, the least to which x is followed */
+static const PetscReal DifferenceRtol = 1e-8; /* below this, the error test would see the noise of a differenced J */
+static const PetscReal Looser         = 4;    /* than the TS's rtol, for the solution has an atol beside that */
+static const PetscReal Stretch        = 1.1;  /* of a step, to reach the end of the piece */
+static const PetscReal Tiny = 1e-100; /* a size for what is zero; and of its peak, the least to which x is followed */
 
 static Linear *Owner(Sensitivity s, TS inner)
 {
@@ -108,7 +108,8 @@ static PetscErrorCode RHSJacobian(TS inner, PetscReal distance, Vec x, Mat A, Ma
   return Assemble((Sensitivity)context, inner, distance, 1, 0, A);
 }
 
-static PetscErrorCode IJacobian(TS inner, PetscReal distance, Vec x, Vec rate, PetscReal shift, Mat A, Mat P, void *context)
+static PetscErrorCode IJacobian(TS inner, PetscReal distance, Vec x, Vec rate, PetscReal shift, Mat A, Mat P,
+                                void *context)
 {
   (void)x, (void)rate, (void)P;
   return Assemble((Sensitivity)context, inner, distance, -1, shift, A);
@@ -208,12 +209,12 @@ PetscErrorCode LinearSetUp(Sensitivity s, Linear *l, PetscInt n, PetscBool *new_
 static PetscErrorCode Foresee(Sensitivity s, Linear *l, PetscReal *rate)
 {
   const Piece *piece = &s->piece;
-  PetscReal size, resistance;
+  PetscReal    size, resistance;
 
   PetscFunctionBegin;
   l->mass = 1;
- if (l->M) PetscCall(MatNorm(l->M, NORM_INFINITY, &l->mass));
- *rate = s->J.norm / l->mass;
+  if (l->M) PetscCall(MatNorm(l->M, NORM_INFINITY, &l->mass));
+  *rate          = s->J.norm / l->mass;
   l->source_time = PETSC_MIN_REAL;
   l->source_size = l->source_noise = 0;
   if (l->adjoint && !s->ts->quadraturets) PetscFunctionReturn(PETSC_SUCCESS);
@@ -274,10 +275,11 @@ static PetscErrorCode SetTolerances(Sensitivity s, Linear *l, Column *column)
 PetscErrorCode LinearCross(Sensitivity s, Linear *l, StepFn after)
 {
   const PetscReal end = s->piece.end - s->piece.start;
-  const PetscReal run = l->adjoint ? Clock(s, s->piece.end) - SensitivityData(s)->check.origin : s->p->end - Clock(s, s->piece.start);
-  Column         *column = &l->columns[l->current];
-  TS              inner  = l->ts;
-  PetscReal       t = 0, rate = 0;
+  const PetscReal run =
+      l->adjoint ? Clock(s, s->piece.end) - SensitivityData(s)->check.origin : s->p->end - Clock(s, s->piece.start);
+  Column   *column = &l->columns[l->current];
+  TS        inner  = l->ts;
+  PetscReal t = 0, rate = 0;
 
   PetscFunctionBegin;
   PetscCall(Foresee(s, l, &rate));
@@ -305,7 +307,8 @@ PetscErrorCode LinearCross(Sensitivity s, Linear *l, StepFn after)
     s->inner_steps++;
     t            = inner->ptime;
     column->step = inner->time_step > h ? PetscMax(inner->time_step, wish) : inner->time_step;
-    PetscCall(TSMonitor(inner, inner->steps, (l->adjoint ? -1 : 1) * Clock(s, PieceTime(&s->piece, t)), inner->vec_sol));
+    PetscCall(
+        TSMonitor(inner, inner->steps, (l->adjoint ? -1 : 1) * Clock(s, PieceTime(&s->piece, t)), inner->vec_sol));
     if (after) PetscCall(after(s, from, t));
   }
   PetscCall(VecCopy(inner->vec_sol, column->x));

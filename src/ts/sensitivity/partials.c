@@ -29,7 +29,7 @@ PetscErrorCode PartialsShowState(Sensitivity s, PetscReal *t, Vec *u)
   if (s->jitter) PetscCall(VecPointwiseMult(s->p->work[0], s->u, s->jitter));
   if (s->jitter) PetscCall(VecAXPY(s->u, Roundings, s->p->work[0]));
   *t = Clock(s, *t);
- PetscCall(ProblemAnnounce(s->p, PETSC_FALSE, t));
+  PetscCall(ProblemAnnounce(s->p, PETSC_FALSE, t));
   PetscCall(ProblemShow(s->p, 0, s->u, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

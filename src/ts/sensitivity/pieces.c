@@ -4,8 +4,8 @@
 static const PetscReal Safety = 0.7, LeastFactor = 0.1, MostFactor = 4; /* on the length of the next piece */
 static const PetscReal Noise = 100;     /* tolerances: an error below this that a shorter piece keeps is the solver's */
 static const PetscReal StageErrors = 4; /* tolerances: stages are less accurate than the solution */
-static const PetscReal Exact = 0.01; /* of the tolerance, for a time within its piece */
-static const PetscReal Ticks = 1e3; /* of the clock, in a piece whose nodes are moved to times that it can show */
+static const PetscReal Exact       = 0.01; /* of the tolerance, for a time within its piece */
+static const PetscReal Ticks       = 1e3; /* of the clock, in a piece whose nodes are moved to times that it can show */
 enum { MOST_PIECES = 1000000 };
 
 void PieceWeights(const Piece *piece, PetscReal t, PetscBool derivative, PetscScalar weights[PIECE_NODES])
@@ -37,7 +37,7 @@ PetscErrorCode PieceEvaluate(const Piece *piece, PetscReal t, PetscBool derivati
 PetscReal PieceNextTick(Sensitivity s, PetscReal t, PetscReal *weight)
 {
   const PetscReal shown = s->origin + t, lag = t - (shown - s->origin);
-  const PetscReal tick  = nextafter(shown, lag > 0 ? PETSC_MAX_REAL : PETSC_MIN_REAL) - shown;
+  const PetscReal tick = nextafter(shown, lag > 0 ? PETSC_MAX_REAL : PETSC_MIN_REAL) - shown;
 
   *weight = lag / tick;
   return PetscAbsReal(lag) > Exact * s->rtol * (s->piece.end - s->piece.start) ? tick : 0;
@@ -99,15 +99,17 @@ static PetscErrorCode Sample(Sensitivity s, PetscReal start, PetscReal end)
   piece->start = start, piece->end = end;
   for (PetscInt i = 0; i < PIECE_NODES; i++) {
     const PetscReal part = (1 - PetscCosReal(PETSC_PI * (PetscReal)i / (PIECE_NODES - 1))) / 2;
-    PetscReal t = i == PIECE_NODES - 1 ? end : start + part * (end - start);
+    PetscReal       t    = i == PIECE_NODES - 1 ? end : start + part * (end - start);
     PetscBool       ok   = PETSC_TRUE;
 
-    if (i > 0 && i < PIECE_NODES - 1 && end - start > Ticks * PETSC_MACHINE_EPSILON * PetscAbsReal(s->origin)) t = Clock(s, t) - s->origin;
+    if (i > 0 && i < PIECE_NODES - 1 && end - start > Ticks * PETSC_MACHINE_EPSILON * PetscAbsReal(s->origin))
+      t = Clock(s, t) - s->origin;
     piece->t[i] = t;
     if (t == 0) PetscCall(VecCopy(s->p->u, piece->u[i]));
     else if (Negligible(t, stages->h)) PetscCall(VecCopy(StagesSolution(stages), piece->u[i]));
     else PetscCall(StagesDenseOutput(stages, t / stages->h, piece->u[i], &ok));
-    PetscCheck(ok, ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED, "exprk could not interpolate at t = %g: %s", (double)Clock(s, t), PhiGetFailure(stages->phi));
+    PetscCheck(ok, ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED, "exprk could not interpolate at t = %g: %s",
+               (double)Clock(s, t), PhiGetFailure(stages->phi));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,11 +119,11 @@ static PetscErrorCode Cover(Sensitivity s, PetscReal start, PetscReal end, Petsc
 {
   PetscReal length = end - start, allowed = 1, refused = PETSC_MAX_REAL;
 
- PetscFunctionBegin;
- SetOrigin(s, s->p->t);
- start -= s->origin, end -= s->origin;
- s->piece.backward = backward;
- for (PetscInt count = 0; !Negligible(start, end); count++) {
+  PetscFunctionBegin;
+  SetOrigin(s, s->p->t);
+  start -= s->origin, end -= s->origin;
+  s->piece.backward = backward;
+  for (PetscInt count = 0; !Negligible(start, end); count++) {
     const PetscBool rest = (PetscBool)(length > Safety * (end - start));
     const PetscReal a = rest || !backward ? start : end - length, b = rest || backward ? end : start + length;
     PetscReal       error;
@@ -130,7 +132,7 @@ static PetscErrorCode Cover(Sensitivity s, PetscReal start, PetscReal end, Petsc
                "exprk cannot resolve the solution near t = %g for its derivatives or integrals: use a larger -ts_atol "
                "or -ts_rtol",
                (double)Clock(s, a));
- PetscCall(Sample(s, a, b));
+    PetscCall(Sample(s, a, b));
     PetscCall(Estimate(s, PIECE_NODES / 2, &error));
     if (error < Noise && error > refused / 2) allowed = PetscMax(allowed, 2 * error);
     length =
@@ -230,7 +232,8 @@ static PetscErrorCode FromStages(Sensitivity s, PetscReal h, PetscBool whole, Pe
   }
   piece->start = 0, piece->end = h;
   piece->backward = PETSC_TRUE;
-  *good = (PetscBool)(count == PIECE_NODES && n == 3 && piece->t[count - 1] - h > LeastFactor * h && h > LeastFactor * (piece->t[count - 1] - h));
+  *good           = (PetscBool)(count == PIECE_NODES && n == 3 && piece->t[count - 1] - h > LeastFactor * h &&
+                      h > LeastFactor * (piece->t[count - 1] - h));
   /* The Jacobian is taken at the nodes, so the clock has to show them */
   if (PETSC_MACHINE_EPSILON * PetscAbsReal(s->origin) > s->rtol * h) *good = PETSC_FALSE;
   if (*good) PetscCall(Estimate(s, PIECE_NODES - 1, &error));
@@ -303,7 +306,7 @@ PetscErrorCode PiecesBackward(Sensitivity s, PetscReal start, PetscReal end, Pet
 
   PetscFunctionBegin;
   SetOrigin(s, start);
- PetscCall(FromStages(s, end - start, whole, &good));
+  PetscCall(FromStages(s, end - start, whole, &good));
   if (good) {
     s->pieces++;
     PetscCall(use(s));

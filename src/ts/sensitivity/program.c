@@ -94,7 +94,7 @@ static PetscErrorCode FromDifferences(Sensitivity s, PetscReal t, Slot *slot)
 
   PetscFunctionBegin;
   t = Clock(s, t);
- PetscCall(ProblemNextSource(p, SOURCE_PROGRAM, &source));
+  PetscCall(ProblemNextSource(p, SOURCE_PROGRAM, &source));
   PetscCheck(source < SOURCE_MATRIX_FREE, ProblemComm(p), PETSC_ERR_SUP,
              "exprk needs the true Jacobian for derivatives, and at t = %g the program's is missing, is not the "
              "derivative of its function, or is a shell without a transpose. Correct it, or give a DM or a matrix "

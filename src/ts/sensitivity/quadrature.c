@@ -11,9 +11,9 @@ enum { AT_NODE = 0, AT_TICK = TERMS, MODULI = 2 * TERMS, SUM = 3 * TERMS, ERROR,
 
 typedef struct {
   Sensitivity s;
-  Linear *l; /* on whose solution the integrand depends, or NULL */
+  Linear     *l; /* on whose solution the integrand depends, or NULL */
   IntegrandFn f;
-  Vec scale, *v;
+  Vec         scale, *v;
 } Integral;
 
 static const PetscReal Nodes[NODES] = {
@@ -23,9 +23,9 @@ static const PetscReal Fine[NODES]   = {11.0 / 210,  72.0 / 245, 125.0 / 294, 16
 static const PetscReal Coarse[NODES] = {1.0 / 6, 0, 5.0 / 6, 0, 5.0 / 6, 0, 1.0 / 6};
 static const PetscReal WidestGap     = 0.224; /* between the nodes, over the interval */
 static const PetscReal Share         = 0.1;   /* of the tolerance, for one interval */
-static const PetscReal Underflow = 1e-280;
+static const PetscReal Underflow     = 1e-280;
 static const PetscReal Cancelling = 30; /* the terms of an integrand over its value, from which samples are filtered */
-static const PetscReal MostGain = 1e12;
+static const PetscReal MostGain   = 1e12;
 
 /*
   The largest error of an entry, over what is allowed for it; and the root mean square of its terms over its value. Each
@@ -33,7 +33,8 @@ static const PetscReal MostGain = 1e12;
 */
 static PetscErrorCode Judge(const Integral *q, PetscReal *worst, PetscReal *cancellation)
 {
-  const Vec          in[5] = {q->v[ERROR], q->v[MODULI + TERM_VALUE], q->v[MODULI + TERM_NOISE], q->v[MODULI + TERM_RELATIVE_NOISE], q->scale};
+  const Vec          in[5] = {q->v[ERROR], q->v[MODULI + TERM_VALUE], q->v[MODULI + TERM_NOISE],
+                              q->v[MODULI + TERM_RELATIVE_NOISE], q->scale};
   const PetscScalar *a[5];
   PetscReal          found[2] = {0, 0};
   PetscInt           n;
@@ -59,8 +60,8 @@ static PetscErrorCode Judge(const Integral *q, PetscReal *worst, PetscReal *canc
 /* The terms at node i */
 static PetscErrorCode Evaluate(const Integral *q, const PetscReal at[NODES], PetscInt i, PetscReal gain)
 {
-  Sensitivity     s = q->s;
-  const PetscReal t = PieceTime(&s->piece, at[i]);
+  Sensitivity     s            = q->s;
+  const PetscReal t            = PieceTime(&s->piece, at[i]);
   const Vec       probe[TERMS] = {NULL, s->probes[i % NOISE_PROBES], NULL}, *x = q->l ? s->terms : probe;
   PetscReal       weight;
 
@@ -104,7 +105,8 @@ static PetscErrorCode Try(const Integral *q, PetscReal a, PetscReal b, PetscReal
   if (q->l) PetscCall(SamplesTake(q->s, q->l, at));
   PetscCall(ApplyRule(q, at, 0));
   PetscCall(Judge(q, worst, &cancellation));
-  if (cancellation > Cancelling && *worst <= 2 && !Negligible(a, b)) PetscCall(SamplesMayFilter(q->s, q->l, b - a, &filter));
+  if (cancellation > Cancelling && *worst <= 2 && !Negligible(a, b))
+    PetscCall(SamplesMayFilter(q->s, q->l, b - a, &filter));
   if (!filter) PetscFunctionReturn(PETSC_SUCCESS);
   q->s->filtered++;
   PetscCall(ApplyRule(q, at, cancellation));
@@ -115,8 +117,8 @@ static PetscErrorCode Try(const Integral *q, PetscReal a, PetscReal b, PetscReal
 /* Bisects, with the ends of the intervals that are yet to come on a stack */
 static PetscErrorCode Integrate(const Integral *q, PetscReal a, PetscReal b, Vec sum)
 {
-  Sensitivity s = q->s;
-  PetscReal ends[MOST_DEPTH] = {b}, worst;
+  Sensitivity s                = q->s;
+  PetscReal   ends[MOST_DEPTH] = {b}, worst;
 
   PetscFunctionBegin;
   for (PetscInt depth = 0, count = 0; depth >= 0; count++) {
@@ -126,7 +128,8 @@ static PetscErrorCode Integrate(const Integral *q, PetscReal a, PetscReal b, Vec
     worst = 2;
     if (least || WidestGap * (end - a) <= s->spacing) PetscCall(Try(q, a, end, &worst));
     PetscCheck(worst <= 2 && count < MOST_INTERVALS, ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED,
-               "exprk cannot integrate the cost or its gradient near t = %g, where the integrand is %s", (double)Clock(s, PieceTime(&s->piece, a)),
+               "exprk cannot integrate the cost or its gradient near t = %g, where the integrand is %s",
+               (double)Clock(s, PieceTime(&s->piece, a)),
                worst <= 2 ? "too rough: use a larger -ts_rtol" : "not finite: check the program's callbacks");
     if (worst > 1 && !least) {
       ends[++depth] = (a + end) / 2;

@@ -10,8 +10,8 @@
 #include "ts/sensitivity/sensitivityimpl.h"
 
 static const PetscReal Shortness = 30; /* the interval over that Euler step, so that slow modes stay as they are */
-static const PetscReal Stiff = 10; /* the fastest rate times the step, from which it does anything */
-static const PetscReal Rounding = 100 * PETSC_MACHINE_EPSILON;
+static const PetscReal Stiff     = 10; /* the fastest rate times the step, from which it does anything */
+static const PetscReal Rounding  = 100 * PETSC_MACHINE_EPSILON;
 enum { NODES = QUADRATURE_NODES, FACTORED = 2000 }; /* unknowns, up to which the solver is direct */
 
 /* At distances within the last inner step */
@@ -59,12 +59,15 @@ static PetscErrorCode SetUpFilter(Sensitivity s, Linear *l, PetscReal t, PetscRe
   filter->deaf  = PETSC_TRUE;
   PetscCall(ShiftSetOperators(filter, K, NULL, (PencilHints){NULL}, PETSC_FALSE));
   PetscCall(MatDestroy(&K));
-  ShiftSetType(filter, filter->pencil.size <= FACTORED || s->p->algebraic || filter->failed[PHI_SOLVER_ILU] ? ShiftDirectType(filter) : PHI_SOLVER_ILU);
+  ShiftSetType(filter, filter->pencil.size <= FACTORED || s->p->algebraic || filter->failed[PHI_SOLVER_ILU]
+                           ? ShiftDirectType(filter)
+                           : PHI_SOLVER_ILU);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Corrects the value, and damps its noise likewise, by the given factor at most */
-static PetscErrorCode Filter(Sensitivity s, Linear *l, const PetscReal at[NODES], PetscInt i, PetscReal gain, Vec x[TERMS])
+static PetscErrorCode Filter(Sensitivity s, Linear *l, const PetscReal at[NODES], PetscInt i, PetscReal gain,
+                             Vec x[TERMS])
 {
   const PetscReal length = at[NODES - 1] - at[0], t = PieceTime(&s->piece, at[i]), xi = Rate(s, l, length);
   PetscReal       nodes[NODES];
@@ -84,9 +87,11 @@ static PetscErrorCode Filter(Sensitivity s, Linear *l, const PetscReal at[NODES]
   PetscCall(VecWAXPY(x[TERM_VALUE], 1, y, l->samples[i]));
   PetscCall(l->M ? MatMult(l->M, x[TERM_NOISE], b) : VecCopy(x[TERM_NOISE], b));
   PetscCall(ShiftSolve(&l->filter, 0, 0, 1 / gain, &b, &y, &ok[1]));
-  PetscCall(ExprkCombine(x[TERM_NOISE], 2, (PetscScalar[]){xi, Rounding / l->ts->rtol}, (Vec[]){y, x[TERM_RELATIVE_NOISE]}));
+  PetscCall(
+      ExprkCombine(x[TERM_NOISE], 2, (PetscScalar[]){xi, Rounding / l->ts->rtol}, (Vec[]){y, x[TERM_RELATIVE_NOISE]}));
   PetscCheck(ok[0] && ok[1], ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED,
-             "exprk cannot resolve the gradient near t = %g, which is a small difference of stiff terms: a solve with the Jacobian ended with %s. Use -ts_type beuler",
+             "exprk cannot resolve the gradient near t = %g, which is a small difference of stiff terms: a solve with "
+             "the Jacobian ended with %s. Use -ts_type beuler",
              (double)Clock(s, t), l->filter.failure);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -23,7 +23,7 @@ enum { TERM_VALUE, TERM_NOISE, TERM_RELATIVE_NOISE, TERMS };
 typedef struct {
   PetscReal start, end, t[PIECE_NODES];
   Vec       u[PIECE_NODES];
-  PetscInt spare; /* the node by whose omission the error is estimated */
+  PetscInt  spare;    /* the node by whose omission the error is estimated */
   PetscBool backward; /* it is entered at its end */
 } Piece;
 
@@ -77,11 +77,11 @@ typedef struct {
   PetscInt  n, current;
   Column   *columns;
   Mat       M;     /* transposed for the adjoint, and with 1 in idle rows; NULL for the identity */
-  PetscReal mass; /* its norm */
- Mat found; /* the problem's M that it was made from */
-  Vec source, atol, noise;
- Vec samples[QUADRATURE_NODES]; /* of x, at the nodes of an interval */
- Shift filter; /* the solver that corrects them */
+  PetscReal mass;  /* its norm */
+  Mat       found; /* the problem's M that it was made from */
+  Vec       source, atol, noise;
+  Vec       samples[QUADRATURE_NODES]; /* of x, at the nodes of an interval */
+  Shift     filter;                    /* the solver that corrects them */
   PetscReal source_time;
   PetscReal source_size, source_noise; /* the least that the source makes of x, and that its rounding does */
 } Linear;
@@ -91,11 +91,11 @@ typedef struct _n_Sensitivity {
   Problem  *p;
   PetscReal rtol;    /* of the linear equations and the integrals */
   PetscReal spacing; /* the longest time that may go unsampled */
-  PetscReal origin; /* the time of the program from which all others count */
- PetscReal tick; /* by which the program's clock is moved for a while */
- Piece piece;
- Vec jitter; /* if not NULL, callbacks get the state with roundings in proportion to this */
-  Vec u, rate, work[5], terms[TERMS], probes[NOISE_PROBES];
+  PetscReal origin;  /* the time of the program from which all others count */
+  PetscReal tick;    /* by which the program's clock is moved for a while */
+  Piece     piece;
+  Vec       jitter; /* if not NULL, callbacks get the state with roundings in proportion to this */
+  Vec       u, rate, work[5], terms[TERMS], probes[NOISE_PROBES];
   Jacobians J;
   Linear    tangent, adjoint;
 
@@ -140,7 +140,7 @@ PetscErrorCode SensitivityResetLinear(Linear *l);
 /* pieces.c */
 void           PieceWeights(const Piece *piece, PetscReal t, PetscBool derivative, PetscScalar weights[PIECE_NODES]);
 void           PieceErrorWeights(const Piece *piece, PetscScalar weights[PIECE_NODES]);
-PetscReal PieceNextTick(Sensitivity s, PetscReal t, PetscReal *weight);
+PetscReal      PieceNextTick(Sensitivity s, PetscReal t, PetscReal *weight);
 PetscErrorCode PieceEvaluate(const Piece *piece, PetscReal t, PetscBool derivative, Vec u);
 PetscErrorCode PiecesOfLastStep(Sensitivity s, PetscReal start, PetscReal end, PieceFn use);
 PetscErrorCode PiecesBackward(Sensitivity s, PetscReal start, PetscReal end, PetscBool whole, PieceFn use);
@@ -175,7 +175,8 @@ PetscErrorCode QuadratureOfCost(Sensitivity s, Vec sum);
 /* samples.c */
 PetscErrorCode SamplesTake(Sensitivity s, Linear *l, const PetscReal at[QUADRATURE_NODES]);
 PetscErrorCode SamplesMayFilter(Sensitivity s, const Linear *l, PetscReal length, PetscBool *may);
-PetscErrorCode SamplesGet(Sensitivity s, Linear *l, const PetscReal at[QUADRATURE_NODES], PetscInt i, PetscReal gain, Vec x[TERMS]);
+PetscErrorCode SamplesGet(Sensitivity s, Linear *l, const PetscReal at[QUADRATURE_NODES], PetscInt i, PetscReal gain,
+                          Vec x[TERMS]);
 
 /* linear.c */
 typedef PetscErrorCode (*StepFn)(Sensitivity s, PetscReal a, PetscReal b);

@@ -48,7 +48,7 @@ static PetscErrorCode Create(TS ts)
   PetscCall(VecDuplicate(s->u, &s->rate));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(s->work); i++) PetscCall(VecDuplicate(s->u, &s->work[i]));
   for (PetscInt i = 0; i < TERMS; i++) PetscCall(VecDuplicate(s->u, &s->terms[i]));
-for (PetscInt i = 0; i < PIECE_NODES; i++) PetscCall(VecDuplicate(s->u, &s->piece.u[i]));
+  for (PetscInt i = 0; i < PIECE_NODES; i++) PetscCall(VecDuplicate(s->u, &s->piece.u[i]));
   for (PetscInt i = 0; i < LATER_NODES; i++) PetscCall(VecDuplicate(s->u, &s->later[i]));
   for (PetscInt k = 0; k < NOISE_PROBES; k++) {
     PetscScalar *a;
@@ -79,8 +79,8 @@ PetscErrorCode SensitivityResetLinear(Linear *l)
   PetscCall(VecDestroy(&l->atol));
   PetscCall(VecDestroy(&l->noise));
   for (PetscInt i = 0; i < QUADRATURE_NODES; i++) PetscCall(VecDestroy(&l->samples[i]));
- PetscCall(ShiftReset(&l->filter));
- *l = (Linear){.adjoint = l->adjoint};
+  PetscCall(ShiftReset(&l->filter));
+  *l = (Linear){.adjoint = l->adjoint};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,7 +95,7 @@ PetscErrorCode SensitivityDestroy(TS ts)
   PetscCall(SensitivityResetLinear(&s->adjoint));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(s->work); i++) PetscCall(VecDestroy(&s->work[i]));
   for (PetscInt i = 0; i < TERMS; i++) PetscCall(VecDestroy(&s->terms[i]));
-for (PetscInt i = 0; i < PIECE_NODES; i++) PetscCall(VecDestroy(&s->piece.u[i]));
+  for (PetscInt i = 0; i < PIECE_NODES; i++) PetscCall(VecDestroy(&s->piece.u[i]));
   for (PetscInt i = 0; i < LATER_NODES; i++) PetscCall(VecDestroy(&s->later[i]));
   for (PetscInt i = 0; i < NOISE_PROBES; i++) PetscCall(VecDestroy(&s->probes[i]));
   PetscCall(SeriesReset(&s->J.series));

@@ -132,7 +132,7 @@ static PetscErrorCode SetRemainders(Stages *s)
 /* Where M varies: brings the history up to date with it, and extrapolates u' for Newton's method to start from */
 static PetscErrorCode PrepareRate(Stages *s)
 {
-  const PetscInt k = s->adams.order;
+  const PetscInt k             = s->adams.order;
   Vec            terms[POINTS] = {s->history.v};
   PetscScalar    lagrange[POINTS], c[POINTS] = {1};
 
@@ -156,7 +156,7 @@ PetscErrorCode StagesAdams(Stages *s)
   a->points = s->history.n;
   for (PetscInt j = 0; j < a->points; j++) a->nodes[j] = -s->history.age[j] / s->h;
   PetscCall(HistorySetOperator(&s->history, s->problem, s->problem->A));
- if (s->problem->varying) PetscCall(PrepareRate(s));
+  if (s->problem->varying) PetscCall(PrepareRate(s));
   PetscCall(Predict(s, 1, s->U[PREDICTOR], &ok));
   if (ok) PetscCall(StagesEvaluateProgram(s, PREDICTOR));
   if (ok && s->state == STAGES_GOING) {

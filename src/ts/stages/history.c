@@ -4,10 +4,10 @@
 PetscErrorCode HistoryClear(History *history)
 {
   PetscFunctionBegin;
- history->n = 0;
- PetscCall(MatDestroy(&history->A));
- PetscCall(MatDestroy(&history->M));
- PetscFunctionReturn(PETSC_SUCCESS);
+  history->n = 0;
+  PetscCall(MatDestroy(&history->A));
+  PetscCall(MatDestroy(&history->M));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode HistoryReset(History *history)
@@ -16,11 +16,11 @@ PetscErrorCode HistoryReset(History *history)
   for (PetscInt j = 0; j < ADAMS_MAX_ORDER - 1; j++) {
     PetscCall(VecDestroy(&history->du[j]));
     PetscCall(VecDestroy(&history->dg[j]));
- PetscCall(VecDestroy(&history->dv[j]));
+    PetscCall(VecDestroy(&history->dv[j]));
   }
   PetscCall(VecDestroy(&history->u));
   PetscCall(VecDestroy(&history->f));
- PetscCall(VecDestroy(&history->v));
+  PetscCall(VecDestroy(&history->v));
   PetscCall(HistoryClear(history));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -47,10 +47,10 @@ PetscErrorCode HistorySetMass(History *history, Problem *p)
 /* Moves point 0 to the start of the present step. du, dg and dv are what that changes, and may be NULL. */
 static PetscErrorCode Move(History *history, Problem *p, Vec du, Vec dg, Vec dv)
 {
- PetscFunctionBegin;
- if (dv) PetscCall(VecWAXPY(dv, -1, history->v, p->rates.start));
- if (p->varying && !history->v) PetscCall(ProblemCreateVector(p, &history->v));
- if (p->varying) PetscCall(VecCopy(p->rates.start, history->v));
+  PetscFunctionBegin;
+  if (dv) PetscCall(VecWAXPY(dv, -1, history->v, p->rates.start));
+  if (p->varying && !history->v) PetscCall(ProblemCreateVector(p, &history->v));
+  if (p->varying) PetscCall(VecCopy(p->rates.start, history->v));
   if (du) PetscCall(VecWAXPY(du, -1, history->u, p->u));
   if (du && history->A) PetscCall(SparseMultiply(history->A, du, dg));
   if (du) PetscCall(history->A ? VecAXPBYPCZ(dg, 1, -1, 1, p->F, history->f) : VecWAXPY(dg, -1, history->f, p->F));
@@ -66,18 +66,18 @@ PetscErrorCode HistoryPush(History *history, Problem *p, PetscReal h, PetscInt k
 {
   const PetscInt last = PetscMin(history->n, PetscClipInterval(keep, 2, ADAMS_MAX_ORDER) - 1);
   Vec            du = last ? history->du[last - 1] : NULL, dg = last ? history->dg[last - 1] : NULL;
- Vec dv = last && p->varying ? history->dv[last - 1] : NULL;
+  Vec            dv = last && p->varying ? history->dv[last - 1] : NULL;
 
   PetscFunctionBegin;
   PetscCall(HistorySetMass(history, p));
- if (last && p->varying && !dv) PetscCall(ProblemCreateVector(p, &dv));
- if (last && !du) PetscCall(ProblemCreateVector(p, &du));
+  if (last && p->varying && !dv) PetscCall(ProblemCreateVector(p, &dv));
+  if (last && !du) PetscCall(ProblemCreateVector(p, &du));
   if (last && !dg) PetscCall(ProblemCreateVector(p, &dg));
   for (PetscInt j = last - 1; j >= 0; j--) {
-    history->du[j]      = j ? history->du[j - 1] : du;
-    history->dg[j]      = j ? history->dg[j - 1] : dg;
+    history->du[j] = j ? history->du[j - 1] : du;
+    history->dg[j] = j ? history->dg[j - 1] : dg;
     if (p->varying) history->dv[j] = j ? history->dv[j - 1] : dv;
- history->age[j + 1] = history->age[j] + h;
+    history->age[j + 1] = history->age[j] + h;
   }
   history->n = last + 1;
   PetscCall(Move(history, p, du, dg, dv));
@@ -89,8 +89,8 @@ PetscErrorCode HistoryAmend(History *history, Problem *p)
 {
   PetscFunctionBegin;
   PetscCall(HistorySetMass(history, p));
- if (history->n) PetscCall(Move(history, p, p->work[0], p->work[1], p->varying ? p->work[2] : NULL));
- if (history->n > 1 && p->varying) PetscCall(VecAXPY(history->dv[0], 1, p->work[2]));
+  if (history->n) PetscCall(Move(history, p, p->work[0], p->work[1], p->varying ? p->work[2] : NULL));
+  if (history->n > 1 && p->varying) PetscCall(VecAXPY(history->dv[0], 1, p->work[2]));
   if (history->n > 1) PetscCall(VecAXPY(history->du[0], 1, p->work[0]));
   if (history->n > 1) PetscCall(VecAXPY(history->dg[0], 1, p->work[1]));
   PetscFunctionReturn(PETSC_SUCCESS);

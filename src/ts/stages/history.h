@@ -17,7 +17,7 @@ typedef struct {
 
   /* Where M varies, f is M u' for the M at hand */
   Vec v, dv[ADAMS_MAX_ORDER - 1]; /* u' at point 0, and its differences */
-  Mat M; /* that the g_j hold, or NULL if it does not vary */
+  Mat M;                          /* that the g_j hold, or NULL if it does not vary */
 } History;
 
 PetscErrorCode HistoryReset(History *history);
@@ -26,6 +26,6 @@ PetscErrorCode HistoryPush(History *history, Problem *p, PetscReal h, PetscInt k
 PetscErrorCode HistoryAmend(History *history, Problem *p);
 PetscErrorCode HistorySetOperator(History *history, Problem *p, Mat A);
 PetscErrorCode HistorySetMass(History *history, Problem *p);
-void HistoryWeights(PetscInt n, const PetscScalar weights[], PetscScalar factor, PetscScalar c[]);
+void           HistoryWeights(PetscInt n, const PetscScalar weights[], PetscScalar factor, PetscScalar c[]);
 
 #endif
