@@ -130,10 +130,12 @@ test:
 apps: all
 	@EXPRK_BUILD=$(BUILD) OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1 $(PYTHON) tests/apps.py $(ONLY)
 
-property: all $(BUILD)/tests/ts/property $(BUILD)/tests/ts/general_property
+property: all $(BUILD)/tests/ts/property $(patsubst %,$(BUILD)/tests/ts/%_property,general derivative shell)
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py $(DRAWS)
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py $(DRAWS) -- -stabilized -only steps=adaptive,mass=identity,rows=none,scheme=default
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py --program general_property 2000
+	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py --program derivative_property 500
+	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py --program shell_property 200
 
 include runs/bench/bench.mk
 

@@ -247,6 +247,7 @@ static const Case Cases[] = {
     {"limited-tight", Limited, {1e-9}},
     {"start", LateStart, {0}},
     {"start-late", LateStart, {1e5}},
+    {"start-later", LateStart, {1e9}},
     {"change-rate", Changes, {RATE, 15, -1}},
     {"change-rate-slightly", Changes, {RATE, 15, 3.001}},
     {"change-rate-always", Changes, {RATE, 1, 2}},

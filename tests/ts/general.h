@@ -32,6 +32,7 @@ typedef struct {
   Kind       kind;
   int        nodes;                /* even; a flow has half as many pressures after them */
   double     stiffness, direction; /* the second is -1 for a run backward in time */
+  double     start;                /* of the clock */
   double     coupling;             /* of neighbours in the mass matrix */
   PetscBool  walls, jacobian;      /* the end nodes are held by rows without mass; the program gives a Jacobian */
   PetscBool  tame;                 /* no constraint that moves feeds a nonlinear term, which would lower the order */
@@ -51,7 +52,7 @@ static inline double Wave(const General *g, int derivative, int i, double t)
   const double phase  = i < g->nodes ? 3.0 * (i - paired) / g->nodes : 4 * PETSC_PI * i / g->nodes;
 
   return (!derivative && i < g->nodes) +
-         (paired ? -0.25 : 0.5) * pow(3, derivative) * sin(3 * t + phase + derivative * PETSC_PI / 2);
+         (paired ? -0.25 : 0.5) * pow(3, derivative) * sin(3 * (t - g->start) + phase + derivative * PETSC_PI / 2);
 }
 
 static inline Number At(const General *g, const Number x[], int i)
@@ -68,7 +69,7 @@ static inline Number Inertia(const General *g, double t, const Number u[], const
 
   switch (g->kind) {
   case MASS_OF_TIME:
-    return (2 + sin(4 * t + i)) * mass;
+    return (2 + sin(4 * (t - g->start) + i)) * mass;
   case MASS_OF_STATE:
     return (0.1 + u[i] * u[i]) * mass;
   case CURVED_RATE:
@@ -228,12 +229,13 @@ static inline PetscErrorCode GeneralCreate(General *g, double h, double tol)
   PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, Unknowns(g), &g->u));
   PetscCall(VecDuplicate(g->u, &g->v));
   PetscCall(VecScatterCreateToAll(g->u, &g->gather, &g->all));
-  PetscCall(SetWave(g, 0, 0, g->u));
-  PetscCall(SetWave(g, 1, 0, g->v));
+  PetscCall(SetWave(g, 0, g->start, g->u));
+  PetscCall(SetWave(g, 1, g->start, g->v));
   PetscCall(TSCreate(PETSC_COMM_WORLD, &g->ts));
   PetscCall(TSSetType(g->ts, TSEXPRK));
   PetscCall(SetCallbacks(g));
-  PetscCall(TSSetMaxTime(g->ts, 0.8 * g->direction));
+  PetscCall(TSSetTime(g->ts, g->start));
+  PetscCall(TSSetMaxTime(g->ts, g->start + 0.8 * g->direction));
   PetscCall(TSSetMaxSteps(g->ts, 5000));
   PetscCall(TSSetTimeStep(g->ts, h * g->direction));
   PetscCall(TSSetExactFinalTime(g->ts, TS_EXACTFINALTIME_MATCHSTEP));
@@ -255,7 +257,7 @@ static inline PetscErrorCode GeneralErrors(General *g, double errors[2])
   errors[0] = errors[1] = 0;
   for (int k = 0; k <= IsSecondOrder(g); k++)
     for (int i = 0; i < Unknowns(g); i++) {
-      const double error = cabs(x[k][i] - Wave(g, k, i, 0.8 * g->direction));
+      const double error = cabs(x[k][i] - Wave(g, k, i, g->start + 0.8 * g->direction));
       double      *worst = &errors[k || i >= g->nodes];
 
       if (!(error <= *worst)) *worst = error;

@@ -58,7 +58,7 @@ PetscReal ProblemRoundStep(const Problem *p, PetscReal h)
 }
 
 /* The time that the program is given for t */
-static PetscReal Inside(const Problem *p, PetscReal t)
+PetscReal ProblemShownTime(const Problem *p, PetscReal t)
 {
   if (t >= p->t && t < p->window[0]) return p->window[0];
   if (t > p->window[1] && t <= p->window[1] + 2 * MostMargin * PetscAbsReal(t) + MarginAtZero * (t - p->t))
@@ -70,7 +70,7 @@ static PetscReal Inside(const Problem *p, PetscReal t)
 PetscErrorCode ProblemAnnounce(Problem *p, PetscBool always, PetscReal *t)
 {
   PetscFunctionBegin;
-  *t = Inside(p, *t);
+  *t = ProblemShownTime(p, *t);
   if (always || *t != p->announced) PetscCall(TSPreStage(p->ts, p->direction * *t));
   p->announced = *t;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -79,7 +79,7 @@ PetscErrorCode ProblemAnnounce(Problem *p, PetscBool always, PetscReal *t)
 /* The time at the part theta of the step. Calls for it give the residual there, whatever the clock can show. */
 PetscReal ProblemTime(Problem *p, PetscReal theta)
 {
-  const PetscReal t = p->t + theta * p->h, shown = Inside(p, t), lag = theta * p->h - (shown - p->t);
+  const PetscReal t = p->t + theta * p->h, shown = ProblemShownTime(p, t), lag = theta * p->h - (shown - p->t);
   const PetscReal margin = Margin(t, p->h);
   TimeLag        *l      = &p->lags[theta == 0 ? LAG_START : theta == 1 ? LAG_END : LAG_INSIDE];
 
@@ -99,7 +99,7 @@ TimeLag *ProblemGetLag(Problem *p, PetscReal t)
 /* r is the residual at the time shown, and the correction holds that at the other. The latter becomes what r lacks. */
 PetscErrorCode ProblemMeasureLag(Problem *p, TimeLag *l, Vec r)
 {
-  const PetscScalar factor = l->lag / (l->other - Inside(p, l->t));
+  const PetscScalar factor = l->lag / (l->other - ProblemShownTime(p, l->t));
   PetscReal         norm;
 
   PetscFunctionBegin;

@@ -166,6 +166,7 @@ PetscErrorCode ProblemKeepNullMode(Problem *p, Vec y);
 void           ProblemSetStart(Problem *p, PetscReal t, PetscReal h);
 void           ProblemSetEnd(Problem *p, PetscReal h);
 PetscReal      ProblemRoundStep(const Problem *p, PetscReal h);
+PetscReal      ProblemShownTime(const Problem *p, PetscReal t);
 PetscReal      ProblemTime(Problem *p, PetscReal theta);
 PetscErrorCode ProblemAnnounce(Problem *p, PetscBool always, PetscReal *t);
 PetscReal      ProblemBorderGap(const Problem *p);

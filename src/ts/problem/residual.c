@@ -1,8 +1,8 @@
 /* The residual at u' = 0 of the equation M u' = f(t, u), whatever form the program has given it in */
 #include "ts/problem/problem.h"
 
-static const PetscReal TimeIncrement  = 1e-4; /* of h: its square is near the rounding that it divides */
-static const PetscReal LeastIncrement = 256 * PETSC_MACHINE_EPSILON; /* of t */
+static const PetscReal TimeIncrement = 1e-4; /* of h: its square is near the rounding that it divides */
+static const PetscReal LeastTicks    = 256;  /* roundings of t, if the step has room for them */
 
 /* Where M varies, f is M u' with the M at hand and the true u' */
 static PetscErrorCode SubtractMass(Problem *p, Vec v, Vec r)
@@ -34,7 +34,8 @@ PetscErrorCode ProblemResidualNear(Problem *p, PetscReal t, Vec u, Vec v, Vec r)
 /* df/dt by a one-sided difference of second order, which stays inside the step */
 PetscErrorCode ProblemTimeDerivative(Problem *p, PetscReal h, Vec v)
 {
-  const PetscReal   start = p->window[0], step = PetscMax(TimeIncrement * h, LeastIncrement * PetscAbsReal(start));
+  const PetscReal   start = p->window[0], tick = PETSC_MACHINE_EPSILON * PetscAbsReal(start);
+  const PetscReal   step = PetscMax(TimeIncrement * h, PetscClipInterval(h / 4, tick, LeastTicks * tick));
   const PetscReal   t[2] = {start + step, start + 2 * step}, a = t[0] - start, b = t[1] - start;
   const PetscScalar c[2] = {-b / a / (b - a), a / b / (b - a)};
   const TimeLag    *lag  = ProblemGetLag(p, p->t);

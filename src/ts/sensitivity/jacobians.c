@@ -70,7 +70,7 @@ static PetscErrorCode VerifyBeside(Sensitivity s, PetscReal t, Slot *slot, Petsc
 }
 
 /* From the program, unless that proves wrong */
-static PetscErrorCode Evaluate(Sensitivity s, PetscReal t, Slot *slot)
+static PetscErrorCode EvaluateShown(Sensitivity s, PetscReal t, Slot *slot)
 {
   PetscReal excess;
 
@@ -87,6 +87,26 @@ static PetscErrorCode Evaluate(Sensitivity s, PetscReal t, Slot *slot)
     s->J.kind = JACOBIAN_DIFFERENCES;
   }
   PetscCall(ProgramJacobian(s, t, slot));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At the time t itself, even if the program's clock cannot show that */
+static PetscErrorCode Evaluate(Sensitivity s, PetscReal t, Slot *slot)
+{
+  Slot     *other = &s->J.other;
+  PetscReal weight;
+  Mat       sum;
+
+  PetscFunctionBegin;
+  PetscCall(EvaluateShown(s, t, slot));
+  if (s->J.kind == JACOBIAN_SHELLS) PetscFunctionReturn(PETSC_SUCCESS);
+  s->tick = PieceNextTick(s, t, &weight);
+  if (s->tick == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ProgramJacobian(s, t, other));
+  s->tick = 0;
+  PetscCall(SparseSum(1 - weight, slot->matrix, weight * other->sign / slot->sign, other->matrix, &sum));
+  PetscCall(MatDestroy(&slot->matrix));
+  slot->matrix = sum, slot->origin = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

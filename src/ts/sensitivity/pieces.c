@@ -31,16 +31,19 @@ PetscErrorCode PieceEvaluate(const Piece *piece, PetscReal t, PetscBool derivati
 }
 
 /*
-  If the program's clock is too coarse for the time t: the tick to the other side of it, and the weight of a value there.
-  Otherwise 0.
+  If the time that the program is given is too far from t: the tick to a second one within the step, and the weight with
+  which a value there makes up for that. Otherwise 0.
 */
 PetscReal PieceNextTick(Sensitivity s, PetscReal t, PetscReal *weight)
 {
-  const PetscReal shown = s->origin + t, lag = t - (shown - s->origin);
-  const PetscReal tick = nextafter(shown, lag > 0 ? PETSC_MAX_REAL : PETSC_MIN_REAL) - shown;
+  const PetscReal shown = ProblemShownTime(s->p, s->origin + t), lag = t - (shown - s->origin);
+  const PetscReal apart = PetscMax(PetscAbsReal(lag), PETSC_MACHINE_EPSILON * PetscAbsReal(shown));
+  const PetscReal other = shown + (2 * t < s->p->h ? apart : -apart);
 
-  *weight = lag / tick;
-  return PetscAbsReal(lag) > Exact * s->rtol * (s->piece.end - s->piece.start) ? tick : 0;
+  *weight = 0;
+  if (PetscAbsReal(lag) <= Exact * s->rtol * (s->piece.end - s->piece.start) || 4 * apart > s->p->h) return 0;
+  *weight = lag / (other - shown);
+  return other - (s->origin + t);
 }
 
 /* From now on, times count from this one of the program's */
@@ -234,8 +237,6 @@ static PetscErrorCode FromStages(Sensitivity s, PetscReal h, PetscBool whole, Pe
   piece->backward = PETSC_TRUE;
   *good           = (PetscBool)(count == PIECE_NODES && n == 3 && piece->t[count - 1] - h > LeastFactor * h &&
                       h > LeastFactor * (piece->t[count - 1] - h));
-  /* The Jacobian is taken at the nodes, so the clock has to show them */
-  if (PETSC_MACHINE_EPSILON * PetscAbsReal(s->origin) > s->rtol * h) *good = PETSC_FALSE;
   if (*good) PetscCall(Estimate(s, PIECE_NODES - 1, &error));
   *good = (PetscBool)(error <= StageErrors);
   if (!*good) PetscFunctionReturn(PETSC_SUCCESS);

@@ -58,6 +58,7 @@ typedef struct {
   PetscBool    interpolated; /* by the series; otherwise J is evaluated for each time, */
   Series       series;
   Slot         last;       /* into this */
+  Slot         other;      /* at the next tick of the clock */
   PetscInt     unverified; /* evaluations since the last comparison with f */
   PetscReal    norm;       /* roughly */
 } Jacobians;

@@ -100,6 +100,7 @@ PetscErrorCode SensitivityDestroy(TS ts)
   for (PetscInt i = 0; i < NOISE_PROBES; i++) PetscCall(VecDestroy(&s->probes[i]));
   PetscCall(SeriesReset(&s->J.series));
   PetscCall(MatDestroy(&s->J.last.matrix));
+  PetscCall(MatDestroy(&s->J.other.matrix));
   for (PetscInt i = 0; i < 2; i++) PetscCall(MatDestroy(&s->before[i]));
   PetscCall(VecDestroy(&s->u));
   PetscCall(VecDestroy(&s->rate));

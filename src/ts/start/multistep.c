@@ -7,6 +7,7 @@
 static const PetscReal Suspicious = 0.5;  /* a contraction that a change of the equation may have caused */
 static const PetscReal Rounding   = 1e-3; /* an error below which the contraction may be a quotient of roundings */
 static const PetscReal NearLeast  = 1e-3; /* of the step: a least step that would waive the error test at a low order */
+static const PetscReal LeastTicks = 1e4;  /* roundings of t, in a first step */
 static const PetscReal StepRatio  = 2;    /* of a Runge-Kutta step to an Adams step, roughly */
 static const PetscReal MostDigits = 120;  /* of the derivatives of g, whose squares have to be finite and not zero */
 
@@ -124,6 +125,12 @@ PetscErrorCode StartAdamsOrder(TS ts, PetscInt rejections, PetscInt *order)
   if (!m->running) {
     h             = PetscMin(h, e->stages.h / (e->stages.scheme->stabilized ? 1 : StepRatio));
     e->plan.order = history->n;
+  }
+  /* An unknown that starts from zero can drive a step of order 1 below what the clock resolves */
+  if (history->n == 1 && h < LeastTicks * PETSC_MACHINE_EPSILON * PetscAbsReal(e->problem.t)) {
+    if (rejections) ts->time_step = e->stages.h; /* only the low order has failed */
+    PetscCall(HistoryClear(history));
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
   m->running = Suits(ts, h);
   if (!m->running) PetscFunctionReturn(PETSC_SUCCESS);
