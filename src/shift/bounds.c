@@ -123,6 +123,18 @@ static PetscErrorCode Nonzeros(Mat A, PetscReal *nonzeros)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* VecNorm() would call asum, whose order of summation, and so the last digit, depends on the address in OpenBLAS */
+static PetscErrorCode SumModuli(Vec x, Vec scratch, PetscReal *sum)
+{
+  PetscScalar total;
+
+  PetscFunctionBegin;
+  PetscCall(VecPointwiseMaxAbs(scratch, x, x));
+  PetscCall(VecSum(scratch, &total));
+  *sum = PetscRealPart(total);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode AnalyzeEntries(Pencil *pencil)
 {
   Vec       a[MEASURES], *m = pencil->measures;
@@ -150,7 +162,7 @@ static PetscErrorCode AnalyzeEntries(Pencil *pencil)
   PetscCall(PetscObjectReference((PetscObject)(pencil->image = a[IMAGE])));
   if (pencil->M) {
     PetscCall(Nonzeros(pencil->M, &pencil->mass_nonzeros));
-    PetscCall(VecNorm(m[DIAGONAL], NORM_1, &pencil->mass));
+    PetscCall(SumModuli(m[DIAGONAL], a[SKEW], &pencil->mass));
     pencil->mass = pencil->mass > 0 ? pencil->mass / pencil->size : 1;
   } else if (pencil->entries && !pencil->hermitian && pencil->growth > 0)
     PetscCall(BoundByColumns(pencil, (Vec[2]){a[DIAGONAL], a[SKEW]}));
