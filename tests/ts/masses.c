@@ -3,7 +3,7 @@
 #include "cases.h"
 #include "reference.h"
 
-typedef enum { FILLING, VALVE, CLOSING, MELTING, SMOOTH_MELTING, PULSE, RAMP } Kind;
+typedef enum { FILLING, VALVE, CLOSING, MELTING, SMOOTH_MELTING, PULSE, RAMP, SINGULAR } Kind;
 
 static void Equation(Kind kind, double t, const double u[2], const double v[2], double r[2])
 {
@@ -27,6 +27,9 @@ static void Equation(Kind kind, double t, const double u[2], const double v[2], 
     break;
   case PULSE:
     r[0] = (t > 0.6 && t < 0.615 ? 0.1 : 1) * v[0] - 1;
+    break;
+  case SINGULAR: /* the mass starts from zero */
+    r[0] = t * v[0] + u[0] - t;
     break;
   case RAMP: /* a capacitor between two resistors, from rest */
     r[0] = v[0] - v[1] + u[0] - 100 * t;
@@ -62,7 +65,7 @@ static PetscErrorCode IFunction(TS ts, PetscReal t, Vec u, Vec udot, Vec r, void
 static PetscErrorCode Run(const double parameters[])
 {
   const double right[] = {
-      0.5, (1 - exp(-0.5)) * exp(-0.05), exp(-0.5), 0.8, 1 - 0.1 * sqrt(PETSC_PI), 1.135, 100 * exp(-0.5)};
+      0.5, (1 - exp(-0.5)) * exp(-0.05), exp(-0.5), 0.8, 1 - 0.1 * sqrt(PETSC_PI), 1.135, 100 * exp(-0.5), 0.5};
   Context     c = {.kind = (Kind)parameters[0]};
   PetscScalar got;
   TS          ts;
@@ -96,7 +99,7 @@ int main(int argc, char **argv)
   static const Case Cases[] = {{"a column fills in", Run, {FILLING}},         {"a valve", Run, {VALVE}},
                                {"a row gains mass", Run, {CLOSING}},          {"latent heat", Run, {MELTING}},
                                {"smooth latent heat", Run, {SMOOTH_MELTING}}, {"a pulse", Run, {PULSE}},
-                               {"a floating capacitor", Run, {RAMP}}};
+                               {"a floating capacitor", Run, {RAMP}},         {"a singular start", Run, {SINGULAR}}};
 
   return RUN_CASES(argc, argv, Cases);
 }

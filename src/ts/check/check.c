@@ -108,6 +108,28 @@ static PetscErrorCode NotLinear(Checker *c, Verdict *verdict)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  A mass that starts from zero grows without bound within any step, however short. Euler's steps with the true u' at either
+  end owe nothing to M or A, and so bound the error all the same.
+*/
+static PetscErrorCode BoundByRates(Checker *c)
+{
+  Stages   *s        = c->stages;
+  Problem  *p        = s->problem;
+  const Vec rates[2] = {p->rates.start, s->end.v};
+  PetscReal bound    = 0, distance;
+
+  PetscFunctionBegin;
+  PetscCall(CheckNeed(c, 1, c->work));
+  for (PetscInt k = 0; k < 2; k++) {
+    PetscCall(VecWAXPY(c->work[0], s->h, rates[k], p->u));
+    PetscCall(ProblemDistance(p, StagesSolution(s), c->work[0], NORM_INFINITY, &distance));
+    bound += distance;
+  }
+  if (bound < c->wlte) c->truncation = c->wlte = bound;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether A has served the step as the true Jacobian would have */
 static PetscErrorCode Operator(Checker *c, Verdict *verdict)
 {
@@ -128,6 +150,7 @@ static PetscErrorCode Operator(Checker *c, Verdict *verdict)
   if (c->adaptive)
     c->wlte = PetscMax(held * c->wlte, PetscPowRealInt(PetscLogReal(held) / PetscLogReal(MostHeld), CheckOrder(c)));
   else if (unstable || held > MostHeld) *verdict = VERDICT_UNSOUND;
+  if (c->adaptive && c->misfit.mass > MostHeld) PetscCall(BoundByRates(c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
