@@ -19,7 +19,7 @@ const char help[] = "Usage: [mpiexec -n RANKS] exprk [OPTION...]    Solves u' = 
                     "  -coordinates FILE           where the nodes lie\n"
                     "  -checkpoint FILE            save at intervals, on Ctrl-C, SIGTERM and SIGUSR1\n"
                     "  -checkpoint_interval SECONDS  -wall_time H:M:S  -restart FILE\n"
-                    "  -ts_max_time T  -ts_rtol R  -ts_atol A  " EXPRK_OPTION_STEP " H  -ts_type exprk|bdf|...\n"
+                    "  -ts_max_time T  -ts_rtol R  -ts_atol A  " EXPRK_OPTION_STEP " H  -ts_type TYPE\n"
                     "Examples:\n"
                     "  exprk -model schnakenberg -output u.pvd -output_interval 5\n"
                     "  exprk -model heat -graph roads.csv -initial start.csv -output end.csv\n"

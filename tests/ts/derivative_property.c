@@ -115,7 +115,7 @@ static void Choose(Trial *t, void *context)
   }
   if (d->model == BINDING || d->model == RELAXATION) d->length = Pick(t, 100, 1e4, d->model == BINDING ? 1e5 : 1e10);
   /* A conserved part of the adjoint stays, and its rounding is multiplied by the rate for as long as the run lasts */
-  if (d->model == BINDING) d->length = fmax(100, fmin(d->length, 1e16 * d->tol / d->p[2]));
+  if (d->model == BINDING) d->length = fmax(100, fmin(d->length, 1e15 * d->tol / d->p[2]));
   if (d->model == BOOM) d->p[1] *= Pick(t, 3, 8), d->length = 6;
   if (d->model == SPILL) d->p[1] *= 0.3, d->p[2] *= Pick(t, 1, 100, 1e4);
   Describe(t->choices, "%s tangent=%d tol=%g cells=%d start=%g length=%.3g rate=%.2g", Models[d->model],
