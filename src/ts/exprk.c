@@ -72,8 +72,9 @@ static PetscErrorCode TSGetStages_ExpRK(TS ts, PetscInt *n, Vec **stages)
   PetscFunctionBegin;
   if (n) *n = count;
   if (stages && e->problem.F) PetscCall(StagesAllocate(&e->stages, ExpRKScheme(e)));
-  /* The adjoint starts from stage 0, and the stages are those of the last of the steps that made the bridge */
-  if (stages && e->complete && e->bridged) PetscCall(VecCopy(e->origin, e->stages.U[0]));
+  /* A step that is made of shorter ones has no stages of its own, and shows its start in place of each */
+  for (PetscInt i = 0; i < count && stages && e->complete && e->bridged; i++)
+    PetscCall(VecCopy(e->origin, e->stages.U[i]));
   if (stages) PetscCall(StagesShow(&e->stages, 0, count, stages));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

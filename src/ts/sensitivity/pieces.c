@@ -218,12 +218,17 @@ static PetscErrorCode FromStages(Sensitivity s, PetscReal h, PetscBool whole, Pe
   const PetscReal *c     = ExpRKScheme(e)->tableau.c;
   Piece           *piece = &s->piece;
   PetscInt         rows[3];
-  const PetscInt   n = whole ? GoodStages(s, rows) : (rows[0] = 0, 1), count = PetscMin(n + s->nlater, PIECE_NODES);
-  PetscReal        error = PETSC_MAX_REAL;
+  PetscInt         n          = whole ? GoodStages(s, rows) : (rows[0] = 0, 1), count;
+  PetscReal        error      = PETSC_MAX_REAL;
+  PetscBool        subdivided = PETSC_FALSE;
   Vec             *U;
 
   PetscFunctionBegin;
   U = s->p->shown[0] ? e->stages.shown : e->stages.U;
+  /* A step that was made of shorter ones has stored its start in place of each stage */
+  if (n > 1) PetscCall(VecEqual(U[0], U[rows[1]], &subdivided));
+  if (subdivided) n = 1;
+  count = PetscMin(n + s->nlater, PIECE_NODES);
   for (PetscInt i = 0; i < count; i++) {
     piece->t[i] = i < n ? c[rows[i]] * h : s->later_t[i - n];
     PetscCall(i < n ? ProblemImport(s->p, U[rows[i]], 0, 1, piece->u[i]) : VecCopy(s->later[i - n], piece->u[i]));
