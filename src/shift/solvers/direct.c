@@ -45,7 +45,7 @@ static PCType FactorType(ShiftSolver solver)
   return solver->hermitian && !solver->pivoting && !PetscDefined(USE_COMPLEX) ? PCCHOLESKY : PCLU;
 }
 
-/* PETSc's own factors solve fastest; SuiteSparse pivots, and is faster to factor once the fronts are large */
+/* PETSc's own factors solve fastest; SuiteSparse and MUMPS pivot, and SuiteSparse factors large fronts faster */
 static PetscErrorCode SetSequentialFactor(Shift *shift, ShiftSolver solver, PC pc)
 {
   const Pencil   *pencil   = &shift->pencil;
@@ -61,6 +61,9 @@ static PetscErrorCode SetSequentialFactor(Shift *shift, ShiftSolver solver, PC p
   } else if (PetscDefined(HAVE_SUITESPARSE) && (solver->pivoting || large)) {
     PetscCall(PCSetType(pc, PCLU));
     PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERUMFPACK));
+  } else if (PetscDefined(HAVE_MUMPS) && solver->pivoting) {
+    PetscCall(PCSetType(pc, PCLU));
+    PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
   } else {
     PetscCall(PCSetType(pc, FactorType(solver)));
     PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERPETSC));
