@@ -317,7 +317,7 @@ static PetscErrorCode Refusals(const double parameters[])
     PetscCall(Create(&m, 1e-4));
     if (k == 0) PetscCall(TSSetIFunction(m.ts, NULL, IFunction, &m));
     if (k == 1) PetscCall(TSSetCostHessianProducts(m.ts, 1, &m.lambda, NULL, m.u));
-    if (k == 2) PetscCall(TSSetMaxTime(m.ts, -1));
+    if (k == 2) PetscCall(TSSetMaxTime(m.ts, -2));
     if (k == 2) PetscCall(TSSetTimeStep(m.ts, -1));
     if (k == 3) PetscCall(TSCreateQuadratureTS(m.ts, PETSC_FALSE, &quadrature));
     if (k == 3) PetscCall(TSSetRHSFunction(quadrature, NULL, Integrand, &m));

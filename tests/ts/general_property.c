@@ -23,7 +23,9 @@ static void Choose(Trial *t, void *context)
   Draw    *d = (Draw *)context;
   General *g = &d->g;
 
-  *g       = (General){.kind = (Kind)(Uniform(&t->state) * KINDS)};
+  *g = (General){.kind = (Kind)(Uniform(&t->state) * KINDS)};
+  /* PETSc's own LU does not pivot, which no integrator gets around at a saddle point */
+  if (IsFlow(g) && !PetscDefined(HAVE_SUITESPARSE) && !PetscDefined(HAVE_MUMPS)) g->kind = CIRCUIT;
   g->nodes = (int)Pick(t, 4, 10, 24);
 
   g->direction = Pick(t, 1, 1, 1, -1);

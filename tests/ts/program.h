@@ -179,7 +179,7 @@ static inline PetscErrorCode ProgramSetAtol(Program *p, const double atol[])
   PetscFunctionBegin;
   PetscCall(VecDuplicate(p->u, &v));
   PetscCall(VecFromArray(v, atol));
-  PetscCall(TSSetTolerances(p->ts, PETSC_DECIDE, v, PETSC_DECIDE, NULL));
+  PetscCall(TSSetTolerances(p->ts, p->atol, v, p->rtol, NULL));
   PetscCall(VecDestroy(&v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
