@@ -4,6 +4,7 @@
 # make property   the long property run; DRAWS=n problems
 # make apps       PETSc's own example programs under the plug-in, against stock integrators
 # make bench      races the best stock integrators
+# make sweep      looks for tolerances that take longer than tighter ones
 # make measure    growth of time, memory and messages, and SLEPc's MFN types
 # make figures    the paper's experiments; SIZE=quick or full, RANKS=n
 # make install    into $(DESTDIR)$(PREFIX); make dist packs the last commit

@@ -58,6 +58,7 @@ class Course:
     cache: pathlib.Path
     reference: Optional[np.ndarray] = None
     size: str = ""  # in place of the race's
+    variant: tuple[str, ...] = ()  # the variables of variants.c that are set
 
     @property
     def problem(self) -> dict:
@@ -93,8 +94,10 @@ class Course:
     def solve(self, racer: str, tolerance: float, limit: float, ranks: int) -> tuple[Run, np.ndarray]:
         with tempfile.TemporaryDirectory(dir=BUILD) as folder:
             state = pathlib.Path(folder, "u.bin")
-            line = ["env", f"LD_PRELOAD={BUILD / 'runs' / 'libstopwatch.so'}", f"RACE_STATE={state}",
-                    f"RACE_LIMIT={limit}", *["RACE_CPU=1"] * self.cpu, *self.command(racer, tolerance)]
+            libraries = ["libvariants.so"] * bool(self.variant) + ["libstopwatch.so"]
+            line = ["env", f"LD_PRELOAD={':'.join(str(BUILD / 'runs' / name) for name in libraries)}",
+                    f"RACE_STATE={state}", f"RACE_LIMIT={limit}", *["RACE_CPU=1"] * self.cpu,
+                    *(f"{name}=1" for name in self.variant), *self.command(racer, tolerance)]
             launcher = [str(launch.ROOT / "scripts" / "mpirun.sh"), str(ranks)] if ranks > 1 else []
             # One rank needs no launcher, whose start takes longer than some runs.
             alone = {"OPENBLAS_NUM_THREADS": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_ess_singleton_isolated": "1"}
