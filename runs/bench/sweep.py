@@ -71,9 +71,9 @@ class Series:
 
 
 def between(small: str, large: str) -> str:
-    """The options of the large size, with each number replaced by its geometric mean with that of the small size."""
+    """The options of a size at the geometric mean. Each number is odd, as some problems demand."""
     numbers = iter(re.findall(r"\d+", small))
-    return re.sub(r"\d+", lambda found: str(round(math.sqrt(int(found[0]) * int(next(numbers))))), large)
+    return re.sub(r"\d+", lambda found: str(round(math.sqrt(int(found[0]) * int(next(numbers)))) | 1), large)
 
 
 def parse() -> argparse.Namespace:
