@@ -24,7 +24,7 @@ ALLOWED: dict[str, list[str]] = {
     "ts/plan/": ["sys/", "dense/", "ts/source.h", "ts/degree.h", "ts/order.h"],
     "ts/stages/": [*ABOVE_PHI, "ts/problem/", "ts/schemes/", "ts/order.h"],
     "ts/check/": ["dense/", "ts/stages/"],
-    "ts/sensitivity/": ["ts/exprkimpl.h"],
+    "ts/sensitivity/": ["dense/", "ts/exprkimpl.h"],
     "ts/": ABOVE_PHI,
     "tools/": ["sys/", "phi/poles/"],
     "driver/": ["sys/compat.h"],
