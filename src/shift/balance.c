@@ -14,7 +14,10 @@ static PetscErrorCode LargestRate(const Pencil *pencil, Vec d, Vec x, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Lowers the rate and the frequency of a pencil with a lumped mass. The first work vector holds the row sums of P; all are overwritten. */
+/*
+  Lowers the rate and the frequency of a pencil with a lumped mass. The first work vector holds the row sums of P; all are
+  overwritten.
+*/
 PetscErrorCode PencilBalance(Pencil *pencil, const Vec work[3])
 {
   const Vec       d = work[0], x = work[1], y = work[2];

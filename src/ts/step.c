@@ -27,11 +27,11 @@ static PetscErrorCode Bridge(TS ts, PetscReal end)
     PetscCall(ExpRKAdvance(ts, t, count ? StagesSolution(&e->stages) : e->origin, PETSC_TRUE, &sound));
     t = e->stages.h == left ? end : t + e->stages.h;
     if (count < MOST_INNER_STEPS || ts->reason) continue;
-    PetscCall(PetscStrncpy(
-        e->check.failure,
-        "the step is not sound, and adaptive ones do not get across it; use a smaller " EXPRK_OPTION_STEP ", "
-        "or -ts_adapt_type basic",
-        sizeof(e->check.failure)));
+    PetscCall(
+        PetscStrncpy(e->check.failure,
+                     "the step is not sound, and adaptive ones do not get across it; use a smaller " EXPRK_OPTION_STEP
+                     ", or -ts_adapt_type basic",
+                     sizeof(e->check.failure)));
     PetscCall(ExpRKStop(ts));
   }
   ts->time_step     = step;

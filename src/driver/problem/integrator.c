@@ -115,8 +115,7 @@ PetscErrorCode CheckFinite(Vec u, PetscReal time)
   PetscCall(VecNorm(u, NORM_1, &norm));
   UserCheck(!PetscIsInfOrNanReal(norm),
             "the solution is not finite at t = %.6g; try a smaller " EXPRK_OPTION_STEP
-            " or an adaptive stiff -ts_type, and check the "
-            "parameters",
+            " or an adaptive stiff -ts_type, and check the parameters",
             (double)time);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -179,7 +179,7 @@ static PetscErrorCode Complete(Checker *c, Verdict *verdict)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No step across a jump in f would be short enough, or only after many tries*/
+/* No step across a jump in f would be short enough, or only after many tries */
 static PetscBool MayHaveJumped(const Checker *c, Verdict verdict)
 {
   if (verdict == VERDICT_MEASURED) return (PetscBool)(c->wlte > 1);

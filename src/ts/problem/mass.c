@@ -218,9 +218,11 @@ static PetscErrorCode Find(Problem *p, PetscReal h, PetscBool *linear)
     PetscCall(VecAbs(p->work[0]));
     PetscCall(VecEqual(p->work[0], p->M_sums, &p->lumped));
   }
-  PetscCheck(most > 0, ProblemComm(p), PETSC_ERR_SUP,
-             "The IFunction does not depend on u', so there is no differential equation for exprk to solve. If it is a "
-             "time step in itself, use -ts_type beuler");
+  PetscCheck(
+      most > 0, ProblemComm(p), PETSC_ERR_SUP,
+      "The IFunction does not depend on u' at t = %g, so there is no differential equation for exprk to solve. If "
+      "its mass vanishes only there, start a little later. If it is a time step in itself, use -ts_type beuler",
+      (double)(p->direction * p->t));
   p->algebraic  = (PetscBool)(least == 0);
   p->mass_known = PETSC_TRUE;
   PetscCall(ProblemScaleOperators(p, PETSC_TRUE));

@@ -1,4 +1,7 @@
-/* The tangent or the adjoint equation, as the program of an inner TS. Its time is the distance from where it has entered the piece. */
+/*
+  The tangent or the adjoint equation, as the program of an inner TS. Its time is the distance from where it has entered
+  the piece.
+*/
 #include "ts/sensitivity/sensitivityimpl.h"
 
 static const PetscReal DifferenceRtol = 1e-8; /* below this, the error test would see the noise of a differenced J */
@@ -236,7 +239,8 @@ static PetscErrorCode Foresee(Sensitivity s, Linear *l, PetscReal *rate)
 }
 
 /*
-  The equation is linear, so its tolerance is relative to x, which may shrink and grow again. Unknowns have units, which their own tolerances w show: S
+  The equation is linear, so its tolerance is relative to x, which may shrink and grow again.
+  Unknowns have units, which their own tolerances w show: S
   goes as w, and z as 1 / w. Each entry gets the tighter of the tolerances in those units and in none.
 */
 static PetscErrorCode SetTolerances(Sensitivity s, Linear *l, Column *column)

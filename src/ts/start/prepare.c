@@ -3,8 +3,8 @@
 
 /* The cost of a new A, in evaluations of f and in products */
 static const PetscReal JacobianCalls = 4, JacobianProducts = 70, ColoringCalls = 10;
-static const PetscInt  LeastStabilized =
-    1000; /* unknowns: below, a step costs its calls, and exact ones are worth more */
+/* With fewer unknowns, a step costs its calls, and exponential ones are worth more */
+static const PetscInt LeastStabilized = 1000;
 
 static const PetscReal Shortened = 1e-3; /* of a first step, what its tries may leave */
 static const PetscReal NearLeast = 0.1;  /* of a step: a least one that is this long may come into play */
