@@ -74,19 +74,59 @@ static PetscErrorCode Color(DM dm, Mat pattern, ISColoring *colors)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Of p->pattern, which is that of the DM if one is given */
+static PetscErrorCode SetUpColoring(Problem *p, DM dm)
+{
+  ISColoring colors;
+
+  PetscFunctionBegin;
+  PetscCall(MatFDColoringDestroy(&p->coloring));
+  PetscCall(Color(dm, p->pattern, &colors));
+  PetscCall(MatFDColoringCreate(p->pattern, colors, &p->coloring));
+  PetscCall(MatFDColoringSetFunction(p->coloring, ExprkColoringFunction(Perturbed), p));
+  PetscCall(MatFDColoringSetParameters(p->coloring, Increment, PETSC_DEFAULT));
+  PetscCall(MatFDColoringSetUp(p->pattern, colors, p->coloring));
+  PetscCall(ISColoringDestroy(&colors));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the entries that a search at the present state finds to the pattern, if there is one */
+PetscErrorCode ProblemCompletePattern(Problem *p, PetscInt budget, PetscBool *found)
+{
+  Mat pattern;
+
+  PetscFunctionBegin;
+  PetscCall(ProblemDetectPattern(p, budget, &pattern));
+  *found = (PetscBool)(pattern != NULL);
+  PetscCall(PetscInfo(p->ts, "A search of at most %" PetscInt_FMT " evaluations has %s the pattern of the Jacobian\n",
+                      budget, *found ? "found" : "not found"));
+  p->searched = *found ? PROBLEM_MOST_SEARCH : budget;
+  if (!*found) PetscFunctionReturn(PETSC_SUCCESS);
+  if (p->pattern) PetscCall(MatAXPY(pattern, 1, p->pattern, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&p->pattern));
+  p->pattern = pattern;
+  PetscCall(SetUpColoring(p, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the DM knows the pattern */
+PetscErrorCode ProblemHasMesh(Problem *p, PetscBool *mesh)
+{
+  return PetscObjectTypeCompareAny((PetscObject)p->ts->dm, mesh, DMDA, DMPLEX, DMSTAG, DMNETWORK, "");
+}
+
 /* The pattern of the DM, or else of the program's matrix */
 PetscErrorCode ProblemFindPattern(Problem *p, PetscBool *found)
 {
-  DM         dm = p->ts->dm;
-  PetscBool  mesh, entries = PETSC_FALSE, assembled = PETSC_FALSE;
-  Mat        source = NULL;
-  ISColoring colors;
-  MatInfo    info;
+  DM        dm = p->ts->dm;
+  PetscBool mesh, entries = PETSC_FALSE, assembled = PETSC_FALSE;
+  Mat       source = NULL;
+  MatInfo   info;
 
   PetscFunctionBegin;
   *found = (PetscBool)(p->pattern != NULL);
   if (*found) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)dm, &mesh, DMDA, DMPLEX, DMSTAG, DMNETWORK, ""));
+  PetscCall(ProblemHasMesh(p, &mesh));
   if (mesh) PetscCall(DMCreateMatrix(dm, &source));
   else {
     PetscCall(SNESGetJacobian(p->ts->snes, NULL, &source, NULL, NULL));
@@ -103,12 +143,7 @@ PetscErrorCode ProblemFindPattern(Problem *p, PetscBool *found)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (p->second) PetscCall(ProblemSecondOrderPattern(&p->pattern));
-  PetscCall(Color(p->second ? NULL : dm, p->pattern, &colors));
-  PetscCall(MatFDColoringCreate(p->pattern, colors, &p->coloring));
-  PetscCall(MatFDColoringSetFunction(p->coloring, ExprkColoringFunction(Perturbed), p));
-  PetscCall(MatFDColoringSetParameters(p->coloring, Increment, PETSC_DEFAULT));
-  PetscCall(MatFDColoringSetUp(p->pattern, colors, p->coloring));
-  PetscCall(ISColoringDestroy(&colors));
+  PetscCall(SetUpColoring(p, p->second ? NULL : dm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -209,6 +244,7 @@ PetscErrorCode ProblemDifferenceProduct(Problem *p, PetscReal xi, Vec x, Vec y, 
   PetscReal step;
 
   PetscFunctionBegin;
+  p->differences++;
   PetscCall(Sizes(p, p->frozen_u, u));
   PetscCall(VecMaxPointwiseDivide(x, u, &step));
   step = step > 0 ? CentralIncrement / step : 1;

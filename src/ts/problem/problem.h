@@ -129,6 +129,8 @@ typedef struct {
 
   Mat           pattern;
   MatFDColoring coloring;
+  PetscInt64    differences;    /* products that have been differenced */
+  PetscInt      searched;       /* the evaluations that the last search for a pattern was allowed */
   PetscReal     perturbed_rate; /* if not 0, differences are taken in u', and of this size */
 } Problem;
 
@@ -146,6 +148,7 @@ typedef struct {
 
 /* Up to these sizes, a Jacobian by columns costs little, and is bearable */
 enum { PROBLEM_SMALL = 100, PROBLEM_DENSE_LIMIT = 1000 };
+enum { PROBLEM_MOST_SEARCH = 4000 }; /* evaluations in a search for the pattern; each takes a bit for every unknown */
 
 /* problem.c */
 PetscErrorCode ProblemSetUp(Problem *p);
@@ -225,7 +228,12 @@ PetscErrorCode ProblemShiftedJacobian(Problem *p, PetscReal shift, Mat *J);
 /* price.c */
 PetscErrorCode ProblemPredictCost(Problem *p);
 
+/* pattern.c */
+PetscErrorCode ProblemDetectPattern(Problem *p, PetscInt budget, Mat *pattern);
+
 /* differences.c */
+PetscErrorCode ProblemCompletePattern(Problem *p, PetscInt budget, PetscBool *found);
+PetscErrorCode ProblemHasMesh(Problem *p, PetscBool *mesh);
 PetscErrorCode ProblemFindPattern(Problem *p, PetscBool *found);
 PetscErrorCode ProblemDifference(Problem *p, Source source, PetscReal rate, Mat *J);
 PetscErrorCode ProblemDifferenceProduct(Problem *p, PetscReal xi, Vec x, Vec y, Vec scratch[3]);

@@ -7,8 +7,9 @@
 static const PetscReal Increment = 1e-5; /* of the probe */
 static const PetscReal Beside    = 7;    /* increments, which is past the differences */
 static const PetscReal Doubt     = 10; /* a Jacobian may miss a difference by this many times the difference's error, */
-static const PetscReal Rounding  = 1e-9; /* and by this part of it and of f */
-static const PetscReal Departure = 30;   /* tolerances: what interpolating J may change in a solution over the piece */
+static const PetscReal Rounding  = 1e-9;   /* and by this part of it and of f */
+static const PetscReal Differenced = 1e-5; /* the same for a Jacobian by differences, whose pattern may lack entries */
+static const PetscReal Departure   = 30; /* tolerances: what interpolating J may change in a solution over the piece */
 static const PetscReal DifferenceNoise = 1e-8; /* of a differenced J: no evaluation would be better than the series */
 enum { VERIFY_EVERY = 5 };
 
@@ -52,7 +53,10 @@ static PetscErrorCode Verify(Sensitivity s, PetscReal t, const Slot *slot, Petsc
   PetscCall(Size(p, x, &miss));
   PetscCall(Size(p, p->z, &probe));
   if (!PetscIsInfOrNanReal(product)) s->J.norm = probe > 0 ? product / probe : 0;
-  *excess = PetscIsInfOrNanReal(error) ? 0 : miss - Doubt * error - Rounding * (product + function);
+  *excess =
+      PetscIsInfOrNanReal(error)
+          ? 0
+          : miss - Doubt * error - (s->J.kind == JACOBIAN_DIFFERENCES ? Differenced : Rounding) * (product + function);
   if (!served || PetscIsInfOrNanReal(*excess)) *excess = PETSC_MAX_REAL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,12 +83,14 @@ static PetscErrorCode EvaluateShown(Sensitivity s, PetscReal t, Slot *slot)
   if (++s->J.unverified < VERIFY_EVERY) PetscFunctionReturn(PETSC_SUCCESS);
   s->J.unverified = 0;
   PetscCall(Verify(s, t, slot, &excess));
-  if (excess <= 0 || s->J.kind == JACOBIAN_DIFFERENCES) PetscFunctionReturn(PETSC_SUCCESS);
+  if (excess <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VerifyBeside(s, t, slot, &excess));
-  if (excess > 0) {
+  if (excess > 0 && s->J.kind == JACOBIAN_DIFFERENCES) s->J.incomplete = PETSC_TRUE;
+  else if (excess > 0) {
     PetscCall(PetscInfo(s->ts, "The Jacobian is not that of f at t = %g; derivatives use differences\n",
                         (double)Clock(s, t)));
-    s->J.kind = JACOBIAN_DIFFERENCES;
+    s->J.kind       = JACOBIAN_DIFFERENCES;
+    s->J.unverified = VERIFY_EVERY;
   }
   PetscCall(ProgramJacobian(s, t, slot));
   PetscFunctionReturn(PETSC_SUCCESS);

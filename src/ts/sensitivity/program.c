@@ -85,27 +85,52 @@ static PetscErrorCode FromProgram(Sensitivity s, PetscReal t, Slot *slot)
 }
 
 /* The problem differences at the start of its step, which is moved for that while */
+/* At the state in the problem. A matrix of the program may hold only a part of the pattern, and only a DM is trusted. */
+static PetscErrorCode Difference(Sensitivity s, Mat *J)
+{
+  Problem  *p = s->p;
+  Source    source;
+  PetscBool mesh, found;
+
+  PetscFunctionBegin;
+  PetscCall(ProblemCall(p, p->t, p->u, NULL, p->F));
+  PetscCall(VecScale(p->F, -1));
+  PetscCall(ProblemNextSource(p, SOURCE_PROGRAM, &source));
+  PetscCall(ProblemHasMesh(p, &mesh));
+  if (source != SOURCE_DENSE && !s->J.dense && !s->J.noisy &&
+      (s->J.incomplete || (!mesh && p->searched < PROBLEM_MOST_SEARCH))) {
+    MatInfo before = {.nz_used = 0}, after;
+
+    if (p->pattern) PetscCall(MatGetInfo(p->pattern, MAT_GLOBAL_SUM, &before));
+    PetscCall(ProblemCompletePattern(p, PROBLEM_MOST_SEARCH, &found));
+    if (found) source = SOURCE_COLORING;
+    if (found) PetscCall(MatGetInfo(p->pattern, MAT_GLOBAL_SUM, &after));
+    s->J.dense = (PetscBool)(s->J.incomplete && !found);
+    s->J.noisy = (PetscBool)(s->J.incomplete && found && after.nz_used == before.nz_used);
+  }
+  if (s->J.dense) PetscCall(ProblemNextSource(p, SOURCE_COLORING, &source));
+  s->J.incomplete = PETSC_FALSE;
+  PetscCheck(source < SOURCE_MATRIX_FREE, ProblemComm(p), PETSC_ERR_SUP,
+             "exprk needs the true Jacobian for derivatives, and at t = %g the program's is missing, is not the "
+             "derivative of its function, or is a shell without a transpose; and it is too dense to be differenced. "
+             "Correct it, or give a DM or a matrix whose pattern is complete",
+             (double)p->t);
+  PetscCall(ProblemDifference(p, source, 0, J));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FromDifferences(Sensitivity s, PetscReal t, Slot *slot)
 {
   Problem       *p     = s->p;
   const Point    start = ProblemStart(p);
-  Source         source;
   PetscErrorCode code;
 
   PetscFunctionBegin;
   t = Clock(s, t);
-  PetscCall(ProblemNextSource(p, SOURCE_PROGRAM, &source));
-  PetscCheck(source < SOURCE_MATRIX_FREE, ProblemComm(p), PETSC_ERR_SUP,
-             "exprk needs the true Jacobian for derivatives, and at t = %g the program's is missing, is not the "
-             "derivative of its function, or is a shell without a transpose. Correct it, or give a DM or a matrix "
-             "whose pattern can be colored",
-             (double)t);
   PetscCall(MatDestroy(&slot->matrix));
   PetscCall(ProblemAnnounce(p, PETSC_FALSE, &t));
   p->t = t, p->u = s->u, p->F = s->work[0];
-  code = ProblemCall(p, t, p->u, NULL, p->F);
-  if (!code) code = VecScale(p->F, -1);
-  if (!code) code = ProblemDifference(p, source, 0, &slot->matrix);
+  code = Difference(s, &slot->matrix);
   p->t = start.t, p->u = start.u, p->F = start.r;
   PetscCall(code);
   slot->sign = -1, slot->origin = 0;

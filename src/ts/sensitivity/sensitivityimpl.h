@@ -61,6 +61,9 @@ typedef struct {
   Slot         other;      /* at the next tick of the clock */
   PetscInt     unverified; /* evaluations since the last comparison with f */
   PetscReal    norm;       /* roughly */
+
+  PetscBool incomplete;   /* the last differences have missed f's derivative, as if their pattern lacked entries */
+  PetscBool dense, noisy; /* a search has then failed; it has found none, and the miss is put down to noise in f */
 } Jacobians;
 
 /* One solution of the linear equation: for a cost function, or for a parameter */

@@ -1,6 +1,11 @@
 /* Taking A as the plan wishes and the check demands, and handing it to the Phi object */
 #include "ts/start/start.h"
 
+static const PetscReal StiffProducts = 0.1; /* of |hA|: what a very stiff request takes without solves */
+
+/* The evaluations for the first search for a pattern, and their growth with each that fails */
+enum { LEAST_SEARCH = 1000, SEARCH_GROWTH = 3 };
+
 PetscErrorCode StartProbe(TS ts)
 {
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
@@ -44,6 +49,31 @@ static PetscErrorCode Take(TS ts, Remedy remedy, PetscBool planned)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  Goes from a matrix-free A to coloring, and M with it, if the pattern is found. The search may take half the evaluations
+  of the products so far and of the coming request. With constraints, or a mass matrix to invert, products are of little
+  use, and it starts at once.
+*/
+static PetscErrorCode SeekEntries(TS ts)
+{
+  TS_ExpRK       *e        = (TS_ExpRK *)ts->data;
+  Problem        *p        = &e->problem;
+  const PetscReal products = (PetscReal)p->differences + StiffProducts * ts->time_step * p->stiffness;
+  const PetscBool urgent   = (PetscBool)(p->algebraic || (p->M && !p->mass_entries));
+  const PetscInt  budget   = urgent ? PROBLEM_MOST_SEARCH : (PetscInt)PetscMin(products, PROBLEM_MOST_SEARCH);
+  PetscBool       found    = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (budget > p->searched &&
+      budget >= PetscClipInterval(SEARCH_GROWTH * p->searched, LEAST_SEARCH, PROBLEM_MOST_SEARCH))
+    PetscCall(ProblemCompletePattern(p, budget, &found));
+  if (!found) PetscFunctionReturn(PETSC_SUCCESS);
+  if (p->M && !p->mass_entries) PetscCall(ProblemFindMass(p, ts->time_step));
+  e->A.source = SOURCE_PROGRAM;
+  PetscCall(Take(ts, REMEDY_BETTER, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Does what the plan wishes, if there is a situation for it, and then what the check demands */
 PetscErrorCode StartLinearize(TS ts, const Situation *situation)
 {
@@ -55,6 +85,7 @@ PetscErrorCode StartLinearize(TS ts, const Situation *situation)
     e->A = (Linearization){.source = SOURCE_GIVEN};
     PetscCall(Take(ts, e->problem.given[0] ? REMEDY_RENEW : REMEDY_BETTER, PETSC_FALSE));
   }
+  if (e->A.source == SOURCE_MATRIX_FREE) PetscCall(SeekEntries(ts));
   while (situation && (remedy = PlanOperator(&e->plan, situation, &e->A))) PetscCall(Take(ts, remedy, PETSC_TRUE));
   do {
     PetscCall(CheckOperator(&e->check, &e->A, ts->time_step, &remedy));
