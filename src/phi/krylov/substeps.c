@@ -63,13 +63,16 @@ static PetscErrorCode Check(Run *run, PetscReal rtol, PetscBool *passes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* How many steps can safely go unchecked; a check costs more than a product, and less than an iterative solve */
+/*
+  How many steps can safely go unchecked; a check costs more than a product, and less than an iterative solve. With
+  index 2, a needless solve magnifies the noise in the constraints.
+*/
 static PetscInt Stride(const Krylov *k, PetscReal excess, PetscReal rate)
 {
   const PetscReal digits = PetscLog10Real(PetscMin(excess, 1e20));
 
-  if (k->rational)
-    return !ShiftGetKind(k->phi->shift.type)->exact ? 1 : PetscMax(1 + k->m / 40, (PetscInt)(digits / 1.5));
+  if (k->rational && (k->phi->hints.chained || !ShiftGetKind(k->phi->shift.type)->exact)) return 1;
+  if (k->rational) return PetscMax(1 + k->m / 40, (PetscInt)(digits / 1.5));
   return (PetscInt)PetscClipInterval(0.7 * digits / PetscMax(rate, 0.05), 1, PetscMax(4, k->m / 2));
 }
 
