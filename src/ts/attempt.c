@@ -6,6 +6,7 @@ static const PetscReal DefaultSafety = 0.9, DefaultClip = 10; /* likewise */
 static const PetscReal Sliver = 1e-3; /* the error of a step that is too short to move the time, as events leave them */
 static const PetscReal Guess  = 0.3;  /* the safety factor on an error that was only foreseen */
 static const PetscReal Impatience = 0.1;   /* a further factor on the step with each rejection from the fourth on */
+static const PetscReal NearMiss   = 2;     /* an error that puts this off once, since noise can grow as h shrinks */
 static const PetscReal Exact      = 1e-10; /* an error that counts as none */
 static const PetscReal Blurred    = 5;     /* the factor on a step that grows by an estimate which is only a bound */
 
@@ -140,16 +141,17 @@ static PetscErrorCode AskAdaptor(TS ts, PetscBool rejected, PetscBool *accept)
 /* After an attempt that was not accepted: shortens the step, or ends the run */
 static PetscErrorCode Recover(TS ts, Verdict verdict, PetscInt rejections)
 {
-  TS_ExpRK       *e    = (TS_ExpRK *)ts->data;
-  Checker        *c    = &e->check;
-  const PetscInt  most = ts->max_reject < 0 ? MOST_REJECTIONS : ts->max_reject;
-  const PetscReal t    = e->problem.t;
+  TS_ExpRK       *e        = (TS_ExpRK *)ts->data;
+  Checker        *c        = &e->check;
+  const PetscInt  most     = ts->max_reject < 0 ? MOST_REJECTIONS : ts->max_reject;
+  const PetscReal t        = e->problem.t;
+  const PetscInt  patience = PATIENT + (verdict == VERDICT_MEASURED && c->wlte < NearMiss);
 
   PetscFunctionBegin;
   ts->reject++;
   if (verdict == VERDICT_HOPELESS) ts->time_step = PetscMin(Control(ts, Guess), e->stages.h / 2);
   if (verdict >= VERDICT_UNSOUND && c->adaptive) ts->time_step *= ts->adapt->scale_solve_failed;
-  if (c->adaptive && rejections >= PATIENT && ts->adapt->dt_min <= DefaultLeast &&
+  if (c->adaptive && rejections >= patience && ts->adapt->dt_min <= DefaultLeast &&
       t + Impatience * Impatience * ts->time_step > t)
     ts->time_step *= Impatience;
   if (verdict == VERDICT_REFUSED)
