@@ -142,7 +142,7 @@ int main(int argc, char **argv)
   PetscCall(TSSetRHSJacobianP(fit.ts, JP, JacobianP, &fit));
   PetscCall(TSSetMaxTime(fit.ts, 1));
   PetscCall(TSSetExactFinalTime(fit.ts, TS_EXACTFINALTIME_MATCHSTEP));
-  PetscCall(TSSetTolerances(fit.ts, 1e-6, NULL, 1e-6, NULL));
+  PetscCall(TSSetTolerances(fit.ts, 1e-8, NULL, 1e-8, NULL)); /* looser ones fail the last line search */
   PetscCall(PetscOptionsSetValue(NULL, "-ts_trajectory_type", TSTRAJECTORYMEMORY)); /* outlasts TSResetTrajectory() */
   PetscCall(TSSetSaveTrajectory(fit.ts));
   PetscCall(TSSetFromOptions(fit.ts));
