@@ -49,7 +49,7 @@ PetscErrorCode SparseColumnSums(Mat A, Vec sums)
   PetscFunctionBegin;
   PetscCall(BlocksGet(A, &b));
   if (b.count == 2) PetscCall(BlocksGetScatter(A, sums, &scatter, &parts[1]));
-  for (PetscInt k = 0; k < b.count; k++) {
+  for (PetscInt k = 0; k < (parts[1] ? 2 : 1); k++) {
     PetscScalar *out;
 
     PetscCall(VecZeroEntries(parts[k]));

@@ -24,8 +24,9 @@ static void Choose(Trial *t, void *context)
   General *g = &d->g;
 
   *g = (General){.kind = (Kind)(Uniform(&t->state) * KINDS)};
-  /* PETSc's own LU does not pivot, which no integrator gets around at a saddle point */
-  if (IsFlow(g) && !PetscDefined(HAVE_SUITESPARSE) && !PetscDefined(HAVE_MUMPS)) g->kind = CIRCUIT;
+#if !defined(PETSC_HAVE_SUITESPARSE) && !defined(PETSC_HAVE_MUMPS)
+  if (IsFlow(g)) g->kind = CIRCUIT; /* a saddle point needs pivots, and PETSc's own LU takes none */
+#endif
   g->nodes = (int)Pick(t, 4, 10, 24);
 
   g->direction = Pick(t, 1, 1, 1, -1);

@@ -63,7 +63,6 @@ typedef struct {
   PetscReal quality;  /* of the last attempt */
   PetscReal last_cost[PACES];
   PetscInt  attempts[PACES];
-  PetscBool growing;            /* the last step could have been far longer */
   PetscReal predicted, counted; /* the costs of all attempts */
 
   PetscInt order, forced_order; /* of the next Adams step; the one that a test insists on, or 0 */
@@ -86,6 +85,7 @@ typedef struct {
   PetscInt  changes[PACES];   /* how often each has been left */
   PetscInt  steps;            /* that this one has made */
   PetscBool leaving;          /* stabilized steps go on only to give Adams steps a history */
+  PetscBool growing;          /* the last step could have been far longer */
   PetscBool settled, broken;  /* it has shown its quality; has failed */
   PetscReal in_pace;          /* the cost since the last change */
   PetscReal cost, time, lost; /* fading sums over the attempts since then; the last counts those that were rejected */
