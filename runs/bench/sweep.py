@@ -1,7 +1,7 @@
 """Looks for cliffs in the cost: a tolerance that takes over twice the time of a tighter one.
 
 Each problem of the race runs at three sizes and ten tolerances, with and without a Jacobian for its reaction, and with
-and without its DM. Times are those of the processor. A cliff counts if it stays when both of its runs are repeated.
+and without its DM. Times are those of the processor. A cliff counts if it stays when the looser run is repeated.
 The exit status is 1 if there is a cliff, or a run that fails.
 """
 import argparse

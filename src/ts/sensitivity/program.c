@@ -84,7 +84,6 @@ static PetscErrorCode FromProgram(Sensitivity s, PetscReal t, Slot *slot)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The problem differences at the start of its step, which is moved for that while */
 /* At the state in the problem. A matrix of the program may hold only a part of the pattern, and only a DM is trusted. */
 static PetscErrorCode Difference(Sensitivity s, Mat *J)
 {
@@ -119,6 +118,7 @@ static PetscErrorCode Difference(Sensitivity s, Mat *J)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The problem differences at the start of its step, which is moved for that while */
 static PetscErrorCode FromDifferences(Sensitivity s, PetscReal t, Slot *slot)
 {
   Problem       *p     = s->p;

@@ -26,7 +26,7 @@ PetscErrorCode HistoryReset(History *history)
 }
 
 /* An M that varies has been taken anew, which needs no restart either */
-PetscErrorCode HistorySetMass(History *history, Problem *p)
+static PetscErrorCode HistorySetMass(History *history, Problem *p)
 {
   const Mat X[2] = {history->M, p->M};
 

@@ -25,7 +25,6 @@ PetscErrorCode HistoryClear(History *history);
 PetscErrorCode HistoryPush(History *history, Problem *p, PetscReal h, PetscInt keep);
 PetscErrorCode HistoryAmend(History *history, Problem *p);
 PetscErrorCode HistorySetOperator(History *history, Problem *p, Mat A);
-PetscErrorCode HistorySetMass(History *history, Problem *p);
 void           HistoryWeights(PetscInt n, const PetscScalar weights[], PetscScalar factor, PetscScalar c[]);
 
 #endif
