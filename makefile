@@ -131,12 +131,13 @@ test:
 apps: all
 	@EXPRK_BUILD=$(BUILD) OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1 $(PYTHON) tests/apps.py $(ONLY)
 
-property: all $(BUILD)/tests/ts/property $(patsubst %,$(BUILD)/tests/ts/%_property,general derivative shell)
+property: all $(BUILD)/tests/ts/property $(patsubst %,$(BUILD)/tests/ts/%_property,general derivative shell cascade)
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py $(DRAWS)
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py $(DRAWS) -- -stabilized -only steps=adaptive,mass=identity,rows=none,scheme=default
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py --program general_property 2000
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py --program derivative_property 500
 	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py --program shell_property 200
+	@EXPRK_BUILD=$(BUILD) $(PYTHON) tests/property.py --program cascade_property 2000
 
 include runs/bench/bench.mk
 

@@ -39,6 +39,12 @@ PhiWork PhiGetWork(Phi phi)
   return work;
 }
 
+/* Of the last request. It is no cause of failure in PhiEvaluate(), whose caller has to judge it. */
+PhiRounding PhiGetRounding(Phi phi)
+{
+  return phi->rounding;
+}
+
 /* The cause of the last failure, and what to try */
 const char *PhiGetFailure(Phi phi)
 {

@@ -8,6 +8,7 @@ static const PetscReal Harder   = 5;    /* usual requests that one is worth if a
 static const PetscReal Gamble   = 0.5;  /* of that other method's cost, which is spent before it is called on */
 static const PetscReal Strong   = 1.25; /* the weakness of a solver that is not to blame for a failure */
 static const PetscReal Faintest = 1e-5; /* of its tolerance, for a result whose size is wanted */
+static const PetscReal MostRounding = 3; /* tolerances, beyond which a request goes to a more stable method */
 enum { MOST_METHODS_TRIED = 3 };
 
 /* |b_k|, in one reduction. Zero vectors are taken out of the request. */
@@ -74,6 +75,7 @@ static PetscErrorCode Run(Phi phi, const PhiOps *ops, PhiRequest *request)
 
   PetscFunctionBegin;
   phi->reason         = PHI_CONVERGED_ITERATING;
+  phi->rounding       = (PhiRounding){0};
   request->expected   = costs->vectors * PhiPlanEffort(plan, plan->method, plan->solver);
   request->affordable = Affordable(plan, phi->outlook.h);
   phi->predicted += PhiPlanRequestCost(plan, plan->method, plan->solver);
@@ -94,13 +96,16 @@ static PetscErrorCode Dispatch(Phi phi, const PhiOps *const methods[], PhiReques
     const PetscInt      method = phi->plan.method;
     const PhiSolverType solver = phi->plan.solver;
     const PetscReal     before = phi->counted;
+    PetscBool           rounded;
 
     PetscCall(Run(phi, methods[method], request));
-    if (phi->reason != PHI_DIVERGED_ITS || (request->optional && methods[method]->whole)) break;
+    rounded = (PetscBool)(phi->reason > 0 && phi->rounding.tolerances > MostRounding && !methods[method]->stable);
+    if (!rounded && (phi->reason != PHI_DIVERGED_ITS || (request->optional && methods[method]->whole))) break;
+    phi->plan.options[method][solver].rounded = rounded;
     /* A better solver helps only a method that has solved weakly, and that only once */
-    PhiPlanFailed(
-        &phi->plan, phi->outlook.h, phi->counted - before,
-        (PetscBool)(tried > 1 || !methods[method]->whole || phi->plan.options[method][solver].weakness < Strong));
+    PhiPlanFailed(&phi->plan, phi->outlook.h, phi->counted - before,
+                  (PetscBool)(tried > 1 || rounded || !methods[method]->whole ||
+                              phi->plan.options[method][solver].weakness < Strong));
     phi->outlook.requests *= Harder;
     PetscCall(PhiChoose(phi));
     phi->outlook.requests /= Harder;
@@ -158,6 +163,7 @@ static PetscErrorCode ServeMagnified(Phi phi, const PhiOps *const methods[], con
   }
   PetscCall(Serve(phi, methods, &request, &size));
   for (PetscInt j = 0; j < request.n && phi->reason > 0; j++) PetscCall(VecScale(request.x[j], 1 / factor));
+  phi->rounding.norm /= factor;
   PetscCall(PetscFree(atol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -174,7 +180,8 @@ PetscErrorCode PhiEvaluate(Phi phi, const PhiRequest *request, PetscBool *ok)
   (void)PhiGetMethods(&methods);
   for (PetscInt i = 0; i < PHI_WORK; i++)
     if (!phi->work[i]) PetscCall(VecDuplicate(request->x[0], &phi->work[i]));
-  phi->reason = PHI_CONVERGED_ITERATING;
+  phi->reason   = PHI_CONVERGED_ITERATING;
+  phi->rounding = (PhiRounding){0};
   phi->requests++;
   PetscCall(Serve(phi, methods, request, &tiny));
   if (tiny > 0) PetscCall(ServeMagnified(phi, methods, request, tiny));

@@ -31,6 +31,7 @@ typedef struct {
   PetscReal   pole;   /* the time scale of its poles over that of the requests; 0 if it solves no shifted systems */
   PetscBool   whole;  /* as in PhiForecast */
   PetscBool   yields; /* even if it was asked for, a request on which it fails goes to another method */
+  PetscBool   stable; /* no other method has less rounding, so a request that it rounds too much stays with it */
   PhiFitness (*predict)(const PhiCase *, PhiCosts *);
   PetscErrorCode (*evaluate)(Phi, void **data, const PhiRequest *); /* *data is its own, and NULL at first */
   PetscErrorCode (*destroy)(void **data);                           /* may be NULL */
@@ -46,6 +47,7 @@ PetscInt       PhiGetMethods(const PhiOps *const **methods);
 const Pencil  *PhiGetPencil(Phi phi);
 PetscErrorCode PhiFail(Phi phi, PhiConvergedReason reason, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
 PetscErrorCode PhiMonitor(Phi phi, PetscInt dimension, PetscReal estimate, PetscReal target);
+void           PhiReportRounding(Phi phi, PetscReal rounding, PetscReal tolerance);
 PetscReal      PhiLongestTime(const PhiRequest *request);
 
 #endif

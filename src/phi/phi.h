@@ -51,6 +51,11 @@ typedef struct {
   PetscReal skew;    /* and its fastest oscillation, or 0 for a shell */
 } PhiForecast;
 
+/* The largest rounding error among the outputs of a request, as its method estimates it */
+typedef struct {
+  PetscReal norm, tolerances; /* in the 2-norm, and over the error that the output may have */
+} PhiRounding;
+
 /* Since the object was created */
 typedef struct {
   PetscInt  requests;   /* that were not trivial */
@@ -77,6 +82,7 @@ PetscBool          PhiIsAutomatic(Phi phi);
 void               PhiSetDefaults(Phi phi, PetscReal rtol, PetscInt least_products);
 PetscErrorCode     PhiSetHints(Phi phi, PencilHints hints, ShiftLender lender);
 PhiWork            PhiGetWork(Phi phi);
+PhiRounding        PhiGetRounding(Phi phi);
 const char        *PhiGetFailure(Phi phi);
 
 /* prepare.c */

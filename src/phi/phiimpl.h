@@ -40,6 +40,7 @@ struct _p_Phi {
   /* Results */
   PhiConvergedReason reason;
   char               failure[512]; /* the cause of a negative reason, and what to try */
+  PhiRounding        rounding;     /* of the last request */
   PetscInt           requests, vectors, served[PHI_MOST_METHODS];
   PetscReal          predicted, counted; /* the costs of the requests that were served */
 };

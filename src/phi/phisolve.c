@@ -1,6 +1,8 @@
 /* PhiSolve(): a request with its arguments checked, planned for on its own */
 #include "phi/phiimpl.h"
 
+static const PetscReal MostRounding = 100; /* tolerances, beyond which a result is refused */
+
 static PetscErrorCode CheckArguments(Phi phi, PetscInt p, const Vec b[], PetscInt n, const PetscReal t[], const Vec x[])
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)phi);
@@ -98,6 +100,11 @@ PetscErrorCode PhiSolve(Phi phi, PetscInt p, const Vec b[], PetscInt n, const Pe
     PetscCall(PetscFPTrapPop());
     PetscCall(code);
   }
+  if (request.n && phi->reason > 0 && phi->rounding.tolerances > MostRounding)
+    PetscCall(PhiFail(phi, PHI_DIVERGED_STALLED,
+                      "the rounding error is about %g times the tolerance, since A is very stiff or far from normal; "
+                      "scale the unknowns to like sizes, or try a shorter time or a larger -phi_tol",
+                      (double)phi->rounding.tolerances));
   PetscCall(PetscFree3(times, atol, request.x));
   for (PetscInt j = 0; j < n && phi->reason < 0; j++) PetscCall(VecSet(x[j], INFINITY));
   PetscCall(PetscObjectViewFromOptions((PetscObject)phi, NULL, "-phi_view"));

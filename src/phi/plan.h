@@ -16,6 +16,7 @@ typedef struct {
   PetscReal  predicted, counted; /* fading sums over its requests, whose quotient corrects the prediction */
   PetscReal  too_long;           /* the time at which it has failed, or 0 */
   PetscReal  retry;              /* what will have been spent when that is forgotten */
+  PetscBool  rounded;            /* rounding was the cause, so that not even the user's choice of it holds */
   PetscInt   tries, failures;
 } PhiOption;
 

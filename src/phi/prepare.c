@@ -82,7 +82,8 @@ static void PredictMethod(Phi phi, PetscInt m, const PhiOps *ops, PetscBool fore
     o->setup    = c.solver.setup;
     o->weakness = c.solver.weakness;
     if (!phi->requested) o->wanted = (PetscBool)(ops->pole > 0 || !named);
-    else if (!phi->requested->yields) o->wanted = c.asked;
+    else if (!phi->requested->yields)
+      o->wanted = (PetscBool)(c.asked && !(o->rounded && PhiHasFailed(o, phi->outlook.h)));
     else o->wanted = (PetscBool)((ops->pole > 0) == (phi->requested->pole > 0) && !PhiHasFailed(o, phi->outlook.h));
     if (phi->requested && o->fitness != PHI_CANNOT) o->fitness = c.asked ? PHI_OFFERS : PHI_CAN;
   }

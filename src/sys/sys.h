@@ -33,6 +33,7 @@ PetscErrorCode ExprkPoolReset(ExprkPool *pool);
 
 PetscErrorCode ExprkInitializePackage(void);
 PetscErrorCode ExprkCheckBuild(void);
+PetscReal      ExprkUniform(PetscInt64 index);
 PetscErrorCode ExprkSetNoise(Vec x, PetscReal low, PetscReal high);
 PetscErrorCode ExprkGetArrays(PetscInt n, const Vec v[], const PetscScalar *arrays[]);
 PetscErrorCode ExprkRestoreArrays(PetscInt n, const Vec v[], const PetscScalar *arrays[]);

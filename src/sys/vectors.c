@@ -1,7 +1,17 @@
 /* Operations that Vec lacks */
 #include "sys/sys.h"
 
-/* Uniform entries that depend on the global index alone, so that no choice depends on a user's -random_seed */
+/* A number in [0, 1) that depends on the index alone, so that no choice depends on a user's -random_seed */
+PetscReal ExprkUniform(PetscInt64 index)
+{
+  uint64_t h = ((uint64_t)index + 1) * 0x9e3779b97f4a7c15U;
+
+  h = (h ^ (h >> 31)) * 0xd6e8feb86659fd93U;
+  h = (h ^ (h >> 29)) * 0xd6e8feb86659fd93U;
+  return (PetscReal)(int64_t)(h >> 11) * 0x1p-53;
+}
+
+/* Uniform entries that are the same on any number of ranks */
 PetscErrorCode ExprkSetNoise(Vec x, PetscReal low, PetscReal high)
 {
   PetscInt     first, end;
@@ -10,13 +20,7 @@ PetscErrorCode ExprkSetNoise(Vec x, PetscReal low, PetscReal high)
   PetscFunctionBegin;
   PetscCall(VecGetOwnershipRange(x, &first, &end));
   PetscCall(VecGetArrayWrite(x, &a));
-  for (PetscInt i = first; i < end; i++) {
-    uint64_t h = ((uint64_t)i + 1) * 0x9e3779b97f4a7c15U;
-
-    h            = (h ^ (h >> 31)) * 0xd6e8feb86659fd93U;
-    h            = (h ^ (h >> 29)) * 0xd6e8feb86659fd93U;
-    a[i - first] = low + (high - low) * (PetscReal)(int64_t)(h >> 11) * 0x1p-53;
-  }
+  for (PetscInt i = first; i < end; i++) a[i - first] = low + (high - low) * ExprkUniform(i);
   PetscCall(VecRestoreArrayWrite(x, &a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,8 +15,6 @@ static const PetscReal Doubt = 10;                  /* and the factor on the est
 static const PetscReal Margins[]  = {[PHI_EARLY] = 30, [PHI_LATE] = 3, [PHI_FINAL] = 1, [PHI_CERTAIN] = 50};
 static const PetscReal Roughly    = 0.1; /* of a result whose size is wanted */
 static const PetscReal LeastWidth = 1e-6, MostWidth = 1e9;
-/* Rounding grows with the degree: the width from which that counts, and how far its bound may exceed the target */
-static const PetscReal LongSeries = 1e5, Drowning = 10;
 enum { LEAST_SIZE = 200 }; /* below, a Krylov space is soon the whole one, and exact */
 enum { INDICES = PHI_MAX_TERMS + 1 };
 
@@ -194,9 +192,7 @@ static PetscErrorCode Converge(Recurrence *r, const PhiRequest *request)
     if (errors[j] > request->atol[j]) PetscCall(VecNorm(request->x[j], NORM_2, &norm));
     target = PetscMax(PetscMax(request->atol[j], request->rtol * (norm - errors[j])), PETSC_MACHINE_EPSILON * most);
     PetscCall(PhiMonitor(r->phi, r->degree, errors[j], target));
-    if (width > LongSeries && PETSC_MACHINE_EPSILON * PetscSqrtReal(width) * most > Drowning * target)
-      PetscCall(PhiFail(r->phi, PHI_DIVERGED_ITS,
-                        "Chebyshev's series is too long for its rounding; try a shorter time, or -phi_type rational"));
+    PhiReportRounding(r->phi, PETSC_MACHINE_EPSILON * PetscSqrtReal(width) * most, PetscMax(target, PHI_FLOOR * most));
     if (errors[j] > target) again = PETSC_TRUE;
     errors[j] = target;
   }

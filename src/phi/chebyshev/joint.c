@@ -94,7 +94,7 @@ PetscErrorCode ChebyshevSumJointly(const Recurrence *r, const PhiRequest *reques
   const Pencil   *pencil = &phi->shift.pencil;
   const PetscReal t      = request->t[0];
   Joint           s      = {.series = {1, 2 / r->top, pencil->inverse, .b = s.b}, .width = t * r->top};
-  PetscReal       norm;
+  PetscReal       norm, rounding;
   PetscInt        degree;
 
   PetscFunctionBegin;
@@ -116,7 +116,9 @@ PetscErrorCode ChebyshevSumJointly(const Recurrence *r, const PhiRequest *reques
     if (*served) PetscCall(ChebyshevMeasureGrowth(r, request, s.series.terms, growth));
   } while (growth->degree != degree);
   s.series.doubles = CountDoubles(&s, growth->rate, tolerance);
-  if (PETSC_MACHINE_EPSILON * s.series.terms * s.largest > Rounding * tolerance) *served = PETSC_FALSE;
+  rounding         = PETSC_MACHINE_EPSILON * s.series.terms * s.largest;
+  if (rounding > Rounding * tolerance) *served = PETSC_FALSE;
+  if (*served) PhiReportRounding(phi, rounding, tolerance);
   if (*served) PetscCall(Sum(phi, r->A, &s, t, request->x[0]));
   if (*served) PetscCall(PhiMonitor(phi, s.series.terms - 1, s.error, tolerance));
   PetscCall(PetscFree(s.phis));

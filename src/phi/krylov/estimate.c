@@ -53,7 +53,7 @@ static PetscErrorCode Compress(const Krylov *k, PetscInt m, PetscReal sigma, Pet
 }
 
 /* The coordinates at time t from the first m relations */
-static PetscErrorCode Coordinates(const Krylov *k, PetscInt m, PetscReal t, PetscReal atol, PetscScalar y[])
+PetscErrorCode KrylovCoordinates(const Krylov *k, PetscInt m, PetscReal t, PetscReal atol, PetscScalar y[])
 {
   const Pencil *pencil = &k->phi->shift.pencil;
   PetscScalar  *Z, *scratch, *b;
@@ -201,7 +201,7 @@ static PetscErrorCode Change(const Krylov *k, const KrylovGoal *goal, PetscReal 
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(k->m, &y));
-  if (m) PetscCall(Coordinates(k, m, goal->t, goal->atol, y));
+  if (m) PetscCall(KrylovCoordinates(k, m, goal->t, goal->atol, y));
   for (PetscInt i = 0; i < k->m; i++) y[i] -= goal->y[i];
   *change = DenseNorm2(k->m, y);
   PetscCall(PetscFree(y));
@@ -221,7 +221,7 @@ static PetscErrorCode Assess(const Krylov *k, const Sampler *s, PetscReal share,
   PetscReal   norm, size, estimate = 0;
 
   PetscFunctionBegin;
-  PetscCall(Coordinates(k, k->m, goal->t, goal->atol, goal->y));
+  PetscCall(KrylovCoordinates(k, k->m, goal->t, goal->atol, goal->y));
   DenseMultiply("NN", k->q, 1, k->m, k->tails, k->q, goal->y, k->m, 1, tail, k->q);
   norm           = DenseNorm2(k->m, goal->y);
   size           = PetscSqrtReal(PetscMax(0, PetscSqr(norm) - PetscSqr(DenseNorm2(k->q, tail))));

@@ -43,8 +43,12 @@ PetscErrorCode KrylovMultiply(Krylov *k, PetscReal rtol);
 PetscErrorCode KrylovExtend(Krylov *k, PetscReal rtol);
 
 /* estimate.c */
+PetscErrorCode KrylovCoordinates(const Krylov *k, PetscInt m, PetscReal t, PetscReal atol, PetscScalar y[]);
 PetscErrorCode KrylovJudge(Krylov *k, PetscReal share, PetscInt n, KrylovGoal goals[], PetscInt *worst,
                            PetscBool *passes);
+
+/* rounding.c */
+PetscErrorCode KrylovEstimateRounding(const Krylov *k, const KrylovGoal *goal, PetscReal *rounding);
 
 /* substeps.c; *full is set if incomplete orthogonalization has failed */
 PetscErrorCode KrylovEvaluate(Phi phi, const PhiRequest *request, PetscBool rational, PetscBool *full);

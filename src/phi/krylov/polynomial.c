@@ -3,14 +3,12 @@
 
 /* A request takes Least + Root sqrt(|hA|) vectors, and beyond one space and for waves a part of |hA| itself */
 static const PetscReal Least = 4, Root = 2, Substeps = 0.005, Waves = 0.6;
-static const PetscReal Passes       = 20;  /* for each vector */
-static const PetscReal Dense        = 3e3; /* its share of the error estimates */
-static const PetscReal MassSolve    = 25;  /* iterations, for a mass matrix that is not diagonal */
-static const PetscReal OneSpace     = 50;  /* unknowns that a rational space solves exactly, however stiff; */
-static const PetscReal NoRounding   = 10;  /* products do as well only up to this |hA| */
-static const PetscReal WholeSpace   = 64,
-                       MostRounding = 1e6; /* unknowns that one space holds, and the most |hA| for it */
-static const PetscReal FastGrowth   = 4;   /* e-foldings */
+static const PetscReal Passes     = 20;  /* for each vector */
+static const PetscReal Dense      = 3e3; /* its share of the error estimates */
+static const PetscReal MassSolve  = 25;  /* iterations, for a mass matrix that is not diagonal */
+static const PetscReal OneSpace   = 50;  /* unknowns that a rational space solves exactly, however stiff; */
+static const PetscReal NoRounding = 10;  /* products do as well only up to this |hA| */
+static const PetscReal FastGrowth = 4;   /* e-foldings */
 
 /* The version of A for which incomplete orthogonalization has failed */
 typedef struct {
@@ -27,8 +25,6 @@ static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
                       .vector = PencilPackedCost(pencil) + Passes * pass + Dense};
   if (!pencil->lumped) costs->solving = MassSolve * (PencilMassCost(pencil) + Passes * pass);
   if (pencil->singular) return PHI_CANNOT;
-  /* A space that is the whole one has no estimate, and its slow modes drown in the rounding of the fast */
-  if (pencil->entries && pencil->size <= WholeSpace && size > MostRounding) return PHI_CANNOT;
   /* A growing mode that starts from next to nothing is the last that products find, and the first for a shifted solve */
   if (!c->outlook.stepping && pencil->entries && pencil->elliptic && pencil->lumped && pencil->growth * h > FastGrowth)
     return PHI_CAN;

@@ -25,4 +25,5 @@ static PetscErrorCode Evaluate(Phi phi, void **data, const PhiRequest *request)
   return KrylovEvaluate(phi, request, PETSC_TRUE, &full);
 }
 
-const PhiOps PhiRational = {.name = PHIRATIONAL, .pole = 1, .predict = Predict, .evaluate = Evaluate};
+const PhiOps PhiRational = {
+    .name = PHIRATIONAL, .pole = 1, .stable = PETSC_TRUE, .predict = Predict, .evaluate = Evaluate};

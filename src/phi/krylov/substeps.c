@@ -14,6 +14,7 @@ typedef struct {
   PetscReal    now, length; /* of the substep */
   PetscReal    rtol, *atol;
   PetscReal   *errors, inherited, floor; /* estimates for the outputs, and for the state at now */
+  PetscReal    rounding;                 /* the estimate of that in the state at now */
   PetscReal    inexact;                  /* what the solves of this substep may have added */
   PetscInt     n, worst, first_check;
   PetscBool    needs_full;
@@ -179,6 +180,28 @@ static PetscErrorCode Shorten(Run *run, PetscBool *passes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* That of earlier substeps grows as the solution does, and adds up like a random walk */
+static PetscErrorCode ReportRounding(Run *run)
+{
+  const Krylov   *k      = &run->k;
+  const PetscReal before = run->rounding;
+
+  PetscFunctionBegin;
+  for (const KrylovGoal *goal = run->goals; goal < run->goals + run->n; goal++) {
+    const PetscReal norm = DenseNorm2(k->m, goal->y);
+    PetscReal       rounding;
+
+    PetscCall(KrylovEstimateRounding(k, goal, &rounding));
+    rounding = PetscHypotReal(rounding, norm > k->beta ? before * norm / k->beta : before);
+    if (goal->output < 0) run->rounding = rounding;
+    else
+      PhiReportRounding(
+          k->phi, rounding,
+          PetscMax(PetscMax(k->request->atol[goal->output], run->floor), PetscMax(run->rtol, PHI_FLOOR) * norm));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Writes the outputs of the substep, and the state for the next one */
 static PetscErrorCode Advance(Run *run, Vec state)
 {
@@ -187,6 +210,8 @@ static PetscErrorCode Advance(Run *run, Vec state)
   PetscReal inherited = run->inherited + run->inexact;
 
   PetscFunctionBegin;
+  run->floor += PHI_FLOOR * k->beta;
+  PetscCall(ReportRounding(run));
   PetscCall(PetscMalloc1(run->n, &x));
   for (PetscInt j = 0; j < run->n; j++) {
     const KrylovGoal *goal = &run->goals[j];
@@ -197,7 +222,7 @@ static PetscErrorCode Advance(Run *run, Vec state)
   }
   PetscCall(BasisMult(&k->phi->basis, 0, k->m, run->n, run->coordinates, 0, x));
   PetscCall(PetscFree(x));
-  run->floor += PHI_FLOOR * k->beta;
+
   run->now = run->goals[run->n - 1].output < 0 ? run->now + run->length : k->h;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -278,8 +303,8 @@ static PetscErrorCode Integrate(Run *run, PetscInt max_substeps)
   PetscInt  moves   = 0;
 
   PetscFunctionBegin;
-  run->now = run->inherited = run->floor = 0;
-  run->first_check                       = k->rational ? 1 : (PetscInt)(0.5 * PetscMin(k->request->expected, 1e9));
+  run->now = run->inherited = run->floor = run->rounding = 0;
+  run->first_check = k->rational ? 1 : (PetscInt)(0.5 * PetscMin(k->request->expected, 1e9));
   if (state && !k->gauged) {
     PetscCall(KrylovStart(k, NULL, 0));
     PetscCall(KrylovExtend(k, 1e-3));

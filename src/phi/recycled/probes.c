@@ -212,6 +212,19 @@ static PetscErrorCode Converge(Run *run, PetscBool *ok)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The probes see all rounding but that of the sum V y, whose columns are not orthogonal and may cancel */
+static void ReportRounding(const Run *run, PetscInt j, const PetscScalar y[], PetscReal norm)
+{
+  const Recycled *r   = run->r;
+  PetscReal       sum = 0;
+
+  for (PetscInt i = 0; i < r->m; i++)
+    sum += PetscAbsScalar(y[i]) * PetscSqrtReal(PetscAbsScalar(r->G[i + i * r->ld]) / run->phi->shift.pencil.mass);
+  PhiReportRounding(
+      run->phi, PETSC_MACHINE_EPSILON * sum,
+      PetscMax(run->request->atol[j], PetscMax(run->request->rtol, PHI_FLOOR) * PetscMax(norm, run->start)));
+}
+
 /* Forms the outputs, and says whether a relative tolerance has to be applied again to their true norms */
 static PetscErrorCode Finish(Run *run, PetscBool *again)
 {
@@ -226,6 +239,7 @@ static PetscErrorCode Finish(Run *run, PetscBool *again)
     PetscCall(RecycledSolve(run->r, run->p, run->loads, request->t[j], y + j * m, &assumed[j]));
   PetscCall(BasisMult(&run->phi->basis, 0, m, request->n, y, 0, request->x));
   for (PetscInt j = 0; j < request->n; j++) {
+    ReportRounding(run, j, y + j * m, assumed[j]);
     if (request->b[0]) PetscCall(VecAXPY(request->x[j], 1, request->b[0]));
     if (request->rtol == 0) continue;
     PetscCall(VecNorm(request->x[j], NORM_2, &norm));

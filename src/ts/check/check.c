@@ -171,6 +171,7 @@ static PetscErrorCode Complete(Checker *c, Verdict *verdict)
   if (!*verdict) PetscCall(CheckMass(c, verdict));
   if (!*verdict && c->adaptive) PetscCall(CheckEstimate(c));
   if (!*verdict) PetscCall(Tolerances(c, &weights, before, verdict));
+  if (!*verdict) PetscCall(CheckRounding(c, &weights, verdict));
   if (!*verdict) PetscCall(Operator(c, verdict));
   if (!*verdict && c->adaptive && c->wlte <= 1 && c->watched) PetscCall(CheckEvents(c, CheckSpacing(c), verdict));
 

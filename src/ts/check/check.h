@@ -89,8 +89,11 @@ PetscErrorCode CheckMassBetween(Checker *c, Verdict *verdict);
 PetscErrorCode CheckMeasureStiffness(Checker *c, Point at, PetscInt iterations);
 PetscErrorCode CheckStability(Checker *c);
 
-/* rest.c */
+/* rounding.c */
 PetscBool      CheckFeelsRounding(const Checker *c, PetscReal h);
+PetscErrorCode CheckRounding(Checker *c, const Weights *weights, Verdict *verdict);
+
+/* rest.c */
 PetscErrorCode CheckRest(Checker *c);
 
 /* fit.c */

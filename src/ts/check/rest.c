@@ -10,14 +10,6 @@ static const PetscReal NoiseError  = 100; /* and in its estimate */
 static const PetscReal Evidence    = 3;   /* a change beyond this many estimates is a real one, however small */
 static const PetscReal Rough       = 0.1; /* the accuracy of a bound on rounding */
 
-/* Whether the rounding of f could matter within a step of this length */
-PetscBool CheckFeelsRounding(const Checker *c, PetscReal h)
-{
-  const Problem *p = c->stages->problem;
-
-  return (PetscBool)(h * p->stiffness * PETSC_MACHINE_EPSILON >= Felt * ProblemRtol(p));
-}
-
 /* The drift that the rounding of f could cause within the step, into work[1] */
 static PetscErrorCode BoundDrift(Checker *c, PetscBool *ok)
 {

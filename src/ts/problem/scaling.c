@@ -6,7 +6,7 @@
 #include "ts/problem/problem.h"
 
 enum { BITS = 4, BINS = 2200 / BITS, GAP = 5 }; /* a bin spans a factor 2^BITS; GAP empty bins part two classes */
-enum { LEAST_SPAN = 2, MOST_SHIFT = 400 };      /* bins that share a scale; bits, so that squares stay finite */
+enum { LEAST_SPAN = 2, MOST_SHIFT = 480 };      /* bins that share a scale; bits, so that squares stay finite */
 static const PetscReal Resolved  = 1e-11; /* the part of its largest unknown to which a Krylov method can be held */
 static const PetscReal Drift     = 100;   /* the factor by which a scaling may be off before it is changed */
 static const PetscReal FixedRtol = 1e-8;  /* stands for the tolerance of fixed steps */

@@ -48,7 +48,7 @@ static PetscErrorCode Predict(Stages *s, PetscReal theta, Vec y, PetscBool *ok)
 
   PetscFunctionBegin;
   PetscCall(SetForcing(s, &request));
-  PetscCall(StagesRequest(s, &request, ok));
+  PetscCall(StagesRequest(s, &request, 1, ok));
   PetscCall(VecAXPY(y, 1, s->U[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -75,7 +75,7 @@ static PetscErrorCode Correct(Stages *s, PetscReal theta, Vec x, PetscReal *fact
                                         .atol  = &atol,
                                         .rigor = demand->rigor,
                                         .sized = PETSC_TRUE},
-                          ok));
+                          *factor, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -22,8 +22,11 @@ static PetscErrorCode Gather(Stages *s, const Combination *combination, PetscBoo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Serves a request in the program's units. If the unknowns are scaled, its b_k are replaced with those of the stages. */
-PetscErrorCode StagesRequest(Stages *s, PhiRequest *request, PetscBool *ok)
+/*
+  Serves a request in the program's units, whose outputs enter the solution with this weight. If the unknowns are scaled,
+  its b_k are replaced with those of the stages.
+*/
+PetscErrorCode StagesRequest(Stages *s, PhiRequest *request, PetscReal weight, PetscBool *ok)
 {
   const PetscInt before = PhiGetWork(s->phi).iterations;
 
@@ -35,6 +38,7 @@ PetscErrorCode StagesRequest(Stages *s, PhiRequest *request, PetscBool *ok)
     request->b[k] = s->b[k];
   }
   PetscCall(PhiEvaluate(s->phi, request, ok));
+  if (*ok) s->rounding = PetscMax(s->rounding, weight * PhiGetRounding(s->phi).norm);
   s->problem->ts->ksp_its += PhiGetWork(s->phi).iterations - before;
   for (PetscInt j = 0; j < request->n && *ok && s->problem->S; j++)
     PetscCall(VecPointwiseDivide(request->x[j], request->x[j], s->problem->S));
@@ -76,7 +80,7 @@ PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec bas
   }
   if (!request.n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Gather(s, combination, (PetscBool)(base == s->U[0]), &request));
-  PetscCall(StagesRequest(s, &request, ok));
+  PetscCall(StagesRequest(s, &request, 1, ok));
   for (PetscInt i = 0; i < combination->n && *ok; i++) {
     Vec row = U[combination->rows[i]];
 
@@ -93,6 +97,6 @@ PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, PetscReal at
       .p = 1, .b = {NULL, load}, .n = 1, .t = &s->h, .x = &x, .rtol = rtol, .atol = &atol, .rigor = PHI_FINAL};
 
   PetscFunctionBegin;
-  PetscCall(StagesRequest(s, &request, ok));
+  PetscCall(StagesRequest(s, &request, 0, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -36,11 +36,12 @@ static PetscErrorCode EvaluateStage(Stages *s, PetscInt i)
 PetscErrorCode StagesBegin(Stages *s)
 {
   PetscFunctionBegin;
-  s->state   = STAGES_GOING;
-  s->done    = -2;
-  s->resting = PETSC_FALSE;
-  s->end.r   = NULL;
-  s->whole   = (PetscBool)(s->scheme->plain && s->whole);
+  s->state    = STAGES_GOING;
+  s->done     = -2;
+  s->rounding = 0;
+  s->resting  = PETSC_FALSE;
+  s->end.r    = NULL;
+  s->whole    = (PetscBool)(s->scheme->plain && s->whole);
   if (s->scheme->tableau.rosenbrock) PetscCall(ProblemTimeDerivative(s->problem, s->h, s->dfdt));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

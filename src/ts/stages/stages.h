@@ -41,10 +41,11 @@ typedef struct {
   Vec shown[SCHEME_MAX_ROWS]; /* the U as nests, for a program that has those */
 
   StagesState state;
-  PetscInt    done;    /* the last combination that was evaluated; -1 stands for the term in F */
-  Point       end;     /* the state at the end of the step at which f has been evaluated */
-  Vec         moving;  /* 0 for unknowns that the step leaves at rest, and 1 for the others, */
-  PetscBool   resting; /* if there are any */
+  PetscInt    done;     /* the last combination that was evaluated; -1 stands for the term in F */
+  PetscReal   rounding; /* the most that a request has left in the solution, in the scaled 2-norm */
+  Point       end;      /* the state at the end of the step at which f has been evaluated */
+  Vec         moving;   /* 0 for unknowns that the step leaves at rest, and 1 for the others, */
+  PetscBool   resting;  /* if there are any */
 } Stages;
 
 #define StagesSolution(s) ((s)->U[(s)->scheme->tableau.stages])
@@ -78,7 +79,7 @@ PetscErrorCode StagesAdamsOutput(Stages *s, PetscReal theta, Vec u, PetscBool *o
 PetscErrorCode StagesAdamsContraction(Stages *s, PetscReal *contraction);
 
 /* rows.c */
-PetscErrorCode StagesRequest(Stages *s, PhiRequest *request, PetscBool *ok);
+PetscErrorCode StagesRequest(Stages *s, PhiRequest *request, PetscReal weight, PetscBool *ok);
 PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec base, PetscReal theta, Vec U[],
                               PetscBool *ok);
 PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, PetscReal atol, Vec x, PetscBool *ok);
