@@ -45,6 +45,12 @@ PhiRounding PhiGetRounding(Phi phi)
   return phi->rounding;
 }
 
+/* Whether the last request has failed for the budget that its caller gave it */
+PetscBool PhiIsOverBudget(Phi phi)
+{
+  return phi->budget.exhausted;
+}
+
 /* The cause of the last failure, and what to try */
 const char *PhiGetFailure(Phi phi)
 {

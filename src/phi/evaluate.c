@@ -3,13 +3,10 @@
 #include <float.h>
 
 static const PetscReal Doubt    = 1e3;  /* by how much a mass matrix or non-normality may spoil a bound in the 2-norm */
-static const PetscReal Bearable = 2e4;  /* vectors: a method that needs more is no way out for another */
-static const PetscReal Harder   = 5;    /* usual requests that one is worth if a method has failed on it */
-static const PetscReal Gamble   = 0.5;  /* of that other method's cost, which is spent before it is called on */
 static const PetscReal Strong   = 1.25; /* the weakness of a solver that is not to blame for a failure */
 static const PetscReal Faintest = 1e-5; /* of its tolerance, for a result whose size is wanted */
 static const PetscReal MostRounding = 3; /* tolerances, beyond which a request goes to a more stable method */
-enum { MOST_METHODS_TRIED = 3 };
+enum { MOST_TRIES = 6 };                 /* of one request, of which the last two have no budget of their own */
 
 /* |b_k|, in one reduction. Zero vectors are taken out of the request. */
 static PetscErrorCode Measure(Phi phi, PhiRequest *request)
@@ -51,65 +48,55 @@ static PetscBool Negligible(Phi phi, const PhiRequest *request)
   return PETSC_TRUE;
 }
 
-/* Waves defeat shifted solves, and then products are the cheaper way to take many substeps */
-static PetscReal Affordable(const PhiPlan *plan, PetscReal h)
+static PetscErrorCode Run(Phi phi, const PhiOps *ops, PhiRequest *request, PetscBool last)
 {
-  const PhiCosts *own     = &plan->options[plan->method][plan->solver].costs;
-  PetscReal       vectors = PETSC_MAX_REAL;
-
-  for (PetscInt m = 0; m < PHI_MOST_METHODS && plan->solver; m++) {
-    const PhiOption *o = &plan->options[m][PHI_SOLVER_AUTO];
-
-    if (o->wanted && o->fitness == PHI_OFFERS && !PhiHasFailed(o, h) && o->costs.vectors < Bearable)
-      vectors = PetscMin(vectors, Gamble * PhiPlanRequestCost(plan, m, PHI_SOLVER_AUTO) / (own->vector + own->solving));
-  }
-  return vectors;
-}
-
-static PetscErrorCode Run(Phi phi, const PhiOps *ops, PhiRequest *request)
-{
-  PhiPlan        *plan    = &phi->plan;
-  const PhiCosts *costs   = &plan->options[plan->method][plan->solver].costs;
-  const PetscInt  vectors = phi->vectors;
-  PetscReal       solving = phi->shift.solve_cost, counted;
+  PhiPlan  *plan = &phi->plan;
+  PetscReal counted;
 
   PetscFunctionBegin;
-  phi->reason         = PHI_CONVERGED_ITERATING;
-  phi->rounding       = (PhiRounding){0};
-  request->expected   = costs->vectors * PhiPlanEffort(plan, plan->method, plan->solver);
-  request->affordable = Affordable(plan, phi->outlook.h);
+  phi->reason   = PHI_CONVERGED_ITERATING;
+  phi->rounding = (PhiRounding){0};
+  request->expected =
+      plan->options[plan->method][plan->solver].costs.vectors * PhiPlanEffort(plan, plan->method, plan->solver);
   phi->predicted += PhiPlanRequestCost(plan, plan->method, plan->solver);
+  PhiOpenBudget(phi, last);
   PetscCall(ops->evaluate(phi, &phi->data[plan->method], request));
-  if (!phi->reason) phi->reason = PHI_CONVERGED_TOL;
-  if (phi->reason > 0) phi->served[plan->method]++;
-  solving = phi->shift.solve_cost - solving;
-  counted = costs->request + (phi->vectors - vectors) * costs->vector + solving;
+  phi->shift.allowance = 0;
+  counted              = PhiRunningCost(phi);
   phi->counted += counted;
-  if (phi->reason > 0) PhiPlanLearn(plan, counted, solving, phi->outlook.h); /* a failure has its own record */
+  if (!phi->reason) phi->reason = PHI_CONVERGED_TOL;
+  if (phi->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  phi->served[plan->method]++;
+  PhiPlanLearn(plan, counted, phi->shift.solve_cost - phi->budget.solve_cost, phi->outlook.h);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The planned method, and others for as long as one overruns its budget, does not converge or rounds too much */
 static PetscErrorCode Dispatch(Phi phi, const PhiOps *const methods[], PhiRequest *request)
 {
-  PetscFunctionBegin;
-  for (PetscInt tried = 1;; tried++) {
-    const PetscInt      method = phi->plan.method;
-    const PhiSolverType solver = phi->plan.solver;
-    const PetscReal     before = phi->counted;
-    PetscBool           rounded;
+  PhiPlan *plan = &phi->plan;
 
-    PetscCall(Run(phi, methods[method], request));
-    rounded = (PetscBool)(phi->reason > 0 && phi->rounding.tolerances > MostRounding && !methods[method]->stable);
-    if (!rounded && (phi->reason != PHI_DIVERGED_ITS || (request->optional && methods[method]->whole))) break;
-    phi->plan.options[method][solver].rounded = rounded;
-    /* A better solver helps only a method that has solved weakly, and that only once */
-    PhiPlanFailed(&phi->plan, phi->outlook.h, phi->counted - before,
-                  (PetscBool)(tried > 1 || rounded || !methods[method]->whole ||
-                              phi->plan.options[method][solver].weakness < Strong));
-    phi->outlook.requests *= Harder;
+  PetscFunctionBegin;
+  for (PetscInt tried = 1, failures = 0; tried <= MOST_TRIES; tried++) {
+    const PhiOps   *ops    = methods[plan->method];
+    PhiOption      *option = &plan->options[plan->method][plan->solver];
+    const PetscReal before = phi->counted;
+    PetscBool       rounded;
+
+    PetscCall(Run(phi, ops, request, (PetscBool)(tried >= MOST_TRIES - 1)));
+    rounded = (PetscBool)(phi->reason > 0 && phi->rounding.tolerances > MostRounding && !ops->stable);
+    if (!rounded && (phi->reason != PHI_DIVERGED_ITS || phi->budget.exhausted || (request->optional && ops->whole)))
+      break;
+    if (phi->budget.overrun > 0) PhiPlanOverran(plan, phi->budget.overrun);
+    else {
+      /* A better solver helps only a method that has solved weakly, and that only once */
+      const PetscBool all = (PetscBool)(failures++ > 0 || rounded || !ops->whole || option->weakness < Strong);
+
+      option->rounded = rounded;
+      PhiPlanFailed(plan, phi->outlook.h, phi->counted - before, all);
+    }
     PetscCall(PhiChoose(phi));
-    phi->outlook.requests /= Harder;
-    if (tried > MOST_METHODS_TRIED || (method == phi->plan.method && solver == phi->plan.solver)) break;
+    if (phi->budget.overrun == 0 && option == &plan->options[plan->method][plan->solver]) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -183,6 +170,7 @@ PetscErrorCode PhiEvaluate(Phi phi, const PhiRequest *request, PetscBool *ok)
   phi->reason   = PHI_CONVERGED_ITERATING;
   phi->rounding = (PhiRounding){0};
   phi->requests++;
+  PhiSetOverallBudget(phi, request->budget);
   PetscCall(Serve(phi, methods, request, &tiny));
   if (tiny > 0) PetscCall(ServeMagnified(phi, methods, request, tiny));
   *ok = (PetscBool)(phi->reason > 0);

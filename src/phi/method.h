@@ -43,6 +43,9 @@ enum { PHI_MOST_METHODS = 8 };
 PetscErrorCode PhiRegister(const PhiOps *ops);
 PetscInt       PhiGetMethods(const PhiOps *const **methods);
 
+/* budget.c; a method calls it whenever it has done some work, and stops if that sets a reason */
+PetscErrorCode PhiCheckBudget(Phi phi, PetscReal vectors);
+
 /* service.c; a method that returns without PhiFail() has succeeded */
 const Pencil  *PhiGetPencil(Phi phi);
 PetscErrorCode PhiFail(Phi phi, PhiConvergedReason reason, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);

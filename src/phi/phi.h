@@ -22,7 +22,8 @@ typedef struct {
   const PetscReal *t; /* positive */
   Vec             *x;
   PetscReal        rtol;
-  const PetscReal *atol; /* one for each output */
+  const PetscReal *atol;   /* one for each output */
+  PetscReal        budget; /* the cost, with set-ups, beyond which it is to fail; 0 for no limit */
   PhiRigor         rigor;
   PetscBool        optional; /* the caller would rather shorten its step than have a kept basis struggle */
   PetscBool        sized;    /* the size of the result is wanted, even where that is far below the tolerance */
@@ -30,7 +31,6 @@ typedef struct {
   /* Filled in for the method */
   PetscReal norms[PHI_MAX_TERMS + 1]; /* of the b_k, which are not all zero */
   PetscReal expected;                 /* the vectors that the plan expects it to take */
-  PetscReal affordable;               /* vectors, beyond which another method should take over */
 } PhiRequest;
 
 /* What the caller expects to ask for next */
@@ -83,6 +83,7 @@ void               PhiSetDefaults(Phi phi, PetscReal rtol, PetscInt least_produc
 PetscErrorCode     PhiSetHints(Phi phi, PencilHints hints, ShiftLender lender);
 PhiWork            PhiGetWork(Phi phi);
 PhiRounding        PhiGetRounding(Phi phi);
+PetscBool          PhiIsOverBudget(Phi phi);
 const char        *PhiGetFailure(Phi phi);
 
 /* prepare.c */

@@ -10,6 +10,15 @@
 
 enum { PHI_WORK = 5 };
 
+/* Costs are those of sys/cost.h, and limits are on their sum since the object was created */
+typedef struct {
+  PetscReal overall, limit;    /* for a request, and for the method that is evaluating it */
+  PetscInt  vectors;           /* the count of basis vectors when that began */
+  PetscReal solve_cost, dense; /* the solvers' count then; its dense work since */
+  PetscReal overrun;           /* its cost if it has passed the limit, or 0 */
+  PetscBool exhausted;         /* it has passed the overall limit too */
+} PhiBudget;
+
 struct _p_Phi {
   PETSCHEADER(int);
 
@@ -30,6 +39,7 @@ struct _p_Phi {
 
   PhiPlan    plan;
   PhiOutlook outlook;
+  PhiBudget  budget;
   PetscInt   plans;
 
   /* Work space */
@@ -51,6 +61,12 @@ extern const char *const PhiPoleTypes[], *const PhiEstimateTypes[];
 PetscReal      PhiUndamped(Phi phi, const PhiRequest *request, PetscInt j);
 void           PhiPlacePoles(Phi phi, PetscReal scale);
 PetscErrorCode PhiReport(Phi phi, const char method[], PetscInt vectors);
+
+/* budget.c */
+PetscReal PhiRunningCost(Phi phi);
+void      PhiSetOverallBudget(Phi phi, PetscReal budget);
+void      PhiOpenBudget(Phi phi, PetscBool last);
+void      PhiCountDense(Phi phi, PetscReal cost);
 
 /* prepare.c */
 PetscErrorCode PhiAnalyze(Phi phi);

@@ -7,6 +7,9 @@ static const PetscReal Forgiving = 0.88; /* of the logarithm of a bad record wit
 static const PetscReal Atonement = 3; /* times the cost of a failure, doubled with each: what is spent before a retry */
 static const PetscReal Hysteresis = 1.25; /* the least gain for a change, again for each earlier try of that option */
 
+static const PetscReal Harder     = 3; /* times its predicted cost, which any one request may take by chance */
+static const PetscReal Unfinished = 2; /* the whole cost of a request that was stopped, over what it had cost by then */
+
 /* The default pole serves times from Nearest to Farthest times its scale, and without loss from Low to High */
 static const PetscReal Nearest = 0.01, Farthest = 30, Low = 0.25, High = 1.5;
 static const PetscReal NearLoss = 0.2; /* the power by which solves grow below Low; above High it is a root */
@@ -56,21 +59,56 @@ void PhiPlanAge(PhiPlan *plan, PetscBool stepping)
   }
 }
 
+/* The factor by which the cost of another option is raised */
+static PetscReal Reluctance(const PhiPlan *plan, const PhiOption *o)
+{
+  return PetscPowRealInt(Hysteresis, PetscMax(o->tries, plan->made));
+}
+
+/* The cost of changing to another option, and of returning to the present method */
+static PetscReal ChangeCost(const PhiPlan *plan, PetscInt method, PhiSolverType solver)
+{
+  const PhiOption *o    = &plan->options[method][solver];
+  const PetscReal  lost = plan->made ? plan->options[plan->method][plan->solver].costs.start : 0;
+
+  return (plan->made && solver == plan->solver ? 0 : o->setup) +
+         (plan->made && method == plan->method ? 0 : o->costs.start + lost);
+}
+
 /* The cost of the coming requests */
 static PetscReal Total(const PhiPlan *plan, PetscInt method, PhiSolverType solver, PhiOutlook outlook)
 {
-  const PhiOption *o    = &plan->options[method][solver];
-  const PetscReal  lost = plan->made ? plan->options[plan->method][plan->solver].costs.start : 0; /* if it returns */
+  const PhiOption *o = &plan->options[method][solver];
   const PetscReal  total =
       outlook.requests * PhiPlanRequestCost(plan, method, solver) + outlook.renewals * o->costs.renewal;
 
-  if (IsCurrent(plan, method, solver)) return total;
-  return PetscPowRealInt(Hysteresis, PetscMax(o->tries, plan->made)) *
-         (total + (plan->made && solver == plan->solver ? 0 : o->setup) +
-          (plan->made && method == plan->method ? 0 : o->costs.start + lost));
+  return IsCurrent(plan, method, solver) ? total : Reluctance(plan, o) * (total + ChangeCost(plan, method, solver));
 }
 
-/* What the user wants comes before what is offered unasked, and that before cost. False if no option can serve. */
+/* What the user wants comes before what has not failed, and that before what is offered unasked; -1 if it cannot serve */
+static PetscInt Rank(const PhiOption *o, PetscReal h)
+{
+  return o->fitness == PHI_CANNOT ? -1 : 4 * (PetscInt)o->wanted + 2 * !PhiHasFailed(o, h) + (o->fitness == PHI_OFFERS);
+}
+
+/* What a request may cost, with set-ups, before the best other option is called on; huge if there is none */
+PetscReal PhiPlanBudget(const PhiPlan *plan, PetscReal h)
+{
+  const PhiOption *own   = &plan->options[plan->method][plan->solver];
+  PetscReal        least = PETSC_MAX_REAL;
+
+  for (PetscInt m = 0; m < PHI_MOST_METHODS; m++) {
+    for (PhiSolverType s = PHI_SOLVER_AUTO; s < (PhiSolverType)SHIFT_KINDS; s++) {
+      const PhiOption *o = &plan->options[m][s];
+
+      if (o == own || Rank(o, h) < Rank(own, h)) continue;
+      least = PetscMin(least, Reluctance(plan, o) * (Harder * PhiPlanRequestCost(plan, m, s) + ChangeCost(plan, m, s)));
+    }
+  }
+  return PetscMax(least, PhiPlanRequestCost(plan, plan->method, plan->solver)) + own->setup + own->costs.start;
+}
+
+/* The cheapest option of the highest rank. False if none can serve. */
 PetscBool PhiPlanChoose(const PhiPlan *plan, PhiOutlook outlook, PetscInt *method, PhiSolverType *solver,
                         const char **why)
 {
@@ -79,12 +117,10 @@ PetscBool PhiPlanChoose(const PhiPlan *plan, PhiOutlook outlook, PetscInt *metho
 
   for (PetscInt m = 0; m < PHI_MOST_METHODS; m++) {
     for (PetscInt s = 0; s < SHIFT_KINDS; s++) {
-      const PhiOption *o = &plan->options[m][s];
-      PetscInt         rank;
-      PetscReal        total;
+      const PetscInt rank = Rank(&plan->options[m][s], outlook.h);
+      PetscReal      total;
 
-      if (o->fitness == PHI_CANNOT) continue;
-      rank   = 4 * o->wanted + 2 * !PhiHasFailed(o, outlook.h) + (o->fitness == PHI_OFFERS);
+      if (rank < 0) continue;
       total  = Total(plan, m, (PhiSolverType)s, outlook);
       rivals = rank > best ? 0 : rivals + (rank == best);
       if (rank > best || (rank == best && total < least))
@@ -128,6 +164,17 @@ void PhiPlanLearn(PhiPlan *plan, PetscReal counted, PetscReal solving, PetscReal
   o->counted   = Fading * o->counted + counted - start;
   plan->waste +=
       solving * PetscMax(0, ratio > 1 ? PetscSqrtReal(ratio / High) - 1 : PetscPowReal(ratio / Low, -NearLoss) - 1);
+}
+
+/* A request has been stopped at this cost */
+void PhiPlanOverran(PhiPlan *plan, PetscReal cost)
+{
+  PhiOption      *o    = &plan->options[plan->method][plan->solver];
+  const PetscReal bare = BareCost(&o->costs);
+
+  plan->spent += cost;
+  o->counted   = Unfinished * PetscMax(cost, PhiPlanRequestCost(plan, plan->method, plan->solver));
+  o->predicted = bare;
 }
 
 /* A request for the time h has failed at this cost. With `all`, no other solver would have saved the method. */

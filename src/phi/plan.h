@@ -47,6 +47,8 @@ PetscBool PhiPlanChoose(const PhiPlan *plan, PhiOutlook outlook, PetscInt *metho
                         const char **why);
 void      PhiPlanAdopt(PhiPlan *plan, PetscInt method, PhiSolverType solver, const char *why);
 void      PhiPlanLearn(PhiPlan *plan, PetscReal counted, PetscReal solving, PetscReal h);
+PetscReal PhiPlanBudget(const PhiPlan *plan, PetscReal h);
+void      PhiPlanOverran(PhiPlan *plan, PetscReal cost);
 void      PhiPlanFailed(PhiPlan *plan, PetscReal h, PetscReal cost, PetscBool all);
 PetscReal PhiPlanFreeScale(const PhiPlan *plan, PetscReal h, PhiPoleType poles);
 PetscReal PhiPlanScale(const PhiPlan *plan, PhiOutlook outlook, PhiPoleType poles, const PhiOps *method,

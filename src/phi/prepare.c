@@ -181,6 +181,7 @@ PetscErrorCode PhiPrepare(Phi phi, PhiOutlook outlook, PhiForecast *forecast)
   phi->shift.pairs     = (PetscBool)(phi->settings.pole_type != PHI_POLES_REAL);
   phi->outlook         = outlook;
   phi->plans++;
+
   PhiPlanAge(&phi->plan, outlook.stepping); /* a tolerance that is fixed stays as far out of reach */
   PetscCall(PhiChoose(phi));
   if (forecast)

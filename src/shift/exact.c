@@ -26,14 +26,16 @@ static PetscErrorCode CheckResidual(ShiftSolver solver, Vec b, Vec x)
 static PetscErrorCode Attempt(Shift *shift, ShiftSolver solver, PetscReal rtol, PetscReal margin, Vec b, Vec x,
                               const char **cause)
 {
+  const PetscReal    cost = ShiftIterationCost(&shift->pencil, &solver->costs);
   KSPConvergedReason reason;
-  PetscInt           its;
+  PetscInt           its = solver->max_it;
   PetscBool          direct;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPPREONLY, &direct));
   rtol = PetscClipInterval(rtol / margin, 100 * PETSC_MACHINE_EPSILON, solver->loosest);
-  if (!direct) PetscCall(KSPSetTolerances(solver->ksp, rtol, 0, PETSC_MAX_REAL, solver->max_it));
+  if (shift->allowance > 0 && shift->allowance / cost < its) its = 1 + (PetscInt)(shift->allowance / cost);
+  if (!direct) PetscCall(KSPSetTolerances(solver->ksp, rtol, 0, PETSC_MAX_REAL, its));
   PetscCall(PetscLogEventBegin(PHI_ShiftSolve, shift->owner, 0, 0, 0));
   solver->rough = PETSC_FALSE;
   PetscCall(KSPSolve(solver->ksp, b, x));
@@ -41,7 +43,7 @@ static PetscErrorCode Attempt(Shift *shift, ShiftSolver solver, PetscReal rtol, 
   PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
   PetscCall(KSPGetIterationNumber(solver->ksp, &its));
   shift->cycles += its;
-  shift->solve_cost += its * ShiftIterationCost(&shift->pencil, &solver->costs);
+  shift->solve_cost += its * cost;
   *cause = reason < 0 || (!direct && reason == KSP_CONVERGED_ITS) ? KSPConvergedReasons[reason] : NULL;
   if (direct && !*cause && !solver->checked) {
     PetscCall(CheckResidual(solver, b, x));
@@ -119,10 +121,11 @@ PetscErrorCode ShiftSolve(Shift *shift, PetscReal re, PetscReal im, PetscReal rt
   }
   PetscCall(GetSolver(shift, re, im, &solver, &margin));
   for (PetscBool again = PETSC_TRUE; again;) {
+    const PetscReal before = shift->solve_cost;
     for (PetscInt k = 0; k < 2 && pair; k++) PetscCall(SparseMovePart(b[k], k, solver->b, SCATTER_FORWARD));
     PetscCall(Attempt(shift, solver, rtol, margin > 0 ? margin : solver->margin, pair ? solver->b : b[0],
                       pair ? solver->x : x[0], &cause));
-    if (!cause) break;
+    if (!cause || (shift->allowance > 0 && shift->solve_cost - before > shift->allowance)) break;
     PetscCall(FallBack(shift, solver, &again));
     margin = 0;
   }

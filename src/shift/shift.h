@@ -61,6 +61,7 @@ typedef struct {
   ShiftSolver   solvers;
   PetscInt      setups, solves, cycles, fallbacks;
   PetscReal     setup_cost, solve_cost; /* counted */
+  PetscReal     allowance;              /* the cost at which an exact solve is given up, or 0 for none */
   const char   *failure;                /* why the last solve did not succeed */
 } Shift;
 

@@ -27,12 +27,12 @@ PetscErrorCode ChebyshevMeasureGrowth(const Recurrence *r, const PhiRequest *req
   const PetscInt  m = (PetscInt)(Ahead * PetscMax(degree, least)) + 2;
   Vec             v = phi->work[PHI_WORK - 1], y = phi->work[PHI_WORK - 2], scale = phi->shift.pencil.inverse;
   PetscInt        k = 0;
-  PetscReal       before, after;
+  PetscReal       before, after = PETSC_MAX_REAL;
   PetscScalar    *c;
 
   PetscFunctionBegin;
   if (growth->degree >= Margin * PetscMax(degree, least)) PetscFunctionReturn(PETSC_SUCCESS);
-  while (!request->b[k]) k++;
+  while (request->norms[k] == 0) k++;
   PetscCall(VecNorm(phi->shift.pencil.probe, NORM_2, &before));
   PetscCall(ExprkCombine(v, 2, (PetscScalar[]){1 / request->norms[k], 1 / before},
                          (Vec[]){request->b[k], phi->shift.pencil.probe}));
@@ -40,13 +40,16 @@ PetscErrorCode ChebyshevMeasureGrowth(const Recurrence *r, const PhiRequest *req
   PetscCall(VecNorm(scale ? y : v, NORM_2, &before));
   PetscCall(PetscCalloc1(m + 1, &c));
   c[m] = 1;
-  PetscCall(PackedSum(r->A, &(PackedSeries){1, 2 / r->top, scale, m + 1, 1, c, &v, width * FLT_EPSILON < 1 ? 0 : m + 1},
-                      phi->work, y));
+  /* Single precision will do, unless the series is too long for it or overflows */
+  for (PetscInt doubles = width * FLT_EPSILON < 1 ? 0 : m + 1; doubles <= m + 1 && !(after < PETSC_MAX_REAL);
+       doubles += m + 1) {
+    PetscCall(PackedSum(r->A, &(PackedSeries){1, 2 / r->top, scale, m + 1, 1, c, &v, doubles}, phi->work, y));
+    PetscCall(VecNorm(y, NORM_2, &after));
+    phi->vectors += doubles ? m : m / 2;
+  }
   PetscCall(PetscFree(c));
-  PetscCall(VecNorm(y, NORM_2, &after));
   if (!(after < PETSC_MAX_REAL)) after = PETSC_MAX_REAL;
   if (after > before) growth->rate = PetscMax(growth->rate, (PetscLogReal(after) - PetscLogReal(before)) / m);
   growth->degree = m;
-  phi->vectors += m / 2;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

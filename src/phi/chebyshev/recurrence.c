@@ -159,6 +159,7 @@ PetscErrorCode ChebyshevRecur(Recurrence *r, Vec b)
                           "grows; try a shorter time, or -phi_type polynomial"));
       last = PetscMax(last, s->degree);
     }
+    if (last > k && !r->phi->reason) PetscCall(PhiCheckBudget(r->phi, last - k));
     if (last <= k || r->phi->reason) break;
     while (k < PetscMin(last, e.k + stride)) PetscCall(Triple(r, b, k += TERMS, sinks));
     PetscCall(VecNorm(Vector(r, b, k), NORM_2, &norm));

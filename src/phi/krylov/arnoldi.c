@@ -2,6 +2,7 @@
 #include "phi/krylov/krylov.h"
 
 enum { RATIONAL_LIMIT = 100, POLYNOMIAL_LIMIT = 64, WINDOW = 2 };
+enum { USUAL_COLUMNS = 8 };              /* against which the predicted cost of a vector has it orthogonalized */
 static const PetscReal Cancelling = 0.9; /* the part of a squared norm beyond which Pythagoras loses digits */
 
 /* A tail and a short column, each with a real and an imaginary part, lie in the scratch array */
@@ -84,6 +85,7 @@ static PetscErrorCode Project(Krylov *k, PetscInt first, Vec x, PetscScalar tail
 
   PetscFunctionBegin;
   PetscCall(BasisDot(&k->phi->basis, first, k->vectors, 1, &x, c));
+  PhiCountDense(k->phi, 2 * PetscMax(n - USUAL_COLUMNS, 0) * PencilPassCost(&k->phi->shift.pencil));
   *before = PetscRealPart(c[n]) + PetscSqr(DenseNorm2(q, tail));
   if (q) DenseMultiply("CN", n, 1, q, k->tails + first * q, q, tail, q, 1, c, n);
   *taken = PetscSqr(DenseNorm2(n, c));

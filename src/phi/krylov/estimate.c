@@ -19,6 +19,9 @@ enum { SAMPLES = sizeof(Samples) / sizeof(Samples[0]) };
 /* How far noise may move an eigenvalue of Z from zero. With index 2 it does so by its square root. */
 static const PetscReal Noise = 1e-6, ChainedNoise = 3e-3;
 
+/* The cost of the projected exponential over the cube of the dimension; with poles it takes a Schur form */
+static const PetscReal PolynomialCube = 1.5, RationalCube = 6;
+
 /* The rows (l - lambda k) (L - lambda K)^-1, which serve every time */
 typedef struct {
   PetscInt      n;
@@ -62,6 +65,7 @@ PetscErrorCode KrylovCoordinates(const Krylov *k, PetscInt m, PetscReal t, Petsc
   PetscCall(PetscMalloc3(m * m, &Z, m * m, &scratch, m, &b));
   PetscCall(PetscArrayzero(b, m));
   b[0] = k->beta;
+  PhiCountDense(k->phi, (k->rational ? RationalCube : PolynomialCube) * m * m * m);
   if (k->rational) {
     /* Where huge eigenvalues are known to mean decay, a Ritz value that noise has pushed past infinity does too */
     const PetscBool decays = (PetscBool)(pencil->singular || (pencil->hermitian && pencil->growth * t < 1e3));

@@ -144,6 +144,7 @@ static PetscErrorCode Grow(Run *run, PetscBool *passes)
     if (!checked) wanted = Strictest(run, 0.1 * run->rtol);
     rtol = SolveShare(run) * wanted / left;
     PetscCall(KrylovExtend(k, rtol));
+    PetscCall(PhiCheckBudget(phi, 0));
     if (phi->shift.cycles - cycles > phi->shift.solves - solves) run->inexact += PetscMin(rtol, 1e-3) * left * k->beta;
     if (phi->reason || (k->m < PetscMin(check, k->limit) && k->m < k->vectors)) continue;
     PetscCall(Check(run, rtol, passes));
@@ -294,13 +295,14 @@ static PetscReal FirstLength(const Run *run)
   return length * (1 + 4 * PETSC_MACHINE_EPSILON);
 }
 
-static PetscErrorCode Integrate(Run *run, PetscInt max_substeps)
+static PetscErrorCode Integrate(Run *run)
 {
-  Krylov   *k       = &run->k;
-  Phi       phi     = k->phi;
-  Vec       state   = k->request->b[0];
-  PetscReal longest = k->h;
-  PetscInt  moves   = 0;
+  const PetscInt max_substeps = run->k.phi->settings.max_it;
+  Krylov        *k            = &run->k;
+  Phi            phi          = k->phi;
+  Vec            state        = k->request->b[0];
+  PetscReal      longest      = k->h;
+  PetscInt       moves        = 0;
 
   PetscFunctionBegin;
   run->now = run->inherited = run->floor = run->rounding = 0;
@@ -362,7 +364,6 @@ static PetscErrorCode Audit(Run *run, PetscBool *again)
 
 PetscErrorCode KrylovEvaluate(Phi phi, const PhiRequest *request, PetscBool rational, PetscBool *full)
 {
-  PetscInt   max_substeps;
   PhiRequest current = *request;
   Run        run     = {.rtol = request->rtol};
   PetscBool  again   = PETSC_FALSE;
@@ -372,12 +373,11 @@ PetscErrorCode KrylovEvaluate(Phi phi, const PhiRequest *request, PetscBool rati
   PetscCall(PetscMalloc4(request->n, &run.atol, request->n, &run.errors, request->n + 1, &run.goals,
                          (request->n + 1) * run.k.ld, &run.coordinates));
   PetscCall(PetscArraycpy(run.atol, request->atol, request->n));
-  max_substeps = (PetscInt)PetscMin(PetscMax(request->affordable / run.k.limit, request->n), phi->settings.max_it);
-  PetscCall(Integrate(&run, max_substeps));
+  PetscCall(Integrate(&run));
   if (!phi->reason && request->rtol > 0) PetscCall(Audit(&run, &again));
   if (again) {
     current.rtol = run.rtol = 0;
-    PetscCall(Integrate(&run, max_substeps));
+    PetscCall(Integrate(&run));
   }
   if (run.needs_full) *full = PETSC_TRUE;
   PetscCall(PetscFree4(run.atol, run.errors, run.goals, run.coordinates));

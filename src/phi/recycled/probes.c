@@ -186,7 +186,7 @@ static PetscErrorCode Converge(Run *run, PetscBool *ok)
   PetscFunctionBegin;
   for (PetscInt j = 0; j < request->n; j++)
     if (request->t[j] > request->t[longest]) longest = j;
-  for (PetscInt probe = 0; passed < needed && *ok; probe++) {
+  for (PetscInt probe = 0; passed < needed && *ok && !phi->reason; probe++) {
     const PetscInt   j     = run->probes < PROBES ? longest : (longest + probe / PROBES) % request->n;
     const PetscReal *range = Rates[(probe + (probe % 2 && needed < PROBES ? r->requests % 3 : 0)) % PROBES],
                     rate   = range[0] + (range[1] - range[0]) * fmod(Golden * ++r->probes, 1);
@@ -207,6 +207,7 @@ static PetscErrorCode Converge(Run *run, PetscBool *ok)
     if (probe > progress + patience * request->n || probe > MOST_PROBES + 2 * needed) *ok = PETSC_FALSE;
     if (Turning(r, request->t[longest]) > Resonant) *ok = PETSC_FALSE;
     if (request->optional && !passed && probe > patience) *ok = PETSC_FALSE;
+    if (*ok && !passed) PetscCall(PhiCheckBudget(phi, 0));
   }
   if (*ok && Growth(r, request->t[longest]) > (run->probes < PROBES ? FastGrowth : SlowGrowth)) *ok = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -287,7 +288,7 @@ PetscErrorCode RecycledEvaluate(Recycled *r, const PhiRequest *request)
   PetscCall(Load(&run));
   while (ok && again && !phi->reason) {
     PetscCall(Converge(&run, &ok));
-    if (ok) PetscCall(Finish(&run, &again));
+    if (ok && !phi->reason) PetscCall(Finish(&run, &again));
   }
   if (ok && !phi->reason && run.probes)
     PetscCall(Remember(&run, run.probes == 1 ? PETSC_STATIC_ARRAY_LENGTH(Snapshots) - 1 : 0));
