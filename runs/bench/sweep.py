@@ -2,7 +2,7 @@
 
 Each problem of the race runs at three sizes and ten tolerances, with and without a Jacobian for its reaction, and with
 and without its DM. Times are those of the processor. A cliff counts if it stays when the looser run is repeated.
-The exit status is 1 if there is a cliff, or a run that fails.
+The exit status is 1 if there is a cliff, a run that fails, or a series of which no run ends in time.
 """
 import argparse
 import concurrent.futures
@@ -48,6 +48,10 @@ class Series:
         tighter = self.fastest_tighter(tolerance)
         return bool(tighter) and self.seconds[tolerance] > CLIFF * max(self.seconds[tighter], RESOLUTION)
 
+    def faults(self) -> int:
+        endless = min(self.seconds.values()) == math.inf
+        return sum(endless or t in self.failed or self.is_cliff(t) for t in TOLERANCES)
+
     def measure(self, tolerance: float, patience: float) -> None:
         tighter = self.fastest_tighter(tolerance)
         limit = OVERRUN * max(self.seconds[tighter], RESOLUTION) if tighter else patience
@@ -82,7 +86,7 @@ def parse() -> argparse.Namespace:
     add("words", nargs="*", help="only the problems whose names hold one of these")
     add("--size", choices=SIZES, action="append", help="only this size")
     add("--variant", choices=VARIANTS, action="append", help="only this variant")
-    add("--patience", type=float, default=30, metavar="SECONDS", help="for a run with no tighter one to compare with")
+    add("--patience", type=float, default=120, metavar="SECONDS", help="for a run with no tighter one to compare with")
     add("--jobs", type=int, default=1, help="runs at a time")
     return parser.parse_intermixed_args()
 
@@ -103,7 +107,7 @@ def main() -> None:
     with concurrent.futures.ThreadPoolExecutor(options.jobs) as pool:
         for s in pool.map(lambda series: series.sweep(options.patience), wanted):
             print(f"| {s.name} | {s.size} | {s.variant} |", " | ".join(map(s.cell, TOLERANCES)), "|", flush=True)
-            faults += sum(t in s.failed or s.is_cliff(t) for t in TOLERANCES)
+            faults += s.faults()
     print(f"\n{faults} cliffs or failures in {len(wanted) * len(TOLERANCES)} runs")
     sys.exit(faults > 0)
 

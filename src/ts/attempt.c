@@ -38,6 +38,7 @@ static PetscErrorCode Attempt(TS ts, Verdict *verdict)
   PetscFunctionBegin;
   *verdict            = VERDICT_PENDING;
   e->check.iterations = 0;
+  e->stages.budget    = PlanBudget(&e->plan);
   CheckSetDemands(&e->check);
   PetscCall(StagesBegin(&e->stages));
   while (e->stages.state == STAGES_GOING && !*verdict) {
@@ -181,6 +182,7 @@ static PetscErrorCode Learn(TS ts, Verdict verdict, PetscBool accepted, PetscRea
                      .cost     = StagesCost(s, s->scheme, s->stabilized.degree),
                      .accepted = accepted,
                      .order    = s->adams.order,
+                     .stopped  = (PetscBool)(s->state == STAGES_STOPPED),
                      .failed   = (PetscBool)(verdict == VERDICT_HOPELESS || verdict >= VERDICT_REFUSED)};
 
   PetscFunctionBegin;

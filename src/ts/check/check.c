@@ -211,6 +211,7 @@ PetscErrorCode CheckAttempt(Checker *c, Verdict *verdict)
   PetscFunctionBegin;
   if (*verdict == VERDICT_HOPELESS) PetscCall(CheckUndefined(c, verdict));
   else if (s->state == STAGES_REFUSED) *verdict = VERDICT_REFUSED;
+  else if (s->state == STAGES_STOPPED) *verdict = VERDICT_REPEAT;
   else if (s->state == STAGES_RUNAWAY) *verdict = VERDICT_HOPELESS, c->wlte = 1;
   else if (s->state == STAGES_FAILED) PetscCall(FailRequest(c, verdict));
   else PetscCall(Complete(c, verdict));

@@ -103,12 +103,6 @@ static PetscErrorCode CountUnchanged(Checker *c, Vec u, PetscInt n, const PetscR
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether g can be sampled along the path of an Adams step, which takes an M that stays */
-static PetscBool HasPath(const Checker *c)
-{
-  return (PetscBool)(c->stages->scheme->multistep && !c->stages->problem->varying);
-}
-
 /* With `rough`, the path of an Adams step is already known not to be smooth */
 static PetscErrorCode Scan(Checker *c, Vec u, PetscInt n, const PetscReal theta[], PetscBool rough, Verdict *verdict)
 {
@@ -120,7 +114,7 @@ static PetscErrorCode Scan(Checker *c, Vec u, PetscInt n, const PetscReal theta[
   PetscCall(CountUnchanged(c, u, n, theta, &quiet));
   if (quiet == n) PetscFunctionReturn(PETSC_SUCCESS);
   c->forced = PETSC_TRUE;
-  if (!HasPath(c)) PetscCall(IsSmooth(c, u, n, theta, &smooth));
+  if (!c->stages->scheme->multistep) PetscCall(IsSmooth(c, u, n, theta, &smooth));
   else if (!rough) PetscCall(CheckPath(c, n + 1, &smooth));
   c->alarmed = PETSC_FALSE; /* not falsely */
   if (smooth) PetscFunctionReturn(PETSC_SUCCESS);
@@ -192,7 +186,7 @@ PetscErrorCode CheckBetween(Checker *c, Verdict *verdict)
   PetscFunctionBegin;
   if (CHECK_OVERLAP * s->scheme->gap * s->h > CheckSpacing(c))
     FillGaps(c, s->scheme->nnodes, s->scheme->nodes, &n, NULL);
-  if (!HasPath(c)) PetscCall(IsQuiet(c, &quiet));
+  if (!c->stages->scheme->multistep) PetscCall(IsQuiet(c, &quiet));
   else if (n && !c->alarmed && (c->forced || s->problem->large_rate > 0)) {
     PetscCall(CheckPath(c, n + 1, &quiet));
     c->alarmed = rough = (PetscBool)!quiet;

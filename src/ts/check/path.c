@@ -7,7 +7,8 @@ static const PetscReal Harmless  = 0.01; /* of the tolerance: what a change of t
 
 /*
   Samples g at the times that cut the step into equal parts, on the polynomial through the states. Each sample has to lie
-  on the corrector's polynomial for g. With an IFunction, the same samples verify M.
+  on the corrector's polynomial for g. With an IFunction, the same samples verify M. If M varies, that polynomial is
+  made of those through the states and through their u', on which the program's residual then has to vanish.
 */
 PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth)
 {
@@ -17,7 +18,7 @@ PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth)
   const PetscBool implicit = (PetscBool)(p->large_rate > 0);
   Vec             states[ADAMS_MAX_ORDER + 1], terms[ADAMS_MAX_ORDER + 3] = {p->work[0], p->F, p->work[1], s->D[3]};
   PetscReal       nodes[ADAMS_MAX_ORDER + 1];
-  Vec             u, Mz, allowed;
+  Vec             rates[ADAMS_MAX_ORDER + 1] = {p->work[1]}, u, Mz, allowed;
 
   PetscFunctionBegin;
   PetscCall(CheckNeed(c, 3, c->work));
@@ -28,7 +29,9 @@ PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth)
   nodes[k] = 1;
   PetscCall(CheckNeed(c, 1, &s->D[2]));
   PetscCall(VecWAXPY(states[0] = s->D[2], -1, p->u, s->end.u));
-  if (p->M) PetscCall(SparseMultiply(p->M, p->z, Mz));
+  if (p->varying) PetscCall(PetscArraycpy(rates + 1, s->history.dv, k - 1));
+  if (p->varying) PetscCall(VecWAXPY(rates[0], -1, p->rates.start, s->end.v));
+  else if (p->M) PetscCall(SparseMultiply(p->M, p->z, Mz));
   PetscCall(CheckAllowance(c, s->end.u, s->end.r, allowed));
   PetscCall(VecPointwiseMaxAbs(u, s->D[1], s->D[1]));
   PetscCall(VecAXPY(allowed, Estimated, u));
@@ -42,10 +45,16 @@ PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth)
     weights[3] = lagrange[k];
     HistoryWeights(k, lagrange, 1, weights + 4);
     PetscCall(ExprkCombine(u, k, weights + 3, states));
-    PetscCall(SparseMultiply(p->A, u, terms[2]));
+    if (!p->varying) PetscCall(SparseMultiply(p->A, u, terms[2]));
     PetscCall(VecAXPY(u, 1, p->u));
-    PetscCall(implicit ? CheckSampleWithMass(c, t, u, Mz, terms[0]) : ProblemCall(p, t, u, NULL, terms[0]));
-    PetscCall(ExprkCombine(terms[0], k + 3, weights, terms));
+    if (p->varying) {
+      PetscCall(ExprkCombine(p->work[2], k, weights + 3, rates));
+      PetscCall(VecAXPY(p->work[2], 1, p->rates.start));
+      PetscCall(ProblemCall(p, t, u, p->work[2], terms[0]));
+    } else {
+      PetscCall(implicit ? CheckSampleWithMass(c, t, u, Mz, terms[0]) : ProblemCall(p, t, u, NULL, terms[0]));
+      PetscCall(ExprkCombine(terms[0], k + 3, weights, terms));
+    }
     PetscCall(ProblemWithin(p, terms[0], 1, allowed, NULL, 0, smooth));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

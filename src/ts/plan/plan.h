@@ -23,7 +23,7 @@ typedef struct {
   PetscInt  rejections, steps; /* of this step, and before it */
   PetscReal h, left;           /* the step, and how many like it are left */
   PetscReal radius;            /* the largest rate of the equation, roughly */
-  PetscReal renewal;           /* the cost of a new A */
+  PetscReal renewal, search;   /* the cost of a new A, and what one from the next source adds to that */
 
   PetscBool may_be_stabilized;
   PetscReal stabilized_cost[2]; /* of such a step, and of each degree of it */
@@ -41,11 +41,12 @@ typedef struct {
   PetscBool accepted;
   PetscReal stiffness; /* the largest rate that a stabilized step has shown */
   PetscBool failed;    /* it has not come to an error estimate */
+  PetscBool stopped;   /* its requests have passed PlanBudget() */
   PetscReal requests;  /* their part of the cost */
   PetscInt  order;     /* of an Adams step, or 0 for another kind */
 } Outcome;
 
-typedef enum { TRIAL_NONE, TRIAL_TAKEN, TRIAL_RENEWAL, TRIAL_SOURCE, TRIAL_LOST } Trial;
+typedef enum { TRIAL_NONE, TRIAL_TAKEN, TRIAL_RENEWAL, TRIAL_SOURCE, TRIAL_LOST, TRIAL_STOPPED } Trial;
 
 /* The qualities of the steps with one A */
 typedef struct {
@@ -71,6 +72,7 @@ typedef struct {
   PetscReal spent[2], wait[2];
   PetscReal renewal; /* as in the last situation */
   Trial     trial;
+  PetscReal budget;              /* what the attempts of a trial of a source may cost */
   Source    fallback;            /* the source before a trial */
   PetscBool fastidious;          /* that one was symmetric, and good enough to be preferred for it */
   PetscBool expired;             /* the next step is to have a new A */
@@ -110,9 +112,10 @@ PetscReal PlanRenewals(const Plan *plan, const Situation *s);
 PetscReal PlanOrder(Plan *plan, const AdamsStep *step, PetscReal truncation, PetscReal wlte);
 
 /* renewal.c */
-Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A);
-void   PlanTaken(Plan *plan, Remedy remedy, PetscBool planned, PetscBool changed);
-void   PlanLearnOperator(Plan *plan, const Outcome *outcome);
+Remedy    PlanOperator(Plan *plan, const Situation *s, const Linearization *A);
+PetscReal PlanBudget(const Plan *plan);
+void      PlanTaken(Plan *plan, Remedy remedy, PetscBool planned, PetscBool changed);
+void      PlanLearnOperator(Plan *plan, const Outcome *outcome);
 
 /* pace.c */
 Pace      PlanPace(Plan *plan, const Situation *s);

@@ -22,12 +22,14 @@ static const PetscReal AdamsWait         = 8;   /* for an A that leaves Adams st
 static const PetscReal MostAmplification = 0.5; /* of noise by an Adams step, from which a new A is wanted */
 static const PetscReal SourceGain = 1.5; /* in the step, for a source that makes every product and solve dearer */
 enum { SETTLING = 3 };                   /* steps: what the old A left in the stiff modes takes time to decay */
-static const PetscReal MostGain = 2.5;   /* in the step, from a new A */
+static const PetscReal TrialAttempts =
+    10; /* of the old source: what a trial may cost beyond what was spent in waiting for it */
+static const PetscReal MostGain = 2.5; /* in the step, from a new A */
 
 static PetscBool IsDue(const Plan *plan, PetscInt kind, const Situation *s, PetscReal doubt)
 {
   return (PetscBool)(plan->spent[kind] * PetscPowRealInt(Urgency, PetscMin(s->rejections, 8)) >=
-                     doubt * plan->wait[kind] * s->renewal);
+                     plan->wait[kind] * (doubt * s->renewal + (kind == PLAN_SOURCE ? s->search : 0)));
 }
 
 static Remedy Begin(Plan *plan, const Situation *s, const Linearization *A, Remedy remedy)
@@ -37,6 +39,7 @@ static Remedy Begin(Plan *plan, const Situation *s, const Linearization *A, Reme
     plan->cost_before = plan->last_cost[PACE_EXPONENTIAL];
     plan->share       = s->renewal > 0 ? s->renewal / PetscMax(plan->spent[PLAN_RENEWAL], s->renewal * LeastWait) : 0;
   }
+  plan->budget   = plan->spent[PLAN_SOURCE] + TrialAttempts * plan->cost_before;
   plan->fallback = A->source;
   plan->fastidious =
       (PetscBool)(A->source == SOURCE_IMPLICIT && A->symmetric && (!plan->cruising || A->misfit.missing < Unstable));
@@ -75,6 +78,7 @@ Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
     plan->wait[PLAN_SOURCE] *= Backoff;
     return REMEDY_BACK;
   }
+  if (plan->trial == TRIAL_STOPPED) return REMEDY_BACK;
   /* A source that is plainly wrong too says nothing against the next */
   if (plan->trial == TRIAL_LOST)
     return m->missing > Noticeable && m->inexact > Inexact && !A->last ? REMEDY_BETTER : REMEDY_BACK;
@@ -96,6 +100,14 @@ Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
     return Begin(plan, s, A, REMEDY_BETTER);
   if (plan->trial == TRIAL_TAKEN) plan->trial = plan->age || !plan->share ? TRIAL_NONE : TRIAL_RENEWAL;
   return REMEDY_NONE;
+}
+
+/* What the requests of the next attempt may cost, or 0 for no limit. A source that is on trial has to win within it. */
+PetscReal PlanBudget(const Plan *plan)
+{
+  return plan->trial == TRIAL_SOURCE && plan->budget > 0
+             ? PetscMax(plan->budget - plan->spent[PLAN_SOURCE], plan->cost_before)
+             : 0;
 }
 
 /* A has been taken, at the plan's wish or against it */
@@ -162,6 +174,7 @@ void PlanLearnOperator(Plan *plan, const Outcome *outcome)
   plan->spent[PLAN_RENEWAL] += outcome->cost;
   plan->spent[PLAN_SOURCE] += outcome->cost;
   plan->age += outcome->accepted;
+  if (outcome->stopped) plan->trial = TRIAL_STOPPED, plan->wait[PLAN_SOURCE] *= PetscSqr(Backoff);
   if (outcome->quality <= 0) return;
   Age(plan, outcome);
   Judge(plan, outcome);

@@ -82,6 +82,7 @@ static PetscErrorCode SetUpColoring(Problem *p, DM dm)
   PetscFunctionBegin;
   PetscCall(MatFDColoringDestroy(&p->coloring));
   PetscCall(Color(dm, p->pattern, &colors));
+  PetscCall(ISColoringGetColors(colors, NULL, &p->colors, NULL));
   PetscCall(MatFDColoringCreate(p->pattern, colors, &p->coloring));
   PetscCall(MatFDColoringSetFunction(p->coloring, ExprkColoringFunction(Perturbed), p));
   PetscCall(MatFDColoringSetParameters(p->coloring, Increment, PETSC_DEFAULT));
@@ -96,12 +97,12 @@ PetscErrorCode ProblemCompletePattern(Problem *p, PetscInt budget, PetscBool *fo
   Mat pattern;
 
   PetscFunctionBegin;
-  PetscCall(ProblemDetectPattern(p, budget, &pattern));
+  PetscCall(ProblemDetectPattern(p, budget, &pattern, &p->search));
   *found = (PetscBool)(pattern != NULL);
   PetscCall(PetscInfo(p->ts, "A search of at most %" PetscInt_FMT " evaluations has %s the pattern of the Jacobian\n",
                       budget, *found ? "found" : "not found"));
-  p->searched = *found ? PROBLEM_MOST_SEARCH : budget;
   if (!*found) PetscFunctionReturn(PETSC_SUCCESS);
+  p->search = PETSC_MAX_REAL;
   if (p->pattern) PetscCall(MatAXPY(pattern, 1, p->pattern, DIFFERENT_NONZERO_PATTERN));
   PetscCall(MatDestroy(&p->pattern));
   p->pattern = pattern;
@@ -151,16 +152,16 @@ PetscErrorCode ProblemFindPattern(Problem *p, PetscBool *found)
 static PetscErrorCode ByColumns(Problem *p, Mat *J)
 {
   const PetscScalar c[2] = {2 / Increment, -0.5 / Increment};
-  PetscInt          first, end, size;
+  PetscInt          first, end;
   Vec               x, r[2] = {p->work[0], NULL}, column;
 
   PetscFunctionBegin;
   PetscCall(VecGetOwnershipRange(p->u, &first, &end));
-  PetscCall(VecGetSize(p->u, &size));
-  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)p->u), end - first, end - first, size, size, NULL, J));
+  PetscCall(
+      MatCreateDense(PetscObjectComm((PetscObject)p->u), end - first, end - first, p->unknowns, p->unknowns, NULL, J));
   PetscCall(VecDuplicate(p->u, &x));
   PetscCall(VecDuplicate(p->u, &r[1]));
-  for (PetscInt j = 0; j < size; j++) {
+  for (PetscInt j = 0; j < p->unknowns; j++) {
     for (PetscInt k = 0; k < 2; k++) {
       PetscScalar *unit;
 
@@ -244,7 +245,7 @@ PetscErrorCode ProblemDifferenceProduct(Problem *p, PetscReal xi, Vec x, Vec y, 
   PetscReal step;
 
   PetscFunctionBegin;
-  p->differences++;
+  p->differences += 2;
   PetscCall(Sizes(p, p->frozen_u, u));
   PetscCall(VecMaxPointwiseDivide(x, u, &step));
   step = step > 0 ? CentralIncrement / step : 1;

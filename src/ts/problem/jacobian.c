@@ -11,11 +11,9 @@ PetscErrorCode ProblemNextSource(Problem *p, Source after, Source *next)
 {
   Callbacks has;
   PetscBool pattern = PETSC_FALSE;
-  PetscInt  size;
 
   PetscFunctionBegin;
   PetscCall(ProblemGetCallbacks(p, &has));
-  PetscCall(VecGetSize(p->u, &size));
   *next = SOURCE_NONE;
   if (after < SOURCE_IMPLICIT && !p->second && has.jacobian[PART_IMPLICIT] && has.function[PART_EXPLICIT])
     *next = SOURCE_IMPLICIT;
@@ -23,9 +21,9 @@ PetscErrorCode ProblemNextSource(Problem *p, Source after, Source *next)
                                       (p->second && has.jacobian[PART_IMPLICIT])))
     *next = SOURCE_PROGRAM;
   else {
-    if (after < SOURCE_COLORING && size > PROBLEM_SMALL) PetscCall(ProblemFindPattern(p, &pattern));
+    if (after < SOURCE_COLORING && p->unknowns > PROBLEM_SMALL) PetscCall(ProblemFindPattern(p, &pattern));
     if (pattern) *next = SOURCE_COLORING;
-    else if (size <= PROBLEM_DENSE_LIMIT) *next = after < SOURCE_DENSE ? SOURCE_DENSE : SOURCE_NONE;
+    else if (p->unknowns <= PROBLEM_DENSE_LIMIT) *next = after < SOURCE_DENSE ? SOURCE_DENSE : SOURCE_NONE;
     else if (after < SOURCE_MATRIX_FREE) *next = SOURCE_MATRIX_FREE;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -34,13 +32,13 @@ PetscErrorCode ProblemNextSource(Problem *p, Source after, Source *next)
 /* The program's shell on each unit vector */
 static PetscErrorCode Tabulate(Problem *p, Mat J, Mat *X)
 {
-  PetscInt first, end, size;
+  PetscInt first, end;
 
   PetscFunctionBegin;
   PetscCall(VecGetOwnershipRange(p->u, &first, &end));
-  PetscCall(VecGetSize(p->u, &size));
-  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)J), end - first, end - first, size, size, NULL, X));
-  for (PetscInt j = 0; j < size; j++) {
+  PetscCall(
+      MatCreateDense(PetscObjectComm((PetscObject)J), end - first, end - first, p->unknowns, p->unknowns, NULL, X));
+  for (PetscInt j = 0; j < p->unknowns; j++) {
     PetscScalar *unit;
     Vec          column;
 
@@ -212,7 +210,6 @@ PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscReal h, PetscBoo
   const PetscBool  neither[2] = {PETSC_FALSE, PETSC_FALSE};
   PetscBool        entries, same = PETSC_FALSE;
   Mat              A = NULL, P = NULL;
-  PetscInt         size;
   PetscObjectState states[2] = {0, 0}; /* of the present A, before and after */
 
   PetscFunctionBegin;
@@ -247,13 +244,12 @@ PetscErrorCode ProblemLinearize(Problem *p, Source source, PetscReal h, PetscBoo
   p->P       = P;
   p->entries = entries;
   PetscCall(ProblemScaleOperators(p, PETSC_FALSE));
-  PetscCall(VecGetSize(p->u, &size));
   /* The requests of a stiff shell would take more products than it has columns */
-  if (entries || source > SOURCE_PROGRAM || p->tabulated || size > PROBLEM_DENSE_LIMIT)
+  if (entries || source > SOURCE_PROGRAM || p->tabulated || p->unknowns > PROBLEM_DENSE_LIMIT)
     PetscFunctionReturn(PETSC_SUCCESS);
-  p->tabulated =
-      (PetscBool)(p->algebraic ||
-                  p->stiffness * PetscMax(h, p->end < PETSC_MAX_REAL ? UsualStep * (p->end - p->t) : 0) > size * size);
+  p->tabulated = (PetscBool)(p->algebraic ||
+                             p->stiffness * PetscMax(h, p->end < PETSC_MAX_REAL ? UsualStep * (p->end - p->t) : 0) >
+                                 p->unknowns * p->unknowns);
   if (p->tabulated) PetscCall(ProblemLinearize(p, source, h, changed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -30,6 +30,7 @@ static PetscErrorCode ShellMult(Mat M, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(M, &p));
+  p->differences++;
   PetscCall(VecCopy(x, p->moved[0]));
   PetscCall(ProblemRelativeSize(p, p->moved[0], &size));
   PetscCall(MassProduct(p, ldexp(p->large_rate, size > 0 ? -ilogb(size) : 0), p->moved[0], p->moved[0], p->moved[1]));

@@ -2,20 +2,21 @@
   The sparsity pattern of the Jacobian, found from the residual alone.
 
   For a prime q and each remainder s, the unknowns j = s mod q are perturbed together, and the rows that change are noted.
-  Column j belongs to row i if the row has changed for j mod q with every prime. That misses no entry. With k entries in a
+  Column j belongs to row i if the row has changed for j mod q with every prime. That misses no entry that acts near the present state, but may miss one behind a switch. With k entries in a
   row, another column passes with the probability k / q for each prime, so that some 6 k log(n) evaluations leave few.
 */
 #include "ts/problem/problem.h"
 #include <petscbt.h>
 
 static const PetscReal Perturbation = 1e-3; /* of the sizes */
-static const PetscReal Spurious     = 0.1;  /* entries that a row may expect beside its own */
+static const PetscReal Spurious     = 0.02; /* of the longest row: the entries that a row may expect beside its own */
 enum { FIRST_PRIME = 31, PRIME_OVER_ROW = 4, MOST_PRIMES = 32 };
 
 typedef struct {
   Problem *p;
   Vec      change, u, rate, r[2]; /* the residual at the base point, and at a perturbed one */
   PetscInt first, rows, size, count, primes[MOST_PRIMES];
+  PetscInt share;                /* the most rows on one rank */
   PetscBT  changed[MOST_PRIMES]; /* for each local row and remainder */
 } Search;
 
@@ -72,22 +73,28 @@ static PetscErrorCode Probe(Search *s, PetscInt q, PetscInt *longest)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds primes until few columns pass by chance. They start small, and grow until they are long beside the rows. */
-static PetscErrorCode Narrow(Search *s, PetscInt budget, PetscBool *done)
+/*
+  Adds primes until few columns pass by chance. They start small, and grow until they are long beside the rows. It stops
+  as soon as the evaluations that it is sure to have *needed in the end exceed the budget.
+*/
+static PetscErrorCode Narrow(Search *s, PetscInt budget, PetscReal *needed)
 {
-  PetscReal spurious = (PetscReal)s->size;
-  PetscInt  q        = FIRST_PRIME, longest;
+  PetscReal spurious = (PetscReal)s->size / Spurious; /* columns that pass by chance, over those that may */
+  PetscInt  q = FIRST_PRIME, spent = 0, longest = 1;
 
   PetscFunctionBegin;
   PetscCall(Evaluate(s, 0, 0, s->r[0]));
-  while (spurious > Spurious && q <= budget && s->count < MOST_PRIMES && (PetscReal)q * s->size < PETSC_MAX_INT) {
+  do {
     PetscCall(Probe(s, q, &longest));
-    budget -= q;
+    spent += q;
     if (2 * longest > q) PetscCall(PetscBTDestroy(&s->changed[--s->count]));
     else spurious *= (PetscReal)longest / q;
     q = PrimeFrom(PetscMax(q + 1, PRIME_OVER_ROW * longest));
-  }
-  *done = (PetscBool)(spurious <= Spurious);
+    *needed =
+        spent + q * PetscMax(0, PetscCeilReal(PetscLogReal(spurious / longest) / PetscLogReal((PetscReal)q / longest)));
+    if (*needed > spent && (s->count == MOST_PRIMES || (PetscReal)q * s->share >= PETSC_MAX_INT))
+      *needed = PETSC_MAX_INT;
+  } while (*needed > spent && *needed <= budget);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,22 +142,23 @@ static PetscErrorCode Assemble(const Search *s, Mat *pattern)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The pattern of dR/du and dR/du' at the start of the step, or NULL if that takes more evaluations than the budget */
-PetscErrorCode ProblemDetectPattern(Problem *p, PetscInt budget, Mat *pattern)
+/* The pattern of dR/du and dR/du' at the start of the step, or NULL if the evaluations *needed exceed the budget */
+PetscErrorCode ProblemDetectPattern(Problem *p, PetscInt budget, Mat *pattern, PetscReal *needed)
 {
-  Search     s         = {.p = p};
+  Search     s         = {.p = p, .size = p->unknowns};
   Vec *const vectors[] = {&s.change, &s.u, &s.rate, &s.r[0], &s.r[1]};
-  PetscBool  done      = PETSC_FALSE;
 
   PetscFunctionBegin;
   *pattern = NULL;
+  *needed  = PETSC_MAX_INT;
   PetscCall(VecGetOwnershipRange(p->u, &s.first, NULL));
   PetscCall(VecGetLocalSize(p->u, &s.rows));
-  PetscCall(VecGetSize(p->u, &s.size));
+  PetscCallMPI(MPI_Allreduce(&s.rows, &s.share, 1, MPIU_INT, MPI_MAX, ProblemComm(p)));
+  if (s.share >= PETSC_MAX_INT / FIRST_PRIME) PetscFunctionReturn(PETSC_SUCCESS);
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDuplicate(p->u, vectors[k]));
   PetscCall(ExprkCombine(s.change, 1, (PetscScalar[]){Perturbation}, &p->z));
-  PetscCall(Narrow(&s, budget, &done));
-  if (done) PetscCall(Assemble(&s, pattern));
+  PetscCall(Narrow(&s, budget, needed));
+  if (*needed <= budget) PetscCall(Assemble(&s, pattern));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
   while (s.count) PetscCall(PetscBTDestroy(&s.changed[--s.count]));
   PetscFunctionReturn(PETSC_SUCCESS);

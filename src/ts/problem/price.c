@@ -10,16 +10,15 @@ static const PetscReal Reaction = 2;
 PetscErrorCode ProblemPredictCost(Problem *p)
 {
   PetscBool      elements, grid;
-  PetscInt       rows, size;
+  PetscInt       rows;
   MatInfo        info[2] = {{.nz_used = 0}, {.nz_used = 0}};
   PetscMPIInt    ranks;
   PetscLogDouble flops;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(p->u, &size));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)p->u), &ranks));
-  rows            = size / ranks;
-  info[0].nz_used = ShellRow * size;
+  rows            = p->unknowns / ranks;
+  info[0].nz_used = ShellRow * p->unknowns;
   if (p->entries) PetscCall(MatGetInfo(p->A, MAT_GLOBAL_SUM, &info[0]));
   if (p->M && p->mass_entries) PetscCall(MatGetInfo(p->M, MAT_GLOBAL_SUM, &info[1]));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)p->ts->dm, &elements, DMPLEX, DMNETWORK, ""));

@@ -131,11 +131,9 @@ PetscErrorCode ProblemMissingStiffness(Problem *p, Point at, PetscReal h, Vec sc
 PetscErrorCode ProblemIsSymmetric(Problem *p, PetscBool *symmetric)
 {
   PetscReal skew = 1;
-  PetscInt  size;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(p->u, &size));
-  if (p->entries && size > PROBLEM_DENSE_LIMIT) {
+  if (p->entries && p->unknowns > PROBLEM_DENSE_LIMIT) {
     PetscCall(MatMultHermitianTranspose(p->A, p->z, p->work[0]));
     PetscCall(VecAXPY(p->work[0], -1, p->Az));
     PetscCall(VecMaxPointwiseDivide(p->work[0], p->A_sums, &skew));

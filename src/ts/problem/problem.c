@@ -18,6 +18,7 @@ PetscErrorCode ProblemSetUp(Problem *p)
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(ProblemCreateVector(p, vectors[i]));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(p->carried) && p->transient; i++)
     PetscCall(ProblemCreateVector(p, &p->carried[i]));
+  PetscCall(VecGetSize(p->F, &p->unknowns));
   PetscCall(VecZeroEntries(p->zero));
   PetscCall(VecZeroEntries(p->sizes));
   PetscCall(VecZeroEntries(p->A_sums));

@@ -80,6 +80,7 @@ typedef struct {
   /* The start of the step: the state, and f there */
   PetscReal t, h;
   Vec       u, F;
+  PetscInt  unknowns; /* on all ranks together */
   Vec       zero, work[3];
   ExprkPool pool;
 
@@ -129,8 +130,9 @@ typedef struct {
 
   Mat           pattern;
   MatFDColoring coloring;
-  PetscInt64    differences;    /* products that have been differenced */
-  PetscInt      searched;       /* the evaluations that the last search for a pattern was allowed */
+  PetscInt      colors;         /* of the coloring, each of which costs an evaluation */
+  PetscInt64    differences;    /* evaluations for products with A or M */
+  PetscReal     search;         /* those that a search for the pattern is known to need; huge once it is found */
   PetscReal     perturbed_rate; /* if not 0, differences are taken in u', and of this size */
 } Problem;
 
@@ -229,7 +231,7 @@ PetscErrorCode ProblemShiftedJacobian(Problem *p, PetscReal shift, Mat *J);
 PetscErrorCode ProblemPredictCost(Problem *p);
 
 /* pattern.c */
-PetscErrorCode ProblemDetectPattern(Problem *p, PetscInt budget, Mat *pattern);
+PetscErrorCode ProblemDetectPattern(Problem *p, PetscInt budget, Mat *pattern, PetscReal *needed);
 
 /* differences.c */
 PetscErrorCode ProblemCompletePattern(Problem *p, PetscInt budget, PetscBool *found);

@@ -97,7 +97,7 @@ static PetscErrorCode Difference(Sensitivity s, Mat *J)
   PetscCall(ProblemNextSource(p, SOURCE_PROGRAM, &source));
   PetscCall(ProblemHasMesh(p, &mesh));
   if (source != SOURCE_DENSE && !s->J.dense && !s->J.noisy &&
-      (s->J.incomplete || (!mesh && p->searched < PROBLEM_MOST_SEARCH))) {
+      (s->J.incomplete || (!mesh && p->search <= PROBLEM_MOST_SEARCH))) {
     MatInfo before = {.nz_used = 0}, after;
 
     if (p->pattern) PetscCall(MatGetInfo(p->pattern, MAT_GLOBAL_SUM, &before));

@@ -164,7 +164,7 @@ PetscErrorCode StagesAdams(Stages *s)
     PetscCall(SetRemainders(s));
     PetscCall(Correct(s, 1, s->U[SOLUTION], &factor, &ok));
   }
-  if (!ok) s->state = STAGES_FAILED;
+  if (!ok) StagesFail(s);
   if (s->state != STAGES_GOING) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecAYPX(s->U[SOLUTION], factor, s->U[PREDICTOR]));
   if (s->problem->guarded) PetscCall(StagesNeed(s, &s->D[SOLUTION]));

@@ -28,7 +28,7 @@ static PetscErrorCode Gather(Stages *s, const Combination *combination, PetscBoo
 */
 PetscErrorCode StagesRequest(Stages *s, PhiRequest *request, PetscReal weight, PetscBool *ok)
 {
-  const PetscInt before = PhiGetWork(s->phi).iterations;
+  const PhiWork before = PhiGetWork(s->phi);
 
   PetscFunctionBegin;
   for (PetscInt k = 1; k <= request->p && s->problem->S; k++) {
@@ -37,12 +37,20 @@ PetscErrorCode StagesRequest(Stages *s, PhiRequest *request, PetscReal weight, P
     PetscCall(VecPointwiseMult(s->b[k], request->b[k], s->problem->S));
     request->b[k] = s->b[k];
   }
+  if (s->state == STAGES_GOING) request->budget = s->budget;
   PetscCall(PhiEvaluate(s->phi, request, ok));
+  if (request->budget > 0) s->budget = PetscMax(s->budget - (PhiGetWork(s->phi).cost - before.cost), COST_CALL);
   if (*ok) s->rounding = PetscMax(s->rounding, weight * PhiGetRounding(s->phi).norm);
-  s->problem->ts->ksp_its += PhiGetWork(s->phi).iterations - before;
+  s->problem->ts->ksp_its += PhiGetWork(s->phi).iterations - before.iterations;
   for (PetscInt j = 0; j < request->n && *ok && s->problem->S; j++)
     PetscCall(VecPointwiseDivide(request->x[j], request->x[j], s->problem->S));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a request that was not served */
+void StagesFail(Stages *s)
+{
+  s->state = PhiIsOverBudget(s->phi) ? STAGES_STOPPED : STAGES_FAILED;
 }
 
 /*

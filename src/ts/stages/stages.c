@@ -97,7 +97,7 @@ PetscErrorCode StagesAdvance(Stages *s)
     PetscCall(StagesEvaluate(s, index < 0 ? &first : &scheme->combinations[index],
                              index < 0 || s->whole ? s->U[0] : NULL, 1, U, &ok));
   if (!ok) {
-    s->state = STAGES_FAILED;
+    StagesFail(s);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   s->done = index;

@@ -17,6 +17,7 @@ typedef enum {
   STAGES_DONE,
   STAGES_REFUSED, /* by the program's checks, which have shortened ts->time_step */
   STAGES_RUNAWAY, /* a stabilized step has proved unstable */
+  STAGES_STOPPED, /* its requests have passed their budget */
   STAGES_FAILED   /* in the Phi object */
 } StagesState;
 
@@ -30,6 +31,7 @@ typedef struct {
   PetscBool embedded;  /* the embedded solution is wanted */
   PetscBool whole;     /* each request is a whole row, rather than the term in F apart from those in D */
   PetscBool tentative; /* the step is a guess, and may be given up if g is hard to integrate */
+  PetscReal budget;    /* what its requests may still cost, or 0 for no limit */
   Demand    demands[SCHEME_MAX_ROWS];
 
   Stabilized stabilized;
@@ -79,6 +81,7 @@ PetscErrorCode StagesAdamsOutput(Stages *s, PetscReal theta, Vec u, PetscBool *o
 PetscErrorCode StagesAdamsContraction(Stages *s, PetscReal *contraction);
 
 /* rows.c */
+void           StagesFail(Stages *s);
 PetscErrorCode StagesRequest(Stages *s, PhiRequest *request, PetscReal weight, PetscBool *ok);
 PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec base, PetscReal theta, Vec U[],
                               PetscBool *ok);

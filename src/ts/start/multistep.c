@@ -30,11 +30,17 @@ static PetscBool IsAllowed(TS ts)
 /* A new M means a new equation, unless the history knows that it varies */
 static PetscErrorCode MindMass(TS_ExpRK *e)
 {
-  PetscObjectId mass = 0;
+  History      *history = &e->stages.history;
+  PetscObjectId mass    = 0;
 
   PetscFunctionBegin;
   if (e->problem.M) PetscCall(PetscObjectGetId((PetscObject)e->problem.M, &mass));
-  if (mass != e->multistep.mass && !e->stages.history.M) PetscCall(HistoryClear(&e->stages.history));
+  if (mass != e->multistep.mass && !history->M) {
+    const PetscBool starting = (PetscBool)(history->n == 1 && e->multistep.running && !e->check.proven);
+
+    PetscCall(HistoryClear(history));
+    if (starting) PetscCall(HistoryPush(history, &e->problem, 0, 1));
+  }
   e->multistep.mass = mass;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

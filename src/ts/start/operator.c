@@ -3,8 +3,7 @@
 
 static const PetscReal StiffProducts = 0.1; /* of |hA|: what a very stiff request takes without solves */
 
-/* The evaluations for the first search for a pattern, and their growth with each that fails */
-enum { LEAST_SEARCH = 1000, SEARCH_GROWTH = 3 };
+enum { STENCIL_SEARCH = 600 }; /* evaluations that find the pattern of a matrix with short rows */
 
 PetscErrorCode StartProbe(TS ts)
 {
@@ -15,14 +14,12 @@ PetscErrorCode StartProbe(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Take(TS ts, Remedy remedy, PetscBool planned)
+static PetscErrorCode TakeFrom(TS ts, Source source, Remedy remedy, PetscBool planned)
 {
-  TS_ExpRK *e      = (TS_ExpRK *)ts->data;
-  Source    source = remedy == REMEDY_BACK ? e->plan.fallback : e->A.source;
+  TS_ExpRK *e = (TS_ExpRK *)ts->data;
   PetscBool changed;
 
   PetscFunctionBegin;
-  if (remedy == REMEDY_BETTER) PetscCall(ProblemNextSource(&e->problem, e->A.source, &source));
   if (remedy != REMEDY_RENEW) e->A.last = (PetscBool)(source == SOURCE_NONE);
   if (source == SOURCE_NONE) PetscFunctionReturn(PETSC_SUCCESS);
   if (e->problem.varying && e->problem.A && !e->A.fresh) PetscCall(ProblemFindMass(&e->problem, ts->time_step));
@@ -50,27 +47,48 @@ static PetscErrorCode Take(TS ts, Remedy remedy, PetscBool planned)
 }
 
 /*
-  Goes from a matrix-free A to coloring, and M with it, if the pattern is found. The search may take half the evaluations
-  of the products so far and of the coming request. With constraints, or a mass matrix to invert, products are of little
-  use, and it starts at once.
+  The evaluations that a search for the pattern may take, given the source that A has without it. They are half of those
+  that it would save: of one Jacobian by columns, or of the differenced products so far and in the coming request.
 */
-static PetscErrorCode SeekEntries(TS ts)
+static PetscInt SearchBudget(TS ts, Source source)
 {
-  TS_ExpRK       *e        = (TS_ExpRK *)ts->data;
-  Problem        *p        = &e->problem;
-  const PetscReal products = (PetscReal)p->differences + StiffProducts * ts->time_step * p->stiffness;
-  const PetscBool urgent   = (PetscBool)(p->algebraic || (p->M && !p->mass_entries));
-  const PetscInt  budget   = urgent ? PROBLEM_MOST_SEARCH : (PetscInt)PetscMin(products, PROBLEM_MOST_SEARCH);
-  PetscBool       found    = PETSC_FALSE;
+  const Problem  *p          = &((TS_ExpRK *)ts->data)->problem;
+  const PetscBool shell_mass = (PetscBool)(p->M && !p->mass_entries);
+  PetscReal       budget     = (PetscReal)p->differences / 2;
+
+  if (source == SOURCE_DENSE) return p->unknowns > PROBLEM_SMALL ? p->unknowns : 0;
+  if (source != SOURCE_MATRIX_FREE)
+    return shell_mass ? (PetscInt)PetscClipInterval(budget, STENCIL_SEARCH, PROBLEM_MOST_SEARCH) : 0;
+  /* Products are of little use with constraints or with a mass matrix to invert, and a poor exchange for entries */
+  if (p->algebraic || shell_mass) return PROBLEM_MOST_SEARCH;
+  if (p->A && p->source != SOURCE_MATRIX_FREE) budget = STENCIL_SEARCH;
+  budget += StiffProducts * ts->time_step * p->stiffness;
+  return budget < STENCIL_SEARCH ? 0 : (PetscInt)PetscMin(budget, PROBLEM_MOST_SEARCH);
+}
+
+/* If the pattern is found, coloring replaces differences that do without it, for A and for M */
+static PetscErrorCode PreferColoring(TS ts, Source *source)
+{
+  Problem       *p      = &((TS_ExpRK *)ts->data)->problem;
+  const PetscInt budget = SearchBudget(ts, *source);
+  PetscBool      found  = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (budget > p->searched &&
-      budget >= PetscClipInterval(SEARCH_GROWTH * p->searched, LEAST_SEARCH, PROBLEM_MOST_SEARCH))
-    PetscCall(ProblemCompletePattern(p, budget, &found));
-  if (!found) PetscFunctionReturn(PETSC_SUCCESS);
-  if (p->M && !p->mass_entries) PetscCall(ProblemFindMass(p, ts->time_step));
-  e->A.source = SOURCE_PROGRAM;
-  PetscCall(Take(ts, REMEDY_BETTER, PETSC_FALSE));
+  if (budget > 0 && budget >= p->search) PetscCall(ProblemCompletePattern(p, budget, &found));
+  if (found && p->M && !p->mass_entries) PetscCall(ProblemFindMass(p, ts->time_step));
+  if (found && (*source == SOURCE_DENSE || *source == SOURCE_MATRIX_FREE)) *source = SOURCE_COLORING;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Take(TS ts, Remedy remedy, PetscBool planned)
+{
+  TS_ExpRK *e      = (TS_ExpRK *)ts->data;
+  Source    source = remedy == REMEDY_BACK ? e->plan.fallback : e->A.source;
+
+  PetscFunctionBegin;
+  if (remedy == REMEDY_BETTER) PetscCall(ProblemNextSource(&e->problem, e->A.source, &source));
+  if (remedy == REMEDY_BETTER) PetscCall(PreferColoring(ts, &source));
+  PetscCall(TakeFrom(ts, source, remedy, planned));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,13 +97,16 @@ PetscErrorCode StartLinearize(TS ts, const Situation *situation)
 {
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
   Remedy    remedy;
+  Source    source;
 
   PetscFunctionBegin;
   if (!e->problem.A) {
     e->A = (Linearization){.source = SOURCE_GIVEN};
     PetscCall(Take(ts, e->problem.given[0] ? REMEDY_RENEW : REMEDY_BETTER, PETSC_FALSE));
   }
-  if (e->A.source == SOURCE_MATRIX_FREE) PetscCall(SeekEntries(ts));
+  source = e->A.source;
+  PetscCall(PreferColoring(ts, &source));
+  if (source != e->A.source) PetscCall(TakeFrom(ts, source, REMEDY_BETTER, PETSC_FALSE));
   while (situation && (remedy = PlanOperator(&e->plan, situation, &e->A))) PetscCall(Take(ts, remedy, PETSC_TRUE));
   do {
     PetscCall(CheckOperator(&e->check, &e->A, ts->time_step, &remedy));

@@ -2,7 +2,8 @@
 #include "ts/start/start.h"
 
 /* The cost of a new A, in evaluations of f and in products */
-static const PetscReal JacobianCalls = 4, JacobianProducts = 70, ColoringCalls = 10;
+static const PetscReal JacobianCalls = 4, JacobianProducts = 70;
+static const PetscReal SearchCalls = 400; /* of a search for the pattern of a stencil */
 /* With fewer unknowns, a step costs its calls, and exponential ones are worth more */
 static const PetscInt LeastStabilized = 1000;
 
@@ -14,7 +15,7 @@ enum { TENTATIVE_TRIES = 3, RADIUS_ITERATIONS = 4 };
   Trajectories and stage hooks count on one number of stages, and a user who has tuned the Phi object on its being used.
   A step that stability has made as short as the user's least one would be accepted whatever its error.
 */
-static PetscBool MayBeStabilized(TS ts, const Situation *s, PetscInt size)
+static PetscBool MayBeStabilized(TS ts, const Situation *s)
 {
   const TS_ExpRK *e = (TS_ExpRK *)ts->data;
   const Problem  *p = &e->problem;
@@ -25,18 +26,18 @@ static PetscBool MayBeStabilized(TS ts, const Situation *s, PetscInt size)
   /* Nothing moves the stages of the recurrence into the program's domain, or asks whether they are in it */
   if (p->guarded || ts->functiondomainerror || ts->adapt->checkstage) return PETSC_FALSE;
   return (PetscBool)(p->A &&
-                     (e->plan.force == FORCE_STABILIZED || (size >= LeastStabilized && PhiIsAutomatic(e->phi))));
+                     (e->plan.force == FORCE_STABILIZED || (p->unknowns >= LeastStabilized && PhiIsAutomatic(e->phi))));
 }
 
 static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
 {
   TS_ExpRK       *e = (TS_ExpRK *)ts->data;
   const Problem  *p = &e->problem;
-  const PetscReal h = ts->time_step, calls = p->source == SOURCE_COLORING ? ColoringCalls : JacobianCalls;
-  PetscInt        size;
+  const PetscReal h = ts->time_step, calls = p->source == SOURCE_DENSE      ? 2 * p->unknowns
+                                             : p->source == SOURCE_COLORING ? p->colors
+                                                                            : JacobianCalls;
 
   PetscFunctionBegin;
-  PetscCall(VecGetSize(p->u, &size));
 
   *s = (Situation){.adaptive      = e->check.adaptive,
                    .rejections    = rejections,
@@ -46,14 +47,15 @@ static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
                    .radius        = e->forecast.radius + (p->A ? e->A.misfit.missing / e->probed : 0),
                    .contraction   = e->multistep.contraction,
                    .lacks_history = StartLacksHistory(ts),
-                   .renewal       = (p->source == SOURCE_DENSE ? 2 * size : calls) * p->cost + e->forecast.renewal +
+                   .renewal       = calls * p->cost + e->forecast.renewal +
                               (p->entries || p->P ? JacobianProducts * e->forecast.product : 0),
                    .product   = e->forecast.product,
                    .skew      = e->forecast.skew,
                    .tolerance = ProblemRtol(p)};
   for (PetscInt k = 0; k < 2; k++) s->stabilized_cost[k] = StagesCost(&e->stages, e->schemes[PACE_STABILIZED], k);
   s->stabilized_cost[1] -= s->stabilized_cost[0];
-  s->may_be_stabilized = MayBeStabilized(ts, s, size);
+  s->may_be_stabilized = MayBeStabilized(ts, s);
+  s->search            = p->source >= SOURCE_COLORING ? SearchCalls * p->cost : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -98,6 +100,7 @@ static PetscErrorCode PreparePhi(TS ts, const Situation *s)
                                                                         : e->stages.scheme->ncombinations +
                                                                               (e->stages.scheme->multistep ? 2 : 1)),
                               .renewals = PlanRenewals(&e->plan, s),
+
                               .stepping = (PetscBool)(s->adaptive && !PhiGetSettings(e->phi)->tolerance_set)},
                  &e->forecast));
   e->stages.whole = e->forecast.whole;

@@ -7,7 +7,7 @@
 */
 #include "ts/problem/problem.h"
 
-static const PetscReal Share = 1e-4, FixedTolerance = 1e-13; /* of the step's tolerance, for h times the error of v */
+static const PetscReal Share = 1e-3, FixedTolerance = 1e-13; /* of the step's tolerance, for h times the error of v */
 static const PetscReal Rounding  = 100 * PETSC_MACHINE_EPSILON;
 static const PetscReal Increment = 1e-4; /* of v, or of what rounding would drown */
 static const PetscReal Instant   = 1e-7; /* of the time in which u changes, for the derivative of a constraint */
