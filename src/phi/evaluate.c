@@ -3,6 +3,7 @@
 #include <float.h>
 
 static const PetscReal Doubt    = 1e3;  /* by how much a mass matrix or non-normality may spoil a bound in the 2-norm */
+static const PetscReal Harder   = 5;    /* usual requests that one is worth if a method has not served it */
 static const PetscReal Strong   = 1.25; /* the weakness of a solver that is not to blame for a failure */
 static const PetscReal Faintest = 1e-5; /* of its tolerance, for a result whose size is wanted */
 static const PetscReal MostRounding = 3; /* tolerances, beyond which a request goes to a more stable method */
@@ -95,7 +96,9 @@ static PetscErrorCode Dispatch(Phi phi, const PhiOps *const methods[], PhiReques
       option->rounded = rounded;
       PhiPlanFailed(plan, phi->outlook.h, phi->counted - before, all);
     }
+    phi->outlook.requests *= Harder;
     PetscCall(PhiChoose(phi));
+    phi->outlook.requests /= Harder;
     if (phi->budget.overrun == 0 && option == &plan->options[plan->method][plan->solver]) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);

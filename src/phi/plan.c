@@ -7,7 +7,7 @@ static const PetscReal Forgiving = 0.88; /* of the logarithm of a bad record wit
 static const PetscReal Atonement = 3; /* times the cost of a failure, doubled with each: what is spent before a retry */
 static const PetscReal Hysteresis = 1.25; /* the least gain for a change, again for each earlier try of that option */
 
-static const PetscReal Harder     = 3; /* times its predicted cost, which any one request may take by chance */
+static const PetscReal Scatter    = 3; /* times its predicted cost, which any one request may take by chance */
 static const PetscReal Unfinished = 2; /* the whole cost of a request that was stopped, over what it had cost by then */
 
 /* The default pole serves times from Nearest to Farthest times its scale, and without loss from Low to High */
@@ -102,7 +102,8 @@ PetscReal PhiPlanBudget(const PhiPlan *plan, PetscReal h)
       const PhiOption *o = &plan->options[m][s];
 
       if (o == own || Rank(o, h) < Rank(own, h)) continue;
-      least = PetscMin(least, Reluctance(plan, o) * (Harder * PhiPlanRequestCost(plan, m, s) + ChangeCost(plan, m, s)));
+      least =
+          PetscMin(least, Reluctance(plan, o) * (Scatter * PhiPlanRequestCost(plan, m, s) + ChangeCost(plan, m, s)));
     }
   }
   return PetscMax(least, PhiPlanRequestCost(plan, plan->method, plan->solver)) + own->setup + own->costs.start;

@@ -141,6 +141,45 @@ static PetscErrorCode Failures(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One request whose true costs under two options are given, each of which has promised 1; returns what it costs */
+static PetscReal Request(const PetscReal truth[2], PetscReal setup)
+{
+  PhiPlan   plan  = {.made = PETSC_FALSE};
+  PetscReal total = 0;
+
+  for (int m = 0; m < 2; m++) plan.options[m][m + 1] = (PhiOption){PHI_OFFERS, PETSC_TRUE, {.request = 1}, m * setup};
+  for (int tries = 0; tries < 100; tries++) {
+    PetscInt      method;
+    PhiSolverType solver;
+    const char   *why;
+    PetscReal     budget;
+
+    (void)PhiPlanChoose(&plan, (PhiOutlook){1, 1, 1}, &method, &solver, &why);
+    if (method && plan.method != method) total += setup;
+    PhiPlanAdopt(&plan, method, solver, why);
+    budget = PhiPlanBudget(&plan, 1);
+    total += PetscMin(truth[method], budget);
+    if (truth[method] <= budget) return total;
+    PhiPlanOverran(&plan, budget);
+  }
+  return PETSC_MAX_REAL;
+}
+
+/* However wrong the predictions are, a request costs a bounded multiple of the better option */
+static PetscErrorCode Budgets(void)
+{
+  PetscFunctionBegin;
+  for (int i = 0; i < 7 * 7 * 3; i++) {
+    const PetscReal truth[2] = {PetscPowRealInt(7, i % 7), PetscPowRealInt(7, i / 7 % 7)};
+    const PetscReal setup    = PetscPowRealInt(30, i / 49) - 1;
+
+    CheckBelow(Request(truth, setup), 15 * PetscMin(truth[0], truth[1] + setup));
+  }
+  CheckBelow(Request((PetscReal[]){1e6, 1}, 100), 2.5 * 101);
+  Check(Request((PetscReal[]){3, 1}, 0) == 3); /* a request that is merely hard is finished */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A pole that is somewhat off stays until it has wasted a set-up, and one that is far off does not */
 static PetscErrorCode Poles(void)
 {
@@ -168,6 +207,7 @@ int main(int argc, char **argv)
   PetscCall(Predictions());
   PetscCall(Learning());
   PetscCall(Failures());
+  PetscCall(Budgets());
   PetscCall(Poles());
   PetscCall(PetscFinalize());
   return 0;

@@ -101,6 +101,35 @@ static PetscInt AmongJumps(void)
   return step;
 }
 
+/* A source whose attempts would never end is tried within a budget, and ever more seldom; returns the cost of a step */
+static PetscReal HopelessSource(void)
+{
+  Linearization A    = {SOURCE_IMPLICIT, .misfit = {.missing = 1}};
+  Plan          plan = {FORCE_NOTHING};
+  PetscReal     cost = 0;
+  Remedy        remedy;
+
+  PlanReset(&plan);
+  plan.missing = 1;
+  PlanLearn(&plan, &(Outcome){1, 1, 1, PETSC_TRUE});
+  for (PetscInt step = 0; step < STEPS; step += A.source == SOURCE_IMPLICIT) {
+    const Situation s = Situate((World){0, 1}, step, 1);
+
+    A.fresh = (PetscBool)(A.source != SOURCE_IMPLICIT);
+    while ((remedy = PlanOperator(&plan, &s, &A))) {
+      A.source = remedy == REMEDY_BETTER ? SOURCE_MATRIX_FREE : remedy == REMEDY_BACK ? plan.fallback : A.source;
+      A.last   = (PetscBool)(A.source == SOURCE_MATRIX_FREE);
+      A.fresh  = PETSC_TRUE;
+      PlanTaken(&plan, remedy, PETSC_TRUE, PETSC_TRUE);
+    }
+    if (A.source != SOURCE_IMPLICIT && PlanBudget(&plan) == 0) return PETSC_MAX_REAL;
+    cost += A.source == SOURCE_IMPLICIT ? 1 : PlanBudget(&plan);
+    PlanLearn(&plan, A.source == SOURCE_IMPLICIT ? &(Outcome){1, 1, 1, PETSC_TRUE}
+                                                 : &(Outcome){1, PlanBudget(&plan), .stopped = PETSC_TRUE});
+  }
+  return cost / STEPS;
+}
+
 int main(int argc, char **argv)
 {
   const PetscReal agings[] = {0, 0.01, 0.1, 1}, renewals[] = {0.1, 1, 10};
@@ -126,6 +155,8 @@ int main(int argc, char **argv)
   score = Play((World){0, 1, 0, 0.1, 0.1, 0.02});
   Check(score.changes > 0 && score.changes < 25 && score.rate < 1.05);
   CheckBelow(AmongJumps(), 12);
+  Check(HopelessSource() > 1);
+  CheckBelow(HopelessSource(), 2);
   PetscCall(PetscFinalize());
   return 0;
 }

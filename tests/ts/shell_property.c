@@ -186,8 +186,7 @@ static PetscErrorCode Run(Trial *t, void *context)
   PetscCall(SetExact(d, d->start + 1, 0, d->work[0]));
   PetscCall(VecAXPY(u, -1, d->work[0]));
   PetscCall(VecNorm(u, NORM_INFINITY, &error));
-  t->right =
-      (PetscBool)(error <= 100 * d->tol && steps < 200 && d->evaluations < 1000 + (d->way % 2 ? 200 : 80) * steps);
+  t->right = (PetscBool)(error <= 100 * d->tol && steps < 200 && d->evaluations < 600 + 20 * steps);
   Describe(t->figures, "%d steps, %d evaluations, %.2g tolerances", (int)steps, (int)d->evaluations,
            (double)error / d->tol);
   PetscCall(TSDestroy(&ts));

@@ -32,7 +32,7 @@ PetscErrorCode ChebyshevMeasureGrowth(const Recurrence *r, const PhiRequest *req
 
   PetscFunctionBegin;
   if (growth->degree >= Margin * PetscMax(degree, least)) PetscFunctionReturn(PETSC_SUCCESS);
-  while (request->norms[k] == 0) k++;
+  while (!request->b[k]) k++;
   PetscCall(VecNorm(phi->shift.pencil.probe, NORM_2, &before));
   PetscCall(ExprkCombine(v, 2, (PetscScalar[]){1 / request->norms[k], 1 / before},
                          (Vec[]){request->b[k], phi->shift.pencil.probe}));

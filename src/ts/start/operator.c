@@ -3,7 +3,7 @@
 
 static const PetscReal StiffProducts = 0.1; /* of |hA|: what a very stiff request takes without solves */
 
-enum { STENCIL_SEARCH = 600 }; /* evaluations that find the pattern of a matrix with short rows */
+enum { STENCIL_SEARCH = 400 }; /* evaluations that find the pattern of a matrix with short rows */
 
 PetscErrorCode StartProbe(TS ts)
 {
@@ -47,21 +47,21 @@ static PetscErrorCode TakeFrom(TS ts, Source source, Remedy remedy, PetscBool pl
 }
 
 /*
-  The evaluations that a search for the pattern may take, given the source that A has without it. They are half of those
-  that it would save: of one Jacobian by columns, or of the differenced products so far and in the coming request.
+  The evaluations that a search for the pattern may take, given the source that A has without it. They are those of half a Jacobian by
+  columns, or of the differenced products so far and in the coming request.
 */
 static PetscInt SearchBudget(TS ts, Source source)
 {
   const Problem  *p          = &((TS_ExpRK *)ts->data)->problem;
   const PetscBool shell_mass = (PetscBool)(p->M && !p->mass_entries);
-  PetscReal       budget     = (PetscReal)p->differences / 2;
+  PetscReal       budget     = (PetscReal)p->differences;
 
   if (source == SOURCE_DENSE) return p->unknowns > PROBLEM_SMALL ? p->unknowns : 0;
   if (source != SOURCE_MATRIX_FREE)
     return shell_mass ? (PetscInt)PetscClipInterval(budget, STENCIL_SEARCH, PROBLEM_MOST_SEARCH) : 0;
   /* Products are of little use with constraints or with a mass matrix to invert, and a poor exchange for entries */
   if (p->algebraic || shell_mass) return PROBLEM_MOST_SEARCH;
-  if (p->A && p->source != SOURCE_MATRIX_FREE) budget = STENCIL_SEARCH;
+  if (p->A && p->source != SOURCE_MATRIX_FREE) budget = PetscMax(budget, STENCIL_SEARCH);
   budget += StiffProducts * ts->time_step * p->stiffness;
   return budget < STENCIL_SEARCH ? 0 : (PetscInt)PetscMin(budget, PROBLEM_MOST_SEARCH);
 }
