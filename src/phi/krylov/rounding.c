@@ -46,10 +46,10 @@ PetscErrorCode KrylovEstimateRounding(const Krylov *k, const KrylovGoal *goal, P
   PetscCall(KrylovCoordinates(&perturbed, k->m, goal->t, goal->atol, y));
   for (PetscInt i = 0; i < k->m; i++) y[i] -= goal->y[i];
   *rounding = DenseNorm2(k->m, y);
-  if (PetscIsInfOrNanReal(*rounding)) *rounding = DenseNorm2(k->m, goal->y);
   /* A solve that magnifies beyond the precision has lost the vector that it was given, and the projection cannot tell */
-if (PETSC_MACHINE_EPSILON * k->amplification > 1) *rounding = PetscMax(*rounding, k->beta);
-PetscCall(PetscFree3(perturbed.K, perturbed.L, y));
+  if (PetscIsInfOrNanReal(*rounding) || PETSC_MACHINE_EPSILON * k->amplification > 1)
+    *rounding = PetscMax(DenseNorm2(k->m, goal->y), k->beta);
+  PetscCall(PetscFree3(perturbed.K, perturbed.L, y));
   PetscCall(PetscLogEventEnd(PHI_Dense, k->phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
