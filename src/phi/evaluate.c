@@ -154,6 +154,7 @@ static PetscErrorCode ServeMagnified(Phi phi, const PhiOps *const methods[], con
   PetscCall(Serve(phi, methods, &request, &size));
   for (PetscInt j = 0; j < request.n && phi->reason > 0; j++) PetscCall(VecScale(request.x[j], 1 / factor));
   phi->rounding.norm /= factor;
+  if (phi->rounding.sample) PetscCall(VecScale(phi->rounding.sample, 1 / factor));
   PetscCall(PetscFree(atol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -54,6 +54,7 @@ typedef struct {
 /* The largest rounding error among the outputs of a request, as its method estimates it */
 typedef struct {
   PetscReal norm, tolerances; /* in the 2-norm, and over the error that the output may have */
+  Vec       sample;           /* an error like it, which shows the unknowns that it falls on; or NULL */
 } PhiRounding;
 
 /* Since the object was created */

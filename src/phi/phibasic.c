@@ -59,6 +59,7 @@ PetscErrorCode PhiReset(Phi phi)
   for (PetscInt i = 0; i < PHI_WORK; i++) PetscCall(VecDestroy(&phi->work[i]));
   for (PetscInt k = 0; k <= PHI_MAX_TERMS; k++) PetscCall(VecDestroy(&phi->copies[k]));
   for (PetscInt k = 0; k < PHI_MAX_TERMS + 3; k++) PetscCall(VecDestroy(&phi->lifted[k]));
+  PetscCall(VecDestroy(&phi->noise));
   PetscCall(PetscMemzero(&phi->plan, sizeof(phi->plan)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -45,7 +45,7 @@ struct _p_Phi {
   /* Work space */
   void *data[PHI_MOST_METHODS];
   Basis basis;
-  Vec   work[PHI_WORK], copies[PHI_MAX_TERMS + 1], lifted[PHI_MAX_TERMS + 3];
+  Vec   work[PHI_WORK], copies[PHI_MAX_TERMS + 1], lifted[PHI_MAX_TERMS + 3], noise;
 
   /* Results */
   PhiConvergedReason reason;

@@ -24,7 +24,7 @@ PetscErrorCode PhiFail(Phi phi, PhiConvergedReason reason, const char format[], 
 /* For each output: the estimate of its rounding error, and the error that the request allows it, both in the 2-norm */
 void PhiReportRounding(Phi phi, PetscReal rounding, PetscReal tolerance)
 {
-  phi->rounding.norm = PetscMax(phi->rounding.norm, rounding);
+  if (rounding > phi->rounding.norm) phi->rounding.norm = rounding, phi->rounding.sample = NULL;
   if (rounding > phi->rounding.tolerances * tolerance) phi->rounding.tolerances = rounding / tolerance;
 }
 

@@ -48,7 +48,8 @@ PetscErrorCode KrylovJudge(Krylov *k, PetscReal share, PetscInt n, KrylovGoal go
                            PetscBool *passes);
 
 /* rounding.c */
-PetscErrorCode KrylovEstimateRounding(const Krylov *k, const KrylovGoal *goal, PetscReal *rounding);
+PetscErrorCode KrylovEstimateRounding(const Krylov *k, const KrylovGoal *goal, PetscReal *rounding, PetscScalar y[],
+                                      PetscBool *sampled);
 
 /* substeps.c; *full is set if incomplete orthogonalization has failed */
 PetscErrorCode KrylovEvaluate(Phi phi, const PhiRequest *request, PetscBool rational, PetscBool *full);

@@ -29,18 +29,19 @@ static void Perturb(const Krylov *k, const PetscScalar from[], PetscInt64 seed, 
   }
 }
 
-/* For a goal that has passed KrylovJudge() */
-PetscErrorCode KrylovEstimateRounding(const Krylov *k, const KrylovGoal *goal, PetscReal *rounding)
+/* For a goal that has passed KrylovJudge(). Unless the rounding is negligible, it is *sampled: y holds its coordinates. */
+PetscErrorCode KrylovEstimateRounding(const Krylov *k, const KrylovGoal *goal, PetscReal *rounding, PetscScalar y[],
+                                      PetscBool *sampled)
 {
   const PetscInt size      = k->ld * k->m;
   Krylov         perturbed = *k;
-  PetscScalar   *y;
 
   PetscFunctionBegin;
+  *sampled  = PETSC_FALSE;
   *rounding = k->m ? APrioriBound(k, goal) : 0;
   if (*rounding <= Negligible * goal->target) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(PHI_Dense, k->phi, 0, 0, 0));
-  PetscCall(PetscMalloc3(size, &perturbed.K, size, &perturbed.L, k->m, &y));
+  PetscCall(PetscMalloc2(size, &perturbed.K, size, &perturbed.L));
   Perturb(k, k->K, 0, perturbed.K);
   Perturb(k, k->L, size, perturbed.L);
   PetscCall(KrylovCoordinates(&perturbed, k->m, goal->t, goal->atol, y));
@@ -49,7 +50,8 @@ PetscErrorCode KrylovEstimateRounding(const Krylov *k, const KrylovGoal *goal, P
   /* A solve that magnifies beyond the precision has lost the vector that it was given, and the projection cannot tell */
   if (PetscIsInfOrNanReal(*rounding) || PETSC_MACHINE_EPSILON * k->amplification > 1)
     *rounding = PetscMax(DenseNorm2(k->m, goal->y), k->beta);
-  PetscCall(PetscFree3(perturbed.K, perturbed.L, y));
+  else *sampled = (PetscBool)(*rounding > Negligible * goal->target);
+  PetscCall(PetscFree2(perturbed.K, perturbed.L));
   PetscCall(PetscLogEventEnd(PHI_Dense, k->phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -185,21 +185,30 @@ static PetscErrorCode Shorten(Run *run, PetscBool *passes)
 static PetscErrorCode ReportRounding(Run *run)
 {
   const Krylov   *k      = &run->k;
+  Phi             phi    = k->phi;
   const PetscReal before = run->rounding;
+  PetscScalar    *y;
 
   PetscFunctionBegin;
+  PetscCall(PetscMalloc1(k->m, &y));
   for (const KrylovGoal *goal = run->goals; goal < run->goals + run->n; goal++) {
-    const PetscReal norm = DenseNorm2(k->m, goal->y);
-    PetscReal       rounding;
+    const PetscReal norm = DenseNorm2(k->m, goal->y), largest = phi->rounding.norm;
+    PetscReal       own, rounding;
+    PetscBool       sampled;
 
-    PetscCall(KrylovEstimateRounding(k, goal, &rounding));
-    rounding = PetscHypotReal(rounding, norm > k->beta ? before * norm / k->beta : before);
+    PetscCall(KrylovEstimateRounding(k, goal, &own, y, &sampled));
+    rounding = PetscHypotReal(own, norm > k->beta ? before * norm / k->beta : before);
     if (goal->output < 0) run->rounding = rounding;
     else
       PhiReportRounding(
-          k->phi, rounding,
+          phi, rounding,
           PetscMax(PetscMax(k->request->atol[goal->output], run->floor), PetscMax(run->rtol, PHI_FLOOR) * norm));
+    if (!sampled || phi->rounding.norm == largest) continue;
+    if (!phi->noise) PetscCall(VecDuplicate(phi->work[0], &phi->noise));
+    PetscCall(BasisMult(&phi->basis, 0, k->m, 1, y, 0, &phi->noise));
+    PetscCall(VecScale(phi->rounding.sample = phi->noise, rounding / own));
   }
+  PetscCall(PetscFree(y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

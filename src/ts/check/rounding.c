@@ -49,12 +49,13 @@ static PetscErrorCode BoundRoundingOfF(Checker *c, PetscReal *error)
 PetscErrorCode CheckRounding(Checker *c, const Weights *weights, Verdict *verdict)
 {
   const Stages *s     = c->stages;
-  PetscReal     error = 0;
+  PetscReal     error = 0, reported = weights->allowed > 0 ? s->rounding.norm / weights->allowed : 0;
 
   PetscFunctionBegin;
   if (s->scheme->stabilized) PetscFunctionReturn(PETSC_SUCCESS);
   if (c->adaptive && c->wlte <= 1 && CheckFeelsRounding(c, s->h)) PetscCall(BoundRoundingOfF(c, &error));
-  if (weights->allowed > 0) error = PetscMax(error, Safety * s->rounding / weights->allowed);
+  if (s->rounding.sample && reported > Noticeable / Safety) PetscCall(Weigh(c, s->rounding.sample, &reported));
+  error = PetscMax(error, Safety * reported);
   if (error < Noticeable) PetscFunctionReturn(PETSC_SUCCESS);
   if (error > 1)
     PetscCall(PetscInfo(s->problem->ts, "The step has a rounding error of %g tolerances\n", (double)error));

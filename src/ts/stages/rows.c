@@ -22,6 +22,21 @@ static PetscErrorCode Gather(Stages *s, const Combination *combination, PetscBoo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Of the last request, if it is the largest so far */
+static PetscErrorCode KeepRounding(Stages *s, PetscReal weight)
+{
+  const PhiRounding rounding = PhiGetRounding(s->phi);
+
+  PetscFunctionBegin;
+  if (!(weight * rounding.norm > s->rounding.norm)) PetscFunctionReturn(PETSC_SUCCESS);
+  s->rounding = (PhiRounding){.norm = weight * rounding.norm};
+  if (!rounding.sample) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StagesNeed(s, &s->noise));
+  PetscCall(ExprkCombine(s->rounding.sample = s->noise, 1, (PetscScalar[]){weight}, &rounding.sample));
+  if (s->problem->S) PetscCall(VecPointwiseDivide(s->noise, s->noise, s->problem->S));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   Serves a request in the program's units, whose outputs enter the solution with this weight. If the unknowns are scaled,
   its b_k are replaced with those of the stages.
@@ -40,7 +55,7 @@ PetscErrorCode StagesRequest(Stages *s, PhiRequest *request, PetscReal weight, P
   if (s->state == STAGES_GOING) request->budget = s->budget;
   PetscCall(PhiEvaluate(s->phi, request, ok));
   if (request->budget > 0) s->budget = PetscMax(s->budget - (PhiGetWork(s->phi).cost - before.cost), COST_CALL);
-  if (*ok) s->rounding = PetscMax(s->rounding, weight * PhiGetRounding(s->phi).norm);
+  if (*ok) PetscCall(KeepRounding(s, weight));
   s->problem->ts->ksp_its += PhiGetWork(s->phi).iterations - before.iterations;
   for (PetscInt j = 0; j < request->n && *ok && s->problem->S; j++)
     PetscCall(VecPointwiseDivide(request->x[j], request->x[j], s->problem->S));

@@ -38,7 +38,7 @@ PetscErrorCode StagesBegin(Stages *s)
   PetscFunctionBegin;
   s->state    = STAGES_GOING;
   s->done     = -2;
-  s->rounding = 0;
+  s->rounding = (PhiRounding){0};
   s->resting  = PETSC_FALSE;
   s->end.r    = NULL;
   s->whole    = (PetscBool)(s->scheme->plain && s->whole);

@@ -39,12 +39,12 @@ typedef struct {
   History    history;
 
   /* Row 0 holds u. D_i doubles as the output of requests until stage i is evaluated. */
-  Vec U[SCHEME_MAX_ROWS], D[SCHEME_MAX_ROWS], b[PHI_MAX_TERMS + 1], dfdt;
+  Vec U[SCHEME_MAX_ROWS], D[SCHEME_MAX_ROWS], b[PHI_MAX_TERMS + 1], dfdt, noise;
   Vec shown[SCHEME_MAX_ROWS]; /* the U as nests, for a program that has those */
 
   StagesState state;
   PetscInt    done;     /* the last combination that was evaluated; -1 stands for the term in F */
-  PetscReal   rounding; /* the most that a request has left in the solution, in the scaled 2-norm */
+  PhiRounding rounding; /* the most that a request has left in the solution; its norm is scaled, and its sample not */
   Point       end;      /* the state at the end of the step at which f has been evaluated */
   Vec         moving;   /* 0 for unknowns that the step leaves at rest, and 1 for the others, */
   PetscBool   resting;  /* if there are any */

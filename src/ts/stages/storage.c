@@ -33,6 +33,7 @@ PetscErrorCode StagesReset(Stages *s)
   for (PetscInt k = 0; k <= PHI_MAX_TERMS; k++) PetscCall(VecDestroy(&s->b[k]));
   PetscCall(HistoryReset(&s->history));
   PetscCall(VecDestroy(&s->dfdt));
+  PetscCall(VecDestroy(&s->noise));
   PetscCall(VecDestroy(&s->moving));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
