@@ -8,6 +8,7 @@ static const PetscReal Collapsed =
 static const PetscReal Lost = 10 * PHI_FLOOR, Deepest = 1e-11; /* which is this; a deeper fall counts as this one */
 static const PetscReal Unsettled = 1e5; /* the error of an attempt whose tolerances never come to fit its solution */
 static const PetscReal Gross     = 1e3; /* an error that a step that is merely too long seldom has */
+static const PetscReal Varying   = 0.1; /* an error estimate that the errors of the Phi object do not explain */
 enum { MOST_REPEATS = 6 };
 
 PetscErrorCode CheckReset(Checker *c)
@@ -176,6 +177,8 @@ static PetscErrorCode Complete(Checker *c, Verdict *verdict)
   if (!*verdict && c->adaptive && c->wlte <= 1 && c->watched) PetscCall(CheckEvents(c, CheckSpacing(c), verdict));
 
   if (!*verdict && c->adaptive && c->wlte <= 1) PetscCall(CheckBetween(c, verdict));
+  if (!*verdict && c->adaptive && c->truncation > Varying) c->nonlinear = PETSC_TRUE;
+  if (!*verdict && c->adaptive && c->wlte <= 1) PetscCall(CheckExcursion(c, verdict));
   if (!*verdict) *verdict = VERDICT_MEASURED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

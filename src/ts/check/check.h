@@ -48,6 +48,7 @@ typedef struct {
   /* What holds from step to step */
   PetscReal        speed;      /* the scaled norm of the change in u, over h */
   PetscBool        proven;     /* a step has been accepted since the run began or was restarted */
+  PetscBool        nonlinear;  /* g has been seen to vary */
   PetscBool        resting;    /* the last step had unknowns at rest */
   Vec              mode;       /* on which the stiffness is measured */
   PetscObjectState mode_sizes; /* the state of the sizes that it fits */
@@ -116,7 +117,11 @@ PetscErrorCode CheckSample(Checker *c, PetscReal t, Vec u, Vec r);
 /* jumps.c */
 PetscErrorCode CheckFindJump(Checker *c, Vec u, PetscReal from, PetscReal to, PetscBool inertial, Verdict *verdict);
 
+/* excursion.c */
+PetscErrorCode CheckExcursion(Checker *c, Verdict *verdict);
+
 /* path.c */
+PetscErrorCode CheckStates(Checker *c, PetscInt parts, const Vec given[], PetscInt *passed);
 PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth);
 PetscErrorCode CheckSameEquation(Checker *c, PetscBool *same);
 

@@ -6,11 +6,12 @@ static const PetscReal Estimated = 0.3;  /* of the remainder D: a deviation of g
 static const PetscReal Harmless  = 0.01; /* of the tolerance: what a change of the equation may add to a step */
 
 /*
-  Samples g at the times that cut the step into equal parts, on the polynomial through the states. Each sample has to lie
-  on the corrector's polynomial for g. With an IFunction, the same samples verify M. If M varies, that polynomial is
-  made of those through the states and through their u', on which the program's residual then has to vanish.
+  Samples g at the times that cut the step into equal parts, at the given states, or for NULL on the polynomial through
+  those of the history. Each sample has to lie on the corrector's polynomial for g; *passed counts those before the first
+  that does not. With an IFunction, the same samples verify M. If M varies, that polynomial is made of those through the
+  states and through their u', on which the program's residual then has to vanish.
 */
-PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth)
+PetscErrorCode CheckStates(Checker *c, PetscInt parts, const Vec given[], PetscInt *passed)
 {
   Stages         *s        = c->stages;
   Problem        *p        = s->problem;
@@ -18,6 +19,7 @@ PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth)
   const PetscBool implicit = (PetscBool)(p->large_rate > 0);
   Vec             states[ADAMS_MAX_ORDER + 1], terms[ADAMS_MAX_ORDER + 3] = {p->work[0], p->F, p->work[1], s->D[3]};
   PetscReal       nodes[ADAMS_MAX_ORDER + 1];
+  PetscBool       smooth                     = PETSC_TRUE;
   Vec             rates[ADAMS_MAX_ORDER + 1] = {p->work[1]}, u, Mz, allowed;
 
   PetscFunctionBegin;
@@ -35,16 +37,15 @@ PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth)
   PetscCall(CheckAllowance(c, s->end.u, s->end.r, allowed));
   PetscCall(VecPointwiseMaxAbs(u, s->D[1], s->D[1]));
   PetscCall(VecAXPY(allowed, Estimated, u));
-  *smooth = PETSC_TRUE;
-  for (PetscInt i = 1; i < parts && *smooth; i++) {
-    const PetscReal theta = (PetscReal)i / parts;
+  for (*passed = 0; *passed < parts - 1 && smooth; *passed += smooth) {
+    const PetscReal theta = (PetscReal)(*passed + 1) / parts;
     const PetscReal t     = ProblemTime(p, theta);
     PetscScalar     lagrange[ADAMS_MAX_ORDER + 1], weights[ADAMS_MAX_ORDER + 3] = {1, 1, -1};
 
     DenseLagrangeWeights(k + 1, nodes, theta, lagrange);
     weights[3] = lagrange[k];
     HistoryWeights(k, lagrange, 1, weights + 4);
-    PetscCall(ExprkCombine(u, k, weights + 3, states));
+    PetscCall(given ? VecWAXPY(u, -1, p->u, given[*passed]) : ExprkCombine(u, k, weights + 3, states));
     if (!p->varying) PetscCall(SparseMultiply(p->A, u, terms[2]));
     PetscCall(VecAXPY(u, 1, p->u));
     if (p->varying) {
@@ -55,8 +56,19 @@ PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth)
       PetscCall(implicit ? CheckSampleWithMass(c, t, u, Mz, terms[0]) : ProblemCall(p, t, u, NULL, terms[0]));
       PetscCall(ExprkCombine(terms[0], k + 3, weights, terms));
     }
-    PetscCall(ProblemWithin(p, terms[0], 1, allowed, NULL, 0, smooth));
+    PetscCall(ProblemWithin(p, terms[0], 1, allowed, NULL, 0, &smooth));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether all samples pass on the polynomial through the states */
+PetscErrorCode CheckPath(Checker *c, PetscInt parts, PetscBool *smooth)
+{
+  PetscInt passed;
+
+  PetscFunctionBegin;
+  PetscCall(CheckStates(c, parts, NULL, &passed));
+  *smooth = (PetscBool)(passed == parts - 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -91,13 +91,13 @@ static PetscErrorCode SetUpColoring(Problem *p, DM dm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds the entries that a search at the present state finds to the pattern, if there is one */
-PetscErrorCode ProblemCompletePattern(Problem *p, PetscInt budget, PetscBool *found)
+/* Adds the entries that a search on one side of the present state finds to the pattern, if there is one */
+PetscErrorCode ProblemCompletePattern(Problem *p, PetscInt budget, PetscReal side, PetscBool *found)
 {
   Mat pattern;
 
   PetscFunctionBegin;
-  PetscCall(ProblemDetectPattern(p, budget, &pattern, &p->search));
+  PetscCall(ProblemDetectPattern(p, budget, side, &pattern, &p->search));
   *found = (PetscBool)(pattern != NULL);
   PetscCall(PetscInfo(p->ts, "A search of at most %" PetscInt_FMT " evaluations has %s the pattern of the Jacobian\n",
                       budget, *found ? "found" : "not found"));

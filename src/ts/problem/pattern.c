@@ -142,8 +142,11 @@ static PetscErrorCode Assemble(const Search *s, Mat *pattern)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The pattern of dR/du and dR/du' at the start of the step, or NULL if the evaluations *needed exceed the budget */
-PetscErrorCode ProblemDetectPattern(Problem *p, PetscInt budget, Mat *pattern, PetscReal *needed)
+/*
+  The pattern of dR/du and dR/du' beside the start of the step, on the side of the probe or for -1 on the other; or NULL if
+  the evaluations *needed exceed the budget
+*/
+PetscErrorCode ProblemDetectPattern(Problem *p, PetscInt budget, PetscReal side, Mat *pattern, PetscReal *needed)
 {
   Search     s         = {.p = p, .size = p->unknowns};
   Vec *const vectors[] = {&s.change, &s.u, &s.rate, &s.r[0], &s.r[1]};
@@ -156,7 +159,7 @@ PetscErrorCode ProblemDetectPattern(Problem *p, PetscInt budget, Mat *pattern, P
   PetscCallMPI(MPI_Allreduce(&s.rows, &s.share, 1, MPIU_INT, MPI_MAX, ProblemComm(p)));
   if (s.share >= PETSC_MAX_INT / FIRST_PRIME) PetscFunctionReturn(PETSC_SUCCESS);
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDuplicate(p->u, vectors[k]));
-  PetscCall(ExprkCombine(s.change, 1, (PetscScalar[]){Perturbation}, &p->z));
+  PetscCall(ExprkCombine(s.change, 1, (PetscScalar[]){side * Perturbation}, &p->z));
   PetscCall(Narrow(&s, budget, needed));
   if (*needed <= budget) PetscCall(Assemble(&s, pattern));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));

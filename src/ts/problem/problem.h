@@ -231,10 +231,10 @@ PetscErrorCode ProblemShiftedJacobian(Problem *p, PetscReal shift, Mat *J);
 PetscErrorCode ProblemPredictCost(Problem *p);
 
 /* pattern.c */
-PetscErrorCode ProblemDetectPattern(Problem *p, PetscInt budget, Mat *pattern, PetscReal *needed);
+PetscErrorCode ProblemDetectPattern(Problem *p, PetscInt budget, PetscReal side, Mat *pattern, PetscReal *needed);
 
 /* differences.c */
-PetscErrorCode ProblemCompletePattern(Problem *p, PetscInt budget, PetscBool *found);
+PetscErrorCode ProblemCompletePattern(Problem *p, PetscInt budget, PetscReal side, PetscBool *found);
 PetscErrorCode ProblemHasMesh(Problem *p, PetscBool *mesh);
 PetscErrorCode ProblemFindPattern(Problem *p, PetscBool *found);
 PetscErrorCode ProblemDifference(Problem *p, Source source, PetscReal rate, Mat *J);

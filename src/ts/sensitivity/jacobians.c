@@ -11,7 +11,7 @@ static const PetscReal Rounding  = 1e-9;   /* and by this part of it and of f */
 static const PetscReal Differenced = 1e-5; /* the same for a Jacobian by differences, whose pattern may lack entries */
 static const PetscReal Departure   = 30; /* tolerances: what interpolating J may change in a solution over the piece */
 static const PetscReal DifferenceNoise = 1e-8; /* of a differenced J: no evaluation would be better than the series */
-enum { VERIFY_EVERY = 5 };
+enum { VERIFY_EVERY = 5, TRIES_BESIDE = 4 };
 
 /* In units of the unknowns */
 static PetscErrorCode Size(Problem *p, Vec x, PetscReal *size)
@@ -61,14 +61,16 @@ static PetscErrorCode Verify(Sensitivity s, PetscReal t, const Slot *slot, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At a kink of f, the differences may show the slope of one side and the Jacobian that of the other. So it gets a second try. */
+/* At a kink of f, the differences may show the slope of one side and the Jacobian that of the other. So it gets further tries. */
 static PetscErrorCode VerifyBeside(Sensitivity s, PetscReal t, Slot *slot, PetscReal *excess)
 {
   PetscFunctionBegin;
   PetscCall(VecCopy(s->u, s->rate));
-  PetscCall(VecAXPY(s->u, Beside * Increment, s->p->z));
-  PetscCall(ProgramJacobian(s, t, slot));
-  PetscCall(Verify(s, t, slot, excess));
+  for (PetscInt k = 0; k<TRIES_BESIDE && * excess> 0; k++) {
+    PetscCall(VecAXPY(s->u, Beside * Increment, s->p->z));
+    PetscCall(ProgramJacobian(s, t, slot));
+    PetscCall(Verify(s, t, slot, excess));
+  }
   PetscCall(VecCopy(s->rate, s->u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -80,9 +82,12 @@ static PetscErrorCode EvaluateShown(Sensitivity s, PetscReal t, Slot *slot)
 
   PetscFunctionBegin;
   PetscCall(ProgramJacobian(s, t, slot));
-  if (++s->J.unverified < VERIFY_EVERY) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Any switch in f can bring entries that a pattern lacks */
+  if (++s->J.unverified < VERIFY_EVERY && (s->J.kind != JACOBIAN_DIFFERENCES || !s->p->pattern || s->J.noisy))
+    PetscFunctionReturn(PETSC_SUCCESS);
   s->J.unverified = 0;
   PetscCall(Verify(s, t, slot, &excess));
+  if (excess <= 0) s->J.noisy = PETSC_FALSE;
   if (excess <= 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VerifyBeside(s, t, slot, &excess));
   if (excess > 0 && s->J.kind == JACOBIAN_DIFFERENCES) s->J.incomplete = PETSC_TRUE;

@@ -208,6 +208,20 @@ PetscErrorCode LinearSetUp(Sensitivity s, Linear *l, PetscInt n, PetscBool *new_
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* For each row, the norm of M / length - J there: a row that is not stiff bears its noise undamped */
+static PetscErrorCode GetRowNorms(Sensitivity s, const Linear *l, Vec norms)
+{
+  const Slot *slot;
+
+  PetscFunctionBegin;
+  PetscCall(JacobianGet(s, (s->piece.start + s->piece.end) / 2, &slot));
+  PetscCall(VecSet(s->work[0], 1));
+  PetscCall(s->J.kind == JACOBIAN_SHELLS ? VecSet(norms, s->J.norm) : SparseBound(slot->matrix, s->work[0], norms));
+  PetscCall(VecShift(norms, l->mass / (s->piece.end - s->piece.start)));
+
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* How fast the fastest mode is, and how large x gets at least by its source: the scale of an x that starts at zero */
 static PetscErrorCode Foresee(Sensitivity s, Linear *l, PetscReal *rate)
 {
@@ -222,6 +236,7 @@ static PetscErrorCode Foresee(Sensitivity s, Linear *l, PetscReal *rate)
   l->source_size = l->source_noise = 0;
   if (l->adjoint && !s->ts->quadraturets) PetscFunctionReturn(PETSC_SUCCESS);
   resistance = l->mass / (piece->end - piece->start) + s->J.norm;
+  PetscCall(GetRowNorms(s, l, l->atol));
   for (PetscInt i = 0; i < PIECE_NODES && piece->t[i] <= piece->end; i++) {
     PetscCall(TakeSource(s, l, piece->t[i]));
     PetscCall(ExprkNorm(l->source, &size));
@@ -232,8 +247,8 @@ static PetscErrorCode Foresee(Sensitivity s, Linear *l, PetscReal *rate)
     PetscCall(TakeSource(s, l, piece->t[i]));
     l->source_time = PETSC_MIN_REAL, s->jitter = NULL;
     PetscCall(VecAXPY(l->noise, -1, l->source));
-    PetscCall(VecNorm(l->noise, NORM_INFINITY, &size));
-    if (!PetscIsInfOrNanReal(size)) l->source_noise = PetscMax(l->source_noise, size / resistance);
+    PetscCall(VecMaxPointwiseDivide(l->noise, l->atol, &size));
+    if (!PetscIsInfOrNanReal(size)) l->source_noise = PetscMax(l->source_noise, size);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -89,21 +89,26 @@ static PetscErrorCode Difference(Sensitivity s, Mat *J)
 {
   Problem  *p = s->p;
   Source    source;
-  PetscBool mesh, found;
+  PetscBool mesh, found, other;
 
   PetscFunctionBegin;
   PetscCall(ProblemCall(p, p->t, p->u, NULL, p->F));
   PetscCall(VecScale(p->F, -1));
   PetscCall(ProblemNextSource(p, SOURCE_PROGRAM, &source));
   PetscCall(ProblemHasMesh(p, &mesh));
-  if (source != SOURCE_DENSE && !s->J.dense && !s->J.noisy &&
+  if (p->unknowns > PROBLEM_SMALL && !s->J.dense && !s->J.noisy &&
       (s->J.incomplete || (!mesh && p->search <= PROBLEM_MOST_SEARCH))) {
     MatInfo before = {.nz_used = 0}, after;
 
     if (p->pattern) PetscCall(MatGetInfo(p->pattern, MAT_GLOBAL_SUM, &before));
-    PetscCall(ProblemCompletePattern(p, PROBLEM_MOST_SEARCH, &found));
+    PetscCall(ProblemCompletePattern(p, PROBLEM_MOST_SEARCH, 1, &found));
     if (found) source = SOURCE_COLORING;
     if (found) PetscCall(MatGetInfo(p->pattern, MAT_GLOBAL_SUM, &after));
+    if (found && s->J.incomplete &&
+        after.nz_used == before.nz_used) { /* the search may have left the side of a switch */
+      PetscCall(ProblemCompletePattern(p, PROBLEM_MOST_SEARCH, -1, &other));
+      PetscCall(MatGetInfo(p->pattern, MAT_GLOBAL_SUM, &after));
+    }
     s->J.dense = (PetscBool)(s->J.incomplete && !found);
     s->J.noisy = (PetscBool)(s->J.incomplete && found && after.nz_used == before.nz_used);
   }

@@ -28,8 +28,8 @@ static const PetscReal Cancelling = 30; /* the terms of an integrand over its va
 static const PetscReal MostGain   = 1e12;
 
 /*
-  The largest error of an entry, over what is allowed for it; and the root mean square of its terms over its value. Each
-  rank may hold integrals of its own.
+  The largest error of an entry, over what is allowed for it; and the root mean square of its terms over its value. An
+  error that only the noise excuses counts as such a cancellation in full. Each rank may hold integrals of its own.
 */
 static PetscErrorCode Judge(const Integral *q, PetscReal *worst, PetscReal *cancellation)
 {
@@ -49,6 +49,8 @@ static PetscErrorCode Judge(const Integral *q, PetscReal *worst, PetscReal *canc
 
     if (PetscIsInfOrNanReal(error)) found[0] = PETSC_INFINITY;
     else if (error > Underflow) found[0] = PetscMax(found[0], PetscMin(error / (Share * allowed), 2));
+    if (error > PetscMax(Share * relative, Underflow) && error <= Share * allowed)
+      found[1] += PetscSqr(PetscMin(allowed / relative, MostGain));
     if (terms > Underflow) found[1] += PetscSqr(terms < MostGain * relative ? terms / relative : MostGain) / n;
   }
   PetscCall(ExprkRestoreArrays(5, in, a));
@@ -94,6 +96,27 @@ static PetscErrorCode ApplyRule(const Integral *q, const PetscReal at[NODES], Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Adds what the rounding of the state makes of the integrand to its noise, as is all that is left of it at rest */
+static PetscErrorCode AddStateNoise(const Integral *q, const PetscReal at[NODES])
+{
+  Sensitivity     s = q->s;
+  const PetscReal t = PieceTime(&s->piece, at[NODES / 2]);
+  Vec            *v = q->v;
+
+  PetscFunctionBegin;
+  PetscCall(SamplesGet(s, q->l, at, NODES / 2, 0, s->terms));
+  PetscCall(q->f(s, t, s->terms, v + AT_NODE));
+  for (PetscInt k = 0; k < NOISE_PROBES; k++) {
+    s->jitter = s->probes[k];
+    PetscCall(q->f(s, t, s->terms, v + AT_TICK));
+    s->jitter = NULL;
+    PetscCall(VecAXPY(v[AT_TICK], -1, v[AT_NODE]));
+    PetscCall(VecAbs(v[AT_TICK]));
+    PetscCall(VecAXPY(v[MODULI + TERM_NOISE], at[NODES - 1] - at[0], v[AT_TICK]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* One interval, and once more with filtered samples if the error of the plain ones could spoil it */
 static PetscErrorCode Try(const Integral *q, PetscReal a, PetscReal b, PetscReal *worst)
 {
@@ -105,12 +128,17 @@ static PetscErrorCode Try(const Integral *q, PetscReal a, PetscReal b, PetscReal
   if (q->l) PetscCall(SamplesTake(q->s, q->l, at));
   PetscCall(ApplyRule(q, at, 0));
   PetscCall(Judge(q, worst, &cancellation));
-  if (cancellation > Cancelling && *worst <= 2 && !Negligible(a, b))
+  if (q->l && cancellation > Cancelling && *worst <= 2 && !Negligible(a, b))
     PetscCall(SamplesMayFilter(q->s, q->l, b - a, &filter));
-  if (!filter) PetscFunctionReturn(PETSC_SUCCESS);
-  q->s->filtered++;
-  PetscCall(ApplyRule(q, at, cancellation));
-  PetscCall(Judge(q, worst, &cancellation));
+  if (filter) {
+    q->s->filtered++;
+    PetscCall(ApplyRule(q, at, cancellation));
+    PetscCall(Judge(q, worst, &cancellation));
+  }
+  if (q->l && *worst > 1 && *worst <= 2) {
+    PetscCall(AddStateNoise(q, at));
+    PetscCall(Judge(q, worst, &cancellation));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -148,6 +176,7 @@ static PetscErrorCode Integrate(const Integral *q, PetscReal a, PetscReal b, Vec
 */
 PetscErrorCode QuadratureAdd(Sensitivity s, Linear *l, IntegrandFn f, PetscReal a, PetscReal b, Vec *scale, Vec sum)
 {
+
   Integral       q = {s, l, f, NULL, NULL};
   PetscErrorCode code;
 

@@ -41,7 +41,8 @@ PetscErrorCode SamplesMayFilter(Sensitivity s, const Linear *l, PetscReal length
   if (!*may || s->J.kind != JACOBIAN_SHELLS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProblemNextSource(s->p, SOURCE_PROGRAM, &source));
   *may = (PetscBool)(source < SOURCE_MATRIX_FREE);
-  if (!*may && s->p->search <= PROBLEM_MOST_SEARCH) PetscCall(ProblemCompletePattern(s->p, PROBLEM_MOST_SEARCH, may));
+  if (!*may && s->p->search <= PROBLEM_MOST_SEARCH)
+    PetscCall(ProblemCompletePattern(s->p, PROBLEM_MOST_SEARCH, 1, may));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

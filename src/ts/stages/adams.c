@@ -186,6 +186,24 @@ PetscErrorCode StagesAdamsOutput(Stages *s, PetscReal theta, Vec u, PetscBool *o
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The predictor at the times that cut the step into equal parts, in one request */
+PetscErrorCode StagesAdamsPath(Stages *s, PetscInt parts, PetscReal atol, Vec u[], PetscBool *ok)
+{
+  PhiRequest request = {.n = parts - 1, .x = u, .rigor = PHI_EARLY};
+  PetscReal *t, *tolerances;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(request.n, &t, request.n, &tolerances));
+  for (PetscInt j = 0; j < request.n; j++) t[j] = (j + 1) * s->h / parts, tolerances[j] = atol;
+  request.t    = t;
+  request.atol = tolerances;
+  PetscCall(SetForcing(s, &request));
+  PetscCall(StagesRequest(s, &request, 0, ok));
+  for (PetscInt j = 0; j < request.n && *ok; j++) PetscCall(VecAXPY(u[j], 1, s->U[0]));
+  PetscCall(PetscFree2(t, tolerances));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   At the start of the next step: what the correction has changed in g, over the D that called for it. This is the factor
   by which further corrections would converge, and measures the error of A in the direction that matters.

@@ -78,6 +78,7 @@ PetscErrorCode StagesStabilizedOutput(Stages *s, PetscReal theta, PetscBool embe
 /* adams.c */
 PetscErrorCode StagesAdams(Stages *s);
 PetscErrorCode StagesAdamsOutput(Stages *s, PetscReal theta, Vec u, PetscBool *ok);
+PetscErrorCode StagesAdamsPath(Stages *s, PetscInt parts, PetscReal atol, Vec u[], PetscBool *ok);
 PetscErrorCode StagesAdamsContraction(Stages *s, PetscReal *contraction);
 
 /* rows.c */

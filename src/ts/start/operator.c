@@ -74,7 +74,7 @@ static PetscErrorCode PreferColoring(TS ts, Source *source)
   PetscBool      found  = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (budget > 0 && budget >= p->search) PetscCall(ProblemCompletePattern(p, budget, &found));
+  if (budget > 0 && budget >= p->search) PetscCall(ProblemCompletePattern(p, budget, 1, &found));
   if (found && p->M && !p->mass_entries) PetscCall(ProblemFindMass(p, ts->time_step));
   if (found && (*source == SOURCE_DENSE || *source == SOURCE_MATRIX_FREE)) *source = SOURCE_COLORING;
   PetscFunctionReturn(PETSC_SUCCESS);

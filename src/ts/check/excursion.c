@@ -1,0 +1,79 @@
+/*
+  Where the solution goes within a long step. While f is linear, a step of any length is exact, and may pass through a
+  region in which f is another function, as a ball passes through a floor. Polynomials through the states do not show
+  that, so g is sampled on the step's own dense output.
+*/
+
+#include "ts/check/check.h"
+
+static const PetscReal LongStep = 2;  /* in spacings of the samples */
+static const PetscReal Moving   = 10; /* tolerances: a path that is shorter leads nowhere else */
+/* Of the chord, for a straight path: how far the last chord, extended, may miss its end, and a stage its line */
+static const PetscReal MostTurn = 0.7, MostBend = 0.2;
+static const PetscReal MostGrowth = 3;    /* of the step, beyond which the last chord says nothing of it */
+static const PetscReal Coarsest   = 0.03; /* of the chord: the error of a sample, where A is exact */
+
+static PetscErrorCode Distance(Checker *c, Vec a, Vec b, PetscReal *distance)
+{
+  return ProblemDistance(c->stages->problem, a, b, NORM_2, distance);
+}
+
+/* Whether an Adams step goes on about as the one before it did, or the later stages of another lie near its chord */
+static PetscErrorCode IsStraight(Checker *c, PetscBool *straight)
+{
+  const Stages *s       = c->stages;
+  const Scheme  scheme  = s->scheme;
+  const Vec     ends[2] = {s->U[0], StagesSolution(s)};
+  PetscReal     chord, miss = 0;
+
+  PetscFunctionBegin;
+  *straight = (PetscBool)(!scheme->multistep || (s->history.n > 1 && s->h <= MostGrowth * s->history.age[1]));
+  if (!*straight) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CheckNeed(c, 1, c->work));
+  PetscCall(Distance(c, ends[0], ends[1], &chord));
+  if (scheme->multistep) {
+    PetscCall(VecWAXPY(c->work[0], s->h / s->history.age[1], s->history.du[0], ends[0]));
+    PetscCall(Distance(c, c->work[0], ends[1], &miss));
+    *straight = (PetscBool)(miss <= MostTurn * chord + Moving);
+  }
+  for (PetscInt i = scheme->tableau.stages / 2; i < scheme->tableau.stages && !scheme->multistep && *straight; i++) {
+    PetscCall(ExprkCombine(c->work[0], 2, (PetscScalar[2]){1 - scheme->c[i], scheme->c[i]}, ends));
+    PetscCall(Distance(c, c->work[0], s->U[i], &miss));
+    *straight = (PetscBool)(miss <= MostBend * chord + Moving);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Cut(Checker *c, PetscReal h, Verdict *verdict)
+{
+  c->limit = c->stages->problem->t + h;
+  c->jump  = PETSC_FALSE;
+  *verdict = VERDICT_CUT;
+}
+
+/*
+  For a path that is not straight. An Adams step is cut where a sample leaves the polynomial for g. Once f has proved not
+  to be linear, any step is cut until its samples or stages lie as close together as the resolution says.
+*/
+PetscErrorCode CheckExcursion(Checker *c, Verdict *verdict)
+{
+  Stages         *s       = c->stages;
+  const PetscReal spacing = CheckSpacing(c), gap = s->scheme->multistep ? 1.0 / CHECK_SAMPLES : s->scheme->gap;
+  PetscReal       atol;
+  PetscInt        parts, passed = 0;
+  PetscBool       straight, ok;
+
+  PetscFunctionBegin;
+  if (s->scheme->stabilized || s->problem->varying || spacing == 0 || s->scheme->gap * s->h <= LongStep * spacing)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IsStraight(c, &straight));
+  if (!straight && c->nonlinear && gap * s->h > LongStep * spacing) Cut(c, spacing / gap, verdict);
+  if (straight || *verdict || !s->scheme->multistep) PetscFunctionReturn(PETSC_SUCCESS);
+  parts = (PetscInt)PetscMin(s->h / spacing, CHECK_SAMPLES);
+  atol  = PetscMax(c->atol, PetscMin(c->atol / (c->misfit.missing + PETSC_SMALL), Coarsest * c->speed * s->h));
+  PetscCall(CheckNeed(c, parts - 1, c->samples));
+  PetscCall(StagesAdamsPath(s, parts, atol, c->samples, &ok));
+  if (ok) PetscCall(CheckStates(c, parts, c->samples, &passed));
+  if (passed < parts - 1) Cut(c, (passed + 1) * s->h / parts, verdict);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
