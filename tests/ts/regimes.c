@@ -97,7 +97,8 @@ static PetscErrorCode Solves(System s)
     for (int k = 0; k < 2; k++) PetscCall(TSGetSolution(ts[k], &u[k]));
     PetscCall(VecAXPY(u[1], -1, u[0]));
     PetscCall(VecNorm(u[1], NORM_INFINITY, &error));
-    CheckBelow(error, 300 * pow(10, -digits));
+    CheckBelow(error, 30 * PetscMax(sqrt(s.k), 10) *
+                          pow(10, -digits)); /* a spring turns an error of place into one of speed */
     PetscCall(TSDestroy(&ts[1]));
   }
   PetscCall(TSDestroy(&ts[0]));
@@ -168,7 +169,7 @@ int main(int argc, char **argv)
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(ExprkInitialize());
-  for (int digits = 1; digits <= 3; digits++) PetscCall(Solves((System){FLOOR, 2, 3 * pow(10, digits), 5, 1}));
+  for (int digits = 1; digits <= 5; digits++) PetscCall(Solves((System){FLOOR, 2, 3 * pow(10, digits), 5, 1}));
   PetscCall(Solves((System){BUMP, 2, 10, 20, 1}));
   PetscCall(Solves((System){THRESHOLDS, 10, 100, 4, 1}));
   for (int digits = 6; digits <= 8; digits++)

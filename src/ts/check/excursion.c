@@ -6,11 +6,11 @@
 
 #include "ts/check/check.h"
 
-static const PetscReal LongStep = 2;  /* in spacings of the samples */
+static const PetscReal LongStep = 2;  /* the spacings that may lie between samples of a nonlinear f */
 static const PetscReal Moving   = 10; /* tolerances: a path that is shorter leads nowhere else */
 /* Of the chord, for a straight path: how far the last chord, extended, may miss its end, and a stage its line */
 static const PetscReal MostTurn = 0.7, MostBend = 0.2;
-static const PetscReal MostGrowth = 3;    /* of the step, beyond which the last chord says nothing of it */
+static const PetscReal MostGrowth = 3;    /* of a long step, beyond which the last chord says nothing of it */
 static const PetscReal Coarsest   = 0.03; /* of the chord: the error of a sample, where A is exact */
 
 static PetscErrorCode Distance(Checker *c, Vec a, Vec b, PetscReal *distance)
@@ -27,7 +27,8 @@ static PetscErrorCode IsStraight(Checker *c, PetscBool *straight)
   PetscReal     chord, miss = 0;
 
   PetscFunctionBegin;
-  *straight = (PetscBool)(!scheme->multistep || (s->history.n > 1 && s->h <= MostGrowth * s->history.age[1]));
+  *straight = (PetscBool)(!scheme->multistep ||
+                          (s->history.n > 1 && s->h <= PetscMax(MostGrowth * s->history.age[1], CheckSpacing(c))));
   if (!*straight) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CheckNeed(c, 1, c->work));
   PetscCall(Distance(c, ends[0], ends[1], &chord));
@@ -60,20 +61,20 @@ PetscErrorCode CheckExcursion(Checker *c, Verdict *verdict)
   Stages         *s       = c->stages;
   const PetscReal spacing = CheckSpacing(c), gap = s->scheme->multistep ? 1.0 / CHECK_SAMPLES : s->scheme->gap;
   PetscReal       atol;
-  PetscInt        parts, passed = 0;
+  PetscInt        passed = 0;
   PetscBool       straight, ok;
 
   PetscFunctionBegin;
-  if (s->scheme->stabilized || s->problem->varying || spacing == 0 || s->scheme->gap * s->h <= LongStep * spacing)
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (s->scheme->stabilized || s->problem->varying || spacing == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (s->scheme->gap * s->h <= spacing && !(c->nonlinear && s->scheme->multistep)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsStraight(c, &straight));
   if (!straight && c->nonlinear && gap * s->h > LongStep * spacing) Cut(c, spacing / gap, verdict);
   if (straight || *verdict || !s->scheme->multistep) PetscFunctionReturn(PETSC_SUCCESS);
-  parts = (PetscInt)PetscMin(s->h / spacing, CHECK_SAMPLES);
-  atol  = PetscMax(c->atol, PetscMin(c->atol / (c->misfit.missing + PETSC_SMALL), Coarsest * c->speed * s->h));
-  PetscCall(CheckNeed(c, parts - 1, c->samples));
-  PetscCall(StagesAdamsPath(s, parts, atol, c->samples, &ok));
-  if (ok) PetscCall(CheckStates(c, parts, c->samples, &passed));
-  if (passed < parts - 1) Cut(c, (passed + 1) * s->h / parts, verdict);
+
+  atol = PetscMax(c->atol, PetscMin(c->atol / (c->misfit.missing + PETSC_SMALL), Coarsest * c->speed * s->h));
+  PetscCall(CheckNeed(c, CHECK_SAMPLES - 1, c->samples));
+  PetscCall(StagesAdamsPath(s, CHECK_SAMPLES, atol, c->samples, &ok));
+  if (ok) PetscCall(CheckStates(c, CHECK_SAMPLES, c->samples, &passed));
+  if (passed < CHECK_SAMPLES - 1) Cut(c, (passed + 1) * s->h / CHECK_SAMPLES, verdict);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
