@@ -8,7 +8,7 @@
 typedef struct {
   const char *name;
   PetscErrorCode (*run)(const double parameters[]);
-  double parameters[6];
+  double parameters[7];
 } Case;
 
 static inline PetscErrorCode RunCase(const Case *c, PetscBool loud, PetscInt *failed)

@@ -71,11 +71,14 @@ static void Steered(const Model *m, double t, const double u[], Terms *s)
   }
 }
 
-/* a holds the Jacobian, the factor, the form, the tolerance, the least share of stabilized attempts, and the most evaluations */
+/*
+  a holds the Jacobian, the factor, the form, the tolerance, the least share of stabilized attempts, the most evaluations,
+  and the diffusion
+*/
 static PetscErrorCode Rod(const double a[])
 {
   double   u0[MOST_NODES], right[MOST_NODES] = {0};
-  Program  p = {.model    = {1200, Steered, NULL, {[DIFFUSION] = 1e-3, [FACTOR] = a[1], [WHEN] = 0.6}},
+  Program  p = {.model    = {1200, Steered, NULL, {[DIFFUSION] = a[6], [FACTOR] = a[1], [WHEN] = 0.6}},
                 .jacobian = (JacobianKind)a[0],
                 .factor   = 1,
                 .form     = (Statement)a[2],
@@ -192,11 +195,12 @@ static const Case Cases[] = {
     {"rod-trace", Accompanied, {0, 1200}},
     {"rod-trace-shifted", Accompanied, {0, 1201}},
     {"rod-oscillator", Accompanied, {100, 1400}},
-    {"rod", Rod, {JACOBIAN_EXACT, 1, AS_RHS, 1e-6, 0.1, 2000}},
-    {"rod-bare", Rod, {JACOBIAN_NONE, 1, AS_RHS, 1e-6, 0.8, 2500}},
-    {"rod-bare-implicit", Rod, {JACOBIAN_NONE, 1, AS_IMPLICIT, 1e-4, 0.5, 2000}},
-    {"rod-bare-stiffens", Rod, {JACOBIAN_NONE, 3, AS_RHS, 1e-6, 0.5, 4000}},
-    {"rod-shell-leaps", Rod, {JACOBIAN_SHELL_PMAT, 1e4, AS_RHS, 1e-6, 0.1, 3000}},
+    {"rod", Rod, {JACOBIAN_EXACT, 1, AS_RHS, 1e-6, 0.1, 2000, 1e-3}},
+    {"rod-bare", Rod, {JACOBIAN_NONE, 1, AS_RHS, 1e-6, 0.8, 2500, 2e-4}},
+    {"rod-bare-stiff", Rod, {JACOBIAN_NONE, 1, AS_RHS, 1e-6, 0.1, 1500, 1e-3}},
+    {"rod-bare-implicit", Rod, {JACOBIAN_NONE, 1, AS_IMPLICIT, 1e-4, 0.5, 2000, 2e-4}},
+    {"rod-bare-stiffens", Rod, {JACOBIAN_NONE, 3, AS_RHS, 1e-6, 0.5, 4000, 1e-3}},
+    {"rod-shell-leaps", Rod, {JACOBIAN_SHELL_PMAT, 1e4, AS_RHS, 1e-6, 0.1, 3000, 1e-3}},
 };
 
 int main(int argc, char **argv)
