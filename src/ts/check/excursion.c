@@ -18,30 +18,52 @@ static PetscErrorCode Distance(Checker *c, Vec a, Vec b, PetscReal *distance)
   return ProblemDistance(c->stages->problem, a, b, NORM_2, distance);
 }
 
+/* For a state at the part theta of the step */
+static PetscErrorCode IsNearChord(Checker *c, PetscReal theta, Vec u, PetscBool *near)
+{
+  const Vec ends[2] = {c->stages->U[0], StagesSolution(c->stages)};
+  PetscReal chord, miss;
+
+  PetscFunctionBegin;
+  PetscCall(ExprkCombine(c->work[0], 2, (PetscScalar[2]){1 - theta, theta}, ends));
+  PetscCall(Distance(c, ends[0], ends[1], &chord));
+  PetscCall(Distance(c, c->work[0], u, &miss));
+  *near = (PetscBool)(miss <= MostBend * chord + Moving);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether an Adams step goes on about as the one before it did, or the later stages of another lie near its chord */
 static PetscErrorCode IsStraight(Checker *c, PetscBool *straight)
 {
-  const Stages *s       = c->stages;
-  const Scheme  scheme  = s->scheme;
-  const Vec     ends[2] = {s->U[0], StagesSolution(s)};
-  PetscReal     chord, miss = 0;
+  const Stages *s      = c->stages;
+  const Scheme  scheme = s->scheme;
+  PetscReal     chord, miss;
 
   PetscFunctionBegin;
+  PetscCall(CheckNeed(c, 1, c->work));
   *straight = (PetscBool)(!scheme->multistep ||
                           (s->history.n > 1 && s->h <= PetscMax(MostGrowth * s->history.age[1], CheckSpacing(c))));
-  if (!*straight) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CheckNeed(c, 1, c->work));
-  PetscCall(Distance(c, ends[0], ends[1], &chord));
-  if (scheme->multistep) {
-    PetscCall(VecWAXPY(c->work[0], s->h / s->history.age[1], s->history.du[0], ends[0]));
-    PetscCall(Distance(c, c->work[0], ends[1], &miss));
-    *straight = (PetscBool)(miss <= MostTurn * chord + Moving);
-  }
-  for (PetscInt i = scheme->tableau.stages / 2; i < scheme->tableau.stages && !scheme->multistep && *straight; i++) {
-    PetscCall(ExprkCombine(c->work[0], 2, (PetscScalar[2]){1 - scheme->c[i], scheme->c[i]}, ends));
-    PetscCall(Distance(c, c->work[0], s->U[i], &miss));
-    *straight = (PetscBool)(miss <= MostBend * chord + Moving);
-  }
+  for (PetscInt i = scheme->tableau.stages / 2; i < scheme->tableau.stages && !scheme->multistep && *straight; i++)
+    PetscCall(IsNearChord(c, scheme->c[i], s->U[i], straight));
+  if (!scheme->multistep || !*straight) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecWAXPY(c->work[0], s->h / s->history.age[1], s->history.du[0], s->U[0]));
+  PetscCall(Distance(c, s->U[0], StagesSolution(s), &chord));
+  PetscCall(Distance(c, c->work[0], StagesSolution(s), &miss));
+  *straight = (PetscBool)(miss <= MostTurn * chord + Moving);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The states within an Adams step, and whether they lie near its chord after all */
+static PetscErrorCode SamplePath(Checker *c, PetscBool *ok, PetscBool *straight)
+{
+  const PetscReal atol = PetscMin(c->atol / (c->misfit.missing + PETSC_SMALL), Coarsest * c->speed * c->stages->h);
+
+  PetscFunctionBegin;
+  PetscCall(CheckNeed(c, CHECK_SAMPLES - 1, c->samples));
+  PetscCall(StagesAdamsPath(c->stages, CHECK_SAMPLES, PetscMax(c->atol, atol), c->samples, ok));
+  *straight = *ok;
+  for (PetscInt i = 1; i < CHECK_SAMPLES && *straight; i++)
+    PetscCall(IsNearChord(c, (PetscReal)i / CHECK_SAMPLES, c->samples[i - 1], straight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -60,20 +82,17 @@ PetscErrorCode CheckExcursion(Checker *c, Verdict *verdict)
 {
   Stages         *s       = c->stages;
   const PetscReal spacing = CheckSpacing(c), gap = s->scheme->multistep ? 1.0 / CHECK_SAMPLES : s->scheme->gap;
-  PetscReal       atol;
   PetscInt        passed = 0;
-  PetscBool       straight, ok;
+  PetscBool       straight, ok = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (s->scheme->stabilized || s->problem->varying || spacing == 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (s->scheme->gap * s->h <= spacing && !(c->nonlinear && s->scheme->multistep)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsStraight(c, &straight));
-  if (!straight && c->nonlinear && gap * s->h > LongStep * spacing) Cut(c, spacing / gap, verdict);
-  if (straight || *verdict || !s->scheme->multistep) PetscFunctionReturn(PETSC_SUCCESS);
-
-  atol = PetscMax(c->atol, PetscMin(c->atol / (c->misfit.missing + PETSC_SMALL), Coarsest * c->speed * s->h));
-  PetscCall(CheckNeed(c, CHECK_SAMPLES - 1, c->samples));
-  PetscCall(StagesAdamsPath(s, CHECK_SAMPLES, atol, c->samples, &ok));
+  if (!straight && s->scheme->multistep) PetscCall(SamplePath(c, &ok, &straight));
+  if (straight) PetscFunctionReturn(PETSC_SUCCESS);
+  if (c->nonlinear && gap * s->h > LongStep * spacing) Cut(c, spacing / gap, verdict);
+  if (*verdict || !s->scheme->multistep) PetscFunctionReturn(PETSC_SUCCESS);
   if (ok) PetscCall(CheckStates(c, CHECK_SAMPLES, c->samples, &passed));
   if (passed < CHECK_SAMPLES - 1) Cut(c, (passed + 1) * s->h / CHECK_SAMPLES, verdict);
   PetscFunctionReturn(PETSC_SUCCESS);
