@@ -12,7 +12,7 @@
 # make lint       layers, formatting, static analysis and type checks
 #
 # PETSc and SLEPc come from PETSC_DIR, PETSC_ARCH and SLEPC_DIR, else from pkg-config.
-# The command exprk uses muparser, matio and zlib if pkg-config finds them; WITHOUT="matio zlib" leaves some out.
+# The command exprk uses matio and zlib if pkg-config finds them; WITHOUT="matio zlib" leaves some out.
 
 BUILD  ?= build
 PREFIX ?= /usr/local
@@ -38,7 +38,7 @@ COMMANDS   := $(BUILD)/bin/exprk $(BUILD)/bin/exprk-plot $(BUILD)/bin/exprk-pole
 MODELS     := $(patsubst %,$(BUILD)/share/exprk/%,$(wildcard models/*.model))
 
 # Only the command gets these. matio's own flags are not taken: they name another HDF5 than PETSc's.
-OPTIONAL := $(foreach p,$(filter-out $(WITHOUT),muparser matio zlib),$(if $(call pkg,--modversion $(p)),$(p)))
+OPTIONAL := $(foreach p,$(filter-out $(WITHOUT),matio zlib),$(if $(call pkg,--modversion $(p)),$(p)))
 optional_folders = $(filter-out /usr/include /usr/lib /usr/lib/%-gnu,$(foreach p,$(OPTIONAL),$(call pkg,--variable=$(1) $(p))))
 DRIVER_CPPFLAGS := $(addprefix -DEXPRK_HAVE_,$(shell echo $(OPTIONAL) | tr a-z A-Z)) \
                    $(patsubst -I%,-isystem %,$(call petsc_variable,HDF5_INCLUDE) $(addprefix -I,$(call optional_folders,includedir)))

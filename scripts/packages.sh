@@ -3,7 +3,7 @@
 # With PETSC_DIR set the machine is somebody else's, and nothing is installed.
 set -euo pipefail
 
-packages=(gcc make pkg-config libpetsc-real-dev libslepc-real-dev libopenblas-dev libmuparser-dev libmatio-dev
+packages=(gcc make pkg-config libpetsc-real-dev libslepc-real-dev libopenblas-dev libmatio-dev
   zlib1g-dev)
 case "$1" in
 test | bench | ci)

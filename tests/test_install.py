@@ -58,7 +58,7 @@ def test_commands_use_the_installed_library(tmp):
 
 def test_the_library_needs_none_of_the_commands_packages(tmp):
     needed = subprocess.run(["readelf", "-d", support.LIBRARY], capture_output=True, text=True, check=True).stdout
-    assert "petsc" in needed and not re.search(r"lib(muparser|matio|z\.|hdf5)", needed), needed
+    assert "petsc" in needed and not re.search(r"lib(matio|z\.|hdf5)", needed), needed
 
 
 def test_only_public_names_are_exported(tmp):

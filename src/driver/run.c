@@ -70,6 +70,7 @@ static PetscErrorCode BeforeStep(TS ts)
 
   PetscFunctionBegin;
   PetscCall(TSGetApplicationContext(ts, &run));
+  PetscCall(StopsBeforeStep(&run->system.stops, ts));
   PetscCall(OutputBeforeStep(&run->output, ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -92,7 +93,9 @@ static PetscErrorCode AfterStep(TS ts)
   PetscCall(TSGetStepNumber(ts, &steps));
   if (steps % STEPS_BETWEEN_CHECKS == 0) PetscCall(CheckFinite(u, t));
   PetscCall(OutputAfterStep(&run->output, ts));
-  if (run->settings.steady > 0) PetscCall(RestUpdate(&run->rest, run->settings.steady, t, u));
+  PetscCall(StopsAfterStep(&run->system.stops, ts));
+  if (run->settings.steady > 0 && t > run->system.stops.last_switch)
+    PetscCall(RestUpdate(&run->rest, run->settings.steady, t, u));
   if (run->rest.reached) PetscCall(TSSetConvergedReason(ts, TS_CONVERGED_USER));
   else if (!reason && t < end && *run->settings.checkpoint) {
     PetscCall(WatchAfterStep(&run->watch, &run->verdict));
@@ -120,6 +123,9 @@ static PetscErrorCode Prepare(Run *run)
   UserCheck(t <= end + 1e-13 * PetscAbsReal(end), "the run would start at t = %.6g, after its end; raise -ts_max_time",
             (double)t);
   PetscCall(CheckReactions(s, &run->domain, t, run->u));
+  PetscCall(TermsCheckFinite(run->system.terms, t, run->u));
+  PetscCall(StopsCreate(&s->model, run->ts, &run->system.stops));
+  PetscCall(WarnOfShortFeatures(&s->model, &run->domain, run->ts));
   if (s->steady > 0) PetscCall(RestUpdate(&run->rest, s->steady, t, run->u));
   if (!access(s->checkpoint, F_OK) && !*s->restart)
     Warn("%s exists, and this run starts from the beginning; -restart %s would go on from it", s->checkpoint,
@@ -203,6 +209,7 @@ static PetscErrorCode Execute(Run *run)
     PetscCall(OptionsCheckSpelling());
     PetscCall(NetworkViewInfo(s, &run->domain));
   } else {
+    PetscCall(DataRead(&s->model, &run->domain));
     PetscCall(Prepare(run));
     if (!helping) PetscCall(Integrate(run));
   }

@@ -12,6 +12,7 @@ const char help[] = "Usage: [mpiexec -n RANKS] exprk [OPTION...]    Solves u' = 
                     "  -matrix FILE [-mass FILE]   your own A and mass matrix\n"
                     "  -graph_directed  -graph_laplacian L  -graph_components all  -graph_weights W\n"
                     "  -initial FILE | -seed S     the initial state\n"
+                    "  -data K=FILE[,L=FILE]       parameters that vary by node\n"
                     "  -output FILE[,FILE]         .pvd (VTK; see exprk-plot), .h5, .npy, .bin, .csv\n"
                     "  -output_times T1,T2 | -output_interval DT    snapshots before the final time\n"
                     "  -observe FILE.csv [-observe_interval DT] [-observe_nodes A,B]   time series\n"
@@ -32,6 +33,7 @@ static const struct {
 } vital[] = {
     {"-model", "m|equation|equations|pde"},
     {"-set", "p|param|params|parameter|parameters"},
+    {"-data", ""},
     {"-grid", "n|nx|ny|nz|size|cells|points|resolution|da_grid_x|da_grid_y|da_grid_z"},
     {"-dim", "dims|ndim|dimension|dimensions"},
     {"-domain", "l|extent|length|box|bounds"},
@@ -145,8 +147,9 @@ PetscErrorCode OptionsCheckSpelling(void)
     if (i > 1) PetscCall(PetscOptionsValidKey(argv[i - 1], &after_key));
     UserCheck(key || after_key, "\"%s\" belongs to no option; lists take commas and no spaces; see exprk -help",
               argv[i]);
-    for (int j = 1; j < i && !strcmp(argv[i], "-set"); j++)
-      UserCheck(strcmp(argv[j], "-set") != 0, "only the last -set would count; give one, as in -set a=1,b=2");
+    for (int j = 1; j < i && FindChoice(argv[i], "-set|-data") >= 0; j++)
+      UserCheck(strcmp(argv[j], argv[i]) != 0, "only the last %s would count; give one, as in %s a=...,b=...", argv[i],
+                argv[i]);
   }
   PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
   for (PetscInt i = 0; i < count; i++) {

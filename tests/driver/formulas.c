@@ -28,6 +28,13 @@ static const struct {
     {"\xe2\x88\x92u", -2},
     {"random() == random()", 0},
     {"noise == noise", 1},
+    {"0.5 && 1", 1},
+    {"0.5 || 0", 1},
+    {"floor((u + x + 1)/3)", 2},
+    {"(u + 1e17) - 1e17", 0},
+    {"u^-x^0", 0.5},
+    {"0 ? 1 : u < 1 ? 2 : x", 3},
+    {"min(k, x, u, 7)", 2},
 };
 
 static const char *const broken[][2] = {
@@ -54,7 +61,19 @@ static const char *const broken[][2] = {
     {"a = b\nb = a\nu.initial = a\n", "in terms of itself"},
     {"u = 1\nu.diffusion = 1\n", "f, line 1: u is a species"},
     {"x.reaction = 1\n", "x is taken"},
-    {"u' = -u\n", "is not a name"},
+    {"du/dt = -u\n", "u' for du/dt"},
+    {"u'' = -u\n", "add a species for the rate"},
+    {"u' = -u'\n", "a prime stands only before"},
+    {"u' = u_xx\n", "dx(dx(u))"},
+    {"u' = laplacian(u)\n", "the Laplacian is laplace(u)"},
+    {"u' = grad(u)\n", "dx(u), dy(u) and dz(u)"},
+    {"u' = u(t - 1)\n", "no value at another place or time"},
+    {"u' = diffuse(u)\n", "Too few parameters"},
+    {"u' = dx(dy(dx(dy(dx(dy(dx(u)))))))\n", "limit of 6 nested operators"},
+    {"u.initial = x/max(x)\n", "only in a line observe"},
+    {"u.initial = dx(x)\n", "serve only in a rate"},
+    {"u.diffusion = 1, 2, 3, 4\n", "at most 3 values"},
+    {"u.diffusion = 1, -2\n", "is negative"},
     {"[model]\n", "expected \"name = expression\""},
     {"u.boundary = wall\n", "is not a boundary"},
     {"u.boundary = robin 1, 2\n", "needs 3 values"},
@@ -90,12 +109,12 @@ static PetscErrorCode CheckDerivative(void)
 
   PetscFunctionBegin;
   PetscCall(LoadModel("u.reaction = u^2*v\nv.reaction = v^2", NULL, &model));
-  model.derivative(&model, 0, NULL, (PetscReal[]){5, 3e-9}, (PetscScalar[]){5, 3e-9}, dg);
+  model.derivative(&model, 0, 1, NULL, (PetscScalar[]){5, 3e-9}, dg);
   for (int k = 0; k < 4; k++) CheckBelow(PetscAbsScalar(dg[k] - exact[k]), 1e-9 * exact[k]);
   ModelDestroy(&model);
   model = (Model){0};
   PetscCall(LoadModel("u.reaction = u + u^1.5", NULL, &model));
-  model.derivative(&model, 0, NULL, (PetscReal[]){1}, (PetscScalar[]){0}, dg);
+  model.derivative(&model, 0, 1, NULL, (PetscScalar[]){0}, dg);
   CheckBelow(PetscAbsScalar(dg[0] - 1), 1e-4);
   ModelDestroy(&model);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -152,14 +171,8 @@ static PetscErrorCode CheckAll(void)
 
 int main(int argc, char **argv)
 {
-#if defined(EXPRK_HAVE_MUPARSER)
-  const PetscBool parser = PETSC_TRUE;
-#else
-  const PetscBool parser = PETSC_FALSE;
-#endif
-
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
-  PetscCall(parser ? CheckAll() : CheckRefusal(model_text, NULL, "install libmuparser-dev"));
+  PetscCall(CheckAll());
   PetscCall(PetscFinalize());
   return 0;
 }

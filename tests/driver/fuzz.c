@@ -59,15 +59,49 @@ static void Choose(Bytes *b)
 
 static void Mutate(Bytes *b)
 {
-  static const char *const pieces[] = {
-      "\n",       "\r",       " ",      "\t",       ",", ";",     "\"",  "'=",         "#",
-      "%",        "-",        "0",      "7",        ".", "1e308", "999", "2147483648", "99999999999999999999",
-      "\xc2\xa0", "\xff\xfe", "source", "weight",   "x", "(",     ")",   "{",          "=",
-      "\\",       "?",        "sum(",   "random()", "u."};
-  const size_t        at = Below(b->size + 1), length = Below(PetscMin(b->size - at, 12) + 1);
-  const char         *piece = pieces[Below(PETSC_STATIC_ARRAY_LENGTH(pieces))];
-  const unsigned char byte  = (unsigned char)Below(Below(2) ? 256 : 5);
-  const Bytes         copy  = *b;
+  static const char *const pieces[] = {"\n",
+                                       "\r",
+                                       " ",
+                                       "\t",
+                                       ",",
+                                       ";",
+                                       "\"",
+                                       "'=",
+                                       "#",
+                                       "%",
+                                       "-",
+                                       "0",
+                                       "7",
+                                       ".",
+                                       "1e308",
+                                       "999",
+                                       "2147483648",
+                                       "99999999999999999999",
+                                       "\xc2\xa0",
+                                       "\xff\xfe",
+                                       "source",
+                                       "weight",
+                                       "x",
+                                       "(",
+                                       ")",
+                                       "{",
+                                       "=",
+                                       "\\",
+                                       "?",
+                                       "sum(",
+                                       "random()",
+                                       "u.",
+                                       "u'=",
+                                       "laplace(",
+                                       "dx(",
+                                       "diffuse(u,",
+                                       "neighbors(u)",
+                                       "*dy(u)",
+                                       "^"};
+  const size_t             at = Below(b->size + 1), length = Below(PetscMin(b->size - at, 12) + 1);
+  const char              *piece = pieces[Below(PETSC_STATIC_ARRAY_LENGTH(pieces))];
+  const unsigned char      byte  = (unsigned char)Below(Below(2) ? 256 : 5);
+  const Bytes              copy  = *b;
 
   /* A binary file survives only a change that keeps its length */
   switch (memchr(b->bytes, 0, b->size) && Below(4) ? 5 : Below(6)) {

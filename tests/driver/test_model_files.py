@@ -37,7 +37,6 @@ closed.initial     = exp(x - 2*y)
 
 
 def write(tmp, text):
-    drive.require("MUPARSER")
     (tmp / "m").write_text(text)
 
 
@@ -81,7 +80,6 @@ def test_layers_reach_their_steady_state(tmp):
 
 
 def test_gierer_meinhardt_as_a_file_from_windows_is_the_built_in_one(tmp):
-    drive.require("MUPARSER")
     text = (support.ROOT / "tests/driver/gierer-meinhardt.model").read_text()
     (tmp / "m").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     expected = drive.solve(tmp, "-model gierer-meinhardt -grid 16 -seed 3 -rates 1,2,1,1")
@@ -90,7 +88,6 @@ def test_gierer_meinhardt_as_a_file_from_windows_is_the_built_in_one(tmp):
 
 
 def test_sir_on_a_network_with_observables_across_a_restart(tmp):
-    drive.require("MUPARSER")
     lower = drive.random_graph(40, 8)
     drive.write_edges(tmp / "g.csv", lower, 10 * np.arange(40))
     laplacian = drive.graph_laplacian(lower)
@@ -120,7 +117,6 @@ def test_sir_on_a_network_with_observables_across_a_restart(tmp):
 
 def test_a_front_of_fisher_has_its_speed(tmp):
     """Bramson: the front is at 2t - 1.5 log t, apart from a constant and terms that decay."""
-    drive.require("MUPARSER")
     drive.run(tmp, "-model fisher-kpp -observe o.csv -observe_interval 10 -ts_rtol 1e-6 -ts_atol 1e-12")
     front = drive.read_csv(tmp / "o.csv")[1][:, -1]
     drive.assert_close((front[4] - front[3]) / 10, 2 - 0.15 * np.log(4 / 3), 0.02)

@@ -228,6 +228,14 @@ int         NodeFind(const Nodes *, const char[]);
 PetscBool   NameNeedsApostrophe(const char[]);
 void        NodesDestroy(Nodes *);
 
+/* Each Laplacian is D^-left (D - W) D^-right, with W or its transpose */
+typedef struct {
+  PetscBool transposed;
+  double    left, right;
+} LaplacianForm;
+
+extern const LaplacianForm LaplacianForms[];
+
 PetscErrorCode BuildLaplacian(const Entries *, const double[], int, Nodes *, Rows *);
 PetscErrorCode GraphFromEntries(const char[], const GraphOptions *, Entries *, Rows *, Nodes *, GraphNotes *);
 PetscErrorCode GraphRead(const char[], const GraphOptions *, Rows *, Nodes *, GraphNotes *);

@@ -1,11 +1,7 @@
 /* The Laplacians of a graph. W holds the weight of the edge from i to j in row i, and D the sums of its rows. */
 #include "input.h"
 
-/* Each is D^-left (D - W) D^-right, with W or its transpose */
-static const struct {
-  PetscBool transposed;
-  double    left, right;
-} forms[] = {
+const LaplacianForm LaplacianForms[] = {
     [LAPLACIAN_COMBINATORIAL] = {PETSC_TRUE, 0, 0},   [LAPLACIAN_CONSENSUS] = {PETSC_FALSE, 0, 0},
     [LAPLACIAN_NORMALIZED] = {PETSC_FALSE, 0.5, 0.5}, [LAPLACIAN_RANDOM_WALK] = {PETSC_FALSE, 1, 0},
     [LAPLACIAN_WALKERS] = {PETSC_TRUE, 0, 1},
@@ -47,8 +43,8 @@ PetscErrorCode BuildLaplacian(const Entries *entries, const double back[], int f
 
       rows->column[next[i]]          = e->column;
       rows->column[next[e->column]]  = i;
-      rows->value[next[i]++]         = -w[forms[form].transposed];
-      rows->value[next[e->column]++] = -w[!forms[form].transposed];
+      rows->value[next[i]++]         = -w[LaplacianForms[form].transposed];
+      rows->value[next[e->column]++] = -w[!LaplacianForms[form].transposed];
       nodes->degree[i] += w[0];
       nodes->degree[e->column] += w[1];
     }
@@ -56,6 +52,7 @@ PetscErrorCode BuildLaplacian(const Entries *entries, const double back[], int f
     rows->value[diagonal]  = nodes->degree[i];
   }
   PetscCall(PetscFree(next));
-  if (forms[form].left + forms[form].right > 0) Normalize(forms[form].left, forms[form].right, nodes->degree, rows);
+  if (LaplacianForms[form].left + LaplacianForms[form].right > 0)
+    Normalize(LaplacianForms[form].left, LaplacianForms[form].right, nodes->degree, rows);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -29,11 +29,11 @@ static void AllenCahnReaction(const Model *model, PetscReal t, PetscInt n, const
   for (PetscInt i = 0; i < n; i++) g[i] = rate * (u[i] - u[i] * u[i] * u[i]);
 }
 
-static void AllenCahnDerivative(const Model *model, PetscReal t, const Site *site, const PetscReal largest[],
-                                const PetscScalar u[], PetscScalar dg[])
+static void AllenCahnDerivative(const Model *model, PetscReal t, PetscInt n, const Site site[], const PetscScalar u[],
+                                PetscScalar dg[])
 {
-  (void)t, (void)site, (void)largest;
-  dg[0] = (1 - 3 * u[0] * u[0]) / model->parameters.epsilon;
+  (void)t, (void)site;
+  for (PetscInt i = 0; i < n; i++) dg[i] = (1 - 3 * u[i] * u[i]) / model->parameters.epsilon;
 }
 
 /* a' = D_a Laplace a + p a^2 / h - mu a,  h' = D_h Laplace h + p' a^2 - nu h */
@@ -61,17 +61,20 @@ static void GiererMeinhardtReaction(const Model *model, PetscReal t, PetscInt n,
   }
 }
 
-static void GiererMeinhardtDerivative(const Model *model, PetscReal t, const Site *site, const PetscReal largest[],
+static void GiererMeinhardtDerivative(const Model *model, PetscReal t, PetscInt n, const Site site[],
                                       const PetscScalar u[], PetscScalar dg[])
 {
-  const Parameters *p     = &model->parameters;
-  const PetscScalar ratio = u[0] / u[1];
+  const Parameters *p = &model->parameters;
 
-  (void)t, (void)site, (void)largest;
-  dg[0] = 2 * p->rate[P] * ratio - p->rate[MU];
-  dg[1] = -p->rate[P] * ratio * ratio;
-  dg[2] = 2 * p->rate[P_PRIME] * u[0];
-  dg[3] = -p->rate[NU];
+  (void)t, (void)site;
+  for (PetscInt i = 0; i < n; i++, u += 2, dg += 4) {
+    const PetscScalar ratio = u[0] / u[1];
+
+    dg[0] = 2 * p->rate[P] * ratio - p->rate[MU];
+    dg[1] = -p->rate[P] * ratio * ratio;
+    dg[2] = 2 * p->rate[P_PRIME] * u[0];
+    dg[3] = -p->rate[NU];
+  }
 }
 
 /* u' = D Laplace u, from 1 in the middle box of a grid, or on the first half of the nodes, and 0 elsewhere */
@@ -85,15 +88,14 @@ static void HeatInitial(const Model *model, const Site *site, PetscInt nodes, Pe
 }
 
 typedef struct {
-  const char   *name, *field[2];
-  PetscBool     positive[2];
-  PetscReal     lower; /* of each axis; the upper end is 1 */
-  WallKind      walls;
-  Parameters    defaults[DOMAIN_KINDS];
-  PetscReal     step[DOMAIN_KINDS];
-  InitialFn    *initial;
-  ReactionFn   *reaction;
-  DerivativeFn *derivative;
+  const char *name, *field[2];
+  PetscBool   positive[2];
+  PetscReal   lower; /* of each axis; the upper end is 1 */
+  WallKind    walls;
+  Parameters  defaults[DOMAIN_KINDS];
+  PetscReal   step[DOMAIN_KINDS];
+  InitialFn  *initial;
+  ReactionFn *reaction, *derivative;
 } BuiltIn;
 
 static const BuiltIn models[] = {
@@ -179,7 +181,11 @@ PetscErrorCode ModelUseBuiltIn(const char name[], DomainKind kind, Model *model)
   PetscCall(GetParameter(model, "-rates", p->rate[0] > 0 ? MAX_RATES : 0, p->rate));
   PetscCall(GetParameter(model, "-epsilon", scaled, &p->epsilon));
   UserCheck(p->epsilon > 0 || !scaled, "-epsilon must be positive");
-  for (PetscInt f = 0; f < model->fields; f++)
-    PetscCall(ScopeAddNumber(model->scope, p->diffusion[f] * (scaled ? p->epsilon : 1), &model->species[f].diffusion));
+  for (PetscInt f = 0; f < model->fields; f++) {
+    Formula **diffusion = model->species[f].diffusion;
+
+    PetscCall(ScopeAddNumber(model->scope, p->diffusion[f] * (scaled ? p->epsilon : 1), diffusion));
+    diffusion[1] = diffusion[2] = diffusion[0];
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -85,9 +85,11 @@ static PetscErrorCode ShareText(Model *model)
 /* Collective. The changes are the value of -set, or NULL. */
 PetscErrorCode ModelCreate(const char name[], const char changes[], DomainKind kind, Model *model)
 {
+  const char *data;
   PetscFunctionBegin;
   PetscCall(PetscStrncpy(model->name, name, sizeof(Path)));
   PetscCall(PetscNew(&model->scope));
+  (void)GraphConstant(&model->scope->graph, 0);
   model->scope->path = model->name;
   model->end         = 1;
   model->box         = (Box){.upper = {1, 1, 1}};
@@ -97,8 +99,10 @@ PetscErrorCode ModelCreate(const char name[], const char changes[], DomainKind k
     PetscCall(ModelReadLines(model));
   }
   PetscCall(ModelApplyChanges(model, changes));
+  PetscCall(OptionsGetText("-data", "NAME=FILE", &data));
+  PetscCall(ModelListData(model, data));
   PetscCall(ModelParse(model));
-  if (!model->built_in) ModelUseFormulas(model);
+  if (!model->built_in) PetscCall(ModelUseFormulas(model));
   if (model->step == 0) model->step = 1e-3; /* only the first that is tried */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -112,4 +116,8 @@ void ModelDestroy(Model *model)
   (void)PetscFree(model->line);
   (void)PetscFree(model->text);
   (void)PetscFree(model->changes);
+  (void)PetscFree(model->data);
+  (void)PetscFree(model->data_text);
+  KernelDestroy(&model->reactions);
+  KernelDestroy(&model->derivatives);
 }

@@ -1,4 +1,4 @@
-/* A model file as lines "key = value", and the changes that -set makes to them */
+/* A model file as lines "key = value", and the changes that -set and -data make to them */
 #include "model.h"
 
 static char *Trim(char *p)
@@ -26,13 +26,19 @@ static PetscErrorCode SplitLine(const Model *model, char *text, int number, Line
   *sign = 0;
   *line = (Line){Trim(text), Trim(sign + 1), number};
   ModelCheck(*line->key, model->name, number, "%s", "the name before \"=\" is missing");
+  ModelCheck(!strstr(line->key, "''"), model->name, number,
+             "%.60s: only first derivatives in time can be written; add a species for the rate, as in u' = v and v' = "
+             "laplace(u)",
+             line->key);
   for (const char *p = line->key;; p += NameLength(p) + 1) {
-    const size_t length = NameLength(p);
+    const size_t    length = NameLength(p);
+    const PetscBool last   = (PetscBool)(!p[length] || (p == line->key && !strcmp(p + length, "'")));
 
-    ModelCheck(length && length <= NAME_MAX_BYTES && *p != '_' && (!p[length] || p[length] == '.'), model->name, number,
-               "\"%.60s\" is not a name such as k or u.reaction; names start with a letter, and have up to %d bytes",
+    ModelCheck(length && length <= NAME_MAX_BYTES && *p != '_' && (last || p[length] == '.'), model->name, number,
+               "\"%.60s\" is not a name such as k, u.reaction or u' for du/dt; names start with a letter, and have up "
+               "to %d bytes",
                line->key, NAME_MAX_BYTES);
-    if (!p[length]) break;
+    if (last) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -98,7 +104,8 @@ static PetscErrorCode RefuseChange(const Model *model, const char key[])
              "-model %s is built in, and takes only observe.NAME here; use -diffusion, -epsilon and -rates",
              model->name);
   for (const Line *line = model->line; line < model->line + model->lines; line++)
-    if (!strchr(line->key, '.')) (void)snprintf(known + strlen(known), sizeof known - strlen(known), " %s", line->key);
+    if (!strpbrk(line->key, ".'"))
+      (void)snprintf(known + strlen(known), sizeof known - strlen(known), " %s", line->key);
   ModelCheck(PETSC_FALSE, model->name, 0, "%s has no parameter or species for \"%s\"; its parameters are%s",
              model->name, key, *known ? known : " none");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,12 +114,12 @@ static PetscErrorCode RefuseChange(const Model *model, const char key[])
 /* A new line may add to what the file has, but brings no parameter or species: that would be a misspelt one */
 static PetscBool MayAdd(const Model *model, const char key[])
 {
-  const size_t length = strcspn(key, ".") + 1;
+  const size_t length = strcspn(key, ".'");
 
   if (!strncmp(key, "observe.", 8)) return PETSC_TRUE;
-  if (model->built_in || !key[length - 1]) return PETSC_FALSE;
+  if (model->built_in || !key[length]) return PETSC_FALSE;
   for (const Line *line = model->line; line < model->line + model->lines; line++)
-    if (!strncmp(line->key, key, length)) return PETSC_TRUE;
+    if (!strncmp(line->key, key, length) && strspn(line->key + length, ".'")) return PETSC_TRUE;
   return (PetscBool)(!strncmp(key, "domain.", 7) || !strncmp(key, "time.", 5));
 }
 
@@ -129,6 +136,30 @@ PetscErrorCode ModelApplyChanges(Model *model, const char changes[])
     old = FindLine(model, line.key);
     if (old) *old = line;
     else PetscCall(MayAdd(model, line.key) ? AddLine(model, &line) : RefuseChange(model, line.key));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The list is the value of -data, or NULL. The files are read once the domain is known. */
+PetscErrorCode ModelListData(Model *model, const char list[])
+{
+  Scope *scope = model->scope;
+
+  PetscFunctionBegin;
+  PetscCall(PetscStrallocpy(list, &model->data_text));
+  for (char *p = model->data_text, *next; p; p = next) {
+    const size_t length = NameLength(p);
+
+    for (next = strchr(p, ','); next && next[1 + NameLength(next + 1)] != '=';) next = strchr(next + 1, ',');
+    if (next) *next++ = 0;
+    ModelCheck(length && length <= NAME_MAX_BYTES && *p != '_' && p[length] == '=' && p[length + 1], model->name,
+               LINE_OF_DATA, "expected NAME=FILE with the name of a parameter, found \"%.60s\"", p);
+    p[length] = 0;
+    for (int k = 0; k < scope->files; k++)
+      ModelCheck(strcmp(p, model->data[k].name) != 0, model->name, LINE_OF_DATA, "%s is given twice", p);
+    PetscCall(PetscRealloc((scope->files + 1) * sizeof(DataFile), &model->data));
+    model->data[scope->files] = (DataFile){p, p + length + 1};
+    PetscCall(ScopeAddData(scope, p));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -59,6 +59,20 @@ static PetscErrorCode ParseWall(Model *model, const Line *line, Wall *wall)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One value serves all axes */
+static PetscErrorCode ParseDiffusion(Model *model, const Line *line, Formula *diffusion[3])
+{
+  const char *comma = line->value + strspn(line->value, "0123456789");
+
+  PetscFunctionBegin;
+  Check(*comma != ',' || !comma[1] || comma[1 + strspn(comma + 1, "0123456789eE+-")] ||
+            !(*line->value == '0' || (comma[1] == '0' && comma[2])),
+        line, "%s", "the decimal mark is a point; if these are the values of two axes, put a space after the comma");
+  PetscCall(AddList(model, line, line->value, 1, 3, diffusion));
+  if (!diffusion[1]) diffusion[1] = diffusion[2] = diffusion[0];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The key is the species, the property and perhaps a part. A line for one part wins over that for all, wherever it is. */
 static PetscErrorCode ParseProperty(Model *model, const Line *line, Species *s, PetscBool parts)
 {
@@ -72,40 +86,62 @@ static PetscErrorCode ParseProperty(Model *model, const Line *line, Species *s, 
   property = FindChoice(word, PROPERTIES);
   Check(property >= 0 && *word >= 'a', line,
         "a species has no \"%s\"; it has diffusion, reaction, initial, velocity and boundary", word);
-  if (dot) part = FindChoice(dot + 1, property == BOUNDARY ? SIDES : property == VELOCITY ? "x|y|z" : "");
+  if (dot)
+    part = FindChoice(dot + 1, property == BOUNDARY                            ? SIDES
+                               : property == VELOCITY || property == DIFFUSION ? "x|y|z"
+                                                                               : "");
   Check(part >= 0, line,
-        "%s has no part \"%s\"; a boundary has left, right, bottom, top, back and front, and a velocity x, y and z",
+        "%s has no part \"%s\"; a boundary has left, right, bottom, top, back and front, and a diffusion or velocity "
+        "x, y and z",
         word, dot + 1);
   if (property == BOUNDARY) {
     PetscCall(ParseWall(model, line, &s->wall[part]));
     for (int side = 1; side < 6 && !dot; side++) s->wall[side] = s->wall[0];
   } else if (property == VELOCITY) PetscCall(AddList(model, line, line->value, 1, dot ? 1 : 3, &s->velocity[part]));
-  else
-    PetscCall(AddList(model, line, line->value, 1, 1,
-                      property == DIFFUSION  ? &s->diffusion
-                      : property == REACTION ? &s->reaction
-                                             : &s->initial));
+  else if (property == DIFFUSION)
+    PetscCall(dot ? AddList(model, line, line->value, 1, 1, &s->diffusion[part])
+                  : ParseDiffusion(model, line, s->diffusion));
+  else PetscCall(AddList(model, line, line->value, 1, 1, property == REACTION ? &s->reaction : &s->initial));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckNameIsFree(const Model *model, const char name[], int line)
+{
+  PetscFunctionBegin;
+  ModelCheck((name[1] || !strchr("txyz", *name)) && strcmp(name, "pi") != 0, model->name, line,
+             "%s is taken: t, x, y, z and pi are given; choose another name, such as a capital", name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A file of -data takes the place of the line */
+static PetscErrorCode ParseParameter(Model *model, const Line *line)
+{
+  Formula *f;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < model->scope->files; k++)
+    if (!strcmp(model->data[k].name, line->key)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AddList(model, line, line->value, 1, 1, &f));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ParseLine(Reader *reader, Line *line, PetscBool parts)
 {
   Model    *model  = reader->model;
-  const int length = (int)strcspn(line->key, "."), constant = FindChoice(line->key, CONSTANT_KEYS);
+  const int length = (int)strcspn(line->key, ".'"), constant = FindChoice(line->key, CONSTANT_KEYS);
   char      name[NAME_MAX_BYTES + 1];
-  Formula  *f;
   int       field;
 
   PetscFunctionBegin;
   (void)snprintf(name, sizeof name, "%.*s", length, line->key);
-  Check(!(length == 1 && strchr("txyz", *name)) && strcmp(name, "pi") != 0, line,
-        "%s is taken: t, x, y, z and pi are given; choose another name, such as a capital", name);
+  PetscCall(CheckNameIsFree(model, name, line->number));
   if (line->key[length] && FindChoice(name, "domain|time|observe") < 0) {
     PetscCall(ModelAddSpecies(model, name, &field));
-    PetscCall(ParseProperty(model, line, &model->species[field], parts));
+    if (line->key[length] == '.') PetscCall(ParseProperty(model, line, &model->species[field], parts));
+    else if (!parts) PetscCall(AddList(model, line, line->value, 1, 1, &model->species[field].equation));
   } else if (parts) PetscFunctionReturn(PETSC_SUCCESS);
-  else if (!line->key[length]) PetscCall(AddList(model, line, line->value, 1, 1, &f));
-  else if (!strcmp(name, "observe")) {
+  else if (!line->key[length]) PetscCall(ParseParameter(model, line));
+  else if (!strncmp(line->key, "observe.", 8)) {
     PetscCall(PetscRealloc((model->observables + 1) * sizeof(Formula *), &model->observable));
     PetscCall(ScopeAddObservable(model->scope, line->key, line->value, line->number,
                                  &model->observable[model->observables++]));
@@ -151,16 +187,54 @@ static PetscErrorCode CheckSpecies(const Model *model, const Species *s, const c
 
     ModelCheck(strcmp(f->name, name) != 0, model->name, f->line,
                "%s is a species, so it cannot be a parameter; did you mean %s.initial?", name, name);
-    ModelCheck(!(f->uses & USES_SPECIES) || f == s->reaction || strncmp(f->name, name, strlen(name)) != 0 ||
-                   f->name[strlen(name)] != '.',
-               model->name, f->line, "%s depends on a species; only reactions and observables can", f->name);
+    if (f == s->reaction || strncmp(f->name, name, strlen(name)) != 0 || f->name[strlen(name)] != '.') continue;
+    ModelCheck(!(f->uses & USES_SPECIES), model->name, f->line, "%s depends on a species; %s", f->name,
+               strstr(f->name, ".diffusion")  ? "write that as u' = diffuse(D, u)"
+               : strstr(f->name, ".velocity") ? "write that as u' = -dx(v*u)"
+                                              : "only rates and observables can");
   }
-  ModelCheck(!s->diffusion || s->diffusion->uses || s->diffusion->value >= 0, model->name, s->diffusion->line,
-             "%s.diffusion is negative", name);
+  for (int d = 0; d < 3; d++)
+    ModelCheck(!s->diffusion[d] || s->diffusion[d]->value >= 0, model->name, s->diffusion[d]->line,
+               "%s.diffusion is negative", name);
   for (int side = 0; side < 6; side++)
     ModelCheck(s->wall[side].kind != WALL_PERIODIC || s->wall[side ^ 1].kind == WALL_PERIODIC, model->name,
                s->wall[side ^ 1].kind ? s->wall[side ^ 1].line : s->wall[side].line,
                "%s is periodic on one side, but not on the opposite one", name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What the formulas are used for */
+static PetscErrorCode CheckUses(const Model *model)
+{
+  const Scope *scope = model->scope;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < scope->count; k++) {
+    const Formula *f   = scope->formula[k];
+    const char    *dot = strchr(f->name, '.');
+
+    ModelCheck(
+        !(f->uses & USES_OPERATOR) || !dot || (!strcmp(dot, ".reaction") && strncmp(f->name, "observe.", 8) != 0),
+        model->name, f->line,
+        "%s holds an operator such as dx or laplace; those serve only in a rate, as in u' = laplace(u)", f->name);
+    if (f->line != LINE_OF_DATA) continue;
+    PetscCall(CheckNameIsFree(model, f->name, f->line));
+    ModelCheck(f->named, model->name, f->line, "%s uses no parameter \"%s\"; check its spelling", model->name, f->name);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NoteWalls(const Model *model)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(model->fields, &model->scope->walls));
+  for (int f = 0; f < model->fields; f++)
+    for (int side = 0; side < 6; side++) {
+      const WallKind kind = model->species[f].wall[side].kind;
+
+      model->scope->walls[f] |= kind == WALL_PERIODIC ? WALLS_PERIODIC(side / 2) : WALLS_CLOSED(side / 2);
+      if (kind == WALL_DIRICHLET) model->scope->walls[f] |= WALLS_DIRICHLET(side);
+    }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,9 +247,11 @@ PetscErrorCode ModelParse(Model *model)
   for (int parts = 0; parts < 2; parts++)
     for (int k = 0; k < model->lines; k++) PetscCall(ParseLine(&reader, &model->line[k], (PetscBool)parts));
   InputCheck(model->fields, model->name, "%s",
-             "the model has no species; it needs a line such as \"u.diffusion = 0.1\"");
+             "the model has no species; it needs a line such as \"u.diffusion = 0.1\" or \"u' = laplace(u)\"");
+  PetscCall(NoteWalls(model));
   PetscCall(ScopeCompile(model->scope));
   PetscCall(TakeConstants(&reader));
   for (int f = 0; f < model->fields; f++) PetscCall(CheckSpecies(model, &model->species[f], model->scope->field[f]));
+  PetscCall(CheckUses(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

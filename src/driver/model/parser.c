@@ -1,197 +1,157 @@
 /*
-  The only file that knows muparser. A parser has just the functions below, so an expression can do nothing but compute.
+  From text to nodes, by recursive descent. From the loosest to the tightest:
 
-  Nodes are evaluated one by one: the bulk mode parses anew at each call, and starts threads beside the ranks.
+    c ? a : b     ||     &&     < <= > >= == !=     + -     * /     a sign     ^
+
+  The first and the last group to the right, so 2^3^2 is 512, and -u^2 is -(u^2).
 */
-#include "model.h"
+#include "expression.h"
 
-#if defined(EXPRK_HAVE_MUPARSER)
-  #include <muParserDLL.h>
+typedef struct {
+  Graph       *graph;
+  const char  *text, *next;
+  NameFn      *resolve;
+  void        *context;
+  SyntaxError *error;
+} Parser;
 
-/* muparser before 2.3.3 passes no context to a function. The command has one scope at a time. */
-static const Scope *current;
-
-static double Random(double stream)
-{
-  return RandomUniform(current->seed, (uint64_t)stream, current->site.index);
-}
-
-/* Box and Muller's, with a second stream from far above those that are counted */
-static double Normal(double stream)
-{
-  return sqrt(-2 * log1p(-Random(stream))) * cos(2 * M_PI * Random(stream + 0x1p40));
-}
-
-static double Sign(double x)
-{
-  return x > 0 ? 1 : x < 0 ? -1 : x;
-}
-
-static double Heaviside(double x)
-{
-  return (Sign(x) + 1) / 2;
-}
-
-static double Sech(double x)
-{
-  return 1 / cosh(x);
-}
-
-static double Modulo(double x, double y)
-{
-  return x - y * floor(x / y);
-}
-
-/* Unlike fmin() and fmax(), these do not hide a NaN */
-static double Extreme(const double x[], int n, double sign)
-{
-  double best = x[0];
-
-  for (int i = 1; i < n; i++)
-    if (sign * x[i] > sign * best || isnan(x[i])) best = x[i];
-  return best;
-}
-
-static double Minimum(const double x[], int n)
-{
-  return Extreme(x, n, -1);
-}
-
-static double Maximum(const double x[], int n)
-{
-  return Extreme(x, n, 1);
-}
-
+/* A sign that begins with another comes first */
 static const struct {
-  const char *name;
-  muFun1_t    one;
-  muFun2_t    two;
-  muMultFun_t many;
-} functions[] = {
-    {"sin", .one = sin},       {"cos", .one = cos},       {"tan", .one = tan},
-    {"asin", .one = asin},     {"acos", .one = acos},     {"atan", .one = atan},
-    {"atan2", .two = atan2},   {"sinh", .one = sinh},     {"cosh", .one = cosh},
-    {"tanh", .one = tanh},     {"sech", .one = Sech},     {"asinh", .one = asinh},
-    {"acosh", .one = acosh},   {"atanh", .one = atanh},   {"exp", .one = exp},
-    {"expm1", .one = expm1},   {"log", .one = log},       {"ln", .one = log},
-    {"log1p", .one = log1p},   {"log2", .one = log2},     {"log10", .one = log10},
-    {"sqrt", .one = sqrt},     {"cbrt", .one = cbrt},     {"pow", .two = pow},
-    {"hypot", .two = hypot},   {"erf", .one = erf},       {"erfc", .one = erfc},
-    {"abs", .one = fabs},      {"sign", .one = Sign},     {"heaviside", .one = Heaviside},
-    {"floor", .one = floor},   {"ceil", .one = ceil},     {"round", .one = round},
-    {"mod", .two = Modulo},    {"min", .many = Minimum},  {"max", .many = Maximum},
-    {"random", .one = Random}, {"normal", .one = Normal},
-};
+  const char *sign;
+  int         level, op;
+  PetscBool   swapped;
+} Binary[] = {
+    {"||", 1, OP_OR, PETSC_FALSE},      {"&&", 2, OP_AND, PETSC_FALSE},     {"<=", 3, OP_AT_MOST, PETSC_FALSE},
+    {">=", 3, OP_AT_MOST, PETSC_TRUE},  {"==", 3, OP_EQUAL, PETSC_FALSE},   {"!=", 3, OP_UNEQUAL, PETSC_FALSE},
+    {"<", 3, OP_LESS, PETSC_FALSE},     {">", 3, OP_LESS, PETSC_TRUE},      {"+", 4, OP_ADD, PETSC_FALSE},
+    {"-", 4, OP_SUBTRACT, PETSC_FALSE}, {"*", 5, OP_MULTIPLY, PETSC_FALSE}, {"/", 5, OP_DIVIDE, PETSC_FALSE}};
 
-PetscErrorCode ParserCreate(Scope *scope, Formula *f)
+static int Conditional(Parser *p);
+
+/* Only the first fault is kept. The rest of the text is passed over, which ends every loop. */
+static int Fail(Parser *p, const char cause[], const char detail[])
 {
-  char letters[256] = "0123456789_abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
-
-  PetscFunctionBegin;
-  current   = scope;
-  f->parser = mupCreate(muBASETYPE_FLOAT);
-  for (size_t c = 0x80, n = strlen(letters); c <= 0xff; c++) letters[n++] = (char)c;
-  mupDefineNameChars(f->parser, letters);
-  mupClearFun(f->parser);
-  mupClearConst(f->parser);
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(functions); i++) {
-    if (functions[i].one) mupDefineFun1(f->parser, functions[i].name, functions[i].one, 0);
-    if (functions[i].two) mupDefineFun2(f->parser, functions[i].name, functions[i].two, 0);
-    if (functions[i].many) mupDefineMultFun(f->parser, functions[i].name, functions[i].many, 0);
+  if (!*p->error->message) {
+    p->error->position = (int)(p->next - p->text);
+    (void)snprintf(p->error->message, sizeof p->error->message, "%s%.64s", cause, detail);
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  p->next += strlen(p->next);
+  return 0;
 }
 
-void ParserBind(Formula *f, const char name[], double *value)
+static PetscBool Accept(Parser *p, const char sign[])
 {
-  mupDefineVar(f->parser, name, value);
+  p->next += strspn(p->next, " ");
+  if (strncmp(p->next, sign, strlen(sign)) != 0) return PETSC_FALSE;
+  p->next += strlen(sign);
+  return PETSC_TRUE;
 }
 
-PetscErrorCode ParserCheckFunction(const Scope *scope, const Formula *f, const char name[])
+static void Expect(Parser *p, const char sign[])
 {
-  char known[512] = "";
+  if (!Accept(p, sign)) (void)Fail(p, "an operator is missing, or ", sign);
+}
 
-  PetscFunctionBegin;
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(functions); i++) {
-    if (!strcmp(name, functions[i].name)) PetscFunctionReturn(PETSC_SUCCESS);
-    (void)snprintf(known + strlen(known), sizeof known - strlen(known), " %s", functions[i].name);
+/* After the opening parenthesis. min and max take any number of arguments. */
+static int Call(Parser *p, const char name[])
+{
+  Graph    *g      = p->graph;
+  int       wanted = 1, count = 0, arg[2] = {-1, -1};
+  const int op = FindFunction(name), spatial = FindOperator(name, &wanted);
+
+  if (op < 0 && spatial < 0) return Fail(p, "there is no function ", name);
+  if (op >= OP_FUNCTIONS && Operations[op].two) wanted = 2;
+  do {
+    if (count == 2 && (op == OP_MIN || op == OP_MAX)) arg[0] = GraphOperate(g, op, arg[0], arg[1], -1), count = 1;
+    if (count == wanted) return Fail(p, "Too many parameters for ", name);
+    arg[count++] = Conditional(p);
+  } while (Accept(p, ","));
+  Expect(p, ")");
+  if (count < wanted) return Fail(p, "Too few parameters for ", name);
+  if (spatial >= 0) return GraphApplyOperator(g, spatial, arg);
+  if (op < OP_FUNCTIONS)
+    return GraphLeaf(g, op, (int)g->node[arg[0]].value, 0); /* the stream that Normalize() has put in */
+  return GraphOperate(g, op, arg[0], arg[1], -1);
+}
+
+static int Number(Parser *p)
+{
+  char        *end;
+  const double value = strtod(p->next, &end);
+
+  if (end == p->next || end != NextToken((char *)p->next))
+    return Fail(p, "a number, a name or a parenthesis is expected", "");
+  if (!isfinite(value)) return Fail(p, "the number is too large", "");
+  p->next = end;
+  return GraphConstant(p->graph, value);
+}
+
+static int Primary(Parser *p)
+{
+  char   name[64];
+  size_t length;
+  int    node;
+
+  if (Accept(p, "(")) {
+    node = Conditional(p);
+    Expect(p, ")");
+    return node;
   }
-  ModelCheck(FindChoice(name, "mean|sum|integral") < 0, scope->path, f->line,
-             "%s() of one expression over all nodes serves only in a line observe.NAME", name);
-  ModelCheck(PETSC_FALSE, scope->path, f->line,
-             "\"%s\" is not a function; a product needs its *, and the functions are%s", name, known);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  length = NameLength(p->next);
+  if (!length) return Number(p);
+  (void)snprintf(name, sizeof name, "%.*s", (int)length, p->next);
+  p->next += length;
+  if (*p->next != '(') return p->resolve(p->context, name);
+  p->next++;
+  return Call(p, name);
 }
 
-PetscErrorCode ParserCompile(const Scope *scope, Formula *f)
+static int Signed(Parser *p)
 {
-  PetscFunctionBegin;
-  /* As constants, parameters are folded into their neighbours. The parser's folding of && and || rounds them, though. */
-  for (int k = 0; k < f->needs && !strpbrk(f->text, "&|"); k++) {
-    if (f->need[k]->uses) continue;
-    mupRemoveVar(f->parser, f->need[k]->name);
-    mupDefineConst(f->parser, f->need[k]->name, f->need[k]->value);
+  PetscBool negative = PETSC_FALSE;
+  int       node;
+
+  for (PetscBool minus; (minus = Accept(p, "-")) || Accept(p, "+");) negative = (PetscBool)(negative != minus);
+  node = Primary(p);
+  if (Accept(p, "^")) node = GraphOperate(p->graph, OP_POWER, node, Signed(p), -1);
+  return negative ? GraphOperate(p->graph, OP_NEGATE, node, -1, -1) : node;
+}
+
+/* Operands that are joined by signs of this level or a tighter one */
+static int Chain(Parser *p, int level)
+{
+  int left = Signed(p);
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(Binary);) {
+    if (Binary[k].level >= level && Accept(p, Binary[k].sign)) {
+      const int right = Chain(p, Binary[k].level + 1);
+
+      left =
+          GraphOperate(p->graph, Binary[k].op, Binary[k].swapped ? right : left, Binary[k].swapped ? left : right, -1);
+      k = 0;
+    } else k++;
   }
-  mupSetExpr(f->parser, f->text);
-  f->value = mupEval(f->parser);
-  if (!mupError(f->parser)) PetscFunctionReturn(PETSC_SUCCESS);
-  {
-    const int position = PetscMin(PetscMax(mupGetErrorPos(f->parser), 0), (int)strlen(f->text));
-    /* The C interface copies the message, and with it the rest of the text, into a buffer of 2048 bytes */
-    const char *message = strlen(f->text) < 1500 ? mupGetErrorMsg(f->parser) : "Syntax error";
-    const char *place = strstr(message, " found at "), *other = strstr(message, " at ");
-    const int   length = (int)(place ? place - message : other ? other - message : (int)strlen(message));
-
-    ModelCheck(PETSC_FALSE, scope->path, f->line, "cannot read \"%.60s\": %.*s", f->text + PetscMax(position - 40, 0),
-               PetscMin(length, 120), message);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return left;
 }
 
-double ParserEvaluate(const Formula *f)
+static int Conditional(Parser *p)
 {
-  return mupEval(f->parser);
+  const int condition = Chain(p, 1);
+  int       first;
+
+  if (!Accept(p, "?")) return condition;
+  first = Conditional(p);
+  Expect(p, ":");
+  return GraphOperate(p->graph, OP_SELECT, condition, first, Conditional(p));
 }
 
-void ParserDestroy(Formula *f)
+int GraphParse(Graph *graph, const char text[], NameFn *resolve, void *context, SyntaxError *error)
 {
-  if (f->parser) mupRelease(f->parser);
-  f->parser = NULL;
-}
-#else
-PetscErrorCode ParserCreate(Scope *scope, Formula *f)
-{
-  PetscFunctionBegin;
-  ModelCheck(
-      PETSC_FALSE, scope->path, f->line, "%s",
-      "this exprk was built without muparser, which reads expressions; install libmuparser-dev and run make again");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  Parser p = {graph, text, text, resolve, context, error};
+  int    node;
 
-/* No parser exists, so the rest is never reached */
-void ParserBind(Formula *f, const char name[], double *value)
-{
-  (void)f, (void)name, (void)value;
+  *error->message = 0;
+  node            = Conditional(&p);
+  if (*p.next) (void)Fail(&p, "an operator is missing, or misspelt", "");
+  return node;
 }
-
-PetscErrorCode ParserCheckFunction(const Scope *scope, const Formula *f, const char name[])
-{
-  (void)scope, (void)f, (void)name;
-  return PETSC_ERR_SUP;
-}
-
-PetscErrorCode ParserCompile(const Scope *scope, Formula *f)
-{
-  return ParserCheckFunction(scope, f, "");
-}
-
-double ParserEvaluate(const Formula *f)
-{
-  return f->value;
-}
-
-void ParserDestroy(Formula *f)
-{
-  (void)f;
-}
-#endif

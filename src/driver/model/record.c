@@ -28,7 +28,7 @@ void ModelWriteBox(FILE *file, const Box *box)
 
 static PetscBool IsOfSpecies(const char key[])
 {
-  return (PetscBool)(strchr(key, '.') && strncmp(key, "observe.", 8) != 0 && strncmp(key, "domain.", 7) != 0 &&
+  return (PetscBool)(strpbrk(key, ".'") && strncmp(key, "observe.", 8) != 0 && strncmp(key, "domain.", 7) != 0 &&
                      strncmp(key, "time.", 5) != 0);
 }
 

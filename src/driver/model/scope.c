@@ -26,13 +26,37 @@ PetscErrorCode ScopeAdd(Scope *scope, const char name[], const char text[], int 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* It needs no parser */
+/* A formula without a text */
+static PetscErrorCode AddLeaf(Scope *scope, const char name[], int line, int op, int index, Formula **f)
+{
+  PetscFunctionBegin;
+  PetscCall(Append(scope, name, line, f));
+  (*f)->node = GraphLeaf(&scope->graph, op, index, 0);
+  PetscCall(GraphCheck(&scope->graph));
+  (*f)->uses  = scope->graph.node[(*f)->node].uses;
+  (*f)->state = COMPILED;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ScopeAddNumber(Scope *scope, double value, Formula **f)
 {
   PetscFunctionBegin;
-  PetscCall(Append(scope, ".", 0, f));
+  PetscCall(AddLeaf(scope, ".", LINE_OF_SET, OP_CONSTANT, 0, f));
+  (*f)->node  = GraphConstant(&scope->graph, value);
   (*f)->value = value;
-  (*f)->state = COMPILED;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A parameter whose values are to come from the next file */
+PetscErrorCode ScopeAddData(Scope *scope, const char name[])
+{
+  Formula *f;
+
+  PetscFunctionBegin;
+  PetscCall(AddLeaf(scope, name, LINE_OF_DATA, OP_DATA, scope->files, &f));
+  PetscCall(PetscStrallocpy("-data", &f->text));
+  PetscCall(PetscRealloc((scope->files + 1) * sizeof(double *), &scope->data));
+  scope->data[scope->files++] = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -43,10 +67,8 @@ static PetscErrorCode AddTotal(Scope *scope, Reduction reduction, int line, Form
 
   PetscFunctionBegin;
   (void)snprintf(name, sizeof name, "_%d", scope->count);
-  PetscCall(Append(scope, name, line, total));
+  PetscCall(AddLeaf(scope, name, line, OP_TOTAL, scope->count, total));
   (*total)->reduction = reduction;
-  (*total)->uses      = USES_TOTALS;
-  (*total)->state     = COMPILED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,60 +115,51 @@ PetscErrorCode ScopeAddObservable(Scope *scope, const char name[], const char te
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The model's own names come first, so that it may have a parameter called index or degree */
-static double *Resolve(Scope *scope, const char name[], unsigned *uses, Formula **formula)
+static Formula *FindFormula(const Scope *scope, const char name[])
 {
-  static double pi   = M_PI;
-  Site         *site = &scope->site;
-  const struct {
-    const char *name;
-    double     *value;
-    unsigned    uses;
-  } given[] = {{"t", &scope->t, USES_TIME},
-               {"x", &site->x[0], USES_X},
-               {"y", &site->x[1], USES_X << 1},
-               {"z", &site->x[2], USES_X << 2},
-               {"pi", &pi, 0},
-               {"\xcf\x80", &pi, 0},
-               {"node", &site->node, USES_NODE},
-               {"index", &site->index, USES_NODE},
-               {"degree", &site->degree, USES_DEGREE}};
-
   for (int k = 0; k < scope->count; k++)
-    if (!strcmp(name, scope->formula[k]->name)) return &(*formula = scope->formula[k])->value;
-  for (int k = 0; k < scope->fields; k++)
-    if (!strcmp(name, scope->field[k])) return *uses |= USES_SPECIES, &scope->u[k];
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(given); k++)
-    if (!strcmp(name, given[k].name)) return *uses |= given[k].uses, given[k].value;
+    if (!strcmp(name, scope->formula[k]->name)) return scope->formula[k];
   return NULL;
 }
 
-/* Tells the parser what each name means, and notes the formulas among them */
+/* The node for a name, or -1. The model's own names come first, so that it may have a parameter called index or degree. */
+static int Resolve(void *context, const char name[])
+{
+  static const struct {
+    const char *name;
+    int         op, index;
+  } given[]              = {{"t", OP_TIME, 0},    {"x", OP_AXIS, 0},      {"y", OP_AXIS, 1},       {"z", OP_AXIS, 2},
+                            {"node", OP_NODE, 0}, {"index", OP_INDEX, 0}, {"degree", OP_DEGREE, 0}};
+  Scope         *scope   = (Scope *)context;
+  const Formula *formula = FindFormula(scope, name);
+
+  if (formula) return formula->node;
+  for (int k = 0; k < scope->fields; k++)
+    if (!strcmp(name, scope->field[k])) return GraphLeaf(&scope->graph, OP_SPECIES, k, scope->walls[k]);
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(given); k++)
+    if (!strcmp(name, given[k].name)) return GraphLeaf(&scope->graph, given[k].op, given[k].index, 0);
+  return !strcmp(name, "pi") || !strcmp(name, "\xcf\x80") ? GraphConstant(&scope->graph, M_PI) : -1;
+}
+
+/* Checks that each name means something, and notes the formulas among them */
 static PetscErrorCode Bind(Scope *scope, Formula *f)
 {
-  char name[NAME_MAX_BYTES + 1];
+  char name[NAME_MAX_BYTES + 2];
 
   PetscFunctionBegin;
   for (char *p = f->text; *p; p = NextToken(p)) {
     const size_t length = NameLength(p);
-    Formula     *other  = NULL;
-    double      *value;
+    Formula     *other;
 
     if (!length) continue;
     (void)snprintf(name, sizeof name, "%.*s", (int)length, p);
-    if (p[length] == '(') {
-      PetscCall(ParserCheckFunction(scope, f, name));
-      if (!strcmp(name, "random") || !strcmp(name, "normal")) f->uses |= USES_NOISE;
-      continue;
+    if (p[length] == '(') PetscCall(CheckCall(scope, f, name, p + length + 1));
+    else if (Resolve(scope, name) < 0) PetscCall(RefuseVariable(scope, f, name));
+    else if ((other = FindFormula(scope, name))) {
+      PetscCall(PetscRealloc((f->needs + 1) * sizeof(Formula *), &f->need));
+      f->need[f->needs++] = other;
+      other->named        = PETSC_TRUE;
     }
-    value = length < sizeof name ? Resolve(scope, name, &f->uses, &other) : NULL;
-    ModelCheck(value, scope->path, f->line, "\"%s\" is no parameter, species or variable; %s", name,
-               *p & 0x80 || p[length - 1] & 0x80 ? "operators are + - * / ^, and the file must be UTF-8"
-                                                 : "check its spelling, or define it");
-    ParserBind(f, name, value);
-    if (!other) continue;
-    PetscCall(PetscRealloc((f->needs + 1) * sizeof(Formula *), &f->need));
-    f->need[f->needs++] = other;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -154,12 +167,21 @@ static PetscErrorCode Bind(Scope *scope, Formula *f)
 /* The formulas that it needs are compiled */
 static PetscErrorCode Finish(Scope *scope, Formula *f)
 {
+  SyntaxError error;
+  const Node *node;
+
   PetscFunctionBegin;
-  for (int k = 0; k < f->needs; k++) f->uses |= f->need[k]->uses;
-  PetscCall(ParserCompile(scope, f));
-  ModelCheck(f->uses || isfinite(f->value), scope->path, f->line, "%s is not a finite number", f->name);
-  if (!f->uses) ParserDestroy(f);
+  f->node = GraphParse(&scope->graph, f->text, Resolve, scope, &error);
+  PetscCall(GraphCheck(&scope->graph));
+  ModelCheck(!*error.message, scope->path, f->line, "cannot read \"%.60s\": %s",
+             f->text + PetscMax(error.position - 40, 0), error.message);
+  node     = &scope->graph.node[f->node];
+  f->uses  = node->uses;
+  f->value = f->uses ? 0 : node->value;
   f->state = COMPILED;
+  ModelCheck(isfinite(f->value), scope->path, f->line, "%s is not a finite number", f->name);
+  ModelCheck(node->depth <= OPERATOR_MAX_DEPTH, scope->path, f->line,
+             "%s has more than the limit of %d nested operators", f->name, OPERATOR_MAX_DEPTH);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -172,7 +194,7 @@ static PetscErrorCode Compile(Scope *scope, Formula **stack)
 
     if (f->state == FRESH) {
       f->state = COMPILING;
-      PetscCall(ParserCreate(scope, f));
+
       PetscCall(Bind(scope, f));
     }
     for (int k = 0; k < f->needs; k++)
@@ -184,7 +206,7 @@ static PetscErrorCode Compile(Scope *scope, Formula **stack)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Once all formulas and species are there */
+/* Once all formulas are there, and the species with their walls */
 PetscErrorCode ScopeCompile(Scope *scope)
 {
   Formula      **stack;
@@ -192,6 +214,8 @@ PetscErrorCode ScopeCompile(Scope *scope)
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(scope->fields, &scope->u));
+  PetscCall(PetscMalloc1(scope->count + 1, &scope->totals));
+  for (int k = 0; k < scope->count; k++) scope->totals[k] = &scope->formula[k]->value;
   PetscCall(PetscMalloc1(scope->count + 1, &stack));
   for (int k = 0; k < scope->count && !code; k++)
     if ((*stack = scope->formula[k])->state == FRESH) code = Compile(scope, stack);
@@ -199,24 +223,38 @@ PetscErrorCode ScopeCompile(Scope *scope)
   PetscFunctionReturn(code);
 }
 
+/* For a run of places */
+Leaves ScopeLeaves(const Scope *scope, double t, const Site site[], const PetscScalar u[])
+{
+  return (Leaves){.t      = t,
+                  .site   = site,
+                  .u      = u,
+                  .fields = scope->fields,
+                  .data   = scope->data,
+                  .totals = scope->totals,
+                  .seed   = scope->seed};
+}
+
 /* What is NULL stays as it was */
 void ScopeMove(Scope *scope, double t, const Site *site, const PetscScalar u[])
 {
   scope->t = t;
   if (site) scope->site = *site;
-  for (int k = 0; k < scope->fields && u; k++) scope->u[k] = PetscRealPart(u[k]);
+  for (int k = 0; k < scope->fields && u; k++) scope->u[k] = u[k];
   scope->stamp++;
 }
 
-/* Each formula is computed once after each move */
-double ScopeEvaluate(Scope *scope, Formula *f)
+/* Each node is computed once after each move */
+double ScopeEvaluateNode(Scope *scope, int node)
 {
-  if (!f) return 0;
-  if (!f->parser || f->stamp == scope->stamp) return f->value;
-  for (int k = 0; k < f->needs; k++)
-    if (f->need[k]->parser) (void)ScopeEvaluate(scope, f->need[k]);
-  f->stamp        = scope->stamp;
-  return f->value = ParserEvaluate(f);
+  const Leaves leaves = ScopeLeaves(scope, scope->t, &scope->site, scope->u);
+
+  return GraphEvaluate(&scope->graph, node, &leaves, scope->stamp + 1);
+}
+
+double ScopeEvaluate(Scope *scope, const Formula *f)
+{
+  return !f ? 0 : f->uses ? ScopeEvaluateNode(scope, f->node) : f->value;
 }
 
 void ScopeDestroy(Scope *scope)
@@ -224,7 +262,6 @@ void ScopeDestroy(Scope *scope)
   for (int k = 0; k < scope->count; k++) {
     Formula *f = scope->formula[k];
 
-    ParserDestroy(f);
     (void)PetscFree(f->name);
     (void)PetscFree(f->text);
     (void)PetscFree(f->need);
@@ -233,5 +270,10 @@ void ScopeDestroy(Scope *scope)
   (void)PetscFree(scope->formula);
   for (int k = 0; k < scope->fields; k++) (void)PetscFree(scope->field[k]);
   (void)PetscFree(scope->field);
+  for (int k = 0; k < scope->files; k++) (void)PetscFree(scope->data[k]);
+  (void)PetscFree(scope->data);
+  (void)PetscFree(scope->totals);
+  (void)PetscFree(scope->walls);
   (void)PetscFree(scope->u);
+  GraphDestroy(&scope->graph);
 }

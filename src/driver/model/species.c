@@ -1,11 +1,6 @@
 /* A model's species, and their initial data and reactions as formulas give them */
 #include "model.h"
 
-/* Central differences with this relative step are right to about ten digits */
-#define DIFFERENCE_STEP 6e-6
-/* The step does not shrink with a value that is below this share of its species' largest */
-#define SMALLEST_SHARE 1e-4
-
 /* Finds the species, or adds it */
 PetscErrorCode ModelAddSpecies(Model *model, const char name[], int *field)
 {
@@ -33,45 +28,68 @@ static void Initial(const Model *model, const Site *site, PetscInt nodes, PetscS
 static void Reaction(const Model *model, PetscReal t, PetscInt n, const Site site[], const PetscScalar u[],
                      PetscScalar g[])
 {
-  for (PetscInt i = 0; i < n; i++, u += model->fields) {
-    ScopeMove(model->scope, t, site ? site + i : NULL, u);
-    for (PetscInt f = 0; f < model->fields; f++) *g++ = ScopeEvaluate(model->scope, model->species[f].reaction);
+  const Leaves leaves = ScopeLeaves(model->scope, t, site, u);
+
+  KernelRun(&model->reactions, &leaves, n, g);
+}
+
+static void Derivative(const Model *model, PetscReal t, PetscInt n, const Site site[], const PetscScalar u[],
+                       PetscScalar dg[])
+{
+  const Leaves leaves = ScopeLeaves(model->scope, t, site, u);
+
+  KernelRun(&model->derivatives, &leaves, n, dg);
+  ZeroNonFinite((size_t)n * model->fields * model->fields, dg);
+}
+
+/* For each species, the node of the sum of its formulas for the rate that hold an operator, or with 0 of the others */
+PetscErrorCode ModelSumRates(const Model *model, unsigned operators, int sums[])
+{
+  Graph *graph = &model->scope->graph;
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < model->fields; f++) {
+    const Formula *rates[] = {model->species[f].reaction, model->species[f].equation};
+
+    sums[f] = 0;
+    for (int k = 0; k < 2; k++)
+      if (rates[k] && (rates[k]->uses & USES_OPERATOR) == operators)
+        sums[f] = sums[f] ? GraphOperate(graph, OP_ADD, sums[f], rates[k]->node, -1) : rates[k]->node;
   }
+  PetscCall(GraphCheck(graph));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static double ReactionAt(const Model *model, PetscInt row, PetscInt column, double value)
+PetscErrorCode ModelUseFormulas(Model *model)
 {
-  model->scope->u[column] = value;
-  model->scope->stamp++;
-  return ScopeEvaluate(model->scope, model->species[row].reaction);
-}
+  Graph    *graph  = &model->scope->graph;
+  const int fields = (int)model->fields;
+  int      *sums, *slopes, count;
+  Partial  *partials;
 
-/* One-sided at the edge of a reaction's domain, as for u^1.5 at 0 */
-static void Derivative(const Model *model, PetscReal t, const Site *site, const PetscReal largest[],
-                       const PetscScalar u[], PetscScalar dg[])
-{
-  ScopeMove(model->scope, t, site, u);
-  for (PetscInt j = 0; j < model->fields; j++) {
-    const double x    = PetscRealPart(u[j]),
-                 size = PetscMax(fabs(x), SMALLEST_SHARE * (largest[j] > 1e-290 ? largest[j] : 1));
-
-    for (PetscInt i = 0; i < model->fields; i++) {
-      double at[2] = {x - DIFFERENCE_STEP * size, x + DIFFERENCE_STEP * size}, g[2];
-
-      for (int k = 0; k < 2; k++)
-        if (!isfinite(g[k] = ReactionAt(model, i, j, at[k]))) g[k] = ReactionAt(model, i, j, at[k] = x);
-      dg[i * model->fields + j] = at[1] > at[0] ? (g[1] - g[0]) / (at[1] - at[0]) : 0;
-    }
-    model->scope->u[j] = x;
-  }
-}
-
-void ModelUseFormulas(Model *model)
-{
+  PetscFunctionBegin;
   model->initial    = Initial;
   model->derivative = Derivative;
-  for (PetscInt f = 0; f < model->fields; f++)
-    if (model->species[f].reaction) model->reaction = Reaction;
+  PetscCall(PetscCalloc2(fields, &sums, fields * fields, &slopes));
+  PetscCall(ModelSumRates(model, 0, sums));
+  for (int f = 0; f < fields; f++)
+    if (sums[f]) model->reaction = Reaction;
+  PetscCall(GraphDifferentiate(graph, fields, sums, &count, &partials));
+  for (int k = 0; k < count; k++)
+    slopes[partials[k].of * fields + graph->node[partials[k].by].index] = partials[k].node;
+  PetscCall(KernelCreate(graph, fields, sums, &model->reactions));
+  PetscCall(KernelCreate(graph, fields * fields, slopes, &model->derivatives));
+  PetscCall(PetscFree(partials));
+  PetscCall(PetscFree2(sums, slopes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether it has a diffusion or a velocity */
+PetscBool SpeciesMoves(const Species *s)
+{
+  for (int d = 0; d < 3; d++)
+    if (s->diffusion[d] || s->velocity[d]) return PETSC_TRUE;
+  return PETSC_FALSE;
 }
 
 static unsigned Uses(const Formula *f)
@@ -82,24 +100,54 @@ static unsigned Uses(const Formula *f)
 /* What the matrix of the species depends on */
 unsigned SpeciesOperatorUses(const Species *s)
 {
-  unsigned uses = Uses(s->diffusion);
+  unsigned uses = 0;
 
   for (int side = 0; side < 6; side++)
-    uses |= Uses(s->velocity[side / 2]) | Uses(s->wall[side].a) | Uses(s->wall[side].b);
+    uses |= Uses(s->diffusion[side / 2]) | Uses(s->velocity[side / 2]) | Uses(s->wall[side].a) | Uses(s->wall[side].b);
   return uses;
+}
+
+/* Those that it has, but for the initial data; returns their number */
+int SpeciesListFormulas(const Species *s, const Formula *list[SPECIES_FORMULAS])
+{
+  int count = 0;
+
+  if (s->reaction) list[count++] = s->reaction;
+  if (s->equation) list[count++] = s->equation;
+  for (int side = 0; side < 6; side++) {
+    const Formula *all[] = {side < 3 ? s->diffusion[side] : s->velocity[side - 3], s->wall[side].a, s->wall[side].b,
+                            s->wall[side].data};
+
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(all); k++)
+      if (all[k]) list[count++] = all[k];
+  }
+  return count;
 }
 
 /* The first formula of a species, with initial data or without, that depends on any of these; or NULL */
 const Formula *ModelFindUse(const Model *model, PetscBool initial, unsigned uses)
 {
-  for (const Species *s = model->species; s < model->species + model->fields; s++)
-    for (int side = 0; side < 6; side++) {
-      const Wall    *wall  = &s->wall[side];
-      const Formula *all[] = {s->diffusion, s->reaction, initial ? s->initial : NULL, s->velocity[side / 2], wall->a,
-                              wall->b,      wall->data};
+  const Formula *list[SPECIES_FORMULAS];
 
-      for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(all); k++)
-        if (Uses(all[k]) & uses) return all[k];
-    }
+  for (const Species *s = model->species; s < model->species + model->fields; s++) {
+    for (int k = 0, count = SpeciesListFormulas(s, list); k < count; k++)
+      if (list[k]->uses & uses) return list[k];
+    if (initial && Uses(s->initial) & uses) return s->initial;
+  }
   return NULL;
+}
+
+/* All nodes of the graph that the equations are made of, in order */
+PetscErrorCode ModelCollectNodes(const Model *model, int *count, int **nodes)
+{
+  const Formula *list[SPECIES_FORMULAS];
+  int           *roots, n = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(model->fields * SPECIES_FORMULAS, &roots));
+  for (const Species *s = model->species; s < model->species + model->fields; s++)
+    for (int k = SpeciesListFormulas(s, list) - 1; k >= 0; k--) roots[n++] = list[k]->node;
+  PetscCall(GraphCollect(&model->scope->graph, n, roots, PETSC_TRUE, count, nodes));
+  PetscCall(PetscFree(roots));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,7 +4,7 @@
 
 const char *Origin(const char path[], int line, Path buffer)
 {
-  if (!line) return "-set";
+  if (line <= LINE_OF_SET) return line == LINE_OF_SET ? "-set" : "-data";
   (void)snprintf(buffer, sizeof(Path), "%.1000s, line %d", path, line);
   return buffer;
 }
@@ -54,6 +54,9 @@ static PetscErrorCode CheckOperators(const char path[], int line, const char tex
 
     ModelCheck(comparison || *p != '=', path, line, "%s",
                "an expression cannot assign; give one definition a line, and compare with ==");
+    ModelCheck(*p != '\'', path, line, "%s",
+               "a prime stands only before the \"=\"; in place of u', give its terms a name and use that; the "
+               "derivative in space is dx(u)");
     ModelCheck(comparison || IsNamePart(*p) || strchr(" .+-*/^(),?:&|", *p), path, line,
                "\"%c\" has no meaning in an expression", isprint((unsigned char)*p) ? *p : '?');
     ModelCheck(*p != ',' || depth, path, line, "%s", "one value is expected, not a list; the decimal mark is a point");

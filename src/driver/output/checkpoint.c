@@ -180,11 +180,25 @@ static PetscErrorCode CheckIntegrity(Text *text, const char **lines)
 
 static const char advice[] = "restart with the options of the run that wrote it";
 
+/* A constant expression is written as its value, whose last digits depend on how it was computed */
+static PetscBool IsSameLine(const char *p, const char *q)
+{
+  for (char before = 0; *p && *p != '\n';) {
+    char        *ends[2];
+    const double x = strtod(p, &ends[0]), y = strtod(q, &ends[1]);
+
+    if (before == ' ' && ends[0] > p && ends[1] > q && fabs(x - y) <= 1e-14 * fabs(x))
+      p = ends[0], q = ends[1], before = 0;
+    else if ((before = *p++) != *q++) return PETSC_FALSE;
+  }
+  return (PetscBool)(*p == *q);
+}
+
 /* The first line of one text that the other lacks, or NULL */
 static const char *FindExtraLine(const char lines[], const char others[])
 {
   for (const char *p = lines, *q; *p; p += strcspn(p, "\n") + (strchr(p, '\n') != NULL)) {
-    for (q = others; *q && strncmp(p, q, strcspn(p, "\n") + 1) != 0;) q += strcspn(q, "\n") + (strchr(q, '\n') != NULL);
+    for (q = others; *q && !IsSameLine(p, q);) q += strcspn(q, "\n") + (strchr(q, '\n') != NULL);
     if (!*q) return p;
   }
   return NULL;
@@ -220,7 +234,10 @@ static PetscErrorCode CheckIdentity(const Text *text, const Settings *s, const D
                  identity[i].real ? RealFromBits(Word(text, k)) : (double)Word(text, k),
                  identity[i].real ? RealFromBits(ours[k]) : (double)ours[k], advice);
   InputCheck(Word(text, WORD_DIGEST) == ours[WORD_DIGEST], text->path, "the checkpoint is of another %s; %s",
-             s->kind == DOMAIN_MATRIX ? "matrix or mass matrix" : "graph, Laplacian or coordinates", advice);
+             s->kind == DOMAIN_GRID     ? "-data"
+             : s->kind == DOMAIN_MATRIX ? "matrix or mass matrix, or other -data"
+                                        : "graph, Laplacian or coordinates, or other -data",
+             advice);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -136,8 +136,7 @@ static PetscErrorCode Reduce(const Observer *o, PetscReal t, const PetscScalar u
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, total, 2, MPI_DOUBLE, extreme ? MPI_MAX : MPI_SUM, PETSC_COMM_WORLD));
   *result = total[1] > 0 ? NAN : sign * total[0];
   if (reduction == REDUCE_MEAN) *result /= o->domain->size;
-  for (int d = 0; d < model->box.dim && reduction == REDUCE_INTEGRAL; d++)
-    *result *= (model->box.upper[d] - model->box.lower[d]) / model->box.cells[d];
+  for (int d = 0; d < model->box.dim && reduction == REDUCE_INTEGRAL; d++) *result *= BoxWidth(&model->box, d);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -45,14 +45,14 @@ static PetscErrorCode CheckFiles(const Settings *s, const Output *output)
   for (int i = CHECKPOINT; i < FIRST_SERIES + output->count; i++) {
     if (!*files[i].path) continue;
     PetscCall(PetscSNPrintf(record, sizeof record, "%s" RECORD_SUFFIX, files[i].path));
-    for (int j = 0; j < i; j++) {
-      const PetscBool held =
-          (PetscBool)((i >= FIRST_SERIES && SeriesHolds(&output->series[i - FIRST_SERIES], files[j].path)) ||
-                      (i >= OBSERVE && FileIsSame(record, files[j].path)));
+    for (int j = -s->model.scope->files; j < i; j++) {
+      const char     *path = j < 0 ? s->model.data[-j - 1].path : files[j].path;
+      const PetscBool held = (PetscBool)((i >= FIRST_SERIES && SeriesHolds(&output->series[i - FIRST_SERIES], path)) ||
+                                         (i >= OBSERVE && FileIsSame(record, path)));
 
-      InputCheck((i == CHECKPOINT && j == RESTART) || !(held || FileIsSame(files[i].path, files[j].path)),
-                 files[j].path, "%s would overwrite this file of %s; choose another name", files[i].option,
-                 files[j].option);
+      InputCheck((i == CHECKPOINT && j == RESTART) || !(held || FileIsSame(files[i].path, path)), path,
+                 "%s would overwrite this file of %s; choose another name", files[i].option,
+                 j < 0 ? "-data" : files[j].option);
     }
     PetscCall(FileCheckWritable(files[i].option, files[i].path));
   }
@@ -178,15 +178,16 @@ static void Describe(FILE *file, const void *ctx)
 {
   const Settings          *s         = (const Settings *)ctx;
   const GraphOptions      *g         = &s->graph_options;
-  static const char *const options[] = {
-      "-graph",       "-scale_free",    "-matrix",           "-mass",          "-graph_format",    "-graph_columns",
-      "-graph_skip",  "-graph_weights", "-graph_symmetrize", "-graph_repeats", "-graph_laplacian", "-graph_components",
-      "-coordinates", "-initial"};
-  const char *value;
+  static const char *const options[] = {"-graph",         "-scale_free",      "-matrix",
+                                        "-mass",          "-graph_format",    "-graph_columns",
+                                        "-graph_skip",    "-graph_weights",   "-graph_symmetrize",
+                                        "-graph_repeats", "-graph_laplacian", "-graph_components",
+                                        "-coordinates",   "-initial",         "-data"};
+  const char              *value;
 
   (void)fprintf(file, "# exprk %d.%d.%d%s", EXPRK_VERSION_MAJOR, EXPRK_VERSION_MINOR, EXPRK_VERSION_PATCH,
                 g->directed ? " -graph_directed" : "");
-  for (size_t k = s->kind == DOMAIN_GRID ? PETSC_STATIC_ARRAY_LENGTH(options) - 1 : 0;
+  for (size_t k = s->kind == DOMAIN_GRID ? PETSC_STATIC_ARRAY_LENGTH(options) - 2 : 0;
        k < PETSC_STATIC_ARRAY_LENGTH(options); k++)
     if ((s->kind == DOMAIN_GRAPH || strncmp(options[k], "-graph_", 7) != 0) &&
         !OptionsGetText(options[k], "a value", &value) && value)

@@ -22,6 +22,12 @@ void BoxSplitIndex(const Box *box, PetscInt index, PetscInt at[3])
   for (int d = 0; d < 3; index /= box->cells[d++]) at[d] = index % box->cells[d];
 }
 
+/* Of a cell along an axis */
+double BoxWidth(const Box *box, int d)
+{
+  return (box->upper[d] - box->lower[d]) / box->cells[d];
+}
+
 /* The centre of a cell */
 Site BoxLocate(const Box *box, const PetscInt at[3])
 {
@@ -142,6 +148,7 @@ PetscErrorCode DomainDestroy(Domain *domain)
   PetscCall(MatDestroy(&domain->K));
   PetscCall(MatDestroy(&domain->M));
   PetscCall(PetscFree(domain->natural));
+  PetscCall(PetscFree(domain->neighbor));
   PetscCall(PetscFree(domain->site));
   PetscCall(PetscFree(domain->coordinates));
   NodesDestroy(&domain->nodes);

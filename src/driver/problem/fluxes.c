@@ -19,7 +19,7 @@ typedef struct {
   double own, other, source;
 } Flux;
 
-static PetscErrorCode Evaluate(const Context *c, Formula *f, const Site *site, double least, double *value)
+static PetscErrorCode Evaluate(const Context *c, const Formula *f, const Site *site, double least, double *value)
 {
   PetscFunctionBegin;
   if (f && f->uses) ScopeMove(c->model->scope, c->t, site, NULL);
@@ -30,39 +30,70 @@ static PetscErrorCode Evaluate(const Context *c, Formula *f, const Site *site, d
           (double)c->t, site->x[0], site->x[1], site->x[2]);
 }
 
-static double Width(const Box *box, int d)
+/* On the wall of a cell: a u + b du/dn = data, the diffusion, and the outward velocity */
+typedef struct {
+  double a, b, data, D, v;
+} Condition;
+
+static PetscErrorCode GetCondition(const Context *c, const Species *s, const PetscInt at[3], int side, Condition *w)
 {
-  return (box->upper[d] - box->lower[d]) / box->cells[d];
+  const Box  *box  = &c->model->box;
+  const Wall *wall = &s->wall[side];
+  const int   d    = side / 2;
+  Site        face = BoxLocate(box, at);
+
+  PetscFunctionBegin;
+  face.x[d] = side % 2 ? box->upper[d] : box->lower[d];
+  PetscCall(Evaluate(c, wall->a, &face, -HUGE_VAL, &w->a));
+  PetscCall(Evaluate(c, wall->b, &face, -HUGE_VAL, &w->b));
+  PetscCall(Evaluate(c, wall->data, &face, -HUGE_VAL, &w->data));
+  PetscCall(Evaluate(c, s->diffusion[d], &face, -1e-14, &w->D));
+  PetscCall(Evaluate(c, s->velocity[d], &face, -HUGE_VAL, &w->v));
+  w->a += wall->kind == WALL_DIRICHLET;
+  w->b += wall->kind == WALL_NEUMANN;
+  w->v *= side % 2 ? 1 : -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode WallFlux(const Context *c, const Species *s, const PetscInt at[3], int side, Flux *flux)
 {
-  const Box   *box  = &c->model->box;
-  const Wall  *wall = &s->wall[side];
-  const int    d    = side / 2;
-  const double h = Width(box, d), outward = side % 2 ? 1 : -1;
-  Site         face = BoxLocate(box, at);
-  double       a, b, data, D, v, weight;
+  const double h = BoxWidth(&c->model->box, side / 2);
+  Condition    w;
+  double       weight;
 
   PetscFunctionBegin;
   *flux = (Flux){0};
-  if (wall->kind <= WALL_PERIODIC) PetscFunctionReturn(PETSC_SUCCESS);
-  face.x[d] = side % 2 ? box->upper[d] : box->lower[d];
-  PetscCall(Evaluate(c, wall->a, &face, -HUGE_VAL, &a));
-  PetscCall(Evaluate(c, wall->b, &face, -HUGE_VAL, &b));
-  PetscCall(Evaluate(c, wall->data, &face, -HUGE_VAL, &data));
-  PetscCall(Evaluate(c, s->diffusion, &face, -1e-14, &D));
-  PetscCall(Evaluate(c, s->velocity[d], &face, -HUGE_VAL, &v));
-  a += wall->kind == WALL_DIRICHLET;
-  b += wall->kind == WALL_NEUMANN;
+  if (s->wall[side].kind <= WALL_PERIODIC) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GetCondition(c, s, at, side, &w));
   /* With du/dn = 2 (u_face - u) / h, u_face = (data + 2 b u / h) / weight and du/dn = 2 (data - a u) / (h weight) */
-  weight = a + 2 * b / h;
+  weight = w.a + 2 * w.b / h;
   if (weight == 0 && c->strict)
     SETERRQ(PETSC_COMM_SELF, PETSC_ERR_USER_INPUT,
             "%s: the Robin condition leaves u open on this grid, since a + 2 b / h is 0",
-            Origin(c->model->name, wall->line, (Path){0}));
-  flux->own    = 2 * (D * a + outward * v * b) / (h * h * weight);
-  flux->source = (2 * D / h - outward * v) * data / (h * weight);
+            Origin(c->model->name, s->wall[side].line, (Path){0}));
+  flux->own    = 2 * (w.D * w.a + w.v * w.b) / (h * h * weight);
+  flux->source = (2 * w.D / h - w.v) * w.data / (h * weight);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Species f on a wall of the cell with this natural index is factor * u + offset. Not collective. */
+PetscErrorCode GridGetWallValue(const Model *model, PetscReal t, PetscInt f, PetscInt cell, int side, double *factor,
+                                double *offset)
+{
+  const Context  c    = {model, t, PETSC_FALSE, 0};
+  const WallKind kind = model->species[f].wall[side].kind;
+  const double   h    = BoxWidth(&model->box, side / 2);
+  PetscInt       at[3];
+  Condition      w;
+
+  PetscFunctionBegin;
+  BoxSplitIndex(&model->box, cell, at);
+  PetscCall(GetCondition(&c, &model->species[f], at, side, &w));
+  /* A closed wall has D du/dn = v u, if the grid resolves that layer */
+  if (kind <= WALL_PERIODIC)
+    w = kind == WALL_NO_FLUX && fabs(w.v) * h < w.D ? (Condition){.a = -w.v, .b = w.D} : (Condition){.b = 1};
+  *factor = 2 * w.b / (w.a * h + 2 * w.b);
+  *offset = w.data * h / (w.a * h + 2 * w.b);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -71,17 +102,17 @@ static PetscErrorCode InnerFlux(Context *c, const Species *s, const PetscInt at[
 {
   const Box   *box = &c->model->box;
   const int    d = side / 2, outward = side % 2 ? 1 : -1;
-  const double h       = Width(box, d);
+  const double h       = BoxWidth(box, d);
   PetscInt     next[3] = {at[0], at[1], at[2]};
-  double       D = s->diffusion ? s->diffusion->value : 0, other, v = 0;
+  double       D = s->diffusion[d] ? s->diffusion[d]->value : 0, other, v = 0;
 
   PetscFunctionBegin;
   next[d] = (at[d] + outward + box->cells[d]) % box->cells[d];
-  if (s->diffusion && s->diffusion->uses) {
+  if (s->diffusion[d] && s->diffusion[d]->uses) {
     const Site here = BoxLocate(box, at), there = BoxLocate(box, next);
 
-    PetscCall(Evaluate(c, s->diffusion, &here, 0, &D));
-    PetscCall(Evaluate(c, s->diffusion, &there, 0, &other));
+    PetscCall(Evaluate(c, s->diffusion[d], &here, 0, &D));
+    PetscCall(Evaluate(c, s->diffusion[d], &there, 0, &other));
     if (D != other) D = 2 * (D * other) / (D + other);
   }
   if (s->velocity[d]) {
@@ -89,6 +120,11 @@ static PetscErrorCode InnerFlux(Context *c, const Species *s, const PetscInt at[
 
     face.x[d] -= h / 2;
     PetscCall(Evaluate(c, s->velocity[d], &face, -HUGE_VAL, &v));
+    if (s->velocity[d]->uses & USES_DATA) { /* those belong to the cells */
+      face.node = face.index = BoxLocate(box, side % 2 ? at : next).index;
+      PetscCall(Evaluate(c, s->velocity[d], &face, -HUGE_VAL, &other));
+      v = (v + other) / 2;
+    }
     if (v != 0) c->peclet = PetscMax(c->peclet, fabs(v) * h / D);
   }
   *flux = (Flux){D / (h * h) + outward * v / (2 * h), -D / (h * h) + outward * v / (2 * h), 0};
@@ -101,9 +137,9 @@ static PetscBool IsWall(const Model *model, const Species *s, const PetscInt at[
                      at[side / 2] == (side % 2 ? model->box.cells[side / 2] - 1 : 0));
 }
 
-/* The cell's global index is at *self, in an array over the ghosted cells with the given strides */
-static PetscErrorCode AddRow(Context *c, PetscInt f, const PetscInt at[3], const PetscInt *self,
-                             const PetscInt stride[3], Rows *rows)
+/* For the cell with this global index, and those of its neighbours */
+static PetscErrorCode AddRow(Context *c, PetscInt f, const PetscInt at[3], PetscInt self, const PetscInt neighbor[],
+                             Rows *rows)
 {
   const Model   *model  = c->model;
   const Species *s      = &model->species[f];
@@ -111,16 +147,15 @@ static PetscErrorCode AddRow(Context *c, PetscInt f, const PetscInt at[3], const
   PetscScalar   *value = rows->value + rows->start[rows->n];
 
   PetscFunctionBegin;
-  column[0] = *self * model->fields + f;
+  column[0] = self * model->fields + f;
   value[0]  = 0;
-  for (int side = 0; side < 2 * model->box.dim && (s->diffusion || s->velocity[0] || s->velocity[1] || s->velocity[2]);
-       side++) {
+  for (int side = 0; side < 2 * model->box.dim && SpeciesMoves(s); side++) {
     Flux flux = {0};
 
     if (IsWall(model, s, at, side)) PetscCall(WallFlux(c, s, at, side, &flux));
     else {
       PetscCall(InnerFlux(c, s, at, side, &flux));
-      column[count]  = self[(side % 2 ? 1 : -1) * stride[side / 2]] * model->fields + f;
+      column[count]  = neighbor[side] * model->fields + f;
       value[count++] = flux.other;
     }
     value[0] += flux.own;
@@ -134,26 +169,18 @@ static PetscErrorCode AddRow(Context *c, PetscInt f, const PetscInt at[3], const
 /* This rank's rows of A, whose pattern does not depend on t, and its largest cell Peclet number. Not collective. */
 PetscErrorCode GridGetRows(const Model *model, const Domain *domain, PetscReal t, Rows *rows, PetscReal *peclet)
 {
-  const PetscInt         n = domain->owned * model->fields;
-  Context                c = {model, t, PETSC_TRUE, 0};
-  ISLocalToGlobalMapping map;
-  const PetscInt        *global;
-  PetscInt               ghost[3], width[3], stride[3], at[3];
+  const PetscInt n     = domain->owned * model->fields;
+  Context        c     = {model, t, PETSC_TRUE, 0};
+  const size_t   sides = 2 * (size_t)model->box.dim;
+  PetscInt       at[3];
 
   PetscFunctionBegin;
-  PetscCall(DMDAGetGhostCorners(domain->dm, &ghost[0], &ghost[1], &ghost[2], &width[0], &width[1], &width[2]));
-  for (int d = 0; d < 3; d++) stride[d] = d ? stride[d - 1] * width[d - 1] : 1;
-  PetscCall(RowsAllocate(n, (size_t)n * (2 * model->box.dim + 1), rows));
-  PetscCall(DMGetLocalToGlobalMapping(domain->dm, &map));
-  PetscCall(ISLocalToGlobalMappingGetBlockIndices(map, &global));
+  PetscCall(RowsAllocate(n, n * (sides + 1), rows));
   for (PetscInt i = 0; i < domain->owned; i++) {
-    PetscInt local = 0;
-
     BoxSplitIndex(&model->box, domain->natural[i], at);
-    for (int d = 0; d < 3; d++) local += (at[d] - ghost[d]) * stride[d];
-    for (PetscInt f = 0; f < model->fields; f++) PetscCall(AddRow(&c, f, at, global + local, stride, rows));
+    for (PetscInt f = 0; f < model->fields; f++)
+      PetscCall(AddRow(&c, f, at, domain->first + i, domain->neighbor + i * sides, rows));
   }
-  PetscCall(ISLocalToGlobalMappingRestoreBlockIndices(map, &global));
   *peclet = c.peclet;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

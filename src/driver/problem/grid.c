@@ -34,6 +34,35 @@ static DMBoundaryType Ends(const Model *model, int d)
   return DM_BOUNDARY_NONE;
 }
 
+static PetscErrorCode FindNeighbors(const Model *model, Domain *domain)
+{
+  const int              sides = 2 * (int)model->box.dim;
+  ISLocalToGlobalMapping map;
+  const PetscInt        *global;
+  PetscInt               ghost[3], width[3], stride[3], at[3];
+
+  PetscFunctionBegin;
+  PetscCall(DMDAGetGhostCorners(domain->dm, &ghost[0], &ghost[1], &ghost[2], &width[0], &width[1], &width[2]));
+  for (int d = 0; d < 3; d++) stride[d] = d ? stride[d - 1] * width[d - 1] : 1;
+  PetscCall(PetscMalloc1((size_t)domain->owned * sides, &domain->neighbor));
+  PetscCall(DMGetLocalToGlobalMapping(domain->dm, &map));
+  PetscCall(ISLocalToGlobalMappingGetBlockIndices(map, &global));
+  for (PetscInt i = 0; i < domain->owned; i++) {
+    PetscInt local = 0, *beyond = domain->neighbor + (size_t)i * sides;
+
+    BoxSplitIndex(&model->box, domain->natural[i], at);
+    for (int d = 0; d < 3; d++) local += (at[d] - ghost[d]) * stride[d];
+    if (!i) domain->first = global[local];
+    for (int side = 0; side < PetscMin(sides, 6); side++) {
+      const PetscInt d = side / 2, outward = side % 2 ? 1 : -1, next = at[d] + outward - ghost[d];
+
+      beyond[side] = next >= 0 && next < width[d] ? global[local + outward * stride[d]] : -1;
+    }
+  }
+  PetscCall(ISLocalToGlobalMappingRestoreBlockIndices(map, &global));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode GridCreate(const Settings *s, Domain *domain)
 {
   const Model    *model = &s->model;
@@ -58,6 +87,7 @@ PetscErrorCode GridCreate(const Settings *s, Domain *domain)
   for (PetscInt i = 0; i < domain->owned; i++)
     domain->natural[i] = first[0] + i % count[0] +
                          n[0] * (first[1] + i / count[0] % count[1] + n[1] * (first[2] + i / count[0] / count[1]));
+  PetscCall(FindNeighbors(model, domain));
   domain->nodes.count = domain->nodes.listed = (int)domain->size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -77,9 +77,13 @@ static PetscErrorCode TryReactions(const Model *model, const Domain *domain, Pet
     const Site site = DomainLocate(model, domain, i);
 
     ScopeMove(model->scope, t, &site, u + i * model->fields);
-    for (const Species *s = model->species; s < model->species + model->fields; s++)
-      PetscCall(CheckValue(model, s->reaction, &site, ScopeEvaluate(model->scope, s->reaction),
+    for (PetscInt k = 0; k < 2 * model->fields; k++) {
+      const Formula *f = k % 2 ? model->species[k / 2].equation : model->species[k / 2].reaction;
+
+      if (!f || f->uses & USES_OPERATOR) continue;
+      PetscCall(CheckValue(model, f, &site, ScopeEvaluate(model->scope, f),
                            " in the initial state; a species without initial data starts at 0"));
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

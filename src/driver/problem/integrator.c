@@ -56,24 +56,20 @@ static PetscErrorCode CheckNumbers(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An equation that never reads the time has no pulses to look for */
-static PetscBool ReadsTime(const Model *model)
+/* In products with the Jacobian. Formulas count no flops from which the integrator could learn it. */
+static PetscErrorCode SetFunctionCost(const System *system, const Domain *domain, TS ts)
 {
-  for (int i = 0; model->scope && i < model->scope->count; i++)
-    if (model->scope->formula[i]->uses & USES_TIME) return PETSC_TRUE;
-  return PETSC_FALSE;
-}
+  double linear, terms, product;
 
-/* In products with the matrix. A formula is interpreted, which costs some three rows of that, and one more for four letters. */
-static PetscReal FunctionCost(const Model *model)
-{
-  PetscReal rows = 0;
-
-  if (model->built_in || !model->reaction) return 0;
-  for (int i = 0; i < model->scope->count; i++)
-    if (model->scope->formula[i]->parser && model->scope->formula[i]->uses & USES_SPECIES)
-      rows += 3 + (PetscReal)strlen(model->scope->formula[i]->text) / 4;
-  return 1 + rows / model->fields;
+  PetscFunctionBegin;
+  if (system->model->built_in || !system->J || !(system->model->reaction || system->terms))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetProductCost(system->linear.A, &linear));
+  PetscCall(MatGetProductCost(system->J, &product));
+  PetscCall(TermsGetCost(system->terms, &terms));
+  PetscCall(
+      TSExpRKSetFunctionCost(ts, (linear + terms + KernelCost(&system->model->reactions) * domain->size) / product));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode IntegratorCreate(const Settings *s, Domain *domain, Vec u, System *system, TS *ts)
@@ -97,8 +93,8 @@ PetscErrorCode IntegratorCreate(const Settings *s, Domain *domain, Vec u, System
   PetscCall(TSSetTolerances(*ts, atol, NULL, atol, NULL));
   /* The paper's step is long for a first Newton iteration; a failure shortens it */
   PetscCall(TSSetMaxSNESFailures(*ts, -1));
-  if (!ReadsTime(&s->model)) PetscCall(TSExpRKSetResolution(*ts, 0));
-  PetscCall(TSExpRKSetFunctionCost(*ts, FunctionCost(&s->model)));
+  if (s->model.built_in) PetscCall(TSExpRKSetResolution(*ts, 0)); /* those have no pulses and no thresholds */
+  PetscCall(SetFunctionCost(system, domain, *ts));
   PetscCall(TSSetFromOptions(*ts));
   PetscCall(CheckNumbers());
   PetscCall(TSGetTolerances(*ts, &atol, NULL, &rtol, NULL));

@@ -64,7 +64,7 @@ static PetscErrorCode ScaleRows(const Model *model, PetscReal t, Mat A)
   PetscCall(MatCreateVecs(A, NULL, &scale));
   ScopeMove(model->scope, t, NULL, NULL);
   for (PetscInt k = 0; k < model->fields; k++) {
-    Formula     *f = model->species[k].diffusion;
+    Formula     *f = model->species[k].diffusion[0];
     const double D = ScopeEvaluate(model->scope, f);
 
     ModelCheck(!f || (D >= 0 && isfinite(D)), model->name, f->line, "%s is %.6g at t = %.6g", f->name, D, (double)t);

@@ -1,4 +1,7 @@
-/* A model on a grid, a graph or a user's matrix, as M u' + A u = b + M g(t, u). Functions that return a code are collective. */
+/*
+  A model on a grid, a graph or a user's matrix, as M u' + A u = b + q(t, u) + M g(t, u). The reaction g
+  acts at each node alone, and q holds the terms with operators. Functions that return a code are collective.
+*/
 #ifndef EXPRK_DRIVER_PROBLEM_H
 #define EXPRK_DRIVER_PROBLEM_H
 
@@ -18,6 +21,8 @@ typedef struct {
 } Settings;
 
 PetscErrorCode SettingsFromOptions(Settings *);
+PetscErrorCode SettingsCheckFit(const Settings *);
+void           ModelWarnOfSlips(const Settings *);
 
 /* Where the unknowns live. Natural order is that of the node ids, or on a grid that with x fastest. */
 typedef struct {
@@ -25,6 +30,8 @@ typedef struct {
   Mat       K, M;        /* off a grid, for one field: minus the Laplacian, and the mass matrix or NULL */
   PetscInt  size, owned; /* nodes, in all and on this rank */
   PetscInt *natural;     /* the natural index of each owned node */
+  PetscInt *neighbor;    /* on a grid: the global index of the cell beyond each side of each owned one, or -1 */
+  PetscInt  first;       /* and that of the first owned cell */
   Site     *site;        /* of each owned node, off a grid and if the model has formulas */
   Nodes     nodes;       /* on rank 0 */
   double   *coordinates; /* on rank 0: three for each node, or NULL */
@@ -37,6 +44,9 @@ PetscErrorCode GridCreate(const Settings *, Domain *);
 PetscErrorCode NetworkCreate(const Settings *, PetscBool, Domain *);
 PetscErrorCode NetworkLocateNodes(const Settings *, Domain *);
 PetscErrorCode NetworkViewInfo(const Settings *, const Domain *);
+PetscErrorCode DataRead(const Model *, Domain *);
+
+double         BoxWidth(const Box *, int);
 void           BoxSplitIndex(const Box *, PetscInt, PetscInt[3]);
 Site           BoxLocate(const Box *, const PetscInt[3]);
 Site           DomainLocate(const Model *, const Domain *, PetscInt);
@@ -48,6 +58,8 @@ PetscErrorCode DomainDestroy(Domain *);
 /* Finite volumes on a grid */
 PetscErrorCode GridGetRows(const Model *, const Domain *, PetscReal, Rows *, PetscReal *);
 PetscErrorCode GridSubtractSources(const Model *, const Domain *, PetscReal, PetscScalar[]);
+
+PetscErrorCode GridGetWallValue(const Model *, PetscReal, PetscInt, PetscInt, int, double *, double *);
 
 /* The linear part: A u - b */
 typedef struct {
@@ -67,16 +79,55 @@ PetscErrorCode LinearSetTime(Linear *, PetscReal);
 PetscErrorCode LinearApply(Linear *, PetscReal, Vec, Vec, Vec);
 PetscErrorCode LinearDestroy(Linear *);
 
+/* The terms with operators; see terms.h */
+typedef struct Terms Terms;
+
+PetscErrorCode TermsCreate(const Settings *, const Domain *, Terms **);
+PetscErrorCode TermsAdd(Terms *, PetscReal, Vec, PetscScalar, Vec);
+PetscErrorCode TermsCheckFinite(Terms *, PetscReal, Vec);
+PetscErrorCode TermsGetJacobian(Terms *, PetscReal, Vec, Mat *);
+PetscErrorCode TermsGetCost(const Terms *, double *);
+PetscErrorCode MatGetProductCost(Mat, double *);
+PetscErrorCode TermsDestroy(Terms **);
+
+/* A time at which a step must end. At a switch, the equations have one form up to `time` and another from `after` on. */
+typedef struct {
+  double time, after; /* equal at a peak */
+} Stop;
+
+static inline PetscBool StopIsSwitch(const Stop *stop)
+{
+  return (PetscBool)(stop->after > stop->time);
+}
+
+typedef struct {
+  Stop     *stop;
+  PetscInt  count, next; /* the first that has not been passed */
+  PetscReal slack;       /* the distance within which two times are one */
+  PetscReal last_switch;
+  PetscReal full_step; /* a fixed step before it was cut, or 0 */
+  PetscBool adaptive;
+} Stops;
+
+PetscErrorCode ScanForStops(const Model *, PetscReal, PetscReal, Stops *);
+PetscErrorCode WarnOfShortFeatures(const Model *, const Domain *, TS);
+PetscErrorCode StopsCreate(const Model *, TS, Stops *);
+PetscReal      StopsTime(const Stops *, PetscReal);
+PetscErrorCode StopsBeforeStep(Stops *, TS);
+PetscErrorCode StopsAfterStep(Stops *, TS);
+
 typedef struct {
   const Model *model;
   Linear       linear;
-  Site        *site;    /* of each owned node, if a reaction depends on the place */
-  PetscReal   *largest; /* size of each species */
-  Mat          J;       /* the integrator's Jacobian */
-  Mat          wide;    /* A in the pattern of J, once that has grown */
-  Mat          blocks;  /* g'(u) */
-  Mat          G;       /* M g'(u) */
+  Terms       *terms; /* or NULL */
+  Stops        stops;
+  Site        *site;   /* of each owned node, if a reaction depends on the place */
+  Mat          J;      /* the integrator's Jacobian */
+  Mat          wide;   /* A in the pattern of J, once that has grown */
+  Mat          blocks; /* g'(u) */
+  Mat          G;      /* M g'(u) */
   Vec          work;
+  PetscBool    coupled; /* J has the pattern of G */
 } System;
 
 PetscErrorCode SystemCreate(const Settings *, Domain *, Vec, TS, System *);

@@ -7,13 +7,16 @@
 static PetscErrorCode ChooseKind(Settings *s)
 {
   static const char *const grid_options[] = {"-grid", "-dim", "-domain"};
-  PetscBool                grid           = PETSC_FALSE;
+  PetscBool                grid           = PETSC_FALSE, mesh;
   PetscInt                 generated;
 
   PetscFunctionBegin;
   for (int k = 0; k < 3 && !grid; k++) PetscCall(PetscOptionsHasName(NULL, NULL, grid_options[k], &grid));
   s->scale_free[1] = 4;
   PetscCall(OptionsGetIntegers("-scale_free", 3, 0, INPUT_MAX_NODES, s->scale_free, &generated));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-mesh", &mesh));
+  UserCheck(!mesh, "-mesh: the command reads no meshes; assemble the stiffness and mass matrices with another program, "
+                   "and give -matrix FILE -mass FILE");
   PetscCall(OptionsGetPath("-graph", s->graph));
   PetscCall(OptionsGetPath("-matrix", s->matrix));
   PetscCall(OptionsGetPath("-mass", s->mass));
@@ -91,70 +94,6 @@ static PetscErrorCode ChooseBox(Settings *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An observable counts only if it is asked for, and initial data only if they are used */
-static const Formula *FindUse(const Settings *s, unsigned uses)
-{
-  const Scope   *scope    = s->model.scope;
-  const Formula *f        = ModelFindUse(&s->model, (PetscBool)(!*s->initial && !*s->restart), uses);
-  PetscBool      observed = PETSC_FALSE;
-
-  (void)PetscOptionsHasName(NULL, NULL, "-observe", &observed);
-  for (int k = 0; k < scope->count && observed && !f; k++)
-    if (!strncmp(scope->formula[k]->name, "observe.", 8) && scope->formula[k]->uses & uses) f = scope->formula[k];
-  return f;
-}
-
-/* Refuses what the model asks of a domain that does not have it */
-static PetscErrorCode CheckFit(const Settings *s)
-{
-  const Model   *model = &s->model;
-  const Formula *f     = FindUse(s, USES_DEGREE);
-
-  PetscFunctionBegin;
-  ModelCheck(!f || s->kind == DOMAIN_GRAPH, model->name, f->line, "%s uses degree, which needs -graph or -scale_free",
-             f->name);
-  f = FindUse(s, USES_AXES & ~((USES_X << model->box.dim) - 1));
-  if (s->kind == DOMAIN_GRID) {
-    if (f)
-      Warn("%s: %s uses an axis that a grid of %d dimension(s) lacks; it is 0", Origin(model->name, f->line, (Path){0}),
-           f->name, (int)model->box.dim);
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  ModelCheck(!f || *s->coordinates, model->name, f->line, "%s uses x, y or z, which off a grid need -coordinates FILE",
-             f->name);
-  for (const Species *species = model->species; species < model->species + model->fields; species++)
-    for (int side = 0; side < 6; side++) {
-      const Wall *wall = &species->wall[side];
-
-      f = species->velocity[side / 2];
-      ModelCheck(!f, model->name, f->line, "%s needs a grid; on a network, -graph_directed gives a drift", f->name);
-      f = species->diffusion;
-      ModelCheck(!f || !(f->uses & USES_PLACE), model->name, f->line,
-                 "%s can vary in space only on a grid; give the edges weights instead", f->name);
-      ModelCheck(wall->kind <= WALL_PERIODIC ||
-                     (wall->kind == WALL_NEUMANN && !wall->data->uses && wall->data->value == 0),
-                 model->name, wall->line, "%s", "only a grid has walls; remove the boundary, or use -grid");
-    }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A slip in a species' name makes another species, which has just that line */
-static void WarnOfIdleSpecies(const Settings *s)
-{
-  const Model *model = &s->model;
-
-  for (PetscInt f = 0; f < model->fields && model->fields > 1 && !model->built_in; f++) {
-    const Species *species = &model->species[f];
-    PetscBool      fed     = (PetscBool)(species->initial || *s->initial);
-
-    for (int side = 0; side < 6; side++)
-      if (species->wall[side].data) fed = PETSC_TRUE;
-    if (!species->reaction &&
-        !(fed && (species->diffusion || species->velocity[0] || species->velocity[1] || species->velocity[2])))
-      Warn("%s: the species %s never changes; is its name misspelt?", model->name, model->scope->field[f]);
-  }
-}
-
 PetscErrorCode SettingsFromOptions(Settings *s)
 {
   const char *name, *changes;
@@ -176,7 +115,7 @@ PetscErrorCode SettingsFromOptions(Settings *s)
   PetscCall(OptionsGetPath("-initial", s->initial));
   PetscCall(OptionsGetPath("-checkpoint", s->checkpoint));
   PetscCall(OptionsGetPath("-restart", s->restart));
-  PetscCall(CheckFit(s));
-  WarnOfIdleSpecies(s);
+  PetscCall(SettingsCheckFit(s));
+  ModelWarnOfSlips(s);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,7 @@
 /*
-  The problem as TS sees it: M u' + A u - b is the IFunction, and M g(t, u) the RHSFunction.
+  The problem as TS sees it: M u' + A u - b - q(t, u) is the IFunction, and M g(t, u) the RHSFunction.
 
-  A couples no two fields, and neither does the Jacobian J of an integrator that takes g explicitly. Only when one asks
+  The Jacobian J of an integrator that takes g explicitly has the pattern of A and q. Only when one asks
   for the derivative of g does J grow to hold it, so that each kind of integrator factors no more than it must.
 */
 #include "problem.h"
@@ -13,7 +13,9 @@ static PetscErrorCode IFunction(TS ts, PetscReal t, Vec u, Vec udot, Vec F, void
   PetscFunctionBegin;
   (void)ts;
   if (system->linear.M) PetscCall(MatMult(system->linear.M, udot, F));
+  t = StopsTime(&system->stops, t);
   PetscCall(LinearApply(&system->linear, t, u, system->linear.M ? F : udot, F));
+  PetscCall(TermsAdd(system->terms, t, u, -1, F));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -22,13 +24,20 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec u, Vec udot, PetscReal s
   System *system = (System *)ctx;
 
   PetscFunctionBegin;
-  (void)ts, (void)u, (void)udot;
+  (void)ts, (void)udot;
+  t = StopsTime(&system->stops, t);
   PetscCall(LinearSetTime(&system->linear, t));
   if (system->wide && system->linear.varies) PetscCall(MatCopy(system->linear.A, system->wide, SUBSET_NONZERO_PATTERN));
   if (P == system->J) PetscCall(MatCopy(system->wide ? system->wide : system->linear.A, P, SAME_NONZERO_PATTERN));
   else PetscCall(MatCopy(system->linear.A, P, DIFFERENT_NONZERO_PATTERN));
   if (system->linear.M) PetscCall(MatAXPY(P, shift, system->linear.M, SUBSET_NONZERO_PATTERN));
   else PetscCall(MatShift(P, shift));
+  if (system->terms) {
+    Mat Q;
+
+    PetscCall(TermsGetJacobian(system->terms, t, u, &Q));
+    PetscCall(MatAXPY(P, -1, Q, P == system->J ? SUBSET_NONZERO_PATTERN : DIFFERENT_NONZERO_PATTERN));
+  }
   if (Amat != P) PetscCall(MatAssemble(Amat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -46,7 +55,8 @@ static PetscErrorCode RHSFunction(TS ts, PetscReal t, Vec u, Vec G, void *ctx)
   PetscCall(VecGetLocalSize(u, &n));
   PetscCall(VecGetArrayRead(u, &in));
   PetscCall(VecGetArrayWrite(g, &out));
-  system->model->reaction(system->model, t, n / system->model->fields, system->site, in, out);
+  system->model->reaction(system->model, StopsTime(&system->stops, t), n / system->model->fields, system->site, in,
+                          out);
   PetscCall(VecRestoreArrayWrite(g, &out));
   PetscCall(VecRestoreArrayRead(u, &in));
   if (system->linear.M) PetscCall(MatMult(system->linear.M, g, G));
@@ -61,6 +71,8 @@ static PetscErrorCode ExplicitFunction(TS ts, PetscReal t, Vec u, Vec f, void *c
   PetscFunctionBegin;
   if (system->model->reaction) PetscCall(RHSFunction(ts, t, u, f, ctx));
   else PetscCall(VecZeroEntries(f));
+  t = StopsTime(&system->stops, t);
+  PetscCall(TermsAdd(system->terms, t, u, 1, f));
   PetscCall(LinearApply(&system->linear, t, u, NULL, system->work));
   PetscCall(VecAXPY(f, -1, system->work));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -76,28 +88,33 @@ static PetscErrorCode FillBlocks(const System *system, PetscReal t, Vec u)
   Mat                local;
 
   PetscFunctionBegin;
-  for (PetscInt f = 0; f < fields && !system->model->built_in; f++)
-    PetscCall(VecStrideNorm(u, f, NORM_INFINITY, &system->largest[f]));
   PetscCall(MatGetDiagonalBlock(system->blocks, &local));
   PetscCall(VecGetLocalSize(u, &n));
   PetscCall(VecGetArrayRead(u, &in));
   PetscCall(MatSeqAIJGetArray(local, &out));
-  for (PetscInt i = 0; i < n; i += fields)
-    system->model->derivative(system->model, t, system->site ? system->site + i / fields : NULL, system->largest,
-                              in + i, out + i * fields);
+  system->model->derivative(system->model, StopsTime(&system->stops, t), n / fields, system->site, in, out);
   PetscCall(MatSeqAIJRestoreArray(local, &out));
   PetscCall(VecRestoreArrayRead(u, &in));
   PetscCall(MatAssemble(system->blocks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Adds a pattern to that of J */
+static PetscErrorCode Widen(System *system, Mat X)
+{
+  PetscFunctionBegin;
+  PetscCall(MatWiden(system->J, X));
+  PetscCall(MatDestroy(&system->wide));
+  PetscCall(MatDuplicate(system->J, MAT_DO_NOT_COPY_VALUES, &system->wide));
+  PetscCall(MatAXPY(system->wide, 1, system->linear.A, SUBSET_NONZERO_PATTERN));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CoupleFields(System *system)
 {
   PetscFunctionBegin;
-  if (system->model->fields == 1 || system->wide) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatWiden(system->J, system->G));
-  PetscCall(MatDuplicate(system->J, MAT_DO_NOT_COPY_VALUES, &system->wide));
-  PetscCall(MatAXPY(system->wide, 1, system->linear.A, SUBSET_NONZERO_PATTERN));
+  if (system->model->fields > 1 && !system->coupled) PetscCall(Widen(system, system->G));
+  system->coupled = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -156,7 +173,7 @@ static PetscErrorCode CreateDerivative(System *system)
     rows.start[++rows.n] = k;
   }
   PetscCall(RowsToMat(&rows, fields, &system->blocks));
-  PetscCall(PetscCalloc1(fields, &system->largest));
+
   if (system->linear.M)
     PetscCall(MatMatMult(system->linear.M, system->blocks, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &system->G));
   else {
@@ -172,8 +189,8 @@ static PetscErrorCode LocateReactions(const Domain *domain, System *system)
   unsigned     uses  = 0;
 
   PetscFunctionBegin;
-  for (const Species *s = model->species; s < model->species + model->fields; s++)
-    uses |= s->reaction ? s->reaction->uses : 0;
+  for (int k = 0; k < model->reactions.count; k++)
+    uses |= model->scope->graph.node[model->reactions.instruction[k].node].uses;
   if (!(uses & USES_PLACE)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(domain->owned, &system->site));
   for (PetscInt i = 0; i < domain->owned; i++) system->site[i] = DomainLocate(model, domain, i);
@@ -209,6 +226,7 @@ PetscErrorCode SystemCreate(const Settings *s, Domain *domain, Vec u, TS ts, Sys
 
   PetscFunctionBegin;
   system->model = &s->model;
+  PetscCall(TermsCreate(s, domain, &system->terms));
   PetscCall(LinearCreate(&s->model, domain, &system->linear));
   PetscCall(LocateReactions(domain, system));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &is_explicit, TSEULER, TSRK, TSSSP, TSGLEE, ""));
@@ -218,6 +236,12 @@ PetscErrorCode SystemCreate(const Settings *s, Domain *domain, Vec u, TS ts, Sys
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(MatDuplicate(system->linear.A, MAT_COPY_VALUES, &system->J));
+  if (system->terms) {
+    Mat Q;
+
+    PetscCall(TermsGetJacobian(system->terms, 0, u, &Q));
+    PetscCall(Widen(system, Q));
+  }
   PetscCall(TSSetIFunction(ts, NULL, IFunction, system));
   PetscCall(TSSetIJacobian(ts, system->J, system->J, IJacobian, system));
   if (s->model.reaction) PetscCall(SetReaction(ts, system));
@@ -229,7 +253,8 @@ PetscErrorCode SystemDestroy(System *system)
   PetscFunctionBegin;
   PetscCall(LinearDestroy(&system->linear));
   PetscCall(PetscFree(system->site));
-  PetscCall(PetscFree(system->largest));
+  PetscCall(TermsDestroy(&system->terms));
+  PetscCall(PetscFree(system->stops.stop));
   PetscCall(MatDestroy(&system->J));
   PetscCall(MatDestroy(&system->wide));
   PetscCall(MatDestroy(&system->blocks));

@@ -1,0 +1,87 @@
+/*
+  The operators in space, as matrices that are applied to expressions. diffuse(d, e) is three of them: the divergence of
+  the mean of d on each edge, times the gradient of e along it.
+*/
+#include "expression.h"
+
+enum { LAPLACE, DIFFUSE, NEIGHBORS, DX };
+enum { MOST_TERMS = 8 }; /* of a sum, that are searched for a flux in the direction of the derivative */
+
+/* The place of a name among the operators, or -1; and the number of its arguments */
+int FindOperator(const char name[], int *arguments)
+{
+  static const char *const names[] = {"laplace", "diffuse", "neighbors", "dx", "dy", "dz"};
+
+  for (int k = 0; k < (int)PETSC_STATIC_ARRAY_LENGTH(names); k++)
+    if (!strcmp(name, names[k])) return *arguments = k == DIFFUSE ? 2 : 1, k;
+  return -1;
+}
+
+/* The result is periodic where its argument is, and has no value prescribed at a wall */
+static int Apply(Graph *g, StencilKind kind, int axis, unsigned walls, int argument)
+{
+  const Node arg = g->node[argument];
+
+  return GraphAdd(g, (Node){.op      = OP_APPLY,
+                            .arg     = {argument, -1, -1},
+                            .stencil = {kind, axis, walls},
+                            .uses    = arg.uses | USES_OPERATOR,
+                            .walls   = walls & WALLS_OF_AXES,
+                            .depth   = arg.depth + (kind != STENCIL_MEAN && kind != STENCIL_GRADIENT)});
+}
+
+static int Diffuse(Graph *g, int axis, int d, int e)
+{
+  const unsigned of_d = g->node[d].walls, of_e = g->node[e].walls, of_axes = (of_d | of_e) & WALLS_OF_AXES;
+  int            mean, gradient;
+
+  if (!(g->node[d].uses & (USES_PLACE | USES_SPECIES)))
+    return GraphOperate(g, OP_MULTIPLY, d, Apply(g, STENCIL_LAPLACE, axis, of_e, e), -1);
+  mean     = Apply(g, STENCIL_MEAN, ALL_AXES, of_axes | (of_d & of_e), d);
+  gradient = Apply(g, STENCIL_GRADIENT, ALL_AXES, of_axes | of_e, e);
+  return Apply(g, STENCIL_DIVERGENCE, axis, of_axes, GraphOperate(g, OP_MULTIPLY, mean, gradient, -1));
+}
+
+/* Whether a node is a factor, which may be 1, times the derivative along the axis of some expression */
+static PetscBool IsFlux(Graph *g, int axis, int i, int depth, int *factor, int *expression)
+{
+  const Node node = g->node[i];
+
+  if (node.op == OP_APPLY && node.stencil.kind == STENCIL_DERIVATIVE && node.stencil.axis == axis) {
+    *factor     = GraphConstant(g, 1);
+    *expression = node.arg[0];
+    return PETSC_TRUE;
+  }
+  if (!depth || (node.op != OP_NEGATE && node.op != OP_MULTIPLY && node.op != OP_DIVIDE)) return PETSC_FALSE;
+  for (int k = 0; k < (node.op == OP_MULTIPLY ? 2 : 1); k++) {
+    if (!IsFlux(g, axis, node.arg[k], depth - 1, factor, expression)) continue;
+    *factor = GraphOperate(g, node.op, *factor, node.arg[!k], -1);
+    return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
+/* Two centred differences in a row would not see a checkerboard, so dx(d*dx(e)) becomes a diffusion along x */
+static int Derivative(Graph *g, int axis, int e, int *terms)
+{
+  const Node node = g->node[e];
+  int        factor, inner;
+
+  if ((node.op == OP_ADD || node.op == OP_SUBTRACT) && node.depth && --*terms > 0) {
+    const int first = Derivative(g, axis, node.arg[0], terms);
+
+    return GraphOperate(g, node.op, first, Derivative(g, axis, node.arg[1], terms), -1);
+  }
+  if (IsFlux(g, axis, e, MOST_TERMS, &factor, &inner)) return Diffuse(g, axis, factor, inner);
+  return Apply(g, STENCIL_DERIVATIVE, axis, node.walls, e);
+}
+
+/* For an operator of FindOperator() */
+int GraphApplyOperator(Graph *g, int which, const int arg[])
+{
+  int terms = MOST_TERMS;
+
+  if (which == DIFFUSE) return Diffuse(g, ALL_AXES, arg[0], arg[1]);
+  if (which >= DX) return Derivative(g, which - DX, arg[0], &terms);
+  return Apply(g, which == LAPLACE ? STENCIL_LAPLACE : STENCIL_NEIGHBORS, ALL_AXES, g->node[arg[0]].walls, arg[0]);
+}

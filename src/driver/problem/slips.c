@@ -1,0 +1,110 @@
+/* Warnings of lines that are valid, but may not do what their writer meant */
+#include "problem.h"
+
+/* A slip in a species' name makes another species, which has just that line */
+static void WarnOfIdleSpecies(const Settings *s)
+{
+  const Model *model = &s->model;
+
+  for (PetscInt f = 0; f < model->fields && model->fields > 1 && !model->built_in; f++) {
+    const Species *species = &model->species[f];
+    PetscBool      fed     = (PetscBool)(species->initial || *s->initial);
+
+    for (int side = 0; side < 6; side++)
+      if (species->wall[side].data) fed = PETSC_TRUE;
+    if (!species->reaction && !species->equation && !(fed && SpeciesMoves(species)))
+      Warn("%s: the species %s never changes; is its name misspelt?", model->name, model->scope->field[f]);
+  }
+}
+
+/* The number of dimensions from which on all of a line counts */
+static int DimensionsOf(const Line *line)
+{
+  const char *last  = strrchr(line->key, '.');
+  int         count = 1, part;
+
+  if (!last || !strncmp(line->key, "observe.", 8)) return 1;
+  if ((part = FindChoice(last + 1, SIDES)) >= 0) return part / 2 + 1;
+  if ((part = FindChoice(last + 1, "x|y|z")) >= 0) return part + 1;
+  if (FindChoice(last + 1, "diffusion|velocity|grid") < 0) return 1;
+  for (char *p = FindTopLevel(line->value, ","); *p; p = FindTopLevel(p + 1, ",")) count++;
+  return count;
+}
+
+static void WarnOfMissingAxes(const Model *model)
+{
+  for (const Line *line = model->line; line < model->line + model->lines && model->box.dim; line++) {
+    const int       needed = DimensionsOf(line);
+    const PetscBool list =
+        (PetscBool)(FindChoice(line->key + strcspn(line->key, "."), ".diffusion|.velocity|.grid") >= 0);
+
+    if (needed <= model->box.dim) continue;
+    Warn("%s: %s is ignored%s, since a grid of %d dimension(s) has no axis %c%s",
+         Origin(model->name, line->number, (Path){0}), line->key, list ? " in part" : "", (int)model->box.dim,
+         'x' + needed - 1, list ? "; the decimal mark is a point" : "");
+  }
+}
+
+/* u_t and dudt are names of parameters, and so is u with any prime but the apostrophe */
+static void WarnOfUnusedRates(const Model *model)
+{
+  static const char *const forms[][2] = {
+      {"", "_t"},           {"", "t"}, {"", "_dot"}, {"", "dot"}, {"", "\xe2\x80\xb2"},
+      {"", "\xe2\x80\x99"}, {"d", ""}, {"d", "dt"},  {"d", "_dt"}};
+  const Scope *scope = model->scope;
+  char         name[2 * NAME_MAX_BYTES];
+
+  for (int k = 0; k < scope->count; k++) {
+    const Formula *f    = scope->formula[k];
+    PetscBool      rate = (PetscBool)((f->uses & USES_OPERATOR) != 0);
+
+    if (f->named || strpbrk(f->name, ".'") || !(f->uses & USES_SPECIES)) continue;
+    for (size_t i = 0; i < scope->fields * PETSC_STATIC_ARRAY_LENGTH(forms); i++) {
+      (void)snprintf(name, sizeof name, "%s%s%s", forms[i / scope->fields][0], scope->field[i % scope->fields],
+                     forms[i / scope->fields][1]);
+      if (!strcmp(name, f->name)) rate = PETSC_TRUE;
+    }
+    if (rate)
+      Warn("%s: %s is a parameter that nothing uses; the rate of u is written u' = ..., with an apostrophe",
+           Origin(model->name, f->line, (Path){0}), f->name);
+  }
+}
+
+/* The axes along which a node, as a sum with constant factors, holds a first derivative of something that varies with the state */
+static unsigned FindDrifts(const Graph *g, int id, int *budget)
+{
+  const Node *node = &g->node[id];
+
+  if (!node->depth || --*budget < 0) return 0;
+  if (node->op == OP_APPLY)
+    return node->stencil.kind == STENCIL_DERIVATIVE && node->uses & USES_SPECIES ? 1u << node->stencil.axis : 0;
+  if (node->op == OP_NEGATE) return FindDrifts(g, node->arg[0], budget);
+  if (node->op < OP_ADD || node->op > OP_DIVIDE ||
+      (node->op >= OP_MULTIPLY && g->node[node->arg[0]].uses && g->node[node->arg[1]].uses))
+    return 0;
+  return FindDrifts(g, node->arg[0], budget) | FindDrifts(g, node->arg[1], budget);
+}
+
+static void WarnOfLeaks(const Model *model)
+{
+  for (PetscInt f = 0; f < model->fields; f++) {
+    const Species *s      = &model->species[f];
+    int            budget = 1000;
+    const unsigned axes   = s->equation ? FindDrifts(&model->scope->graph, s->equation->node, &budget) : 0;
+    int            side   = 0;
+
+    while (side < 2 * model->box.dim && !(axes >> side / 2 & 1 && s->wall[side].kind == WALL_NO_FLUX)) side++;
+    if (!axes || side == 2 * model->box.dim) continue;
+    Warn("%s: d%c() takes its argument on the wall, so %s can cross a wall that is noflux; write neumann 0 if that is "
+         "meant, or else use velocity or diffuse",
+         Origin(model->name, s->equation->line, (Path){0}), 'x' + side / 2, model->scope->field[f]);
+  }
+}
+
+void ModelWarnOfSlips(const Settings *s)
+{
+  WarnOfIdleSpecies(s);
+  WarnOfMissingAxes(&s->model);
+  WarnOfUnusedRates(&s->model);
+  WarnOfLeaks(&s->model);
+}

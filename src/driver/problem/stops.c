@@ -1,0 +1,154 @@
+/* Ending the steps of any integrator where the equations switch or peak, and a warning where that cannot be done */
+#include "problem.h"
+
+/* A function's argument that changes by more than this in a run may give it a feature that is too short to be seen */
+static const double LargeChange = 100;
+
+static void Pass(Stops *stops, PetscReal t)
+{
+  while (stops->next < stops->count && stops->stop[stops->next].time <= t + stops->slack) stops->next++;
+}
+
+/* For the run from the present time of the TS to its final one */
+PetscErrorCode StopsCreate(const Model *model, TS ts, Stops *stops)
+{
+  PetscReal t, end;
+  TSAdapt   adapt;
+  PetscBool fixed;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetTime(ts, &t));
+  PetscCall(TSGetMaxTime(ts, &end));
+  *stops = (Stops){.slack = 1e-13 * PetscMax(PetscAbsReal(t), PetscAbsReal(end)), .last_switch = t};
+  if (end <= t || !ModelFindUse(model, PETSC_FALSE, USES_TIME)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TSGetAdapt(ts, &adapt));
+  PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &fixed));
+  stops->adaptive = (PetscBool)!fixed;
+  PetscCall(ScanForStops(model, t, end, stops));
+  for (const Stop *stop = stops->stop; stop < stops->stop + stops->count; stop++)
+    if (StopIsSwitch(stop) && stop->time < end - stops->slack) stops->last_switch = stop->time;
+  Pass(stops, t);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The time at which to evaluate the equations: at a switch, on the side on which the present step lies */
+PetscReal StopsTime(const Stops *stops, PetscReal t)
+{
+  if (stops->next > 0 && t >= stops->stop[stops->next - 1].time - stops->slack)
+    t = PetscMax(t, stops->stop[stops->next - 1].after);
+  if (stops->next < stops->count && t <= stops->stop[stops->next].after + stops->slack)
+    t = PetscMin(t, stops->stop[stops->next].time);
+  return t;
+}
+
+/* Fixed steps are cut only at switches. Adaptive ones share the way to a stop, so that the last is not tiny. */
+PetscErrorCode StopsBeforeStep(Stops *stops, TS ts)
+{
+  PetscInt  k = stops->next;
+  PetscReal t, step, distance;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetTime(ts, &t));
+  PetscCall(TSGetTimeStep(ts, &step));
+  while (k < stops->count && !stops->adaptive && !StopIsSwitch(&stops->stop[k]) && stops->stop[k].time < t + step) k++;
+  if (k == stops->count) PetscFunctionReturn(PETSC_SUCCESS);
+  distance = stops->stop[k].time - t;
+  if (stops->adaptive && distance < 2 * step)
+    PetscCall(TSSetTimeStep(ts, distance > step + stops->slack ? distance / 2 : distance));
+  else if (distance < step - stops->slack) {
+    stops->full_step = step;
+    PetscCall(TSSetTimeStep(ts, distance));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a switch, the integrator must forget what it knows of the equations */
+PetscErrorCode StopsAfterStep(Stops *stops, TS ts)
+{
+  const PetscInt first = stops->next;
+  PetscReal      t, end;
+
+  PetscFunctionBegin;
+  PetscCall(TSGetTime(ts, &t));
+  PetscCall(TSGetMaxTime(ts, &end));
+  if (t >= end - stops->slack) PetscFunctionReturn(PETSC_SUCCESS);
+  if (stops->full_step > 0) PetscCall(TSSetTimeStep(ts, PetscMin(stops->full_step, end - t)));
+  stops->full_step = 0;
+  Pass(stops, t);
+  for (PetscInt k = first; k < stops->next; k++)
+    if (StopIsSwitch(&stops->stop[k])) PetscCall(TSRestartStep(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of a node over the run, at the place and state of the scope */
+static double Change(Scope *scope, int node, PetscReal start, PetscReal end)
+{
+  double low = HUGE_VAL, high = -HUGE_VAL;
+
+  for (int k = 0; k <= 4; k++) {
+    ScopeMove(scope, start + k * (end - start) / 4, NULL, NULL);
+    low  = fmin(low, ScopeEvaluateNode(scope, node));
+    high = fmax(high, ScopeEvaluateNode(scope, node));
+  }
+  return high - low;
+}
+
+/* Whether it jumps, or is a steep function, at times that depend on the place or the state. A wave hides nothing. */
+static PetscBool MayBeShort(Scope *scope, int id, PetscReal start, PetscReal end)
+{
+  const Node       node = scope->graph.node[id];
+  const Operation *op   = &Operations[node.op];
+
+  if (!(node.uses & (USES_PLACE | USES_SPECIES)) || node.op < OP_DIVIDE || op->one == sin || op->one == cos)
+    return PETSC_FALSE;
+  for (int k = node.op == OP_DIVIDE; k < 2 && node.arg[k] >= 0; k++) {
+    const unsigned uses = scope->graph.node[node.arg[k]].uses;
+
+    if (!(uses & USES_DRIFT)) continue;
+    if (op->branch || (uses & (USES_PLACE | USES_SPECIES) && Change(scope, node.arg[k], start, end) > LargeChange))
+      return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
+/* The first formula that holds a node: nodes are numbered as they are made */
+static const Formula *FindOrigin(const Scope *scope, int node)
+{
+  const Formula *first = NULL;
+
+  for (int k = 0; k < scope->count; k++)
+    if (scope->formula[k]->node >= node && (!first || scope->formula[k]->node < first->node)) first = scope->formula[k];
+  return first;
+}
+
+/* Judged at the first node, in the initial state. A user who has chosen a resolution is not warned. */
+PetscErrorCode WarnOfShortFeatures(const Model *model, const Domain *domain, TS ts)
+{
+  const Site         site = DomainLocate(model, domain, 0);
+  const PetscScalar *values;
+  const Formula     *f = NULL;
+  PetscReal          t, end;
+  PetscBool          chosen, exprk;
+  Vec                u;
+  int                count, *nodes;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_exprk_resolution", &chosen));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSEXPRK, &exprk));
+  PetscCall(TSGetTime(ts, &t));
+  PetscCall(TSGetMaxTime(ts, &end));
+  PetscCall(TSGetSolution(ts, &u));
+  PetscCall(VecGetArrayRead(u, &values));
+  ScopeMove(model->scope, t, &site, values);
+  PetscCall(VecRestoreArrayRead(u, &values));
+  PetscCall(ModelCollectNodes(model, &count, &nodes));
+  for (int k = 0; k < count && !f && !(chosen && exprk); k++)
+    if (MayBeShort(model->scope, nodes[k], t, end)) f = FindOrigin(model->scope, nodes[k]);
+  if (f)
+    Warn("%s: %s changes quickly at times that depend on the place or the state, so a short pulse in it could be "
+         "missed; set %s below that of the shortest",
+         Origin(model->name, f->line, (Path){0}), f->name,
+         exprk ? "-ts_exprk_resolution, a length as a part of the run," : "-ts_adapt_dt_max, a length of time,");
+  PetscCall(PetscFree(nodes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
