@@ -6,6 +6,7 @@ import pathlib
 import shlex
 import signal
 import subprocess
+import tempfile
 import threading
 
 import numpy as np
@@ -78,8 +79,11 @@ def run(program, args="", ranks=1, fails=False, cwd=None, timeout=240, env=None)
     line = command(program, args, ranks)
     if int(ranks) == 1 and "MPIEXEC" not in os.environ:
         line, env = line[2:], {**ALONE, **(env or {})}
-    with cores(ranks), subprocess.Popen(line, cwd=cwd, env={**os.environ, **(env or {})}, stdin=subprocess.DEVNULL,
-                                        stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace") as process:
+    # Without a launcher, two runs of Open MPI would share their session folder, and one may remove it
+    with cores(ranks), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as session, \
+            subprocess.Popen(line, cwd=cwd, env={**os.environ, "OMPI_MCA_orte_tmpdir_base": session, **(env or {})},
+                             stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+                             errors="replace") as process:
         try:
             output, _ = process.communicate(timeout=timeout)
         except subprocess.TimeoutExpired:

@@ -100,7 +100,8 @@ class Course:
                     *(f"{name}=1" for name in self.variant), *self.command(racer, tolerance)]
             launcher = [str(launch.ROOT / "scripts" / "mpirun.sh"), str(ranks)] if ranks > 1 else []
             # One rank needs no launcher, whose start takes longer than some runs.
-            alone = {"OPENBLAS_NUM_THREADS": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_ess_singleton_isolated": "1"}
+            alone = {"OPENBLAS_NUM_THREADS": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_ess_singleton_isolated": "1",
+                     "OMPI_MCA_orte_tmpdir_base": str(folder)}  # or two runs remove each other's session folder
             done = subprocess.run(launcher + line, cwd=folder, env={**os.environ, **alone}, stdin=subprocess.DEVNULL,
                                   capture_output=True, text=True, errors="replace")
             said = dict(re.findall(r"^race (\w+): (\S+)", done.stdout, re.M))

@@ -82,6 +82,7 @@ static PetscErrorCode AfterStep(TS ts)
   PetscInt          steps;
   PetscReal         t, end;
   Vec               u;
+  PetscBool         waiting;
 
   PetscFunctionBegin;
   PetscCall(TSGetApplicationContext(ts, &run));
@@ -93,9 +94,9 @@ static PetscErrorCode AfterStep(TS ts)
   PetscCall(TSGetStepNumber(ts, &steps));
   if (steps % STEPS_BETWEEN_CHECKS == 0) PetscCall(CheckFinite(u, t));
   PetscCall(OutputAfterStep(&run->output, ts));
+  waiting = StopsRemain(&run->system.stops); /* no state is steady before the last stimulus */
   PetscCall(StopsAfterStep(&run->system.stops, ts));
-  if (run->settings.steady > 0 && t > run->system.stops.last_switch)
-    PetscCall(RestUpdate(&run->rest, run->settings.steady, t, u));
+  if (run->settings.steady > 0) PetscCall(RestUpdate(&run->rest, waiting ? -1 : run->settings.steady, t, u));
   if (run->rest.reached) PetscCall(TSSetConvergedReason(ts, TS_CONVERGED_USER));
   else if (!reason && t < end && *run->settings.checkpoint) {
     PetscCall(WatchAfterStep(&run->watch, &run->verdict));

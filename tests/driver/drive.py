@@ -52,6 +52,15 @@ def refuse(tmp, args, words, ranks=1):
     return done.stdout
 
 
+def write(tmp, text):
+    """The model file m."""
+    (tmp / "m").write_text(text)
+
+
+def centres(lower, upper, n):
+    return np.linspace(lower, upper, 2 * n + 1)[1::2]
+
+
 def read_csv(path):
     with open(path, newline="", encoding="utf-8") as file:
         rows = list(csv.reader(file))[1:]

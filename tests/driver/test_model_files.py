@@ -3,6 +3,7 @@ import numpy as np
 
 import support
 from driver import drive
+from driver.drive import centres, write
 
 # Each species has the same solution w and meets it with other walls. Its reaction is w' - div(D grad w - v w).
 WALLS = """
@@ -34,14 +35,6 @@ closed.diffusion   = 1
 closed.velocity    = 1, -2
 closed.initial     = exp(x - 2*y)
 """
-
-
-def write(tmp, text):
-    (tmp / "m").write_text(text)
-
-
-def centres(lower, upper, n):
-    return np.linspace(lower, upper, 2 * n + 1)[1::2]
 
 
 def wall_errors(tmp, n, ranks):

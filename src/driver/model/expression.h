@@ -37,6 +37,7 @@ enum {
 #define WALLS_PERIODIC(axis)  (1u << (axis))
 #define WALLS_CLOSED(axis)    (8u << (axis))
 #define WALLS_DIRICHLET(side) (64u << (side))
+#define WALLS_NO_FLUX(side)   (4096u << (side)) /* of a stencil: it lets nothing through */
 #define WALLS_OF_AXES         63u
 
 /* The first entries of the table of operations; the functions that a file may call follow from OP_FUNCTIONS on */
@@ -155,8 +156,10 @@ PetscErrorCode GraphCheck(const Graph *);
 void           GraphDestroy(Graph *);
 
 /* operators.c */
-int FindOperator(const char[], int *);
-int GraphApplyOperator(Graph *, int, const int[]);
+int            FindOperator(const char[], int *);
+int            GraphApplyOperator(Graph *, int, const int[]);
+PetscBool      GraphIsLinearIn(const Graph *, int, int);
+PetscErrorCode GraphCloseWalls(Graph *, int, unsigned, int *);
 
 /* parser.c; the callback gives the node for a name, and the text has passed Normalize() */
 typedef int NameFn(void *, const char[]);

@@ -140,6 +140,13 @@ PetscErrorCode ModelApplyChanges(Model *model, const char changes[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool ModelHasData(const Model *model, const char name[])
+{
+  for (int k = 0; k < model->scope->files; k++)
+    if (!strcmp(model->data[k].name, name)) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
 /* The list is the value of -data, or NULL. The files are read once the domain is known. */
 PetscErrorCode ModelListData(Model *model, const char list[])
 {
@@ -155,8 +162,7 @@ PetscErrorCode ModelListData(Model *model, const char list[])
     ModelCheck(length && length <= NAME_MAX_BYTES && *p != '_' && p[length] == '=' && p[length + 1], model->name,
                LINE_OF_DATA, "expected NAME=FILE with the name of a parameter, found \"%.60s\"", p);
     p[length] = 0;
-    for (int k = 0; k < scope->files; k++)
-      ModelCheck(strcmp(p, model->data[k].name) != 0, model->name, LINE_OF_DATA, "%s is given twice", p);
+    ModelCheck(!ModelHasData(model, p), model->name, LINE_OF_DATA, "%s is given twice", p);
     PetscCall(PetscRealloc((scope->files + 1) * sizeof(DataFile), &model->data));
     model->data[scope->files] = (DataFile){p, p + length + 1};
     PetscCall(ScopeAddData(scope, p));

@@ -152,6 +152,7 @@ PetscErrorCode ModelUseBuiltIn(const char[], DomainKind, Model *);
 PetscErrorCode ModelReadLines(Model *);
 PetscErrorCode ModelApplyChanges(Model *, const char[]);
 PetscErrorCode ModelListData(Model *, const char[]);
+PetscBool      ModelHasData(const Model *, const char[]);
 PetscErrorCode ModelParse(Model *);
 PetscErrorCode ModelUseFormulas(Model *);
 PetscErrorCode ModelSumRates(const Model *, unsigned, int[]);

@@ -85,3 +85,44 @@ int GraphApplyOperator(Graph *g, int which, const int arg[])
   if (which >= DX) return Derivative(g, which - DX, arg[0], &terms);
   return Apply(g, which == LAPLACE ? STENCIL_LAPLACE : STENCIL_NEIGHBORS, ALL_AXES, g->node[arg[0]].walls, arg[0]);
 }
+
+/* Whether a node is a sum or a multiple of its argument k, with a factor that is the same at all places */
+PetscBool GraphIsLinearIn(const Graph *g, int i, int k)
+{
+  const Node *node = &g->node[i];
+
+  if (node->op < OP_NEGATE || node->op > OP_DIVIDE || node->arg[k] < 0 || (node->op == OP_DIVIDE && k))
+    return PETSC_FALSE;
+  return (PetscBool)(node->op < OP_MULTIPLY || !(g->node[node->arg[!k]].uses & (USES_PLACE | USES_SPECIES)));
+}
+
+/*
+  Replaces the rate of a species by one whose diffusive terms carry nothing through some walls. Those are the terms laplace
+  and diffuse that hold the species itself: their flux need not vanish with its slope, as in diffuse(u, x^2).
+*/
+PetscErrorCode GraphCloseWalls(Graph *g, int species, unsigned walls, int *rate)
+{
+  int   count, *nodes, *closed;
+  char *holds;
+
+  PetscFunctionBegin;
+  PetscCall(GraphCollect(g, 1, rate, PETSC_TRUE, &count, &nodes));
+  PetscCall(PetscCalloc2(*rate + 1, &closed, *rate + 1, &holds));
+  for (const int *i = nodes; i < nodes + count; i++) {
+    Node node = g->node[*i];
+
+    holds[*i] = (char)(node.op == OP_SPECIES && node.index == species);
+    for (int k = 0; k < 3 && node.arg[k] >= 0; k++) {
+      if (holds[node.arg[k]]) holds[*i] = 1;
+      if (k < 2 && GraphIsLinearIn(g, *i, k)) node.arg[k] = closed[node.arg[k]];
+    }
+    if (node.op == OP_APPLY && holds[*i] &&
+        (node.stencil.kind == STENCIL_LAPLACE || node.stencil.kind == STENCIL_DIVERGENCE))
+      node.stencil.walls |= walls;
+    closed[*i] = GraphAdd(g, node);
+  }
+  *rate = closed[*rate];
+  PetscCall(PetscFree2(closed, holds));
+  PetscCall(PetscFree(nodes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -113,23 +113,12 @@ static PetscErrorCode CheckNameIsFree(const Model *model, const char name[], int
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A file of -data takes the place of the line */
-static PetscErrorCode ParseParameter(Model *model, const Line *line)
-{
-  Formula *f;
-
-  PetscFunctionBegin;
-  for (int k = 0; k < model->scope->files; k++)
-    if (!strcmp(model->data[k].name, line->key)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(AddList(model, line, line->value, 1, 1, &f));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ParseLine(Reader *reader, Line *line, PetscBool parts)
 {
   Model    *model  = reader->model;
   const int length = (int)strcspn(line->key, ".'"), constant = FindChoice(line->key, CONSTANT_KEYS);
   char      name[NAME_MAX_BYTES + 1];
+  Formula  *f;
   int       field;
 
   PetscFunctionBegin;
@@ -139,8 +128,8 @@ static PetscErrorCode ParseLine(Reader *reader, Line *line, PetscBool parts)
     PetscCall(ModelAddSpecies(model, name, &field));
     if (line->key[length] == '.') PetscCall(ParseProperty(model, line, &model->species[field], parts));
     else if (!parts) PetscCall(AddList(model, line, line->value, 1, 1, &model->species[field].equation));
-  } else if (parts) PetscFunctionReturn(PETSC_SUCCESS);
-  else if (!line->key[length]) PetscCall(ParseParameter(model, line));
+  } else if (parts || ModelHasData(model, line->key)) PetscFunctionReturn(PETSC_SUCCESS);
+  else if (!line->key[length]) PetscCall(AddList(model, line, line->value, 1, 1, &f));
   else if (!strncmp(line->key, "observe.", 8)) {
     PetscCall(PetscRealloc((model->observables + 1) * sizeof(Formula *), &model->observable));
     PetscCall(ScopeAddObservable(model->scope, line->key, line->value, line->number,

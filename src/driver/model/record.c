@@ -88,6 +88,8 @@ void ModelWrite(FILE *file, const Model *model)
   }
   (void)fputc('\n', file);
   for (const Line *line = model->line; line < model->line + model->lines; line++)
-    if (strncmp(line->key, "domain.", 7) != 0) (void)fprintf(file, "%s = %s\n", line->key, line->value);
+    if (strncmp(line->key, "domain.", 7) != 0)
+      (void)fprintf(file, "%s%s = %s\n", ModelHasData(model, line->key) ? "# replaced by -data: " : "", line->key,
+                    line->value);
   ModelWriteBox(file, &model->box);
 }

@@ -50,11 +50,15 @@ PetscErrorCode ModelSumRates(const Model *model, unsigned operators, int sums[])
   PetscFunctionBegin;
   for (PetscInt f = 0; f < model->fields; f++) {
     const Formula *rates[] = {model->species[f].reaction, model->species[f].equation};
+    unsigned       walls   = 0;
 
     sums[f] = 0;
     for (int k = 0; k < 2; k++)
       if (rates[k] && (rates[k]->uses & USES_OPERATOR) == operators)
         sums[f] = sums[f] ? GraphOperate(graph, OP_ADD, sums[f], rates[k]->node, -1) : rates[k]->node;
+    for (int side = 0; side < 2 * model->box.dim; side++)
+      if (model->species[f].wall[side].kind == WALL_NO_FLUX) walls |= WALLS_NO_FLUX(side);
+    if (operators) PetscCall(GraphCloseWalls(graph, (int)f, walls, &sums[f]));
   }
   PetscCall(GraphCheck(graph));
   PetscFunctionReturn(PETSC_SUCCESS);

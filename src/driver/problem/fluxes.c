@@ -125,7 +125,7 @@ static PetscErrorCode InnerFlux(Context *c, const Species *s, const PetscInt at[
       PetscCall(Evaluate(c, s->velocity[d], &face, -HUGE_VAL, &other));
       v = (v + other) / 2;
     }
-    if (v != 0) c->peclet = PetscMax(c->peclet, fabs(v) * h / D);
+    if (v != 0 && !(s->equation && s->equation->uses & USES_OPERATOR)) c->peclet = PetscMax(c->peclet, fabs(v) * h / D);
   }
   *flux = (Flux){D / (h * h) + outward * v / (2 * h), -D / (h * h) + outward * v / (2 * h), 0};
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -92,7 +92,8 @@ static void AddCentre(const Row *r, PetscInt cell, double weight)
   for (int side = 0; side < PetscMin(sides, 6); side++) {
     const double w = weight / BoxWidth(r->c->box, side / 2);
 
-    if (s->axis != ALL_AXES && s->axis != side / 2) continue;
+    if ((s->axis != ALL_AXES && s->axis != side / 2) || (r->beyond[side] < 0 && s->walls & WALLS_NO_FLUX(side)))
+      continue;
     if (s->kind == STENCIL_LAPLACE) AddOutwardDerivative(r, side, w);
     else if (s->kind == STENCIL_DERIVATIVE) AddValue(r, side, side % 2 ? w : -w);
     else TripletsAdd(r->out, r->row, r->c->terms->edges->rstart + cell * sides + side, w);

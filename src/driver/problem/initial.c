@@ -82,7 +82,8 @@ static PetscErrorCode TryReactions(const Model *model, const Domain *domain, Pet
 
       if (!f || f->uses & USES_OPERATOR) continue;
       PetscCall(CheckValue(model, f, &site, ScopeEvaluate(model->scope, f),
-                           " in the initial state; a species without initial data starts at 0"));
+                           " in the initial state; a species without initial data starts at 0, and c ? a : 0 skips a "
+                           "where c*a does not"));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -18,7 +18,7 @@ static PetscErrorCode ReadCoordinates(const char path[], Domain *domain)
 /* On rank 0. A restart must find unchanged what the equations take from here. */
 static void Tabulate(const Model *model, Domain *domain, PetscScalar table[])
 {
-  static const unsigned uses[COLUMNS] = {USES_X, USES_X << 1, USES_X << 2, USES_NODE, USES_DEGREE};
+  static const unsigned uses[COLUMNS] = {USES_X, USES_X << 1, USES_X << 2, USES_NODE, USES_DEGREE | USES_OPERATOR};
   const Nodes          *nodes         = &domain->nodes;
   char                  buffer[16];
   int64_t               id;

@@ -104,15 +104,16 @@ typedef struct {
   Stop     *stop;
   PetscInt  count, next; /* the first that has not been passed */
   PetscReal slack;       /* the distance within which two times are one */
-  PetscReal last_switch;
-  PetscReal full_step; /* a fixed step before it was cut, or 0 */
-  PetscBool adaptive;
+  PetscReal end;         /* of the run */
+  PetscReal full_step;   /* a fixed step before it was cut, or 0 */
+  PetscReal fixed_step;  /* or 0 if steps are adaptive */
 } Stops;
 
 PetscErrorCode ScanForStops(const Model *, PetscReal, PetscReal, Stops *);
 PetscErrorCode WarnOfShortFeatures(const Model *, const Domain *, TS);
 PetscErrorCode StopsCreate(const Model *, TS, Stops *);
 PetscReal      StopsTime(const Stops *, PetscReal);
+PetscBool      StopsRemain(const Stops *);
 PetscErrorCode StopsBeforeStep(Stops *, TS);
 PetscErrorCode StopsAfterStep(Stops *, TS);
 

@@ -21,7 +21,8 @@ typedef struct {
   int     *node; /* the branches, which are constant between switches, and then the signals */
   int      branches, signals;
   double   spacing;
-  Stop    *found[2]; /* switches and peaks */
+  double   step, unresolved; /* the fixed step, or 0; the time of a peak that is narrower, or NaN */
+  Stop    *found[2];         /* switches and peaks */
   PetscInt count[2];
 } Scan;
 
@@ -71,6 +72,10 @@ static void AddPeak(Scan *s, int node, const Trend *trend)
   }
   if (!(trend->sign * ValueAt(s, node, low) >= trend->sign * trend->best)) low = trend->time;
   s->found[PEAKS][s->count[PEAKS]++] = (Stop){low, low};
+  if (isnan(s->unresolved) &&
+      2 * fmax(fabs(ValueAt(s, node, low - s->step / 2)), fabs(ValueAt(s, node, low + s->step / 2))) <
+          fabs(ValueAt(s, node, low)))
+    s->unresolved = low;
 }
 
 static void Follow(Scan *s, int node, Trend *trend, double t, double x)
@@ -173,7 +178,7 @@ static void Merge(double near, PetscInt n, Stops *stops)
 /* Fills the list of stops, whose slack is set. Not collective: every rank finds the same. */
 PetscErrorCode ScanForStops(const Model *model, PetscReal start, PetscReal end, Stops *stops)
 {
-  Scan s = {.scope = model->scope, .spacing = (end - start) / SAMPLES};
+  Scan s = {.scope = model->scope, .spacing = (end - start) / SAMPLES, .step = stops->fixed_step, .unresolved = NAN};
 
   PetscFunctionBegin;
   PetscCall(ListParts(model, &s));
@@ -181,6 +186,10 @@ PetscErrorCode ScanForStops(const Model *model, PetscReal start, PetscReal end, 
   s.found[SWITCHES] = stops->stop;
   s.found[PEAKS]    = stops->stop + MOST_STOPS;
   if (s.branches + s.signals) PetscCall(SampleParts(&s, start));
+  if (!isnan(s.unresolved))
+    Warn("%s: the equations have a peak at t = %.6g that is narrower than the fixed step; lower " EXPRK_OPTION_STEP
+         ", or take adaptive steps",
+         model->name, s.unresolved);
   for (int kind = SWITCHES; kind <= PEAKS; kind++) {
     if (s.count[kind] < MOST_STOPS) continue;
     Warn("%s: the equations %s over %d times in this run, so steps do not end at each; if that includes short pulses, "

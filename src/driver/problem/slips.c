@@ -70,34 +70,42 @@ static void WarnOfUnusedRates(const Model *model)
   }
 }
 
-/* The axes along which a node, as a sum with constant factors, holds a first derivative of something that varies with the state */
-static unsigned FindDrifts(const Graph *g, int id, int *budget)
+/* What the terms of a rate do at the walls */
+typedef struct {
+  unsigned drifts;     /* the axes of first derivatives of the state */
+  unsigned prescribed; /* the walls at which a species under laplace has a value */
+  int      budget;     /* of nodes: a sum of named parts can be exponentially long */
+} Fluxes;
+
+static void FindFluxes(const Graph *g, int id, Fluxes *found)
 {
   const Node *node = &g->node[id];
 
-  if (!node->depth || --*budget < 0) return 0;
-  if (node->op == OP_APPLY)
-    return node->stencil.kind == STENCIL_DERIVATIVE && node->uses & USES_SPECIES ? 1u << node->stencil.axis : 0;
-  if (node->op == OP_NEGATE) return FindDrifts(g, node->arg[0], budget);
-  if (node->op < OP_ADD || node->op > OP_DIVIDE ||
-      (node->op >= OP_MULTIPLY && g->node[node->arg[0]].uses && g->node[node->arg[1]].uses))
-    return 0;
-  return FindDrifts(g, node->arg[0], budget) | FindDrifts(g, node->arg[1], budget);
+  if (!node->depth || !(node->uses & USES_SPECIES) || --found->budget < 0) return;
+  if (node->op == OP_APPLY && node->stencil.kind == STENCIL_DERIVATIVE) found->drifts |= 1u << node->stencil.axis;
+  if (node->op == OP_APPLY && node->stencil.kind == STENCIL_LAPLACE && g->node[node->arg[0]].op != OP_SPECIES)
+    found->prescribed |= node->stencil.walls;
+  for (int k = 0; k < 2; k++)
+    if (GraphIsLinearIn(g, id, k)) FindFluxes(g, node->arg[k], found);
 }
 
-static void WarnOfLeaks(const Model *model)
+static void WarnOfWalls(const Model *model, const Species *s, const char name[])
 {
-  for (PetscInt f = 0; f < model->fields; f++) {
-    const Species *s      = &model->species[f];
-    int            budget = 1000;
-    const unsigned axes   = s->equation ? FindDrifts(&model->scope->graph, s->equation->node, &budget) : 0;
-    int            side   = 0;
+  Fluxes found = {.budget = 1000};
 
-    while (side < 2 * model->box.dim && !(axes >> side / 2 & 1 && s->wall[side].kind == WALL_NO_FLUX)) side++;
-    if (!axes || side == 2 * model->box.dim) continue;
-    Warn("%s: d%c() takes its argument on the wall, so %s can cross a wall that is noflux; write neumann 0 if that is "
-         "meant, or else use velocity or diffuse",
-         Origin(model->name, s->equation->line, (Path){0}), 'x' + side / 2, model->scope->field[f]);
+  if (s->equation) FindFluxes(&model->scope->graph, s->equation->node, &found);
+  for (int side = 0; side < PetscMin(2 * model->box.dim, 6) && s->equation; side++) {
+    if (s->wall[side].kind != WALL_NO_FLUX) continue;
+    if (found.drifts >> side / 2 & 1)
+      Warn("%s: d%c() takes its argument on the wall, so %s can cross a wall that is noflux; write neumann 0 if that "
+           "is meant, or else use velocity or diffuse",
+           Origin(model->name, s->equation->line, (Path){0}), 'x' + side / 2, name);
+    else if (found.prescribed & WALLS_DIRICHLET(side) && !s->wall[side].line)
+      Warn("%s: %s has no boundary where another species under laplace() has a value; it is noflux, so write that or "
+           "the one that is meant",
+           Origin(model->name, s->equation->line, (Path){0}), name);
+    else continue;
+    return;
   }
 }
 
@@ -106,5 +114,5 @@ void ModelWarnOfSlips(const Settings *s)
   WarnOfIdleSpecies(s);
   WarnOfMissingAxes(&s->model);
   WarnOfUnusedRates(&s->model);
-  WarnOfLeaks(&s->model);
+  for (PetscInt f = 0; f < s->model.fields; f++) WarnOfWalls(&s->model, &s->model.species[f], s->model.scope->field[f]);
 }

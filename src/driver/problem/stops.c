@@ -19,14 +19,12 @@ PetscErrorCode StopsCreate(const Model *model, TS ts, Stops *stops)
   PetscFunctionBegin;
   PetscCall(TSGetTime(ts, &t));
   PetscCall(TSGetMaxTime(ts, &end));
-  *stops = (Stops){.slack = 1e-13 * PetscMax(PetscAbsReal(t), PetscAbsReal(end)), .last_switch = t};
+  *stops = (Stops){.slack = 1e-13 * PetscMax(PetscAbsReal(t), PetscAbsReal(end)), .end = end};
   if (end <= t || !ModelFindUse(model, PETSC_FALSE, USES_TIME)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSGetAdapt(ts, &adapt));
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &fixed));
-  stops->adaptive = (PetscBool)!fixed;
+  if (fixed) PetscCall(TSGetTimeStep(ts, &stops->fixed_step));
   PetscCall(ScanForStops(model, t, end, stops));
-  for (const Stop *stop = stops->stop; stop < stops->stop + stops->count; stop++)
-    if (StopIsSwitch(stop) && stop->time < end - stops->slack) stops->last_switch = stop->time;
   Pass(stops, t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -41,6 +39,17 @@ PetscReal StopsTime(const Stops *stops, PetscReal t)
   return t;
 }
 
+/* A stop at the final time needs no step of its own */
+static PetscBool IsAhead(const Stops *stops, PetscInt k)
+{
+  return (PetscBool)(k < stops->count && stops->stop[k].time < stops->end - stops->slack);
+}
+
+PetscBool StopsRemain(const Stops *stops)
+{
+  return IsAhead(stops, stops->next);
+}
+
 /* Fixed steps are cut only at switches. Adaptive ones share the way to a stop, so that the last is not tiny. */
 PetscErrorCode StopsBeforeStep(Stops *stops, TS ts)
 {
@@ -50,10 +59,11 @@ PetscErrorCode StopsBeforeStep(Stops *stops, TS ts)
   PetscFunctionBegin;
   PetscCall(TSGetTime(ts, &t));
   PetscCall(TSGetTimeStep(ts, &step));
-  while (k < stops->count && !stops->adaptive && !StopIsSwitch(&stops->stop[k]) && stops->stop[k].time < t + step) k++;
-  if (k == stops->count) PetscFunctionReturn(PETSC_SUCCESS);
+  while (k < stops->count && stops->fixed_step > 0 && !StopIsSwitch(&stops->stop[k]) && stops->stop[k].time < t + step)
+    k++;
+  if (!IsAhead(stops, k)) PetscFunctionReturn(PETSC_SUCCESS);
   distance = stops->stop[k].time - t;
-  if (stops->adaptive && distance < 2 * step)
+  if (stops->fixed_step == 0 && distance < 2 * step)
     PetscCall(TSSetTimeStep(ts, distance > step + stops->slack ? distance / 2 : distance));
   else if (distance < step - stops->slack) {
     stops->full_step = step;
@@ -66,13 +76,12 @@ PetscErrorCode StopsBeforeStep(Stops *stops, TS ts)
 PetscErrorCode StopsAfterStep(Stops *stops, TS ts)
 {
   const PetscInt first = stops->next;
-  PetscReal      t, end;
+  PetscReal      t;
 
   PetscFunctionBegin;
   PetscCall(TSGetTime(ts, &t));
-  PetscCall(TSGetMaxTime(ts, &end));
-  if (t >= end - stops->slack) PetscFunctionReturn(PETSC_SUCCESS);
-  if (stops->full_step > 0) PetscCall(TSSetTimeStep(ts, PetscMin(stops->full_step, end - t)));
+  if (t >= stops->end - stops->slack) PetscFunctionReturn(PETSC_SUCCESS);
+  if (stops->full_step > 0) PetscCall(TSSetTimeStep(ts, PetscMin(stops->full_step, stops->end - t)));
   stops->full_step = 0;
   Pass(stops, t);
   for (PetscInt k = first; k < stops->next; k++)
@@ -105,7 +114,11 @@ static PetscBool MayBeShort(Scope *scope, int id, PetscReal start, PetscReal end
     const unsigned uses = scope->graph.node[node.arg[k]].uses;
 
     if (!(uses & USES_DRIFT)) continue;
-    if (op->branch || (uses & (USES_PLACE | USES_SPECIES) && Change(scope, node.arg[k], start, end) > LargeChange))
+    if (node.op == OP_POWER && !scope->graph.node[node.arg[1]].uses &&
+        scope->graph.node[node.arg[1]].value > LargeChange)
+      return PETSC_TRUE;
+    if ((op->branch && !op->partial[0]) ||
+        (uses & (USES_PLACE | USES_SPECIES) && Change(scope, node.arg[k], start, end) > LargeChange))
       return PETSC_TRUE;
   }
   return PETSC_FALSE;
