@@ -3,6 +3,8 @@
 
 static const PetscReal StiffProducts = 0.1; /* of |hA|: what a very stiff request takes without solves */
 
+static const PetscReal SearchRow = 20; /* nanoseconds for each unknown, that a search adds to each evaluation */
+
 enum { STENCIL_SEARCH = 400 }; /* evaluations that find the pattern of a matrix with short rows */
 
 PetscErrorCode StartProbe(TS ts)
@@ -47,8 +49,25 @@ static PetscErrorCode TakeFrom(TS ts, Source source, Remedy remedy, PetscBool pl
 }
 
 /*
-  The evaluations that a search for the pattern may take, given the source that A has without it. They are those of half a Jacobian by
-  columns, or of the differenced products so far and in the coming request.
+  What a pattern would save in differenced products, in evaluations of a search. As many are expected as there have been, or
+  fewer if the run is more than half done; and those of the coming request.
+*/
+static PetscReal ExpectedSaving(TS ts)
+{
+  const TS_ExpRK *e       = (TS_ExpRK *)ts->data;
+  const Problem  *p       = &e->problem;
+  const PetscReal elapsed = p->t - e->check.origin,
+                  ahead   = p->t < p->end && p->end - p->t < elapsed ? (p->end - p->t) / elapsed : 1;
+  PetscMPIInt ranks       = 1;
+
+  (void)MPI_Comm_size(ProblemComm(p), &ranks);
+  return ahead * (PetscReal)p->differences * p->cost / (p->cost + SearchRow * p->unknowns / ranks) +
+         StiffProducts * ts->time_step * p->stiffness;
+}
+
+/*
+  The evaluations that a search for the pattern may take, given the source that A has without it: those of half a Jacobian by
+  columns, or what it would save
 */
 static PetscInt SearchBudget(TS ts, Source source)
 {
@@ -61,8 +80,7 @@ static PetscInt SearchBudget(TS ts, Source source)
     return shell_mass ? (PetscInt)PetscClipInterval(budget, STENCIL_SEARCH, PROBLEM_MOST_SEARCH) : 0;
   /* Products are of little use with constraints or with a mass matrix to invert, and a poor exchange for entries */
   if (p->algebraic || shell_mass) return PROBLEM_MOST_SEARCH;
-  if (p->A && p->source != SOURCE_MATRIX_FREE) budget = PetscMax(budget, STENCIL_SEARCH);
-  budget += StiffProducts * ts->time_step * p->stiffness;
+  budget = ExpectedSaving(ts) + (p->A && p->source != SOURCE_MATRIX_FREE ? STENCIL_SEARCH : 0);
   return budget < STENCIL_SEARCH ? 0 : (PetscInt)PetscMin(budget, PROBLEM_MOST_SEARCH);
 }
 
