@@ -197,7 +197,7 @@ static const Case Cases[] = {
     {"rod-oscillator", Accompanied, {100, 1400}},
     {"rod", Rod, {JACOBIAN_EXACT, 1, AS_RHS, 1e-6, 0.1, 2000, 1e-3}},
     {"rod-bare", Rod, {JACOBIAN_NONE, 1, AS_RHS, 1e-6, 0.8, 2500, 2e-4}},
-    {"rod-bare-stiff", Rod, {JACOBIAN_NONE, 1, AS_RHS, 1e-6, 0.1, 1500, 1e-3}},
+    {"rod-bare-stiff", Rod, {JACOBIAN_NONE, 1, AS_RHS, 1e-6, 0, 1800, 1e-3}},
     {"rod-bare-implicit", Rod, {JACOBIAN_NONE, 1, AS_IMPLICIT, 1e-4, 0.5, 2000, 2e-4}},
     {"rod-bare-stiffens", Rod, {JACOBIAN_NONE, 3, AS_RHS, 1e-6, 0.5, 2500, 2e-4}},
     {"rod-shell-leaps", Rod, {JACOBIAN_SHELL_PMAT, 1e4, AS_RHS, 1e-6, 0.1, 3000, 1e-3}},
