@@ -41,6 +41,7 @@ class Style:
     limits: Optional[tuple[float, float]] = None
     log: bool = False
     marker: Optional[float] = None  # a node's diameter in points
+    space_time: bool = False
 
     def choose(self, names: list[str]) -> list[str]:
         for name in self.fields or []:
@@ -167,11 +168,16 @@ def draw(axes: Any, snapshot: Snapshot, field: str, scale: Any, style: Style) ->
     if values.ndim == 2:
         image = axes.imshow(values, origin="lower", extent=snapshot.box, norm=scale,
                             aspect="equal" if 0.125 <= shape_ratio(snapshot) <= 8 else "auto")
+        axes.set(xlabel="x", ylabel="y")
         return lambda new: image.set_data(visible(new))
-    centres = np.linspace(snapshot.box[0], snapshot.box[1], 2 * len(values) + 1)[1::2]
     axes.set(xlabel="x", ylabel=field, yscale="log" if style.log else "linear", ylim=scale.inverse([-0.05, 1.05]))
     axes.label_outer()
-    return axes.plot(centres, snapshot.fields[field])[0].set_ydata
+    return axes.plot(centres(snapshot, field), snapshot.fields[field])[0].set_ydata
+
+
+def centres(snapshot: Snapshot, field: str) -> np.ndarray:
+    """Of a line of cells."""
+    return np.linspace(snapshot.box[0], snapshot.box[1], 2 * len(snapshot.fields[field]) + 1)[1::2]
 
 
 def shape_ratio(snapshot: Snapshot) -> float:
@@ -231,6 +237,23 @@ def render(paths: list[pathlib.Path], output: pathlib.Path, writer: Optional[str
     animation.FuncAnimation(figure, advance, paths).save(str(output), writer=writer, fps=8, dpi=100)
 
 
+def render_space_time(paths: list[pathlib.Path], output: pathlib.Path, style: Style) -> None:
+    """A panel for each field of a line of cells, with time upwards."""
+    scales = find_scales(paths, style)
+    shown = [read_snapshot(path) for path in paths]
+    if len(shown) < 2 or len(shown[0].box) != 2:
+        raise ValueError("--space-time needs a grid of one dimension, and a series such as -output_interval gives")
+    figure, grid = plt.subplots(1, len(scales), squeeze=False, figsize=(4.5 * len(scales) + 1, 4.5),
+                                constrained_layout=True)
+    for axes, (field, scale) in zip(grid[0], scales.items()):
+        values = np.array([snapshot.fields[field] for snapshot in shown])
+        mesh = axes.pcolormesh(centres(shown[0], field), [snapshot.time for snapshot in shown],
+                               np.maximum(values, scale.vmin), norm=scale, shading="nearest", rasterized=True)
+        axes.set(xlabel="x", ylabel="t")
+        figure.colorbar(mesh, ax=axes, label=field, shrink=0.85)
+    figure.savefig(output, dpi=120)
+
+
 def render_observables(source: pathlib.Path, output: pathlib.Path, style: Style) -> None:
     """A panel for each species, with its mean, extremes and chosen nodes; and one for each other column."""
     with open(source, newline="", encoding="utf-8", errors="replace") as file:
@@ -270,6 +293,10 @@ def plot(source: pathlib.Path, output: pathlib.Path, time: Optional[float], styl
             raise ValueError(f"{output}: observables cannot be animated; name a .png, .pdf or .svg")
         return render_observables(source, output, style)
     snapshots = list_snapshots(source)
+    if style.space_time:
+        if writer or time is not None:
+            raise ValueError("--space-time is one picture of all times; give no --time, and name a .png, .pdf or .svg")
+        return render_space_time([path for _, path in snapshots], output, style)
     if time is not None:
         snapshots = [snapshots[int(np.argmin([abs(t - time) for t, _ in snapshots]))]]
     elif not writer and len(snapshots) > PANELS:
@@ -289,10 +316,12 @@ def main() -> None:
                         help="the ends of the colour scale or the vertical axis (default: those of the data)")
     parser.add_argument("--log", action="store_true", help=f"a log scale, over at most {DECADES} decades by default")
     parser.add_argument("--marker", type=float, metavar="POINTS", help="the diameter of a network's nodes")
+    parser.add_argument("--space-time", action="store_true", help="a series in one dimension as colours over x and t")
     options = parser.parse_args()
     if options.range and not (0 if options.log else -np.inf) < options.range[0] < options.range[1]:
         parser.error("--range needs LOW below HIGH, and with --log above 0")
-    style = Style(options.field and options.field.split(","), options.range, options.log, options.marker)
+    style = Style(options.field and options.field.split(","), options.range, options.log, options.marker,
+                  options.space_time)
     output = options.output or options.file.with_suffix(".png")
     try:
         plot(options.file, output, options.time, style)

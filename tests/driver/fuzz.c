@@ -33,6 +33,49 @@ static void PutWords(Bytes *b, int width, size_t count, const uint64_t words[])
     for (int i = width - 1; i >= 0; i--) b->bytes[b->size++] = (unsigned char)(words[k] >> 8 * i);
 }
 
+/* Appends a random expression. In the forms, @ stands for another. */
+static void PutExpression(Bytes *b, int depth)
+{
+  static const char *const forms[] = {"u",
+                                      "v",
+                                      "k",
+                                      "t",
+                                      "x",
+                                      "2",
+                                      "0",
+                                      "normal()", /* those that follow have parts */
+                                      "laplace(@)",
+                                      "diffuse(@,@)",
+                                      "dx(@)",
+                                      "dy(@*dy(@)-@)",
+                                      "neighbors(@)",
+                                      "@+@",
+                                      "@*@",
+                                      "-@/@",
+                                      "@^@",
+                                      "(@<@?@:@)",
+                                      "max(@,@,@)",
+                                      "mod(@,@)",
+                                      "sqrt(@)",
+                                      "@&&@"};
+
+  for (const char *p = forms[Below(depth ? PETSC_STATIC_ARRAY_LENGTH(forms) : 8)]; *p; p++) {
+    if (*p == '@') PutExpression(b, depth - 1);
+    else Splice(b, b->size, 0, p, 1);
+  }
+}
+
+static void PutEquations(Bytes *b)
+{
+  static const char *const lines[] = {
+      "k = t*x\nu.diffusion = 1, k\nv.boundary.top = dirichlet 1\nu' = ", "\nv' = ", "\nv.reaction = "};
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(lines); k++) {
+    Splice(b, b->size, 0, lines[k], strlen(lines[k]));
+    PutExpression(b, (int)Below(8));
+  }
+}
+
 /* A sound file of some format */
 static void Choose(Bytes *b)
 {
@@ -41,10 +84,11 @@ static void Choose(Bytes *b)
   const uint64_t checkpoint[22] = {LoadBigEndian("EXPRKCKP", 8), 1 + Below(2), [8] = 1, 1};
   const char    *text           = Below(3) ? graphs[Below(PETSC_STATIC_ARRAY_LENGTH(graphs))].text
                                            : tables[Below(PETSC_STATIC_ARRAY_LENGTH(tables))];
-  const size_t   form           = Below(10);
+  const size_t   form           = Below(13);
 
   b->size = 0;
   if (sample_count && !Below(20)) *b = samples[Below(sample_count)];
+  else if (form > 9) PutEquations(b);
   else if (form > 7) Splice(b, 0, 0, model_text, strlen(model_text));
   else if (form < 2) {
     PutWords(b, 4 << Below(2), form ? 2 : 11, form ? vector : matrix);
@@ -137,15 +181,35 @@ static PetscErrorCode CheckRows(const Rows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A model that was accepted can be evaluated and differentiated */
+static PetscErrorCode UseModel(Model *model)
+{
+  Graph       *graph  = &model->scope->graph;
+  const size_t fields = model->fields;
+  PetscScalar *u, *dg;
+  Partial     *partials;
+  int         *rates, count;
+
+  PetscFunctionBegin;
+  ScopeMove(model->scope, 1, NULL, NULL);
+  for (int k = 0; k < model->scope->count; k++) (void)ScopeEvaluate(model->scope, model->scope->formula[k]);
+  PetscCall(PetscCalloc3(fields, &u, fields * fields, &dg, fields, &rates));
+  model->derivative(model, 1, 1, &model->scope->site, u, dg);
+  model->box.dim = 2;
+  PetscCall(ModelSumRates(model, USES_OPERATOR, rates));
+  PetscCall(GraphDifferentiate(graph, (int)fields, rates, &count, &partials));
+  for (int k = 0; k < count; k++) Check(graph->node[partials[k].node].depth <= OPERATOR_MAX_DEPTH);
+  PetscCall(PetscFree(partials));
+  PetscCall(PetscFree3(u, dg, rates));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ReadModel(void)
 {
-  Model                model = {0};
-  const PetscErrorCode code  = ModelCreate("f", NULL, DOMAIN_GRID, &model);
+  Model          model = {0};
+  PetscErrorCode code  = ModelCreate("f", NULL, DOMAIN_GRID, &model);
 
-  for (int k = 0; !code && k < model.scope->count; k++) {
-    ScopeMove(model.scope, 1, NULL, NULL);
-    (void)ScopeEvaluate(model.scope, model.scope->formula[k]);
-  }
+  if (!code) code = UseModel(&model);
   ModelDestroy(&model);
   return code;
 }
@@ -223,7 +287,7 @@ int main(int argc, char **argv)
   PetscCall(LoadNodes("1 2\n2 3\n3 4\n6 z\n", &known[1]));
   for (PetscInt round = 0; round < rounds; round++) {
     Choose(&file);
-    for (size_t k = Below(4) + 1; k > 0; k--) Mutate(&file);
+    for (size_t k = Below(5); k > 0; k--) Mutate(&file);
     PetscCall(SaveBytes("f", file.bytes, file.size));
     PetscCall(ReadEveryWay(known, &accepted));
   }

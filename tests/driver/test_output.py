@@ -147,3 +147,17 @@ def test_picture_takes_a_range_a_log_scale_and_a_long_box(tmp):
         drive.assert_close(np.array(sorted(drawn, key=lambda colour: colour[1])), expected, 3)
     assert plot(tmp, "o.csv").returncode == 0 and (tmp / "o.png").exists()
     assert "has no field" in plot(tmp, "o.csv", "--field", "w").stderr
+
+
+def test_picture_over_space_and_time_has_time_upwards_and_named_axes(tmp):
+    module("matplotlib")
+    drive.write(tmp, "u' = 1\n")
+    drive.run(tmp, "-model m -dim 1 -grid 4 -output u.pvd -output_interval 0.1")
+    assert plot(tmp, "u.pvd", "--space-time").returncode == 0
+    pixels = np.asarray(module("PIL.Image").open(tmp / "u.png").convert("RGB"))
+    height, width, _ = pixels.shape
+    assert pixels[height // 10, width // 3, 1] > 200 and pixels[3 * height // 4, width // 3, 1] < 80  # yellow, purple
+    drive.run(tmp, "-model m -grid 4 -output u.pvd -output_interval 0.5")
+    assert "one dimension" in plot(tmp, "u.pvd", "--space-time").stderr
+    assert plot(tmp, "u.pvd", "-o", "u.svg").returncode == 0
+    assert all(f"<!-- {name} -->" in (tmp / "u.svg").read_text() for name in "xy")
