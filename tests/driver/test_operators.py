@@ -106,6 +106,11 @@ def test_nothing_diffuses_through_a_closed_wall(tmp):
     drive.assert_close(found[:, :3], balance / balance.mean(0), 5e-4)
 
 
+def test_operators_on_what_has_no_derivative(tmp):
+    write(tmp, "u' = laplace(t*x^2) + laplace(u > -1)\ndomain.dim = 1\nu.boundary = neumann 0\n")
+    drive.assert_close(drive.solve(tmp, "-model m -grid 6", 2), np.ones(6), 1e-7)
+
+
 def test_a_wave_feels_the_wall_of_its_displacement(tmp):
     write(tmp, "u' = v\nv' = laplace(u)\nu.boundary = dirichlet 0\nu.initial = sin(pi*x)\ndomain.dim = 1\n")
     drive.assert_close(drive.solve(tmp, "-model m -grid 32")[0::2], -np.sin(np.pi * centres(0, 1, 32)), 1e-4)

@@ -39,8 +39,8 @@ def test_fixed_steps_end_at_switches_and_keep_their_length(tmp):
 def test_a_stimulus_at_a_wall_after_a_rest_and_a_restart(tmp):
     write(tmp, "u.diffusion = 1\nu.boundary.left = neumann 1000*(t > 70 && t < 70.001)\ndomain.dim = 1\n")
     drive.run(tmp, "-model m -grid 8 -ts_max_time 70.0005 -checkpoint c")
-    for args in "-restart c", "-steady 1e-8":
-        drive.assert_close(drive.solve(tmp, "-model m -grid 8 -ts_max_time 100 " + args), np.ones(8), 1e-6)
+    for args in "100 -restart c", "100 -steady 1e-8", "1e15 -steady 1e-8":
+        drive.assert_close(drive.solve(tmp, "-model m -grid 8 -ts_max_time " + args), np.ones(8), 1e-6)
 
 
 def test_a_heart_fires_however_long_the_run(tmp):

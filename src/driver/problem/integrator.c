@@ -93,7 +93,9 @@ PetscErrorCode IntegratorCreate(const Settings *s, Domain *domain, Vec u, System
   PetscCall(TSSetTolerances(*ts, atol, NULL, atol, NULL));
   /* The paper's step is long for a first Newton iteration; a failure shortens it */
   PetscCall(TSSetMaxSNESFailures(*ts, -1));
-  if (s->model.built_in) PetscCall(TSExpRKSetResolution(*ts, 0)); /* those have no pulses and no thresholds */
+  /* A built-in model has no pulse and no threshold. With -steady, a part of the run is no measure of a threshold. */
+  if (s->model.built_in || (s->steady > 0 && !ModelFindUse(&s->model, PETSC_FALSE, USES_TIME)))
+    PetscCall(TSExpRKSetResolution(*ts, 0));
   PetscCall(SetFunctionCost(system, domain, *ts));
   PetscCall(TSSetFromOptions(*ts));
   PetscCall(CheckNumbers());

@@ -103,11 +103,17 @@ static inline PetscBool StopIsSwitch(const Stop *stop)
 typedef struct {
   Stop     *stop;
   PetscInt  count, next; /* the first that has not been passed */
-  PetscReal slack;       /* the distance within which two times are one */
+  PetscReal finest;      /* the least distance of two times that differ, near t = 0 */
   PetscReal end;         /* of the run */
   PetscReal full_step;   /* a fixed step before it was cut, or 0 */
   PetscReal fixed_step;  /* or 0 if steps are adaptive */
 } Stops;
+
+/* Whether a time comes after another by more than rounding */
+static inline PetscBool StopsIsLater(const Stops *stops, double t, double other)
+{
+  return (PetscBool)(t > other + 1e-13 * fabs(other) + stops->finest);
+}
 
 PetscErrorCode ScanForStops(const Model *, PetscReal, PetscReal, Stops *);
 PetscErrorCode WarnOfShortFeatures(const Model *, const Domain *, TS);

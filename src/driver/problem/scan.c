@@ -51,8 +51,7 @@ static void FindSwitches(Scan *s, double from, double to)
   while (s->count[SWITCHES] < MOST_STOPS && SwitchesBetween(s, from, to)) {
     Stop stop = {from, to};
 
-    for (double middle; (middle = stop.time / 2 + stop.after / 2) > stop.time && middle < stop.after &&
-                        stop.after - stop.time > PETSC_MACHINE_EPSILON * s->spacing;)
+    for (double middle; (middle = stop.time / 2 + stop.after / 2) > stop.time && middle < stop.after;)
       *(SwitchesBetween(s, from, middle) ? &stop.after : &stop.time) = middle;
     s->found[SWITCHES][s->count[SWITCHES]++] = stop;
     from                                     = stop.after;
@@ -161,7 +160,7 @@ static int CompareStops(const void *a, const void *b)
   return (s > t) - (s < t);
 }
 
-/* Switches within the slack become one. A peak gives way to any stop within a small part of the spacing. */
+/* Switches that differ by rounding become one. A peak gives way to any stop within a small part of the spacing. */
 static void Merge(double near, PetscInt n, Stops *stops)
 {
   qsort(stops->stop, n, sizeof(Stop), CompareStops);
@@ -169,13 +168,14 @@ static void Merge(double near, PetscInt n, Stops *stops)
     const Stop stop = stops->stop[k];
     Stop      *last = stops->stop + PetscMax(stops->count - 1, 0);
 
-    if (!stops->count || stop.time > last->after + (StopIsSwitch(&stop) && StopIsSwitch(last) ? stops->slack : near))
+    if (!stops->count ||
+        StopsIsLater(stops, stop.time, last->after + (StopIsSwitch(&stop) && StopIsSwitch(last) ? 0 : near)))
       stops->stop[stops->count++] = stop;
     else if (StopIsSwitch(&stop)) *last = (Stop){StopIsSwitch(last) ? last->time : stop.time, stop.after};
   }
 }
 
-/* Fills the list of stops, whose slack is set. Not collective: every rank finds the same. */
+/* Fills the list of stops; fixed steps get none at peaks. Not collective: every rank finds the same. */
 PetscErrorCode ScanForStops(const Model *model, PetscReal start, PetscReal end, Stops *stops)
 {
   Scan s = {.scope = model->scope, .spacing = (end - start) / SAMPLES, .step = stops->fixed_step, .unresolved = NAN};
@@ -190,6 +190,7 @@ PetscErrorCode ScanForStops(const Model *model, PetscReal start, PetscReal end, 
     Warn("%s: the equations have a peak at t = %.6g that is narrower than the fixed step; lower " EXPRK_OPTION_STEP
          ", or take adaptive steps",
          model->name, s.unresolved);
+  if (s.step > 0) s.count[PEAKS] = 0;
   for (int kind = SWITCHES; kind <= PEAKS; kind++) {
     if (s.count[kind] < MOST_STOPS) continue;
     Warn("%s: the equations %s over %d times in this run, so steps do not end at each; if that includes short pulses, "
@@ -198,7 +199,7 @@ PetscErrorCode ScanForStops(const Model *model, PetscReal start, PetscReal end, 
     s.count[kind] = 0;
   }
   PetscCall(PetscArraymove(stops->stop + s.count[SWITCHES], s.found[PEAKS], s.count[PEAKS]));
-  Merge(PetscMax(s.spacing / 8, stops->slack), s.count[SWITCHES] + s.count[PEAKS], stops);
+  Merge(s.spacing / 8, s.count[SWITCHES] + s.count[PEAKS], stops);
   PetscCall(PetscFree(s.node));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,7 +6,7 @@ static const double LargeChange = 100;
 
 static void Pass(Stops *stops, PetscReal t)
 {
-  while (stops->next < stops->count && stops->stop[stops->next].time <= t + stops->slack) stops->next++;
+  while (stops->next < stops->count && !StopsIsLater(stops, stops->stop[stops->next].time, t)) stops->next++;
 }
 
 /* For the run from the present time of the TS to its final one */
@@ -19,7 +19,7 @@ PetscErrorCode StopsCreate(const Model *model, TS ts, Stops *stops)
   PetscFunctionBegin;
   PetscCall(TSGetTime(ts, &t));
   PetscCall(TSGetMaxTime(ts, &end));
-  *stops = (Stops){.slack = 1e-13 * PetscMax(PetscAbsReal(t), PetscAbsReal(end)), .end = end};
+  *stops = (Stops){.finest = 1e-18 * PetscMin(1, end - t), .end = end};
   if (end <= t || !ModelFindUse(model, PETSC_FALSE, USES_TIME)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSGetAdapt(ts, &adapt));
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &fixed));
@@ -32,42 +32,34 @@ PetscErrorCode StopsCreate(const Model *model, TS ts, Stops *stops)
 /* The time at which to evaluate the equations: at a switch, on the side on which the present step lies */
 PetscReal StopsTime(const Stops *stops, PetscReal t)
 {
-  if (stops->next > 0 && t >= stops->stop[stops->next - 1].time - stops->slack)
+  if (stops->next > 0 && !StopsIsLater(stops, stops->stop[stops->next - 1].time, t))
     t = PetscMax(t, stops->stop[stops->next - 1].after);
-  if (stops->next < stops->count && t <= stops->stop[stops->next].after + stops->slack)
+  if (stops->next < stops->count && !StopsIsLater(stops, t, stops->stop[stops->next].after))
     t = PetscMin(t, stops->stop[stops->next].time);
   return t;
 }
 
 /* A stop at the final time needs no step of its own */
-static PetscBool IsAhead(const Stops *stops, PetscInt k)
-{
-  return (PetscBool)(k < stops->count && stops->stop[k].time < stops->end - stops->slack);
-}
-
 PetscBool StopsRemain(const Stops *stops)
 {
-  return IsAhead(stops, stops->next);
+  return (PetscBool)(stops->next < stops->count && StopsIsLater(stops, stops->end, stops->stop[stops->next].time));
 }
 
-/* Fixed steps are cut only at switches. Adaptive ones share the way to a stop, so that the last is not tiny. */
+/* Two adaptive steps share the way to a stop, so that the last is not tiny */
 PetscErrorCode StopsBeforeStep(Stops *stops, TS ts)
 {
-  PetscInt  k = stops->next;
-  PetscReal t, step, distance;
+  PetscReal t, step, stop;
 
   PetscFunctionBegin;
+  if (!StopsRemain(stops)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSGetTime(ts, &t));
   PetscCall(TSGetTimeStep(ts, &step));
-  while (k < stops->count && stops->fixed_step > 0 && !StopIsSwitch(&stops->stop[k]) && stops->stop[k].time < t + step)
-    k++;
-  if (!IsAhead(stops, k)) PetscFunctionReturn(PETSC_SUCCESS);
-  distance = stops->stop[k].time - t;
-  if (stops->fixed_step == 0 && distance < 2 * step)
-    PetscCall(TSSetTimeStep(ts, distance > step + stops->slack ? distance / 2 : distance));
-  else if (distance < step - stops->slack) {
+  stop = stops->stop[stops->next].time;
+  if (stops->fixed_step == 0 && stop - t < 2 * step)
+    PetscCall(TSSetTimeStep(ts, (stop - t) / (StopsIsLater(stops, stop, t + step) ? 2 : 1)));
+  else if (StopsIsLater(stops, t + step, stop)) {
     stops->full_step = step;
-    PetscCall(TSSetTimeStep(ts, distance));
+    PetscCall(TSSetTimeStep(ts, stop - t));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -80,7 +72,7 @@ PetscErrorCode StopsAfterStep(Stops *stops, TS ts)
 
   PetscFunctionBegin;
   PetscCall(TSGetTime(ts, &t));
-  if (t >= stops->end - stops->slack) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!StopsIsLater(stops, stops->end, t)) PetscFunctionReturn(PETSC_SUCCESS);
   if (stops->full_step > 0) PetscCall(TSSetTimeStep(ts, PetscMin(stops->full_step, stops->end - t)));
   stops->full_step = 0;
   Pass(stops, t);
