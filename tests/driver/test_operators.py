@@ -128,7 +128,8 @@ def test_a_restart_needs_the_weights_that_the_laplacian_hides(tmp):
 def test_each_family_of_integrators_takes_the_operators(tmp):
     write(tmp, "u' = laplace(u^3 - u - 1e-2*laplace(u))\nu.reaction = t - u\nu.diffusion = 0.1\nu.initial = x*y\n")
     minus, x = drive.grid_laplacian(6, 2, 1), centres(0, 1, 6)
-    expected = drive.integrate(lambda t, u: t - u - minus @ (u ** 3 - 0.9 * u + 1e-2 * (minus @ u)), np.outer(x, x).ravel(), 0.1)
+    expected = drive.integrate(lambda t, u: t - u - minus @ (u ** 3 - 0.9 * u + 1e-2 * (minus @ u)),
+                               np.outer(x, x).ravel(), 0.1)
     for integrator in "exprk", "rk", "bdf", "arkimex":
         drive.assert_close(drive.solve(tmp, f"-model m -grid 6 -ts_max_time 0.1 -ts_type {integrator}"), expected, 1e-5)
 

@@ -17,7 +17,8 @@ PULSES = [("t > 10 && t < 11", 1),
 
 
 def write_pulses(tmp, pulses):
-    write(tmp, "e = 5e-4\ntime.end = 500\ndomain.dim = 1\n" + "".join(f"u{k}' = {p}\n" for k, (p, _) in enumerate(pulses)))
+    write(tmp, "e = 5e-4\ntime.end = 500\ndomain.dim = 1\n" +
+          "".join(f"u{k}' = {p}\n" for k, (p, _) in enumerate(pulses)))
     return np.tile([amount for _, amount in pulses], 3)
 
 
@@ -45,7 +46,8 @@ def test_a_stimulus_at_a_wall_after_a_rest_and_a_restart(tmp):
 
 def test_a_heart_fires_however_long_the_run(tmp):
     for end in 60, 100, 1000:
-        drive.run(tmp, f"-model heart -grid 16 -set 'period=1e4,stimulus=20*(t>30&&t<30.05)' -ts_max_time {end} -observe o.csv")
+        drive.run(tmp, f"-model heart -grid 16 -set 'period=1e4,stimulus=20*(t>30&&t<30.05)' "
+                       f"-ts_max_time {end} -observe o.csv")
         assert drive.read_csv(tmp / "o.csv")[1][:, 1].max() > 0.9
 
 

@@ -111,6 +111,7 @@ typedef struct {
   Vec       moved[2];         /* for products with an M without entries */
 
   Source   source;
+  PetscInt colors;                  /* of the coloring, each of which costs an evaluation */
   PetscInt linearizations, version; /* the second changes with the scaled operators */
 
   /* An A without entries is applied where it was taken */
@@ -130,10 +131,10 @@ typedef struct {
 
   Mat           pattern;
   MatFDColoring coloring;
-  PetscInt      colors;         /* of the coloring, each of which costs an evaluation */
-  PetscInt64    differences;    /* evaluations for products with A or M */
-  PetscReal     search;         /* those that a search for the pattern is known to need; huge once it is found */
-  PetscReal     perturbed_rate; /* if not 0, differences are taken in u', and of this size */
+
+  PetscInt64 differences;    /* evaluations for products with A or M */
+  PetscReal  search;         /* those that a search for the pattern is known to need; huge once it is found */
+  PetscReal  perturbed_rate; /* if not 0, differences are taken in u', and of this size */
 } Problem;
 
 #define PROBLEM_NO_RATE \
