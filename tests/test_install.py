@@ -48,7 +48,8 @@ def test_commands_use_the_installed_library(tmp):
     assert pathlib.Path(re.search(r"libexprk.so.\d+ => (\S+)", libraries)[1]).resolve().parent == prefix / "lib"
     assert "finished" in support.run(prefix / "bin" / "exprk", "-grid 16", 2, cwd=tmp)
     for model in (support.ROOT / "models").iterdir():
-        output = support.run(prefix / "bin" / "exprk", f"-model {model.stem} -grid 8 -ts_max_time 0.1", cwd=tmp)
+        domain = "-scale_free 20" if "neighbors(" in model.read_text() else "-grid 8"
+        output = support.run(prefix / "bin" / "exprk", f"-model {model.stem} {domain} -ts_max_time 0.1", cwd=tmp)
         assert "finished" in output and "warning" not in output, output
     subprocess.run([prefix / "bin" / "exprk-plot", "--help"], check=True, capture_output=True)
     output = support.run(support.BUILD / "tests" / "programs" / "allen_cahn",

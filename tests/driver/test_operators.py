@@ -194,6 +194,7 @@ def test_lines_without_effect_are_named(tmp):
     for words in ("line 1: u.boundary.top is ignored", "line 2: u.velocity is ignored in part", "line 3: u' uses dy",
                   "can cross a wall", "line 4: u_t is a parameter that nothing uses"):
         assert words in output, output
+    assert "u.velocity = 0,5 is read as the values of x and y" in drive.run(tmp, "-model m -grid 4 -ts_max_time 0")
 
 
 def test_each_named_model_runs_without_a_warning(tmp):

@@ -38,6 +38,10 @@ static void WarnOfMissingAxes(const Model *model)
     const PetscBool list =
         (PetscBool)(FindChoice(line->key + strcspn(line->key, "."), ".diffusion|.velocity|.grid") >= 0);
 
+    if (needed == 2 && list && line->number && model->box.dim > 1 &&
+        !line->value[strspn(line->value, "-0123456789,")] && strcmp(line->key, "domain.grid") != 0)
+      Warn("%s: %s = %s is read as the values of x and y; put a space after the comma, or write a decimal point",
+           Origin(model->name, line->number, (Path){0}), line->key, line->value);
     if (needed <= model->box.dim) continue;
     Warn("%s: %s is ignored%s, since a grid of %d dimension(s) has no axis %c%s",
          Origin(model->name, line->number, (Path){0}), line->key, list ? " in part" : "", (int)model->box.dim,
