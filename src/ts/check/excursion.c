@@ -76,7 +76,7 @@ static void Cut(Checker *c, PetscReal h, Verdict *verdict)
 
 /*
   For a path that is not straight. An Adams step is cut where a sample leaves the polynomial for g. Once f has proved not
-  to be linear, any step is cut until its samples or stages lie as close together as the resolution says.
+  to be linear, any step whose samples or stages leave the chord is cut until they lie as close as the resolution says.
 */
 PetscErrorCode CheckExcursion(Checker *c, Verdict *verdict)
 {
@@ -89,9 +89,9 @@ PetscErrorCode CheckExcursion(Checker *c, Verdict *verdict)
   if (s->scheme->stabilized || s->problem->varying || spacing == 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (s->scheme->gap * s->h <= spacing && !(c->nonlinear && s->scheme->multistep)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsStraight(c, &straight));
-  if (!straight && s->scheme->multistep) PetscCall(SamplePath(c, &ok, &straight));
   if (straight) PetscFunctionReturn(PETSC_SUCCESS);
-  if (c->nonlinear && gap * s->h > LongStep * spacing) Cut(c, spacing / gap, verdict);
+  if (s->scheme->multistep) PetscCall(SamplePath(c, &ok, &straight));
+  if (!straight && c->nonlinear && gap * s->h > LongStep * spacing) Cut(c, spacing / gap, verdict);
   if (*verdict || !s->scheme->multistep) PetscFunctionReturn(PETSC_SUCCESS);
   if (ok) PetscCall(CheckStates(c, CHECK_SAMPLES, c->samples, &passed));
   if (passed < CHECK_SAMPLES - 1) Cut(c, (passed + 1) * s->h / CHECK_SAMPLES, verdict);
