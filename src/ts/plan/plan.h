@@ -71,8 +71,8 @@ typedef struct {
   /* A new A is tried when the steps since the last have cost `wait` times as much; a better source likewise */
   PetscReal spent[2], wait[2];
   PetscReal renewal; /* as in the last situation */
+  PetscReal budget;  /* what the attempts of a trial of a source may cost */
   Trial     trial;
-  PetscReal budget;              /* what the attempts of a trial of a source may cost */
   Source    fallback;            /* the source before a trial */
   PetscBool fastidious;          /* that one was symmetric, and good enough to be preferred for it */
   PetscBool expired;             /* the next step is to have a new A */

@@ -148,8 +148,8 @@ static PetscErrorCode PrepareRate(Stages *s)
 /* The whole attempt, at the order in s->adams */
 PetscErrorCode StagesAdams(Stages *s)
 {
-  AdamsStep *a = &s->adams;
-  PetscReal  factor;
+  AdamsStep *a      = &s->adams;
+  PetscReal  factor = 1;
   PetscBool  ok;
 
   PetscFunctionBegin;
