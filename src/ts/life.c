@@ -19,7 +19,7 @@ static PetscErrorCode Forget(TS ts)
   PetscFunctionBegin;
   PetscCall(PhiReset(e->phi));
   PetscCall(CheckReset(&e->check));
-  PetscCall(HistoryClear(&e->stages.history));
+  HistoryClear(&e->stages.history);
   PetscCall(ProblemReset(&e->problem));
   PetscCall(VecDestroy(&e->origin));
   PlanReset(&e->plan);

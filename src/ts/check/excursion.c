@@ -46,7 +46,7 @@ static PetscErrorCode IsStraight(Checker *c, PetscBool *straight)
   for (PetscInt i = scheme->tableau.stages / 2; i < scheme->tableau.stages && !scheme->multistep && *straight; i++)
     PetscCall(IsNearChord(c, scheme->c[i], s->U[i], straight));
   if (!scheme->multistep || !*straight) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecWAXPY(c->work[0], s->h / s->history.age[1], s->history.du[0], s->U[0]));
+  PetscCall(VecWAXPY(c->work[0], s->h / s->history.age[1], s->history.differences[HISTORY_U][0], s->U[0]));
   PetscCall(Distance(c, s->U[0], StagesSolution(s), &chord));
   PetscCall(Distance(c, c->work[0], StagesSolution(s), &miss));
   *straight = (PetscBool)(miss <= MostTurn * chord + Moving);

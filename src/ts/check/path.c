@@ -17,46 +17,52 @@ PetscErrorCode CheckStates(Checker *c, PetscInt parts, const Vec given[], PetscI
   Problem        *p        = s->problem;
   const PetscInt  k        = s->adams.order;
   const PetscBool implicit = (PetscBool)(p->large_rate > 0);
-  Vec             states[ADAMS_MAX_ORDER + 1], terms[ADAMS_MAX_ORDER + 3] = {p->work[0], p->F, p->work[1], s->D[3]};
-  PetscReal       nodes[ADAMS_MAX_ORDER + 1];
-  PetscBool       smooth                     = PETSC_TRUE;
-  Vec             rates[ADAMS_MAX_ORDER + 1] = {p->work[1]}, u, Mz, allowed;
+  Vec             states[ADAMS_MAX_ORDER + 1],
+      slopes[ADAMS_MAX_ORDER + 3] = {p->work[0], p->varying ? p->rates.start : p->F, p->work[1]};
+  PetscReal nodes[ADAMS_MAX_ORDER + 1];
+  PetscBool smooth = PETSC_TRUE;
+  Vec       u, Mz, allowed, r = p->work[0];
 
   PetscFunctionBegin;
   PetscCall(CheckNeed(c, 3, c->work));
+  PetscCall(CheckNeed(c, 1, &s->D[2]));
   u = c->work[0], Mz = p->M ? c->work[1] : p->z, allowed = c->work[2];
   PetscCall(PetscArraycpy(nodes, s->adams.nodes, k));
-  PetscCall(PetscArraycpy(states + 1, s->history.du, k - 1));
-  PetscCall(PetscArraycpy(terms + 4, s->history.dg, k - 1));
+  PetscCall(PetscArraycpy(states + 1, s->history.differences[HISTORY_U], k - 1));
+  PetscCall(PetscArraycpy(slopes + 3, s->history.differences[p->varying ? HISTORY_UDOT : HISTORY_F], k - 1));
   nodes[k] = 1;
-  PetscCall(CheckNeed(c, 1, &s->D[2]));
   PetscCall(VecWAXPY(states[0] = s->D[2], -1, p->u, s->end.u));
-  if (p->varying) PetscCall(PetscArraycpy(rates + 1, s->history.dv, k - 1));
-  if (p->varying) PetscCall(VecWAXPY(rates[0], -1, p->rates.start, s->end.v));
-  else if (p->M) PetscCall(SparseMultiply(p->M, p->z, Mz));
+  PetscCall(ExprkCombine(slopes[2], 2, (PetscScalar[]){-1, p->varying ? 1 : -1},
+                         (Vec[]){slopes[1], p->varying ? s->end.v : s->end.r}));
+  if (p->M && !p->varying) PetscCall(SparseMultiply(p->M, p->z, Mz));
   PetscCall(CheckAllowance(c, s->end.u, s->end.r, allowed));
   PetscCall(VecPointwiseMaxAbs(u, s->D[1], s->D[1]));
   PetscCall(VecAXPY(allowed, Estimated, u));
   for (*passed = 0; *passed < parts - 1 && smooth; *passed += smooth) {
     const PetscReal theta = (PetscReal)(*passed + 1) / parts;
     const PetscReal t     = ProblemTime(p, theta);
-    PetscScalar     lagrange[ADAMS_MAX_ORDER + 1], weights[ADAMS_MAX_ORDER + 3] = {1, 1, -1};
+    PetscScalar     lagrange[ADAMS_MAX_ORDER + 1], weights[ADAMS_MAX_ORDER + 3] = {1, 1};
 
     DenseLagrangeWeights(k + 1, nodes, theta, lagrange);
-    weights[3] = lagrange[k];
-    HistoryWeights(k, lagrange, 1, weights + 4);
-    PetscCall(given ? VecWAXPY(u, -1, p->u, given[*passed]) : ExprkCombine(u, k, weights + 3, states));
-    if (!p->varying) PetscCall(SparseMultiply(p->A, u, terms[2]));
+    weights[2] = lagrange[k];
+    HistoryWeights(k, lagrange, 1, weights + 3);
+    PetscCall(ExprkCombine(u, k, weights + 2, states));
     PetscCall(VecAXPY(u, 1, p->u));
     if (p->varying) {
-      PetscCall(ExprkCombine(p->work[2], k, weights + 3, rates));
-      PetscCall(VecAXPY(p->work[2], 1, p->rates.start));
-      PetscCall(ProblemCall(p, t, u, p->work[2], terms[0]));
+      PetscCall(ExprkCombine(p->work[2], k + 1, weights + 1, slopes + 1));
+      PetscCall(ProblemCall(p, t, u, p->work[2], r));
     } else {
-      PetscCall(implicit ? CheckSampleWithMass(c, t, u, Mz, terms[0]) : ProblemCall(p, t, u, NULL, terms[0]));
-      PetscCall(ExprkCombine(terms[0], k + 3, weights, terms));
+      Vec state = given ? given[*passed] : u;
+
+      PetscCall(implicit ? CheckSampleWithMass(c, t, state, Mz, r) : ProblemCall(p, t, state, NULL, r));
+      PetscCall(ExprkCombine(r, k + 2, weights, slopes));
     }
-    PetscCall(ProblemWithin(p, terms[0], 1, allowed, NULL, 0, &smooth));
+    if (given) { /* g differs from its polynomial as f does, plus A times what the state does */
+      PetscCall(VecAXPY(u, -1, given[*passed]));
+      PetscCall(SparseMultiply(p->A, u, p->work[2]));
+      PetscCall(VecAXPY(r, 1, p->work[2]));
+    }
+    PetscCall(ProblemWithin(p, r, 1, allowed, NULL, 0, &smooth));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

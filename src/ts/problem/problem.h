@@ -35,13 +35,6 @@ typedef struct {
   Vec       correction; /* of the residual */
 } TimeLag;
 
-/* The arrays from which the rows of a residual get their weights */
-typedef struct {
-  PetscReal          rate;    /* 1 / h */
-  Vec                sums[2]; /* |M| sizes and |A| sizes */
-  const PetscScalar *arrays[2];
-} RowScale;
-
 /* For an equation that has to be solved for u' */
 typedef struct {
   Vec start, end, last,
@@ -286,10 +279,8 @@ PetscErrorCode ProblemDistances(Problem *p, Vec a, Vec b, PetscReal *mean, Petsc
 PetscErrorCode ProblemTally(Problem *p, Vec u, Weights *weights);
 
 /* rownorm.c */
-PetscErrorCode ProblemGetRowScale(Problem *p, PetscReal h, RowScale *scale);
-PetscErrorCode ProblemRestoreRowScale(RowScale *scale);
-void           ProblemRowWeights(const RowScale *scale, PetscInt first, PetscInt n, PetscReal weights[]);
-PetscErrorCode ProblemRowDistance(Problem *p, Vec x, Vec y, PetscReal h, PetscReal *distance);
+PetscErrorCode ProblemRowDistances(Problem *p, PetscReal h, PetscInt n, const Vec x[], const Vec y[],
+                                   PetscReal distances[]);
 
 /* scaling.c */
 PetscErrorCode ProblemWeigh(Problem *p, Vec u, Weights *weights);

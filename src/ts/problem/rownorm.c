@@ -5,17 +5,6 @@
 #include "ts/problem/problem.h"
 #include <float.h>
 
-PetscErrorCode ProblemGetRowScale(Problem *p, PetscReal h, RowScale *scale)
-{
-  *scale = (RowScale){.rate = 1 / h, .sums = {p->M ? p->M_sums : p->sizes, p->A_sums}};
-  return ExprkGetArrays(2, scale->sums, scale->arrays);
-}
-
-PetscErrorCode ProblemRestoreRowScale(RowScale *scale)
-{
-  return ExprkRestoreArrays(2, scale->sums, scale->arrays);
-}
-
 EXPRK_KERNEL static void Invert(PetscInt n, PetscReal rate, const PetscScalar mass[], const PetscScalar stiffness[],
                                 PetscReal weights[])
 {
@@ -23,36 +12,31 @@ EXPRK_KERNEL static void Invert(PetscInt n, PetscReal rate, const PetscScalar ma
     weights[i] = 1 / (rate * PetscRealPart(mass[i]) + PetscRealPart(stiffness[i]) + DBL_MIN);
 }
 
-/* The weights of the n local rows from `first` on */
-void ProblemRowWeights(const RowScale *scale, PetscInt first, PetscInt n, PetscReal weights[])
+/* The norms of x_i - y_i, for i < n and n at most 3 */
+PetscErrorCode ProblemRowDistances(Problem *p, PetscReal h, PetscInt n, const Vec x[], const Vec y[],
+                                   PetscReal distances[])
 {
-  Invert(n, scale->rate, scale->arrays[0] + first, scale->arrays[1] + first, weights);
-}
-
-PetscErrorCode ProblemRowDistance(Problem *p, Vec x, Vec y, PetscReal h, PetscReal *distance)
-{
-  const Vec          v[2] = {x, y};
-  const PetscScalar *a[2];
-  PetscReal          sum = 0;
-  RowScale           scale;
-  PetscInt           n;
+  Vec                v[2 + 2 * 3] = {p->M ? p->M_sums : p->sizes, p->A_sums};
+  const PetscScalar *a[2 + 2 * 3];
+  PetscInt           rows;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(x, &n));
-  PetscCall(ExprkGetArrays(2, v, a));
-  PetscCall(ProblemGetRowScale(p, h, &scale));
-  for (PetscInt first = 0; first < n; first += EXPRK_TILE) {
-    const PetscInt m = PetscMin(EXPRK_TILE, n - first);
+  for (PetscInt i = 0; i < n; i++) v[2 + 2 * i] = x[i], v[3 + 2 * i] = y[i], distances[i] = 0;
+  PetscCall(VecGetLocalSize(x[0], &rows));
+  PetscCall(ExprkGetArrays(2 + 2 * n, v, a));
+  for (PetscInt first = 0; first < rows; first += EXPRK_TILE) {
+    const PetscInt m = PetscMin(EXPRK_TILE, rows - first);
     PetscScalar    difference[EXPRK_TILE];
     PetscReal      weights[EXPRK_TILE];
 
-    ProblemRowWeights(&scale, first, m, weights);
-    ExprkSumArrays(m, 2, (PetscScalar[]){1, -1}, a, first, difference);
-    sum += ExprkSumSquares(m, difference, weights);
+    Invert(m, 1 / h, a[0] + first, a[1] + first, weights);
+    for (PetscInt i = 0; i < n; i++) {
+      ExprkSumArrays(m, 2, (PetscScalar[]){1, -1}, a + 2 + 2 * i, first, difference);
+      distances[i] += ExprkSumSquares(m, difference, weights);
+    }
   }
-  PetscCall(ProblemRestoreRowScale(&scale));
-  PetscCall(ExprkRestoreArrays(2, v, a));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPIU_REAL, MPIU_SUM, ProblemComm(p)));
-  *distance = PetscSqrtReal(sum);
+  PetscCall(ExprkRestoreArrays(2 + 2 * n, v, a));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, distances, (PetscMPIInt)n, MPIU_REAL, MPIU_SUM, ProblemComm(p)));
+  for (PetscInt i = 0; i < n; i++) distances[i] = PetscSqrtReal(distances[i]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

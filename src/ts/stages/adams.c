@@ -1,35 +1,79 @@
 /*
   An exponential Adams step of order k (Hochbruck and Ostermann, BIT 51, 2011), as predictor and corrector.
 
-  Let Q interpolate g at the last k points, and w be their nodal polynomial. The predictor y solves M y' = -A y + Q(t)
-  over the step, which is one request. Then f is evaluated at y, and D = g(t + h, y) - Q(t + h). The corrector should add
-  the solution for the load D w(s) / w(h). It takes the ramp D s / tau over a time tau instead, with the same integral
-  and the same last value: that is exact for the slowest and the fastest modes, and is a request with one vector.
+  Let P, F and Q = F + A P interpolate u, f and g at the last k points, and w be their nodal polynomial. The predictor y
+  solves M y' = -A y + Q(t) over the step. It is computed in defect form, as y = P + e with
+
+    M e' = -A e + F(t) - M P'(t),  e(0) = 0.
+
+  That is one phi evaluation, whose data are of the order h^(k-1). So it needs few digits, and has little rounding.
+
+  Then f is evaluated at y, and D = g(t + h, y) - Q(t + h). The corrector should add the solution for the forcing
+  D w(s) / w(h). It takes the ramp D s / tau over a time tau instead, with the same integral and the same last value: that
+  is exact for the slowest and the fastest modes, and is a phi evaluation with one vector.
 
   The corrected solution has the order k + 1, and the predictor is its embedded solution.
-  U_1 holds the predictor, D_0 the residual there, D_1 holds D, and D_3 holds g(t + h, y) - g(t, u).
+  U_1 holds the predictor, D_0 the residual there, and D_1 holds D.
 */
 #include "dense/dense.h"
 #include "ts/stages/stages.h"
 
 enum { PREDICTOR = 1, SOLUTION, EMBEDDED, POINTS = ADAMS_MAX_ORDER };
 
-/* b_(m+1) = Q^(m)(0), for m from 1 to k - 1 */
-static PetscErrorCode SetForcing(Stages *s, PhiRequest *request)
+/* x_i += factor M y_i for i < n, where y_i combines the first k - 1 differences of a field with the coefficients c[i] */
+static PetscErrorCode AddMassTerms(Stages *s, HistoryField field, PetscInt k, PetscInt n, const PetscScalar c[],
+                                   PetscInt ld, PetscScalar factor, const Vec x[])
 {
-  const PetscInt k = s->adams.order;
-  PetscScalar    weights[POINTS * POINTS], c[POINTS * POINTS];
+  Problem *p = s->problem;
 
   PetscFunctionBegin;
-  DenseLagrangeDerivatives(k, s->adams.nodes, weights);
-  for (PetscInt m = 1; m < k; m++) {
-    HistoryWeights(k, weights + k * m, PetscPowRealInt(s->h, -m), c + (k - 1) * (m - 1));
+  for (PetscInt i = 0; i < n && k > 1; i++) {
+    PetscCall(ExprkCombine(p->work[0], k - 1, c + ld * i, s->history.differences[field]));
+    PetscCall(SparseMultiply(p->M, p->work[0], p->work[1]));
+    PetscCall(VecAXPY(x[i], factor, p->work[1]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* b_(m+1) is the derivative m of F - M P' at the start of the step, for m < k */
+static PetscErrorCode SetForcing(Stages *s, PhiRequest *request)
+{
+  Problem       *p = s->problem;
+  const PetscInt k = s->adams.order, n = p->M ? k : 2 * k - 1; /* without M, the differences of u are terms too */
+  PetscScalar    lagrange[POINTS * POINTS], derivatives[POINTS + 1][POINTS] = {{0}}, c[2 * POINTS * POINTS];
+  Vec            terms[2 * POINTS] = {p->F};
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(terms + 1, s->history.differences[HISTORY_F], k - 1));
+  PetscCall(PetscArraycpy(terms + k, s->history.differences[HISTORY_U], k - 1));
+  DenseLagrangeDerivatives(k, s->adams.nodes, lagrange);
+  for (PetscInt m = 1; m < k; m++) HistoryWeights(k, lagrange + k * m, PetscPowRealInt(s->h, -m), derivatives[m]);
+  for (PetscInt m = 0; m < k; m++) {
+    for (PetscInt j = 0; j < n; j++)
+      c[n * m + j] = !j ? !m : j < k ? derivatives[m][j - 1] : -derivatives[m + 1][j - k];
     PetscCall(StagesNeed(s, &s->b[m + 1]));
     request->b[m + 1] = s->b[m + 1];
   }
-  PetscCall(ExprkCombineMany(k - 1, s->b + 2, k - 1, c, s->history.dg));
-  request->b[1] = s->problem->F;
-  request->p    = k;
+  request->p = k;
+  PetscCall(ExprkCombineMany(k, s->b + 1, n, c, terms));
+  if (p->M) PetscCall(AddMassTerms(s, HISTORY_U, k, k - 1, derivatives[1], POINTS, -1, s->b + 1));
+  if (p->varying) PetscCall(AddMassTerms(s, HISTORY_UDOT, k, k - 1, derivatives[1], POINTS, 1, s->b + 2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = beta y + the polynomial through the last k values of a field, at the part theta of the step */
+static PetscErrorCode Extrapolate(Stages *s, HistoryField field, PetscReal theta, PetscScalar beta, Vec y)
+{
+  const PetscInt k = s->adams.order, skipped     = beta == 0;
+  PetscScalar    lagrange[POINTS], c[POINTS + 1] = {beta};
+  Vec            terms[POINTS + 1] = {y};
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(terms + 1, s->history.differences[field], k - 1));
+  DenseLagrangeWeights(k, s->adams.nodes, theta, lagrange);
+  HistoryWeights(k, lagrange, 1, c + 1);
+  c[k] = 1, terms[k] = s->history.newest[field];
+  PetscCall(ExprkCombine(y, k + 1 - skipped, c + skipped, terms + skipped));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -49,7 +93,7 @@ static PetscErrorCode Predict(Stages *s, PetscReal theta, Vec y, PetscBool *ok)
   PetscFunctionBegin;
   PetscCall(SetForcing(s, &request));
   PetscCall(StagesRequest(s, &request, 1, ok));
-  PetscCall(VecAXPY(y, 1, s->U[0]));
+  PetscCall(Extrapolate(s, HISTORY_U, theta, 1, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,69 +123,38 @@ static PetscErrorCode Correct(Stages *s, PetscReal theta, Vec x, PetscReal *fact
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets D_3 and D, and the norms of what D would be at the neighbouring orders, in one pass */
+/*
+  Sets D = A (y - P) - (F - f(y)) at the end of the step, and the norms of what it would be at the orders from k - 1 to
+  k + 1. The two terms take the place of the b_i.
+*/
 static PetscErrorCode SetRemainders(Stages *s)
 {
-  Problem           *p             = s->problem;
-  AdamsStep         *a             = &s->adams;
-  const PetscInt     n             = PetscMin(a->order + 1, a->points);
-  Vec                v[POINTS + 1] = {s->D[3]};
-  const PetscScalar *x[POINTS + 1];
-  PetscScalar        c[3][POINTS + 1], *D, tile[EXPRK_TILE];
-  PetscReal          weights[EXPRK_TILE];
-  RowScale           scale;
-  PetscInt           rows;
+  Problem       *p      = s->problem;
+  AdamsStep     *a      = &s->adams;
+  const PetscInt lowest = PetscMax(a->order - 1, 1), highest = PetscMin(a->order + 1, a->points);
+  const PetscInt orders = highest - lowest + 1, n = highest + 1, own = a->order - lowest;
+  PetscScalar    lagrange[POINTS], cu[3 * (POINTS + 1)] = {0}, cf[3 * (POINTS + 1)] = {0};
+  Vec            u[POINTS + 1] = {s->U[PREDICTOR], p->u}, f[POINTS + 1] = {s->end.r, p->F};
+  Vec           *linear = s->b + 1, *missing = s->b + 1 + orders;
 
   PetscFunctionBegin;
-  PetscCall(VecWAXPY(p->work[0], -1, s->U[0], s->U[PREDICTOR]));
-  PetscCall(SparseMultiply(p->A, p->work[0], s->D[3]));
-  PetscCall(VecAXPBYPCZ(s->D[3], -1, -1, 1, s->end.r, p->F));
-  PetscCall(PetscArraycpy(v + 1, s->history.dg, n - 1));
-  for (PetscInt i = 0, k = a->order - 1; i < 3; i++, k++) {
-    PetscScalar lagrange[POINTS];
-
-    a->remainders[i] = 0;
-    c[i][0]          = 1;
-    DenseLagrangeWeights(PetscMin(k, n), a->nodes, 1, lagrange);
-    HistoryWeights(PetscMin(k, n), lagrange, -1, c[i] + 1);
+  PetscCall(PetscArraycpy(u + 2, s->history.differences[HISTORY_U], highest - 1));
+  PetscCall(PetscArraycpy(f + 2, s->history.differences[HISTORY_F], highest - 1));
+  for (PetscInt i = 0; i < orders; i++) {
+    cu[n * i] = cf[n * i] = cf[n * i + 1] = 1, cu[n * i + 1] = -1;
+    DenseLagrangeWeights(lowest + i, a->nodes, 1, lagrange);
+    HistoryWeights(lowest + i, lagrange, -1, cu + n * i + 2);
+    HistoryWeights(lowest + i, lagrange, 1, cf + n * i + 2);
+    PetscCall(StagesNeed(s, &linear[i]));
+    PetscCall(StagesNeed(s, &missing[i]));
   }
-  PetscCall(VecGetLocalSize(p->u, &rows));
-  PetscCall(ExprkGetArrays(n, v, x));
-  PetscCall(VecGetArrayWrite(s->D[1], &D));
-  PetscCall(ProblemGetRowScale(p, s->h, &scale));
-  for (PetscInt first = 0; first < rows; first += EXPRK_TILE) {
-    const PetscInt m = PetscMin(EXPRK_TILE, rows - first);
-
-    ProblemRowWeights(&scale, first, m, weights);
-    for (PetscInt i = 0, k = a->order - 1; i < 3 && k <= n; i++, k++) {
-      PetscScalar *out = k == a->order ? D + first : tile;
-
-      if (!k) continue;
-      ExprkSumArrays(m, k, c[i], x, first, out);
-      a->remainders[i] += ExprkSumSquares(m, out, weights);
-    }
-  }
-  PetscCall(ProblemRestoreRowScale(&scale));
-  PetscCall(VecRestoreArrayWrite(s->D[1], &D));
-  PetscCall(ExprkRestoreArrays(n, v, x));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, a->remainders, 3, MPIU_REAL, MPIU_SUM, ProblemComm(p)));
-  for (PetscInt i = 0; i < 3; i++) a->remainders[i] = PetscSqrtReal(a->remainders[i]);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Where M varies: brings the history up to date with it, and extrapolates u' for Newton's method to start from */
-static PetscErrorCode PrepareRate(Stages *s)
-{
-  const PetscInt k             = s->adams.order;
-  Vec            terms[POINTS] = {s->history.v};
-  PetscScalar    lagrange[POINTS], c[POINTS] = {1};
-
-  PetscFunctionBegin;
-  PetscCall(HistoryAmend(&s->history, s->problem));
-  PetscCall(PetscArraycpy(terms + 1, s->history.dv, k - 1));
-  DenseLagrangeWeights(k, s->adams.nodes, 1, lagrange);
-  HistoryWeights(k, lagrange, 1, c + 1);
-  PetscCall(ExprkCombine(s->problem->rates.last, k, c, terms));
+  PetscCall(ExprkCombineMany(orders, missing, n, cu, u));
+  for (PetscInt i = 0; i < orders; i++) PetscCall(SparseMultiply(p->A, missing[i], linear[i]));
+  PetscCall(ExprkCombineMany(orders, missing, n, cf, f));
+  if (p->varying) PetscCall(AddMassTerms(s, HISTORY_UDOT, highest, orders, cf + 2, n, 1, missing));
+  PetscCall(PetscArrayzero(a->remainders, 3));
+  PetscCall(ProblemRowDistances(p, s->h, orders, linear, missing, a->remainders + 1 - own));
+  PetscCall(VecWAXPY(s->D[1], -1, missing[own], linear[own]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,8 +168,11 @@ PetscErrorCode StagesAdams(Stages *s)
   PetscFunctionBegin;
   a->points = s->history.n;
   for (PetscInt j = 0; j < a->points; j++) a->nodes[j] = -s->history.age[j] / s->h;
-  PetscCall(HistorySetOperator(&s->history, s->problem, s->problem->A));
-  if (s->problem->varying) PetscCall(PrepareRate(s));
+  if (s->problem
+          ->varying) { /* u' may have been found again with a new M, and Newton's method needs a guess of the next */
+    PetscCall(HistoryAmend(&s->history, s->problem));
+    PetscCall(Extrapolate(s, HISTORY_UDOT, 1, 0, s->problem->rates.last));
+  }
   PetscCall(Predict(s, 1, s->U[PREDICTOR], &ok));
   if (ok) PetscCall(StagesEvaluateProgram(s, PREDICTOR));
   if (ok && s->state == STAGES_GOING) {
@@ -199,7 +215,7 @@ PetscErrorCode StagesAdamsPath(Stages *s, PetscInt parts, PetscReal atol, Vec u[
   request.atol = tolerances;
   PetscCall(SetForcing(s, &request));
   PetscCall(StagesRequest(s, &request, 0, ok));
-  for (PetscInt j = 0; j < request.n && *ok; j++) PetscCall(VecAXPY(u[j], 1, s->U[0]));
+  for (PetscInt j = 0; j < request.n && *ok; j++) PetscCall(Extrapolate(s, HISTORY_U, (j + 1.0) / parts, 1, u[j]));
   PetscCall(PetscFree2(t, tolerances));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -213,7 +229,10 @@ PetscErrorCode StagesAdamsContraction(Stages *s, PetscReal *contraction)
   Problem *p = s->problem;
 
   PetscFunctionBegin;
-  PetscCall(ProblemRowDistance(p, s->history.dg[0], s->D[3], s->h, contraction));
+  PetscCall(VecWAXPY(p->work[0], -1, p->u, s->U[PREDICTOR]));
+  PetscCall(SparseMultiply(p->A, p->work[0], p->work[1]));
+  PetscCall(VecWAXPY(p->work[0], 1, p->F, s->end.r));
+  PetscCall(ProblemRowDistances(p, s->h, 1, p->work, p->work + 1, contraction));
   *contraction =
       *contraction > 0 ? *contraction / PetscMax(s->adams.remainders[1], PETSC_MACHINE_EPSILON * *contraction) : 0;
   PetscFunctionReturn(PETSC_SUCCESS);

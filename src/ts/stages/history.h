@@ -1,6 +1,6 @@
 /*
-  The past of a run, on which Adams steps build: states u_j, newest first, and g_j = f(t_j, u_j) + A u_j. They are kept as
-  differences, so that the rounding of A u, which can far exceed that of f, stays out of them.
+  The past points of a run, on which Adams steps build, newest first. They owe nothing to A, so a new A needs no restart.
+  Where M varies, f = M u' + r for the M at hand, and the history holds u' and the rest r, which owe nothing to M.
 */
 #ifndef EXPRK_HISTORY_H
 #define EXPRK_HISTORY_H
@@ -8,23 +8,21 @@
 #include "ts/order.h"
 #include "ts/problem/problem.h"
 
-typedef struct {
-  PetscInt  n;                    /* points */
-  PetscReal age[ADAMS_MAX_ORDER]; /* t_0 - t_j, as a sum of steps, free of the rounding of t */
-  Vec       u, f;                 /* at point 0 */
-  Vec       du[ADAMS_MAX_ORDER - 1], dg[ADAMS_MAX_ORDER - 1]; /* u_j - u_(j+1) and g_j - g_(j+1) */
-  Mat       A;                                                /* that the g_j hold, or NULL for zero */
+/* HISTORY_F is the rest r if M varies; otherwise HISTORY_UDOT is not kept */
+typedef enum { HISTORY_U, HISTORY_F, HISTORY_UDOT, HISTORY_FIELDS } HistoryField;
 
-  /* Where M varies, f is M u' for the M at hand */
-  Vec v, dv[ADAMS_MAX_ORDER - 1]; /* u' at point 0, and its differences */
-  Mat M;                          /* that the g_j hold, or NULL if it does not vary */
+typedef struct {
+  PetscInt  n;                      /* the number of points */
+  PetscInt  fields;                 /* the number of fields that are kept */
+  PetscReal age[ADAMS_MAX_ORDER];   /* t_0 - t_j, as a sum of steps, free of the rounding of t */
+  Vec       newest[HISTORY_FIELDS]; /* the values at point 0 */
+  Vec       differences[HISTORY_FIELDS][ADAMS_MAX_ORDER - 1]; /* the value at point j minus that at point j + 1 */
 } History;
 
 PetscErrorCode HistoryReset(History *history);
-PetscErrorCode HistoryClear(History *history);
+void           HistoryClear(History *history);
 PetscErrorCode HistoryPush(History *history, Problem *p, PetscReal h, PetscInt keep);
 PetscErrorCode HistoryAmend(History *history, Problem *p);
-PetscErrorCode HistorySetOperator(History *history, Problem *p, Mat A);
 void           HistoryWeights(PetscInt n, const PetscScalar weights[], PetscScalar factor, PetscScalar c[]);
 
 #endif

@@ -13,8 +13,7 @@ PetscErrorCode StagesAllocate(Stages *s, Scheme scheme)
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < scheme->rows - (scheme->multistep ? 1 : 0); i++) PetscCall(StagesNeed(s, &s->U[i]));
-  for (PetscInt i = 1; i < scheme->rows; i++)
-    if (!scheme->multistep || i != scheme->tableau.stages) PetscCall(StagesNeed(s, &s->D[i]));
+  for (PetscInt i = 1; i < (scheme->multistep ? 2 : scheme->rows); i++) PetscCall(StagesNeed(s, &s->D[i]));
   for (PetscInt i = 0; i < scheme->tableau.nterms; i++) highest = PetscMax(highest, scheme->terms[i].k);
   for (PetscInt k = 1; k <= highest; k++) PetscCall(StagesNeed(s, &s->b[k]));
   if (scheme->tableau.rosenbrock) PetscCall(StagesNeed(s, &s->dfdt));

@@ -35,10 +35,10 @@ static PetscErrorCode MindMass(TS_ExpRK *e)
 
   PetscFunctionBegin;
   if (e->problem.M) PetscCall(PetscObjectGetId((PetscObject)e->problem.M, &mass));
-  if (mass != e->multistep.mass && !history->M) {
+  if (mass != e->multistep.mass && history->fields < HISTORY_FIELDS) {
     const PetscBool starting = (PetscBool)(history->n == 1 && e->multistep.running && !e->check.proven);
 
-    PetscCall(HistoryClear(history));
+    HistoryClear(history);
     if (starting) PetscCall(HistoryPush(history, &e->problem, 0, 1));
   }
   e->multistep.mass = mass;
@@ -81,7 +81,7 @@ PetscErrorCode ExpRKRecord(TS ts, PetscBool prescribed)
   PetscCall(MindMass(e));
   if (wanted && history->n && !e->restart) PetscCall(Continue(ts, &same));
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(HistoryClear(history));
+  HistoryClear(history);
   m->running    = (PetscBool)!e->plan.attempts[PACE_EXPONENTIAL];
   e->plan.order = 1;
   if (wanted) PetscCall(HistoryPush(history, &e->problem, 0, 1));
@@ -126,7 +126,7 @@ PetscErrorCode StartAdamsOrder(TS ts, PetscInt rejections, PetscInt *order)
   PetscCall(MindMass(e));
   if (!IsAllowed(ts) || rejections >= (history->n > 1 ? MOST_REJECTIONS : STARTING_REJECTIONS) ||
       (ts->max_reject >= 0 && 2 * rejections > ts->max_reject))
-    PetscCall(HistoryClear(history));
+    HistoryClear(history);
   if (!history->n || (!m->running && (history->n < STARTING_POINTS || rejections))) PetscFunctionReturn(PETSC_SUCCESS);
   if (!m->running) {
     h             = PetscMin(h, e->stages.h / (e->stages.scheme->stabilized ? 1 : StepRatio));
@@ -135,7 +135,7 @@ PetscErrorCode StartAdamsOrder(TS ts, PetscInt rejections, PetscInt *order)
   /* An unknown that starts from zero can drive a step of order 1 below what the clock resolves */
   if (history->n == 1 && h < LeastTicks * PETSC_MACHINE_EPSILON * PetscAbsReal(e->problem.t)) {
     if (rejections) ts->time_step = e->stages.h; /* only the low order has failed */
-    PetscCall(HistoryClear(history));
+    HistoryClear(history);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   m->running = Suits(ts, h);

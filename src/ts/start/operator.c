@@ -25,7 +25,6 @@ static PetscErrorCode TakeFrom(TS ts, Source source, Remedy remedy, PetscBool pl
   if (remedy != REMEDY_RENEW) e->A.last = (PetscBool)(source == SOURCE_NONE);
   if (source == SOURCE_NONE) PetscFunctionReturn(PETSC_SUCCESS);
   if (e->problem.varying && e->problem.A && !e->A.fresh) PetscCall(ProblemFindMass(&e->problem, ts->time_step));
-  PetscCall(HistorySetOperator(&e->stages.history, &e->problem, NULL));
   PetscCall(ProblemLinearize(&e->problem, source, ts->time_step, &changed));
   if (e->problem.varying) { /* the rates of the constraints follow from A */
     PetscBool finite;
