@@ -44,6 +44,19 @@ void PhiCountDense(Phi phi, PetscReal cost)
   phi->budget.dense += cost;
 }
 
+/* Whether the plan would choose another method or solver, if it knew that the request has cost this much */
+static PetscBool HasBetterOption(Phi phi, PetscReal cost)
+{
+  PhiPlan       plan = phi->plan;
+  PetscInt      method;
+  PhiSolverType solver;
+  const char   *why;
+
+  PhiPlanOverran(&plan, cost);
+  return (PetscBool)(PhiPlanChoose(&plan, phi->outlook, &method, &solver, &why) &&
+                     (method != plan.method || solver != plan.solver));
+}
+
 /* Fails the request if it is over its budget, or would be after the further vectors that it is sure to need */
 PetscErrorCode PhiCheckBudget(Phi phi, PetscReal vectors)
 {
@@ -52,6 +65,12 @@ PetscErrorCode PhiCheckBudget(Phi phi, PetscReal vectors)
 
   PetscFunctionBegin;
   if (b->overrun > 0 || Spent(phi) + coming <= b->limit) PetscFunctionReturn(PETSC_SUCCESS);
+  if (Spent(phi) + coming <= b->overall &&
+      !HasBetterOption(phi, PhiRunningCost(phi) + coming)) { /* starting again would only lose the work */
+    b->limit             = PetscMin(Spent(phi) + PhiRunningCost(phi) + 2 * coming, b->overall);
+    phi->shift.allowance = b->limit - Spent(phi);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   b->overrun   = PhiRunningCost(phi) + coming;
   b->exhausted = (PetscBool)(Spent(phi) + coming > b->overall);
   PetscCall(
