@@ -33,7 +33,7 @@ void PhiOpenBudget(Phi phi, PetscBool last)
   PhiBudget      *b     = &phi->budget;
   const PetscReal start = phi->counted + phi->shift.setup_cost;
 
-  *b       = (PhiBudget){.overall = b->overall, .vectors = phi->vectors, .solve_cost = phi->shift.solve_cost};
+  *b       = (PhiBudget){.overall = b->overall, .start = start, .vectors = phi->vectors, .solve_cost = phi->shift.solve_cost};
   b->limit = last ? b->overall : PetscMin(start + PhiPlanBudget(&phi->plan, phi->outlook.h), b->overall);
   phi->shift.allowance = PetscMax(b->limit - start, 0);
 }
@@ -44,19 +44,6 @@ void PhiCountDense(Phi phi, PetscReal cost)
   phi->budget.dense += cost;
 }
 
-/* Whether the plan would choose another method or solver, if it knew that the request has cost this much */
-static PetscBool HasBetterOption(Phi phi, PetscReal cost)
-{
-  PhiPlan       plan = phi->plan;
-  PetscInt      method;
-  PhiSolverType solver;
-  const char   *why;
-
-  PhiPlanOverran(&plan, cost);
-  return (PetscBool)(PhiPlanChoose(&plan, phi->outlook, &method, &solver, &why) &&
-                     (method != plan.method || solver != plan.solver));
-}
-
 /* Fails the request if it is over its budget, or would be after the further vectors that it is sure to need */
 PetscErrorCode PhiCheckBudget(Phi phi, PetscReal vectors)
 {
@@ -65,9 +52,8 @@ PetscErrorCode PhiCheckBudget(Phi phi, PetscReal vectors)
 
   PetscFunctionBegin;
   if (b->overrun > 0 || Spent(phi) + coming <= b->limit) PetscFunctionReturn(PETSC_SUCCESS);
-  if (Spent(phi) + coming <= b->overall &&
-      !HasBetterOption(phi, PhiRunningCost(phi) + coming)) { /* starting again would only lose the work */
-    b->limit             = PetscMin(Spent(phi) + PhiRunningCost(phi) + 2 * coming, b->overall);
+  b->limit = PetscMin(b->start + PhiPlanRevisedBudget(&phi->plan, phi->outlook.h, PhiRunningCost(phi) + coming), b->overall);
+  if (Spent(phi) + coming <= b->limit) {
     phi->shift.allowance = b->limit - Spent(phi);
     PetscFunctionReturn(PETSC_SUCCESS);
   }

@@ -13,7 +13,8 @@ enum { PHI_WORK = 5 };
 /* Costs are those of sys/cost.h, and limits are on their sum since the object was created */
 typedef struct {
   PetscReal overall, limit;    /* for a request, and for the method that is evaluating it */
-  PetscInt  vectors;           /* the count of basis vectors when that began */
+  PetscReal start; /* the sum when that method began */
+ PetscInt  vectors; /* the count of basis vectors when that began */
   PetscReal solve_cost, dense; /* the solvers' count then; its dense work since */
   PetscReal overrun;           /* its cost if it has passed the limit, or 0 */
   PetscBool exhausted;         /* it has passed the overall limit too */

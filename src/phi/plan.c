@@ -91,8 +91,8 @@ static PetscInt Rank(const PhiOption *o, PetscReal h)
   return o->fitness == PHI_CANNOT ? -1 : 4 * (PetscInt)o->wanted + 2 * !PhiHasFailed(o, h) + (o->fitness == PHI_OFFERS);
 }
 
-/* What a request may cost, with set-ups, before the best other option is called on; huge if there is none */
-PetscReal PhiPlanBudget(const PhiPlan *plan, PetscReal h)
+/* The most that the best other option is expected to take for a request, with its set-up; huge if there is none */
+static PetscReal AlternativeCost(const PhiPlan *plan, PetscReal h)
 {
   const PhiOption *own   = &plan->options[plan->method][plan->solver];
   PetscReal        least = PETSC_MAX_REAL;
@@ -106,7 +106,25 @@ PetscReal PhiPlanBudget(const PhiPlan *plan, PetscReal h)
           PetscMin(least, Reluctance(plan, o) * (Scatter * PhiPlanRequestCost(plan, m, s) + ChangeCost(plan, m, s)));
     }
   }
-  return PetscMax(least, PhiPlanRequestCost(plan, plan->method, plan->solver)) + own->setup + own->costs.start;
+  return least;
+}
+
+/* What a request may cost, with set-ups, before the best other option is called on */
+PetscReal PhiPlanBudget(const PhiPlan *plan, PetscReal h)
+{
+  const PhiOption *own = &plan->options[plan->method][plan->solver];
+
+  return PetscMax(AlternativeCost(plan, h), PhiPlanRequestCost(plan, plan->method, plan->solver)) + own->setup + own->costs.start;
+}
+
+/* The budget of a request that has proved to cost this much, which the same method with an untried solver would too */
+PetscReal PhiPlanRevisedBudget(const PhiPlan *plan, PetscReal h, PetscReal cost)
+{
+  const PhiOption *own     = &plan->options[plan->method][plan->solver];
+  PhiPlan          revised = *plan;
+
+  PhiPlanOverran(&revised, cost);
+  return AlternativeCost(&revised, h) + own->setup + own->costs.start;
 }
 
 /* The cheapest option of the highest rank. False if none can serve. */
@@ -145,7 +163,6 @@ void PhiPlanAdopt(PhiPlan *plan, PetscInt method, PhiSolverType solver, const ch
     o->predicted = Prior * BareCost(&o->costs);
     o->counted   = effort * o->predicted;
   }
-  if (!plan->made || method != plan->method) plan->credit = o->costs.start;
   o->tries++;
   plan->made   = PETSC_TRUE;
   plan->method = method;
@@ -157,12 +174,10 @@ void PhiPlanLearn(PhiPlan *plan, PetscReal counted, PetscReal solving, PetscReal
 {
   PhiOption      *o     = &plan->options[plan->method][plan->solver];
   const PetscReal ratio = plan->scale > 0 ? h / plan->scale : 1, bare = BareCost(&o->costs);
-  const PetscReal start = PetscClipInterval(counted - bare, 0, plan->credit);
 
   plan->spent += counted;
-  plan->credit -= start;
   o->predicted = Fading * o->predicted + bare;
-  o->counted   = Fading * o->counted + counted - start;
+  o->counted   = Fading * o->counted + counted;
   plan->waste +=
       solving * PetscMax(0, ratio > 1 ? PetscSqrtReal(ratio / High) - 1 : PetscPowReal(ratio / Low, -NearLoss) - 1);
 }

@@ -32,7 +32,6 @@ typedef struct {
   PhiSolverType solver;
   const char   *why;
   PetscReal     spent;  /* on all requests */
-  PetscReal     credit; /* what is left of the start that was predicted */
   PetscReal     scale;  /* the poles are for scale * A; 0 until they are placed */
   PetscReal     waste;  /* the cost of solves lost because the scale does not fit the requests */
 } PhiPlan;
@@ -48,7 +47,8 @@ PetscBool PhiPlanChoose(const PhiPlan *plan, PhiOutlook outlook, PetscInt *metho
 void      PhiPlanAdopt(PhiPlan *plan, PetscInt method, PhiSolverType solver, const char *why);
 void      PhiPlanLearn(PhiPlan *plan, PetscReal counted, PetscReal solving, PetscReal h);
 PetscReal PhiPlanBudget(const PhiPlan *plan, PetscReal h);
-void      PhiPlanOverran(PhiPlan *plan, PetscReal cost);
+PetscReal PhiPlanRevisedBudget(const PhiPlan *plan, PetscReal h, PetscReal cost);
+void PhiPlanOverran(PhiPlan *plan, PetscReal cost);
 void      PhiPlanFailed(PhiPlan *plan, PetscReal h, PetscReal cost, PetscBool all);
 PetscReal PhiPlanFreeScale(const PhiPlan *plan, PetscReal h, PhiPoleType poles);
 PetscReal PhiPlanScale(const PhiPlan *plan, PhiOutlook outlook, PhiPoleType poles, const PhiOps *method,

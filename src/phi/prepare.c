@@ -1,9 +1,6 @@
 /* Gathering the numbers for a plan, and carrying it out */
 #include "phi/phiimpl.h"
 
-static const PetscReal Clear   = 0.8;  /* of the pole: the fastest growth that it bears */
-static const PetscReal Nearest = 0.25; /* of its best scale: how far it may be moved for that */
-
 static const PetscReal Trial = 4; /* set-ups of ILU: a solver that costs more has to beat a measured one */
 /* Of a table, the poles that a request reaches; and for each, the factors of its real form over those of a real pole */
 static const PetscReal UsedPoles = 14, PairSetup = 4, PairSolve = 4;
@@ -89,17 +86,6 @@ static void PredictMethod(Phi phi, PetscInt m, const PhiOps *ops, PetscBool fore
   }
 }
 
-/* A pole among the growing modes makes the shifted matrix indefinite. Their bound is sharp only near diagonal dominance. */
-static PetscReal ClearOfGrowth(Phi phi, PetscReal scale, PetscReal factor)
-{
-  const Pencil *pencil = &phi->shift.pencil;
-
-  if (phi->settings.pole_type != PHI_POLES_REAL || !pencil->hermitian || !pencil->elliptic || !pencil->lumped ||
-      pencil->growth * scale < Clear * PHI_REAL_POLE)
-    return scale;
-  return PetscMin(scale, PetscMax(Clear / 2 * PHI_REAL_POLE / pencil->growth, Nearest * factor * phi->outlook.h));
-}
-
 /* Stiffness that lies within each cell, as that of chemistry does, can leave ILU nearly exact. No bound shows that. */
 static PetscErrorCode TryILU(Phi phi, PetscInt method, PhiSolverType solver, PetscBool *tried)
 {
@@ -162,7 +148,6 @@ PetscErrorCode PhiChoose(Phi phi)
       anew = (PetscBool)(anew || (s->current && s->stale && !methods[method]->whole));
     if (ShiftGetKind(solver)->follows) scale = PhiPlanFreeScale(&phi->plan, phi->outlook.h, phi->settings.pole_type);
     else scale = PhiPlanScale(&phi->plan, phi->outlook, phi->settings.pole_type, methods[method], anew);
-    scale = ClearOfGrowth(phi, scale, methods[method]->pole);
     if (scale != phi->plan.scale) PhiPlacePoles(phi, scale);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
