@@ -6,11 +6,8 @@ static const PetscReal DefaultSafety = 0.9, DefaultClip = 10; /* likewise */
 static const PetscReal Sliver = 1e-3; /* the error of a step that is too short to move the time, as events leave them */
 static const PetscReal Guess  = 0.3;  /* the safety factor on an error that was only foreseen */
 static const PetscReal Impatience = 0.1;   /* a further factor on the step with each rejection from the fourth on */
-static const PetscReal NearMiss   = 2;     /* an error that puts this off once, since noise can grow as h shrinks */
 static const PetscReal Exact      = 1e-10; /* an error that counts as none */
-static const PetscReal Blurred    = 5;     /* the factor on a step that grows by an estimate which is only a bound */
 
-static const PetscReal Recovery        = 1.5; /* the most that an Adams step grows after a rejection */
 static const PetscReal IterationPasses = 25;  /* of the check's GMRES, beside an evaluation and two products */
 
 enum { PATIENT = 3, MOST_REJECTIONS = 1000, MOST_CUTS = 1000 };
@@ -41,9 +38,9 @@ static PetscErrorCode Attempt(TS ts, Verdict *verdict)
   e->stages.budget    = PlanBudget(&e->plan);
   CheckSetDemands(&e->check);
   PetscCall(StagesBegin(&e->stages));
-  while (e->stages.state == STAGES_GOING && !*verdict) {
+  while (e->stages.state == STAGES_GOING) {
     PetscCall(StagesAdvance(&e->stages));
-    if (e->stages.state == STAGES_GOING) PetscCall(CheckProgress(&e->check, verdict));
+    if (e->stages.state == STAGES_GOING) PetscCall(CheckProgress(&e->check));
   }
   if (e->stages.state == STAGES_DONE) e->requests = PhiGetWork(e->phi).requests - before;
   e->calls = (PetscReal)(e->problem.calls - calls);
@@ -101,10 +98,9 @@ static PetscErrorCode Choose(TS ts, PetscReal *next, PetscBool *accept)
   if (advised && adams) {
     const PetscReal least = e->stages.adams.points > 1 ? clip[0] : 0; /* the first step is only a guess */
 
-    adapt->clip[0] = adapt->clip[1] = PetscClipInterval(ratio, least, *accept ? adapt->clip[1] : Recovery);
+    adapt->clip[0] = adapt->clip[1] = PetscClipInterval(ratio, least, adapt->clip[1]);
   } else if (advised) {
     adapt->safety *= PlanCaution(&e->plan, Quality(e), (PetscBool)(c->wlte <= 1));
-    if (!e->plan.cruising && CheckIsBlurred(c)) adapt->safety *= Blurred;
   }
   code          = ExpRKChoose(ts, e->stages.h, next, accept);
   adapt->safety = safety;
@@ -146,13 +142,12 @@ static PetscErrorCode Recover(TS ts, Verdict verdict, PetscInt rejections)
   Checker        *c        = &e->check;
   const PetscInt  most     = ts->max_reject < 0 ? MOST_REJECTIONS : ts->max_reject;
   const PetscReal t        = e->problem.t;
-  const PetscInt  patience = PATIENT + (verdict == VERDICT_MEASURED && c->wlte < NearMiss);
 
   PetscFunctionBegin;
   ts->reject++;
   if (verdict == VERDICT_HOPELESS) ts->time_step = PetscMin(Control(ts, Guess), e->stages.h / 2);
   if (verdict >= VERDICT_UNSOUND && c->adaptive) ts->time_step *= ts->adapt->scale_solve_failed;
-  if (c->adaptive && rejections >= patience && ts->adapt->dt_min <= DefaultLeast &&
+  if (c->adaptive && rejections >= PATIENT + (verdict == VERDICT_MEASURED && c->wlte < 2) && ts->adapt->dt_min <= DefaultLeast &&
       t + Impatience * Impatience * ts->time_step > t)
     ts->time_step *= Impatience;
   if (verdict == VERDICT_REFUSED)

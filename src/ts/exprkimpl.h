@@ -10,7 +10,6 @@ typedef struct {
   PetscBool     running;          /* they are being taken, and choose their own order */
   PetscInt      waited;           /* explicit steps, since the plan has wanted to leave those */
   PetscObjectId mass;             /* of the M for which the history holds, or 0 for the identity */
-  PetscReal     contraction;      /* of the last corrector, or 0 if that is not known */
   PetscInt      attempts, orders; /* the second is the sum over the attempts */
 } Multistep;
 

@@ -148,9 +148,11 @@ static PetscErrorCode Eased(const double a[])
   PetscFunctionBegin;
   for (PetscInt i = 0; i < p.model.n; i++) u0[i] = Course(&p.model, i, 0), right[i] = Course(&p.model, i, p.end);
   PetscCall(ProgramCreate(&p, u0));
+  plan        = &((TS_ExpRK *)p.ts->data)->plan;
+  plan->force = FORCE_STABILIZED;
   PetscCall(ProgramAdvance(&p, 0.1));
-  plan = &((TS_ExpRK *)p.ts->data)->plan;
   Check(plan->pace == PACE_STABILIZED);
+  plan->force = FORCE_NOTHING;
   plan->radius                    = a[0];
   plan->changes[PACE_EXPONENTIAL] = 50;
   PetscCall(ProgramAdvance(&p, p.end));

@@ -23,13 +23,12 @@ PetscErrorCode CheckReset(Checker *c)
 }
 
 /* Between the requests of an attempt */
-PetscErrorCode CheckProgress(Checker *c, Verdict *verdict)
+PetscErrorCode CheckProgress(Checker *c)
 {
   PetscFunctionBegin;
-  if (!c->adaptive || c->proven || c->stages->scheme->stabilized) PetscFunctionReturn(PETSC_SUCCESS);
-  if (c->stages->done < 0) PetscCall(CheckMeasureSpeed(c, 1));
-  if (c->stages->done < 0) CheckSetDemands(c);
-  PetscCall(CheckForesee(c, verdict));
+  if (!c->adaptive || c->proven || c->stages->done >= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(CheckMeasureSpeed(c, 1));
+  CheckSetDemands(c);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,8 +211,7 @@ PetscErrorCode CheckAttempt(Checker *c, Verdict *verdict)
   Stages *s = c->stages;
 
   PetscFunctionBegin;
-  if (*verdict == VERDICT_HOPELESS) PetscCall(CheckUndefined(c, verdict));
-  else if (s->state == STAGES_REFUSED) *verdict = VERDICT_REFUSED;
+  if (s->state == STAGES_REFUSED) *verdict = VERDICT_REFUSED;
   else if (s->state == STAGES_STOPPED) *verdict = VERDICT_REPEAT;
   else if (s->state == STAGES_RUNAWAY) *verdict = VERDICT_HOPELESS, c->wlte = 1;
   else if (s->state == STAGES_FAILED) PetscCall(FailRequest(c, verdict));

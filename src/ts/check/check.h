@@ -32,8 +32,6 @@ typedef struct {
   /* The attempt */
   Weights   weights;               /* that set its tolerances */
   PetscReal atol;                  /* of its solution, for the Phi object */
-  PetscReal gaps[SCHEME_MAX_ROWS]; /* between stages at one node, by depth */
-  PetscReal foreseen;              /* the error over h to its order of the last one that was given up, or 0 */
   PetscInt  repeats, event_cuts;   /* within this step */
   PetscBool new_mass;              /* M has been found again for it */
   PetscReal wlte;                  /* its error in units of the tolerance, or -1 for a fixed step */
@@ -69,16 +67,14 @@ typedef struct {
 
 /* check.c */
 PetscErrorCode CheckReset(Checker *c);
-PetscErrorCode CheckProgress(Checker *c, Verdict *verdict);
+PetscErrorCode CheckProgress(Checker *c);
 PetscErrorCode CheckAttempt(Checker *c, Verdict *verdict);
 
 /* demands.c */
 void      CheckSetDemands(Checker *c);
-PetscBool CheckIsBlurred(const Checker *c);
 
 /* estimate.c */
 PetscErrorCode CheckMeasureSpeed(Checker *c, PetscInt row);
-PetscErrorCode CheckForesee(Checker *c, Verdict *verdict);
 PetscErrorCode CheckEstimate(Checker *c);
 
 /* form.c */

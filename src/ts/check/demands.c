@@ -12,7 +12,6 @@ static const PetscReal ManySteps =
     100; /* the floor is the share over this plus the steps so far, so that its sum stays small */
 static const PetscReal StageSlack = 4;    /* a stage enters the solution with a small weight */
 static const PetscReal Correction = 0.3;  /* relative tolerance of an Adams corrector, whose estimates are high */
-static const PetscReal Faint      = 1e-3; /* of the tolerance */
 static const PetscReal Unmeasured = 1e-3; /* relative, for a first stage, until the size of the change is known */
 
 /*
@@ -53,11 +52,4 @@ void CheckSetDemands(Checker *c)
   c->atol = PetscMax(c->atol, settings->atol);
   for (PetscInt row = 1; row < s->scheme->rows; row++)
     s->demands[row] = follow ? ForRow(c, row) : (Demand){c->atol, rtol, PHI_CERTAIN};
-}
-
-/* Whether the step has changed so little that its estimate shows the errors of the Phi object, and not its own */
-PetscBool CheckIsBlurred(const Checker *c)
-{
-  return (PetscBool)(c->stages->whole && !c->stages->scheme->multistep && c->wlte < Faint &&
-                     c->wlte * c->weights.allowed < StageSlack * c->atol);
 }

@@ -1,11 +1,6 @@
 /* What the rows of an attempt say of its error, as long as A can be trusted */
 #include "ts/check/check.h"
 
-static const PetscReal Farther =
-    100; /* a low value of what the solution, at its larger node, was seen to add to a gap */
-static const PetscReal Hopeless  = 10;  /* a foreseen error that is not worth the dearest requests */
-static const PetscReal NearLeast = 100; /* times the least step, below which the adaptor has to decide */
-
 /* Tolerances, for any one unknown in an explicit step: its error is near its estimate, and the mean would hide it */
 static const PetscReal Outlier = 8;
 
@@ -28,35 +23,6 @@ PetscErrorCode CheckMeasureSpeed(Checker *c, PetscInt row)
   if (p->S) PetscCall(VecPointwiseMult(p->work[0], p->work[0], p->S));
   PetscCall(ExprkNorm(p->work[0], &c->speed));
   c->speed = PetscIsInfOrNanReal(c->speed) ? 0 : c->speed / c->stages->h;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/*
-  The first step is a guess, often far too long, and its last requests are the dearest. Stages that share a node differ
-  by errors of rising order, from which the estimate can be foreseen well enough to give up a hopeless attempt.
-*/
-PetscErrorCode CheckForesee(Checker *c, Verdict *verdict)
-{
-  Stages         *stages = c->stages;
-  const Scheme    s      = stages->scheme;
-  const TSAdapt   adapt  = stages->problem->ts->adapt;
-  const PetscReal power  = PetscPowRealInt(stages->h, CheckOrder(c));
-
-  PetscFunctionBegin;
-  /* The gaps of a step that is about right show mostly the slack of its early stages */
-  if (c->foreseen > 0 && c->foreseen * power < Hopeless * Hopeless) PetscFunctionReturn(PETSC_SUCCESS);
-  if (stages->done < 0) PetscCall(PetscArrayzero(c->gaps, SCHEME_MAX_ROWS));
-  for (PetscInt i = 2; i < s->tableau.stages && !*verdict; i++) {
-    const PetscInt depth = s->depth[i], rest = s->tableau.embedded_order - depth + 1;
-
-    if (s->last[i] != stages->done || !s->twin[i]) continue;
-    PetscCall(Distance(c, stages->U[i], stages->U[s->twin[i]], &c->gaps[depth]));
-    if (c->gaps[depth - 1] == 0) continue;
-    c->wlte = Farther * c->gaps[depth] * PetscPowRealInt(PetscMin(c->gaps[depth] / c->gaps[depth - 1], 1), rest);
-    if (c->wlte > Hopeless && !adapt->always_accept && stages->h > NearLeast * adapt->dt_min)
-      *verdict = VERDICT_HOPELESS;
-  }
-  if (*verdict == VERDICT_HOPELESS) c->foreseen = c->wlte / power;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

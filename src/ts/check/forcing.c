@@ -72,7 +72,7 @@ static PetscErrorCode IsSmooth(Checker *c, Vec u, PetscInt n, const PetscReal th
   PetscCall(CheckNeed(c, CHECK_SAMPLES, c->samples));
   for (PetscInt j = 0; j <= DEGREE; j++)
     PetscCall(CheckSample(c, ProblemTime(p, Extremum(j)), u, terms[j + 1] = c->samples[j]));
-  PetscCall(SetAllowance(c, u ? u : c->work[0], allowed = c->samples[DEGREE + 1]));
+  PetscCall(SetAllowance(c, u, allowed = c->samples[DEGREE + 1]));
   *smooth = PETSC_TRUE;
   for (PetscInt i = 0; i < n && *smooth; i++) {
     PetscScalar weights[DEGREE + 2] = {-1};
@@ -149,31 +149,6 @@ static PetscErrorCode FindBlindJump(Checker *c, Vec u, Verdict *verdict)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With an IFunction, one pass can clear both f and M, and usually does. If it has raised a false alarm, it is given up. */
-static PetscErrorCode IsQuiet(Checker *c, PetscBool *quiet)
-{
-  Stages   *s = c->stages;
-  Problem  *p = s->problem;
-  PetscReal nodes[DEGREE + 1], *theta;
-  PetscInt  n;
-
-  PetscFunctionBegin;
-  *quiet = PETSC_FALSE;
-  if (p->large_rate == 0 || p->varying || c->alarmed ||
-      !(CheckSpacing(c) > 0 && s->h > CHECK_SAMPLES * CheckSpacing(c)))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt j = 0; j <= DEGREE; j++) nodes[j] = Extremum(DEGREE - j);
-  FillGaps(c, DEGREE + 1, nodes, &n, NULL);
-  PetscCall(PetscMalloc1(n, &theta));
-  FillGaps(c, DEGREE + 1, nodes, &n, theta);
-  PetscCall(CheckNeed(c, 2, c->work));
-  PetscCall(p->M ? SparseMultiply(p->M, p->z, c->work[1]) : VecCopy(p->z, c->work[1]));
-  PetscCall(IsSmooth(c, NULL, n, theta, quiet));
-  PetscCall(PetscFree(theta));
-  c->alarmed = (PetscBool) !*quiet;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* For an attempt that is otherwise good. The state in its middle has something of all that the step turns over. */
 PetscErrorCode CheckBetween(Checker *c, Verdict *verdict)
 {
@@ -186,8 +161,7 @@ PetscErrorCode CheckBetween(Checker *c, Verdict *verdict)
   PetscFunctionBegin;
   if (CHECK_OVERLAP * s->scheme->gap * s->h > CheckSpacing(c))
     FillGaps(c, s->scheme->nnodes, s->scheme->nodes, &n, NULL);
-  if (!c->stages->scheme->multistep) PetscCall(IsQuiet(c, &quiet));
-  else if (n && !c->alarmed && (c->forced || s->problem->large_rate > 0)) {
+  if (s->scheme->multistep && n && !c->alarmed && (c->forced || s->problem->large_rate > 0)) {
     PetscCall(CheckPath(c, n + 1, &quiet));
     c->alarmed = rough = (PetscBool)!quiet;
   }

@@ -47,24 +47,11 @@ PetscErrorCode CheckSampleWithMass(Checker *c, PetscReal t, Vec u, Vec Mz, Vec r
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* On the straight way between the ends of the step */
-static PetscErrorCode SampleWay(Checker *c, PetscReal t, Vec r)
-{
-  Stages         *s     = c->stages;
-  const PetscReal theta = (t - s->problem->t) / s->h;
-
-  PetscFunctionBegin;
-  PetscCall(ExprkCombine(c->work[0], 2, (PetscScalar[2]){1 - theta, theta}, (Vec[2]){s->U[0], StagesSolution(s)}));
-  PetscCall(CheckSampleWithMass(c, t, c->work[0], c->work[1], r));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* At a fixed state, or for NULL along the way. With a u', so that a switch in the mass matrix shows too */
 PetscErrorCode CheckSample(Checker *c, PetscReal t, Vec u, Vec r)
 {
   Problem *p = c->stages->problem;
 
-  if (!u) return SampleWay(c, t, r);
   return ProblemCall(p, t, u,
                      p->varying && !c->inertial   ? p->rates.start
                      : p->rate > 0 || c->inertial ? p->work[2]

@@ -2,9 +2,7 @@
 #include "ts/plan/plan.h"
 #include "ts/degree.h"
 
-static const PetscReal MostSwell = 1.5; /* of that rate within a step, that is allowed for */
 static const PetscReal Surprise  = 4;   /* a growth of it, with which such steps are given up */
-static const PetscReal Shortened = 1.1; /* the least gain for which a step is made shorter, unless the end is near */
 
 /* A step bears this many radians, or a part of one for each degree */
 static const PetscReal LeastTurn = 3.1, Turn = 0.27;
@@ -18,14 +16,6 @@ void PlanLearnRadius(Plan *plan, PetscReal radius)
   if (radius > 0) plan->radius = radius;
 }
 
-void PlanLearnStabilized(Plan *plan, const Outcome *outcome)
-{
-  if (outcome->stiffness == 0) return;
-  plan->swell = outcome->accepted ? PetscClipInterval(outcome->stiffness / plan->radius, 1, MostSwell) : 1;
-  if (!outcome->accepted) plan->margin = PetscMin(PLAN_UNDERSTATED * plan->margin, MostSwell);
-  PlanLearnRadius(plan, outcome->stiffness);
-}
-
 /* The most that a stabilized step times the largest rate may be */
 PetscReal PlanMostReach(const Situation *s)
 {
@@ -36,17 +26,16 @@ PetscReal PlanMostReach(const Situation *s)
 /* The cheapest degree for a stabilized step of at most *h, which is shortened to suit it. Returns the price. */
 PetscReal PlanStabilize(const Plan *plan, const Situation *s, PetscReal *h, PetscInt *degree)
 {
-  const PetscReal radius = plan->margin * plan->swell * plan->radius, wanted = *h, most = PlanMostReach(s);
-  PetscReal       least = PETSC_MAX_REAL, price = PETSC_MAX_REAL;
+  const PetscReal radius = PLAN_UNDERSTATED * plan->radius, wanted = *h, most = PlanMostReach(s);
+  PetscReal       price = PETSC_MAX_REAL;
 
   *degree = STABILIZED_LEAST;
   for (PetscInt n = STABILIZED_LEAST; StabilizedReach(n) <= most; n++) {
     const PetscReal reach = StabilizedReach(n), turn = PetscMax(LeastTurn, Turn * n);
     const PetscReal step = wanted / PetscMax(1, wanted * PetscMax(radius / reach, plan->turning * plan->radius / turn));
     const PetscReal rate = (s->stabilized_cost[0] + n * s->stabilized_cost[1]) / step;
-    const PetscReal bid  = step < wanted ? (s->left < 3 ? 2 : Shortened) * rate : rate;
 
-    if (bid < least) least = bid, price = rate, *h = step, *degree = n;
+    if (rate < price) price = rate, *h = step, *degree = n;
     if (step == wanted) break;
   }
   return price;

@@ -3,12 +3,11 @@
 
 static const PetscReal Hysteresis = 1.2; /* the least gain for a pace, for each time that it has been left */
 static const PetscReal Fading     = 0.7; /* of an attempt's weight with each later one */
-static const PetscReal Entry      = 0.8; /* of the quality that is hoped for, in a first stabilized step */
-static const PetscReal Recovering = 1.3; /* the growth of a quality that has not settled, */
+
 enum { SETTLING = 4 };                   /* and the steps that it is given */
 enum { MOST_FORCED = 2000 };             /* stabilized attempts that a test can insist on */
 enum { MOST_HELD = 8 };                  /* times that it has been left, which are held against a pace */
-enum { PATIENCE = 2, DISGRACE = 4 };     /* rejections of one step; the times that a pace counts as left for those */
+enum { PATIENCE = 2 };     /* rejections of one step; the times that a pace counts as left for those */
 
 /* The requests of a step cost in proportion to Overhead + sqrt(|hA|) + Waves radians */
 static const PetscReal Overhead = 2.3, Waves = 0.4;
@@ -16,7 +15,7 @@ static const PetscReal Usual   = 1;  /* products, as the factor on that */
 static const PetscReal Telling = 30; /* the |hA| from which a step shows the true factor */
 
 /* The exponential steps' worth of stabilized ones until one is tried, at first; less if those are as long as they can be */
-static const PetscReal Retry = 60, Impatient = 6;
+static const PetscReal Retry = 60;
 
 /* The true price over the counted one: the checks of exponential steps, and their memory, are not counted */
 static const PetscReal Doubt[PACES] = {1.5, 1};
@@ -25,27 +24,6 @@ static const PetscReal Doubt[PACES] = {1.5, 1};
 static PetscReal Effort(const Plan *plan, PetscReal h)
 {
   return Overhead + PetscSqrtReal(h * plan->radius) + Waves * h * plan->turning * plan->radius;
-}
-
-/*
-  When a pace has shown its quality, that is compared with what was hoped for. Exponential steps show it only once they
-  have damped what stabilized ones left in the stiff modes.
-*/
-static void Settle(Plan *plan, const Outcome *outcome)
-{
-  const PetscBool exponential = (PetscBool)(plan->pace == PACE_EXPONENTIAL);
-
-  plan->steps++;
-  if (outcome->order && (plan->steps <= SETTLING || plan->order > outcome->order))
-    return; /* the order is still rising */
-  if (exponential && plan->changes[PACE_STABILIZED] && plan->steps < SETTLING &&
-      (plan->steps == 1 || outcome->quality > Recovering * plan->quality))
-    return;
-  plan->settled = PETSC_TRUE;
-  if (plan->hoped == 0 || outcome->quality > PLAN_GROWING * outcome->h) return;
-  plan->stride *= exponential ? plan->hoped / outcome->quality : outcome->quality / plan->hoped;
-  plan->stride = PetscMin(plan->stride, PLAN_GROWING);
-  plan->hoped  = 0;
 }
 
 /* After any attempt */
@@ -59,7 +37,7 @@ void PlanLearnPace(Plan *plan, const Outcome *outcome)
   plan->time   = Fading * plan->time + (outcome->accepted ? outcome->h : 0);
   plan->lost   = Fading * plan->lost + !outcome->accepted;
   plan->broken = (PetscBool)(pace == PACE_STABILIZED && outcome->failed);
-  if (pace == PACE_STABILIZED) PlanLearnStabilized(plan, outcome);
+  if (pace == PACE_STABILIZED) PlanLearnRadius(plan, outcome->stiffness);
   else {
     plan->staging = outcome->cost - outcome->requests;
     if (outcome->accepted && outcome->h * plan->radius > Telling) {
@@ -69,7 +47,14 @@ void PlanLearnPace(Plan *plan, const Outcome *outcome)
     }
   }
   if (quality > 0) plan->first = 0, plan->growing = (PetscBool)(quality > PLAN_GROWING * outcome->h);
-  if (outcome->accepted && quality > 0) Settle(plan, outcome);
+  if (!outcome->accepted || quality == 0) return;
+  plan->steps++;
+  if (outcome->order && (plan->steps <= SETTLING || plan->order > outcome->order)) return;
+  plan->settled = PETSC_TRUE;
+  if (plan->hoped == 0 || plan->growing) return;
+  plan->stride *= pace == PACE_EXPONENTIAL ? plan->hoped / quality : quality / plan->hoped;
+  plan->stride = PetscMin(plan->stride, PLAN_GROWING);
+  plan->hoped  = 0;
 }
 
 /* The quality that a pace would have now */
@@ -118,24 +103,19 @@ static PetscReal Price(const Plan *plan, const Situation *s, Pace pace)
     return plan->pace == pace && plan->steps >= SETTLING ? PetscSqrtReal(price * plan->cost / plan->time) : price;
   }
   if (plan->pace == pace && IsErratic(plan)) return plan->cost / plan->time;
-  return PetscMin(ExponentialCost(plan, s, h) / h, plan->pace == pace ? plan->cost / plan->time : plan->known);
+  return PetscMin(ExponentialCost(plan, s, h) / h, plan->pace == pace ? plan->cost / plan->time : PETSC_MAX_REAL);
 }
 
 static Pace Change(Plan *plan, const Situation *s, Pace pace)
 {
   const PetscReal quality = Quality(plan, pace);
 
-  if (plan->pace == PACE_EXPONENTIAL)
-    plan->known = plan->cruising && plan->time > 0 ? Price(plan, s, PACE_EXPONENTIAL) : PETSC_MAX_REAL;
+  
   if (pace == PACE_EXPONENTIAL) plan->radius = s->radius;
   plan->changes[plan->pace]++;
-  plan->hoped   = quality;
-  plan->first   = Entry * quality;
+  plan->first = plan->hoped = quality;
   plan->quality = quality;
-  plan->swell   = 1;
-  plan->margin  = PLAN_UNDERSTATED;
   plan->trial   = TRIAL_NONE;
-  plan->cycle   = (Cycle){0};
   plan->steps   = 0;
   plan->cost = plan->time = plan->lost = plan->in_pace = 0;
   plan->settled = plan->broken = plan->leaving = PETSC_FALSE;
@@ -145,14 +125,14 @@ static Pace Change(Plan *plan, const Situation *s, Pace pace)
 static Pace Cheapest(const Plan *plan, const Situation *s)
 {
   const Pace      now = plan->pace, other = now == PACE_EXPONENTIAL ? PACE_STABILIZED : PACE_EXPONENTIAL;
-  const PetscReal stiffness = s->h * plan->radius, retry = stiffness > PlanMostReach(s) ? Impatient : Retry;
+  
   const PetscReal hysteresis =
       PetscPowRealInt(Hysteresis, PetscMin(plan->changes[other], MOST_HELD) - (other == PACE_EXPONENTIAL));
 
   if (now == PACE_EXPONENTIAL && !IsErratic(plan) && (plan->growing || plan->quality > PLAN_GROWING * s->h)) return now;
   /* The cost of long exponential steps, or of a high order, cannot be foreseen from that of short ones */
   if (now == PACE_STABILIZED &&
-      plan->in_pace > ldexp(retry, (int)plan->changes[PACE_EXPONENTIAL] - 1) * ExponentialCost(plan, s, s->h))
+      plan->in_pace > ldexp(Retry, (int)plan->changes[PACE_EXPONENTIAL] - 1) * ExponentialCost(plan, s, s->h))
     return other;
   return Doubt[other] * hysteresis * Price(plan, s, other) < Doubt[now] * Price(plan, s, now) ? other : now;
 }
@@ -164,7 +144,6 @@ Pace PlanPace(Plan *plan, const Situation *s)
   Pace            pace   = plan->pace;
 
   if (pace == PACE_EXPONENTIAL) plan->radius = s->radius, plan->turning = s->radius > 0 ? s->skew / s->radius : 0;
-  if (pace == PACE_STABILIZED && failed) plan->changes[pace] += DISGRACE;
   if (!s->may_be_stabilized || failed) pace = PACE_EXPONENTIAL;
   else if (s->rejections) return pace;
   else if (plan->force == FORCE_STABILIZED && plan->attempts[PACE_STABILIZED] < MOST_FORCED) pace = PACE_STABILIZED;

@@ -1,7 +1,6 @@
 /* The plan's record, and its advice on the length of the next step */
 #include "ts/plan/plan.h"
 
-static const PetscReal Stabilized = 1.2;  /* such steps over exponential ones, until that has been seen */
 static const PetscReal Caution    = 0.92; /* a rejected step is lost whole, and a shorter one only buys accuracy */
 static const PetscReal LeastTrend = 0.7;  /* a sharper fall is more often noise than a trend */
 static const PetscReal Leap       = 10;   /* on top of the adaptor's own limit, which is as much */
@@ -15,10 +14,7 @@ void PlanReset(Plan *plan)
   *plan = (Plan){.force        = plan->force,
                  .forced_order = plan->forced_order,
                  .wait         = {PLAN_FIRST_WAIT, PLAN_FIRST_WAIT},
-                 .fallback     = SOURCE_NONE,
-                 .stride       = Stabilized,
-                 .swell        = 1,
-                 .margin       = 1};
+                 .fallback     = SOURCE_NONE, .stride = 1.2};
 }
 
 void PlanLearn(Plan *plan, const Outcome *outcome)
@@ -46,18 +42,7 @@ static PetscReal Trend(PetscReal quality, PetscReal before)
 */
 PetscReal PlanCaution(Plan *plan, PetscReal quality, PetscBool accepted)
 {
-  const Cycle    *c     = &plan->cycle;
-  const PetscReal cost  = plan->last_cost[PACE_EXPONENTIAL];
-  const PetscReal trend = accepted ? Trend(quality, c->steps ? plan->quality : c->earlier) : 1;
-  const PetscReal aged  = accepted && !c->steps && plan->decay > 0 ? PetscMin(trend, plan->decay) : trend;
-
-  if (!plan->cruising) return Caution;
-  if (plan->pace == PACE_STABILIZED) return Caution * (accepted ? Trend(quality, plan->quality) : 1);
-  if (plan->gain < PLAN_LEAST_GAIN) return Caution * trend;
-  if (accepted)
-    plan->expired = (PetscBool)(aged * quality * ((c->steps + 1) * cost + plan->renewal) < (c->time + quality) * cost);
-  else plan->expired = (PetscBool)(c->steps && plan->renewal < 2 * cost);
-  return Caution * (!plan->expired ? aged : c->steps ? 1 : trend);
+  return Caution * (accepted && plan->cruising ? Trend(quality, plan->quality) : 1);
 }
 
 /* The factor on the most that the step h may grow. The first one is often far too short; `brief` is short for any run. */

@@ -13,7 +13,6 @@ typedef enum { PACE_EXPONENTIAL, PACE_STABILIZED, PACES } Pace;
 enum { PLAN_RENEWAL, PLAN_SOURCE }; /* what is waited for */
 
 #define PLAN_FIRST_WAIT  2.0 /* waiting for twice the cost of a new A bounds the loss to half, if it never pays */
-#define PLAN_LEAST_GAIN  1.1 /* in the step, for a new A to count as a help */
 #define PLAN_GROWING     3.0 /* steps that could be this much longer say nothing of the cost to come */
 #define PLAN_UNDERSTATED 1.1 /* the largest rate over the one that has been seen */
 
@@ -30,7 +29,6 @@ typedef struct {
   PetscReal product;            /* the cost of one with A */
   PetscReal skew, tolerance;    /* the fastest oscillation, or 0 if that is not known; the relative tolerance */
   PetscInt  order;              /* of an Adams step, or 0 for another kind */
-  PetscReal contraction;        /* of the last Adams step's corrector, or 0 */
   PetscBool lacks_history;      /* Adams steps could be taken, but have too few points to start from */
 } Situation;
 
@@ -47,13 +45,6 @@ typedef struct {
 } Outcome;
 
 typedef enum { TRIAL_NONE, TRIAL_TAKEN, TRIAL_RENEWAL, TRIAL_SOURCE, TRIAL_LOST, TRIAL_STOPPED } Trial;
-
-/* The qualities of the steps with one A */
-typedef struct {
-  PetscInt  steps;
-  PetscReal first, time;     /* of the first, and of all together */
-  PetscReal before, earlier; /* of the last and of the first with the A before, or 0 */
-} Cycle;
 
 /* Tests force bad plans */
 typedef enum { FORCE_NOTHING, FORCE_NEVER_RENEW, FORCE_ALWAYS_RENEW, FORCE_STABILIZED } Force;
@@ -75,13 +66,10 @@ typedef struct {
   Trial     trial;
   Source    fallback;            /* the source before a trial */
   PetscBool fastidious;          /* that one was symmetric, and good enough to be preferred for it */
-  PetscBool expired;             /* the next step is to have a new A */
   PetscInt  age, renewals;       /* steps since A was taken; how often it has changed */
   PetscReal before, cost_before; /* the quality and the cost of an attempt before the trial */
   PetscReal share;               /* of the time before the trial that the new A has cost */
   PetscReal missing, ageing; /* the missing stiffness that the last step left, and that a step adds, over its length */
-  PetscReal gain, decay;     /* what a new A does for the quality, and what a step leaves of that; 0 if unknown */
-  Cycle     cycle;
 
   Pace      pace;
   PetscInt  changes[PACES];   /* how often each has been left */
@@ -91,12 +79,9 @@ typedef struct {
   PetscBool settled, broken;  /* it has shown its quality; has failed */
   PetscReal in_pace;          /* the cost since the last change */
   PetscReal cost, time, lost; /* fading sums over the attempts since then; the last counts those that were rejected */
-  PetscReal known;            /* the price of exponential steps when they were left */
   PetscReal staging, thrift;  /* the cost of such a step without its requests; theirs over their effort, or 0 */
-  PetscReal stride;           /* the quality of stabilized steps over that of exponential ones */
-  PetscReal hoped, first;     /* the quality that this one was to have, and its first step; 0 once they are past */
-  PetscReal radius, swell;    /* the largest rate, and its growth in the last stabilized step */
-  PetscReal margin;           /* on that rate, which grows with each step that it has made unstable */
+  PetscReal stride, hoped, first;     /* the quality that this one was to have, and its first step; 0 once they are past */
+  PetscReal radius;    /* the largest rate, and its growth in the last stabilized step */
   PetscReal turning;          /* the fastest oscillation over that rate, as A had it */
 } Plan;
 
@@ -124,7 +109,6 @@ void      PlanLearnPace(Plan *plan, const Outcome *outcome);
 
 /* degree.c */
 void      PlanLearnRadius(Plan *plan, PetscReal radius);
-void      PlanLearnStabilized(Plan *plan, const Outcome *outcome);
 PetscReal PlanMostReach(const Situation *s);
 PetscReal PlanStabilize(const Plan *plan, const Situation *s, PetscReal *h, PetscInt *degree);
 

@@ -14,22 +14,17 @@ static const PetscReal Switched = 2, Unchanged = 1e-3; /* a misfit that grows so
 
 /* Waits are in costs of a new A */
 static const PetscReal LeastWait = 0.5, MostWait = 256;
-static const PetscReal MostIdle = 4; /* once a new A has helped: a trial is easily misjudged, and the loss is a fifth */
-static const PetscReal Unlikely = 16; /* by which the wait is longer for a source that shows no plain fault */
-static const PetscReal Urgency  = 4;  /* by which each rejection shortens the wait */
 static const PetscReal Backoff  = 2;  /* by which a trial that is lost lengthens it; squared if A was the same */
 static const PetscReal AdamsWait         = 8;   /* for an A that leaves Adams steps stable */
-static const PetscReal MostAmplification = 0.5; /* of noise by an Adams step, from which a new A is wanted */
 static const PetscReal SourceGain = 1.5; /* in the step, for a source that makes every product and solve dearer */
 enum { SETTLING = 3 };                   /* steps: what the old A left in the stiff modes takes time to decay */
 static const PetscReal TrialAttempts =
     10; /* of the old source: what a trial may cost beyond what was spent in waiting for it */
-static const PetscReal MostGain = 2.5; /* in the step, from a new A */
 
-static PetscBool IsDue(const Plan *plan, PetscInt kind, const Situation *s, PetscReal doubt)
+static PetscBool IsDue(const Plan *plan, PetscInt kind, const Situation *s)
 {
-  return (PetscBool)(plan->spent[kind] * PetscPowRealInt(Urgency, PetscMin(s->rejections, 8)) >=
-                     plan->wait[kind] * (doubt * s->renewal + (kind == PLAN_SOURCE ? s->search : 0)));
+  return (PetscBool)(plan->spent[kind] * PetscPowRealInt(4, PetscMin(s->rejections, 8)) >=
+                     plan->wait[kind] * (s->renewal + (kind == PLAN_SOURCE ? s->search : 0)));
 }
 
 static Remedy Begin(Plan *plan, const Situation *s, const Linearization *A, Remedy remedy)
@@ -59,9 +54,7 @@ static PetscBool HasAged(const Plan *plan, const Misfit *m)
 */
 static PetscBool HoldsAdamsBack(const Plan *plan, const Situation *s, const Misfit *m)
 {
-  const PetscReal amplification = ldexp(PetscSqr(s->contraction), (int)PetscMin(s->order + 1, ADAMS_MAX_ORDER));
 
-  if (amplification > MostAmplification) return (PetscBool)(plan->spent[PLAN_RENEWAL] > s->renewal);
   return (PetscBool)(HasAged(plan, m) && plan->spent[PLAN_RENEWAL] > AdamsWait * s->renewal);
 }
 
@@ -89,14 +82,14 @@ Remedy PlanOperator(Plan *plan, const Situation *s, const Linearization *A)
   plan->renewal = s->renewal;
   if (!A->fresh && s->order) return HoldsAdamsBack(plan, s, m) ? Begin(plan, s, A, REMEDY_RENEW) : REMEDY_NONE;
   if (!A->fresh)
-    return plan->expired || (HasAged(plan, m) && IsDue(plan, PLAN_RENEWAL, s, 1)) ? Begin(plan, s, A, REMEDY_RENEW)
+    return HasAged(plan, m) && IsDue(plan, PLAN_RENEWAL, s) ? Begin(plan, s, A, REMEDY_RENEW)
                                                                                   : REMEDY_NONE;
   poor = (PetscBool)(m->missing > Limiting || (A->source > SOURCE_IMPLICIT && m->inexact > Inexact));
   /* Before anything has been set up, the next source costs only itself */
   if (m->missing > PetscMax(Noticeable, Beside * plan->ageing * s->h) && !A->last && plan->trial != TRIAL_SOURCE &&
       (plan->fallback == SOURCE_NONE && !plan->attempts[PACE_EXPONENTIAL]
            ? poor
-           : plan->spent[PLAN_SOURCE] > 0 && IsDue(plan, PLAN_SOURCE, s, poor ? 1 : Unlikely)))
+           : plan->spent[PLAN_SOURCE] > 0 && IsDue(plan, PLAN_SOURCE, s)))
     return Begin(plan, s, A, REMEDY_BETTER);
   if (plan->trial == TRIAL_TAKEN) plan->trial = plan->age || !plan->share ? TRIAL_NONE : TRIAL_RENEWAL;
   return REMEDY_NONE;
@@ -114,13 +107,9 @@ PetscReal PlanBudget(const Plan *plan)
 void PlanTaken(Plan *plan, Remedy remedy, PetscBool planned, PetscBool changed)
 {
   plan->spent[PLAN_RENEWAL] = 0;
-  plan->expired             = PETSC_FALSE;
   plan->cost += plan->renewal;
   plan->predicted += plan->renewal;
   plan->counted += plan->renewal;
-  plan->cycle = (Cycle){.earlier = plan->cycle.first,
-                        .before  = changed && remedy == REMEDY_RENEW && plan->cruising ? plan->quality : 0};
-  if (!changed) plan->gain = 0;
   if (remedy != REMEDY_RENEW) plan->spent[PLAN_SOURCE] = 0;
   if (changed) plan->renewals++;
   if (plan->trial == TRIAL_SOURCE && remedy == REMEDY_RENEW) return;
@@ -138,7 +127,7 @@ static void Judge(Plan *plan, const Outcome *outcome)
     const PetscBool paid = (PetscBool)(outcome->quality > (1 + 2 * plan->share) * plan->before);
 
     plan->wait[PLAN_RENEWAL] = PetscClipInterval(plan->wait[PLAN_RENEWAL] * (paid ? 1 / Backoff : Backoff), LeastWait,
-                                                 plan->gain > PLAN_LEAST_GAIN ? MostIdle : MostWait);
+                                                 MostWait);
     plan->share              = 0;
     plan->trial              = TRIAL_NONE;
   } else if (plan->trial == TRIAL_SOURCE && outcome->quality > plan->before * PetscMax(SourceGain, dearer)) {
@@ -150,24 +139,6 @@ static void Judge(Plan *plan, const Outcome *outcome)
   }
 }
 
-static PetscReal Blend(PetscReal known, PetscReal seen)
-{
-  return known > 0 ? PetscSqrtReal(known * seen) : seen;
-}
-
-/* Learns what a new A does for the step, and how much of that the second step has lost */
-static void Age(Plan *plan, const Outcome *outcome)
-{
-  Cycle *c = &plan->cycle;
-
-  if (!c->first && c->before > 0)
-    plan->gain = Blend(plan->gain, PetscClipInterval(outcome->quality / c->before, 1, MostGain));
-  if (c->steps == 1 && c->before > 0)
-    plan->decay = Blend(plan->decay, PetscClipInterval(outcome->quality / c->first, 1 / MostGain, 1));
-  if (!c->steps) c->first = outcome->quality;
-  if (outcome->accepted) c->steps++, c->time += outcome->quality;
-}
-
 /* After an exponential attempt */
 void PlanLearnOperator(Plan *plan, const Outcome *outcome)
 {
@@ -176,6 +147,5 @@ void PlanLearnOperator(Plan *plan, const Outcome *outcome)
   plan->age += outcome->accepted;
   if (outcome->stopped) plan->trial = TRIAL_STOPPED, plan->wait[PLAN_SOURCE] *= PetscSqr(Backoff);
   if (outcome->quality <= 0) return;
-  Age(plan, outcome);
   Judge(plan, outcome);
 }

@@ -120,8 +120,6 @@ static PetscErrorCode Add(const TSExpRKTableau *tableau, SchemeFamily family)
     s->depth[row] = 1;
     for (PetscInt i = 0; i < tableau->nterms; i++)
       if (s->terms[i].row == row) Gather(s, i);
-    for (PetscInt i = 1; i < row && row < tableau->stages; i++)
-      if (s->c[i] == s->c[row] && s->depth[i] + 1 == s->depth[row]) s->twin[row] = i;
   }
   s->multistep  = (PetscBool)(family == SCHEME_ADAMS);
   s->stabilized = (PetscBool)(family == SCHEME_STABILIZED);

@@ -29,7 +29,6 @@ struct _n_Scheme {
   PetscReal      c[SCHEME_MAX_ROWS];
   PetscInt       last[SCHEME_MAX_ROWS];  /* the combination that completes a row; -1 if it has no terms */
   PetscInt       depth[SCHEME_MAX_ROWS]; /* 1 for a row without terms, else one more than its deepest column */
-  PetscInt       twin[SCHEME_MAX_ROWS];  /* a stage at the same node whose depth is one less, or 0 */
   PetscBool      plain;                  /* each row has one combination at most, and that at its own node */
   PetscBool      multistep;  /* the tableau is only the shape of an Adams step: predictor, solution and embedded one */
   PetscBool      stabilized; /* it is only the shape of a stabilized step, which needs no A and has no name for users */

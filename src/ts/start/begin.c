@@ -61,7 +61,6 @@ PetscErrorCode ExpRKBegin(TS ts, PetscReal t, Vec u)
   e->check.new_mass                      = PETSC_FALSE;
   e->check.limit                         = PETSC_MIN_REAL;
   e->check.jump                          = PETSC_FALSE;
-  e->check.foreseen                      = 0;
   if (e->restart) e->check.proven = e->check.resting = PETSC_FALSE;
   p->time_scale = e->check.speed > 0 ? e->check.weights.allowed / (ProblemRtol(p) * e->check.speed) : 0;
   ProblemSetStart(p, t, ts->time_step);

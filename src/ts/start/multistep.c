@@ -5,7 +5,6 @@
 #include "ts/start/start.h"
 
 static const PetscReal Suspicious = 0.5;  /* a contraction that a change of the equation may have caused */
-static const PetscReal Rounding   = 1e-3; /* an error below which the contraction may be a quotient of roundings */
 static const PetscReal NearLeast  = 1e-3; /* of the step: a least step that would waive the error test at a low order */
 static const PetscReal LeastTicks = 1e4;  /* roundings of t, in a first step */
 static const PetscReal StepRatio  = 2;    /* of a Runge-Kutta step to an Adams step, roughly */
@@ -60,7 +59,6 @@ static PetscErrorCode Continue(TS ts, PetscBool *same)
   if (adams) PetscCall(StagesAdamsContraction(s, &contraction));
   if (!(contraction < Suspicious)) PetscCall(CheckSameEquation(&e->check, same));
   if (!*same) PetscCall(PetscInfo(ts, "The equation has changed at t = %g\n", (double)ts->ptime));
-  if (*same && adams && e->check.wlte > Rounding) e->multistep.contraction = contraction;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -75,7 +73,6 @@ PetscErrorCode ExpRKRecord(TS ts, PetscBool prescribed)
   PetscBool same = PETSC_FALSE;
 
   PetscFunctionBegin;
-  m->contraction = 0;
   m->waited      = e->plan.leaving ? m->waited + 1 : 0;
   if (!e->stages.scheme->multistep) m->running = PETSC_FALSE;
   PetscCall(MindMass(e));

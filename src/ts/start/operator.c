@@ -5,8 +5,6 @@ static const PetscReal StiffProducts = 0.1; /* of |hA|: what a very stiff reques
 
 static const PetscReal SearchRow = 20; /* nanoseconds for each unknown, that a search adds to each evaluation */
 
-static const PetscReal Saved = 1.0 / 3;
-
 enum { STENCIL_SEARCH = 400 }; /* evaluations that find the pattern of a matrix with short rows */
 
 PetscErrorCode StartProbe(TS ts)
@@ -62,7 +60,7 @@ static PetscReal ExpectedSaving(TS ts)
   PetscMPIInt ranks       = 1;
 
   (void)MPI_Comm_size(ProblemComm(p), &ranks);
-  return Saved * ahead * (PetscReal)p->differences * p->cost / (p->cost + SearchRow * p->unknowns / ranks) +
+  return ahead * (PetscReal)p->differences * p->cost / (p->cost + SearchRow * p->unknowns / ranks) +
          StiffProducts * ts->time_step * p->stiffness;
 }
 

@@ -45,7 +45,6 @@ static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
                    .h             = h,
                    .left          = PetscMin(PetscMax(h, p->end - p->t) / h, ExprkStepsLeft(ts)),
                    .radius        = e->forecast.radius + (p->A ? e->A.misfit.missing / e->probed : 0),
-                   .contraction   = e->multistep.contraction,
                    .lacks_history = StartLacksHistory(ts),
                    .renewal       = calls * p->cost + e->forecast.renewal +
                               (p->entries || p->P ? JacobianProducts * e->forecast.product : 0),
