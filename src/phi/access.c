@@ -14,14 +14,14 @@ PetscBool PhiIsAutomatic(Phi phi)
 }
 
 /* The tolerance gives way to one that the user sets */
-void PhiSetDefaults(Phi phi, PetscReal rtol, PetscInt least_products)
+void PhiSetDefaults(Phi phi, PetscReal rtol, PetscInt min_polynomial_dim)
 {
   if (!phi->settings.tolerance_set) phi->settings.rtol = rtol;
-  phi->settings.least_products = least_products;
+  phi->settings.min_polynomial_dim = min_polynomial_dim;
 }
 
 /* They go with PhiSetOperators() */
-PetscErrorCode PhiSetHints(Phi phi, PencilHints hints, ShiftLender lender)
+PetscErrorCode PhiSetHints(Phi phi, PencilHints hints, ShiftUserPC lender)
 {
   PetscFunctionBegin;
   PetscCall(PetscObjectReference((PetscObject)hints.P));
@@ -35,7 +35,7 @@ PhiWork PhiGetWork(Phi phi)
 {
   PhiWork work = {0, phi->shift.cycles, phi->counted};
 
-  for (PetscInt m = 0; m < PHI_MOST_METHODS; m++) work.requests += phi->served[m];
+  for (PetscInt m = 0; m < PHI_MOST_METHODS; m++) work.evaluations += phi->served[m];
   return work;
 }
 

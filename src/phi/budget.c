@@ -34,7 +34,7 @@ void PhiOpenBudget(Phi phi, PetscBool last)
   const PetscReal start = phi->counted + phi->shift.setup_cost;
 
   *b       = (PhiBudget){.overall = b->overall, .start = start, .vectors = phi->vectors, .solve_cost = phi->shift.solve_cost};
-  b->limit = last ? b->overall : PetscMin(start + PhiPlanBudget(&phi->plan, phi->outlook.h), b->overall);
+  b->limit = last ? b->overall : PetscMin(start + PhiPlanBudget(&phi->plan, phi->workload.h), b->overall);
   phi->shift.allowance = PetscMax(b->limit - start, 0);
 }
 
@@ -52,7 +52,7 @@ PetscErrorCode PhiCheckBudget(Phi phi, PetscReal vectors)
 
   PetscFunctionBegin;
   if (b->overrun > 0 || Spent(phi) + coming <= b->limit) PetscFunctionReturn(PETSC_SUCCESS);
-  b->limit = PetscMin(b->start + PhiPlanRevisedBudget(&phi->plan, phi->outlook.h, PhiRunningCost(phi) + coming), b->overall);
+  b->limit = PetscMin(b->start + PhiPlanRevisedBudget(&phi->plan, phi->workload.h, PhiRunningCost(phi) + coming), b->overall);
   if (Spent(phi) + coming <= b->limit) {
     phi->shift.allowance = b->limit - Spent(phi);
     PetscFunctionReturn(PETSC_SUCCESS);

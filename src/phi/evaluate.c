@@ -10,7 +10,7 @@ static const PetscReal MostRounding = 3; /* tolerances, beyond which a request g
 enum { MOST_TRIES = 6 };                 /* of one request, of which the last two have no budget of their own */
 
 /* |b_k|, in one reduction. Zero vectors are taken out of the request. */
-static PetscErrorCode Measure(Phi phi, PhiRequest *request)
+static PetscErrorCode Measure(Phi phi, PhiEvaluation *request)
 {
   PetscReal *norms = request->norms;
   PetscInt   p     = 0;
@@ -36,10 +36,10 @@ static PetscErrorCode Measure(Phi phi, PhiRequest *request)
 }
 
 /* Whether zero is within the tolerance of every output */
-static PetscBool Negligible(Phi phi, const PhiRequest *request)
+static PetscBool Negligible(Phi phi, const PhiEvaluation *request)
 {
   const Pencil   *pencil = &phi->shift.pencil;
-  const PetscReal doubt  = (pencil->hermitian && !pencil->M ? 2 : Doubt) / (request->sized ? Faintest : 1);
+  const PetscReal doubt  = (pencil->hermitian && !pencil->M ? 2 : Doubt) / (request->needs_magnitude ? Faintest : 1);
 
   if (!request->p && !request->b[0]) return PETSC_TRUE;
   if (pencil->singular || pencil->growth > 1 / PhiLongestTime(request)) return PETSC_FALSE;
@@ -49,7 +49,7 @@ static PetscBool Negligible(Phi phi, const PhiRequest *request)
   return PETSC_TRUE;
 }
 
-static PetscErrorCode Run(Phi phi, const PhiOps *ops, PhiRequest *request, PetscBool last)
+static PetscErrorCode Run(Phi phi, const PhiOps *ops, PhiEvaluation *request, PetscBool last)
 {
   PhiPlan  *plan = &phi->plan;
   PetscReal counted;
@@ -68,12 +68,12 @@ static PetscErrorCode Run(Phi phi, const PhiOps *ops, PhiRequest *request, Petsc
   if (!phi->reason) phi->reason = PHI_CONVERGED_TOL;
   if (phi->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
   phi->served[plan->method]++;
-  PhiPlanLearn(plan, counted, phi->shift.solve_cost - phi->budget.solve_cost, phi->outlook.h);
+  PhiPlanLearn(plan, counted, phi->shift.solve_cost - phi->budget.solve_cost, phi->workload.h);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The planned method, and others for as long as one overruns its budget, does not converge or rounds too much */
-static PetscErrorCode Dispatch(Phi phi, const PhiOps *const methods[], PhiRequest *request)
+static PetscErrorCode Dispatch(Phi phi, const PhiOps *const methods[], PhiEvaluation *request)
 {
   PhiPlan *plan = &phi->plan;
 
@@ -86,7 +86,7 @@ static PetscErrorCode Dispatch(Phi phi, const PhiOps *const methods[], PhiReques
 
     PetscCall(Run(phi, ops, request, (PetscBool)(tried >= MOST_TRIES - 1)));
     rounded = (PetscBool)(phi->reason > 0 && phi->rounding.tolerances > MostRounding && !ops->stable);
-    if (!rounded && (phi->reason != PHI_DIVERGED_ITS || phi->budget.exhausted || (request->optional && ops->whole)))
+    if (!rounded && (phi->reason != PHI_DIVERGED_ITS || phi->budget.exhausted || (request->may_fail && ops->whole)))
       break;
     if (phi->budget.overrun > 0) PhiPlanOverran(plan, phi->budget.overrun);
     else {
@@ -94,20 +94,20 @@ static PetscErrorCode Dispatch(Phi phi, const PhiOps *const methods[], PhiReques
       const PetscBool all = (PetscBool)(failures++ > 0 || rounded || !ops->whole || option->weakness < Strong);
 
       option->rounded = rounded;
-      PhiPlanFailed(plan, phi->outlook.h, phi->counted - before, all);
+      PhiPlanFailed(plan, phi->workload.h, phi->counted - before, all);
     }
-    phi->outlook.requests *= Harder;
+    phi->workload.evaluations *= Harder;
     PetscCall(PhiChoose(phi));
-    phi->outlook.requests /= Harder;
+    phi->workload.evaluations /= Harder;
     if (phi->budget.overrun == 0 && option == &plan->options[plan->method][plan->solver]) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* *tiny is the size of data that are so small that the request was not served, or 0 */
-static PetscErrorCode Serve(Phi phi, const PhiOps *const methods[], const PhiRequest *given, PetscReal *tiny)
+static PetscErrorCode Serve(Phi phi, const PhiOps *const methods[], const PhiEvaluation *given, PetscReal *tiny)
 {
-  PhiRequest request = *given;
+  PhiEvaluation request = *given;
   PetscReal  size    = 0;
   PetscBool  lifted;
 
@@ -136,10 +136,10 @@ static PetscErrorCode Serve(Phi phi, const PhiOps *const methods[], const PhiReq
 }
 
 /* A request is linear in its data, so tiny ones are served at a size that has squares */
-static PetscErrorCode ServeMagnified(Phi phi, const PhiOps *const methods[], const PhiRequest *given, PetscReal size)
+static PetscErrorCode ServeMagnified(Phi phi, const PhiOps *const methods[], const PhiEvaluation *given, PetscReal size)
 {
   const PetscReal factor  = ldexp(1, -ilogb(PetscMax(size, DBL_MIN)));
-  PhiRequest      request = *given;
+  PhiEvaluation      request = *given;
   PetscReal      *atol;
 
   PetscFunctionBegin;
@@ -160,7 +160,7 @@ static PetscErrorCode ServeMagnified(Phi phi, const PhiOps *const methods[], con
 }
 
 /* Serves a request under the last PhiPrepare(). A failure is no error: PhiGetFailure() has its cause. */
-PetscErrorCode PhiEvaluate(Phi phi, const PhiRequest *request, PetscBool *ok)
+PetscErrorCode PhiEvaluate(Phi phi, const PhiEvaluation *request, PetscBool *ok)
 {
   const PetscInt       before = phi->vectors;
   const PhiOps *const *methods;

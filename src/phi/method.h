@@ -8,7 +8,7 @@
 typedef struct {
   const Pencil      *pencil;
   const PhiSettings *settings;
-  PhiOutlook         outlook;
+  PhiWorkload         workload;
   ShiftCosts         solver; /* if the method uses one */
   PetscBool          asked;  /* the user has named the method */
 } PhiCase;
@@ -29,11 +29,11 @@ typedef enum {
 typedef struct {
   const char *name;
   PetscReal   pole;   /* the time scale of its poles over that of the requests; 0 if it solves no shifted systems */
-  PetscBool   whole;  /* as in PhiForecast */
+  PetscBool   whole;  /* as in PhiPrediction */
   PetscBool   yields; /* even if it was asked for, a request on which it fails goes to another method */
   PetscBool   stable; /* no other method has less rounding, so a request that it rounds too much stays with it */
   PhiFitness (*predict)(const PhiCase *, PhiCosts *);
-  PetscErrorCode (*evaluate)(Phi, void **data, const PhiRequest *); /* *data is its own, and NULL at first */
+  PetscErrorCode (*evaluate)(Phi, void **data, const PhiEvaluation *); /* *data is its own, and NULL at first */
   PetscErrorCode (*destroy)(void **data);                           /* may be NULL */
 } PhiOps;
 
@@ -51,6 +51,6 @@ const Pencil  *PhiGetPencil(Phi phi);
 PetscErrorCode PhiFail(Phi phi, PhiConvergedReason reason, const char format[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
 PetscErrorCode PhiMonitor(Phi phi, PetscInt dimension, PetscReal estimate, PetscReal target);
 void           PhiReportRounding(Phi phi, PetscReal rounding, PetscReal tolerance);
-PetscReal      PhiLongestTime(const PhiRequest *request);
+PetscReal      PhiLongestTime(const PhiEvaluation *request);
 
 #endif

@@ -39,7 +39,7 @@ struct _p_Phi {
   Shift            shift;
 
   PhiPlan    plan;
-  PhiOutlook outlook;
+  PhiWorkload workload;
   PhiBudget  budget;
   PetscInt   plans;
 
@@ -59,7 +59,7 @@ struct _p_Phi {
 extern const char *const PhiPoleTypes[], *const PhiEstimateTypes[];
 
 /* service.c */
-PetscReal      PhiUndamped(Phi phi, const PhiRequest *request, PetscInt j);
+PetscReal      PhiUndamped(Phi phi, const PhiEvaluation *request, PetscInt j);
 void           PhiPlacePoles(Phi phi, PetscReal scale);
 PetscErrorCode PhiReport(Phi phi, const char method[], PetscInt vectors);
 
@@ -74,8 +74,8 @@ PetscErrorCode PhiAnalyze(Phi phi);
 PetscErrorCode PhiChoose(Phi phi);
 
 /* pinned.c */
-PetscErrorCode PhiLift(Phi phi, PhiRequest *request, PetscBool *lifted);
-PetscErrorCode PhiLower(Phi phi, const PhiRequest *given);
+PetscErrorCode PhiLift(Phi phi, PhiEvaluation *request, PetscBool *lifted);
+PetscErrorCode PhiLower(Phi phi, const PhiEvaluation *given);
 
 #define PHI_DEFAULT_RTOL   1e-8
 #define PHI_DEFAULT_MAX_IT 10000

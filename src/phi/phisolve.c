@@ -69,7 +69,7 @@ static PetscErrorCode Protect(Phi phi, PetscInt k, Vec b, PetscInt n, const Vec 
 @*/
 PetscErrorCode PhiSolve(Phi phi, PetscInt p, const Vec b[], PetscInt n, const PetscReal t[], Vec x[])
 {
-  PhiRequest request = {.p = p, .rigor = PHI_CERTAIN};
+  PhiEvaluation request = {.p = p, .purpose = PHI_STANDALONE};
   PetscReal *times, *atol;
 
   PetscFunctionBegin;
@@ -95,7 +95,7 @@ PetscErrorCode PhiSolve(Phi phi, PetscInt p, const Vec b[], PetscInt n, const Pe
     PetscBool       ok;
 
     PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF)); /* an overflow is found afterwards, and reported */
-    code = PhiPrepare(phi, (PhiOutlook){.h = h, .reach = h, .requests = 1 + (PetscReal)phi->requests}, NULL);
+    code = PhiPrepare(phi, (PhiWorkload){.h = h, .max_h = h, .evaluations = 1 + (PetscReal)phi->requests}, NULL);
     if (!code) code = PhiEvaluate(phi, &request, &ok);
     PetscCall(PetscFPTrapPop());
     PetscCall(code);

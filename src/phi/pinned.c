@@ -10,7 +10,7 @@ static const PetscReal Share = 0.01; /* of the tolerance, that the kick may be w
 #define Scratch(phi, i) ((phi)->lifted[PHI_MAX_TERMS + 1 + (i)])
 
 /* b_0 without its pinned part, and kicked; NULL if that is zero */
-static PetscErrorCode LiftStart(Phi phi, const PhiRequest *request, Vec *start)
+static PetscErrorCode LiftStart(Phi phi, const PhiEvaluation *request, Vec *start)
 {
   const Reduction *r = &phi->shift.pencil.reduction;
   Vec              y = phi->lifted[0], jump = Scratch(phi, 0), load = Scratch(phi, 1), b0 = request->b[0];
@@ -40,7 +40,7 @@ static PetscErrorCode LiftStart(Phi phi, const PhiRequest *request, Vec *start)
 }
 
 /* Replaces the b_k. *lifted says whether the outputs need PhiLower(). */
-PetscErrorCode PhiLift(Phi phi, PhiRequest *request, PetscBool *lifted)
+PetscErrorCode PhiLift(Phi phi, PhiEvaluation *request, PetscBool *lifted)
 {
   const Reduction *r = &phi->shift.pencil.reduction;
   Vec             *c = phi->lifted, z = NULL, image, start;
@@ -81,7 +81,7 @@ PetscErrorCode PhiLift(Phi phi, PhiRequest *request, PetscBool *lifted)
 }
 
 /* Adds z(t) to the outputs; `given` is the request as it was before PhiLift() */
-PetscErrorCode PhiLower(Phi phi, const PhiRequest *given)
+PetscErrorCode PhiLower(Phi phi, const PhiEvaluation *given)
 {
   PetscFunctionBegin;
   for (PetscInt j = 0; j < given->n; j++) {

@@ -46,7 +46,7 @@ static PetscBool IsCurrent(const PhiPlan *plan, PetscInt method, PetscInt solver
 }
 
 /* An option that has failed, or was dear, gets another chance in time; the later, the more often it has had one */
-void PhiPlanAge(PhiPlan *plan, PetscBool stepping)
+void PhiPlanAge(PhiPlan *plan, PetscBool adaptive)
 {
   for (PetscInt m = 0; m < PHI_MOST_METHODS; m++) {
     for (PetscInt s = 0; s < SHIFT_KINDS; s++) {
@@ -76,11 +76,11 @@ static PetscReal ChangeCost(const PhiPlan *plan, PetscInt method, PhiSolverType 
 }
 
 /* The cost of the coming requests */
-static PetscReal Total(const PhiPlan *plan, PetscInt method, PhiSolverType solver, PhiOutlook outlook)
+static PetscReal Total(const PhiPlan *plan, PetscInt method, PhiSolverType solver, PhiWorkload workload)
 {
   const PhiOption *o = &plan->options[method][solver];
   const PetscReal  total =
-      outlook.requests * PhiPlanRequestCost(plan, method, solver) + outlook.renewals * o->costs.renewal;
+      workload.evaluations * PhiPlanRequestCost(plan, method, solver) + workload.updates * o->costs.renewal;
 
   return IsCurrent(plan, method, solver) ? total : Reluctance(plan, o) * (total + ChangeCost(plan, method, solver));
 }
@@ -128,7 +128,7 @@ PetscReal PhiPlanRevisedBudget(const PhiPlan *plan, PetscReal h, PetscReal cost)
 }
 
 /* The cheapest option of the highest rank. False if none can serve. */
-PetscBool PhiPlanChoose(const PhiPlan *plan, PhiOutlook outlook, PetscInt *method, PhiSolverType *solver,
+PetscBool PhiPlanChoose(const PhiPlan *plan, PhiWorkload workload, PetscInt *method, PhiSolverType *solver,
                         const char **why)
 {
   PetscInt  best = -1, rivals = 0;
@@ -136,11 +136,11 @@ PetscBool PhiPlanChoose(const PhiPlan *plan, PhiOutlook outlook, PetscInt *metho
 
   for (PetscInt m = 0; m < PHI_MOST_METHODS; m++) {
     for (PetscInt s = 0; s < SHIFT_KINDS; s++) {
-      const PetscInt rank = Rank(&plan->options[m][s], outlook.h);
+      const PetscInt rank = Rank(&plan->options[m][s], workload.h);
       PetscReal      total;
 
       if (rank < 0) continue;
-      total  = Total(plan, m, (PhiSolverType)s, outlook);
+      total  = Total(plan, m, (PhiSolverType)s, workload);
       rivals = rank > best ? 0 : rivals + (rank == best);
       if (rank > best || (rank == best && total < least))
         best = rank, least = total, *method = m, *solver = (PhiSolverType)s;
@@ -209,21 +209,21 @@ void PhiPlanFailed(PhiPlan *plan, PetscReal h, PetscReal cost, PetscBool all)
   The time scale for the poles. The default pole stays until the solves that its misfit has cost would have paid for a
   new set-up, or until one is due `anew` anyway.
 */
-PetscReal PhiPlanScale(const PhiPlan *plan, PhiOutlook outlook, PhiPoleType poles, const PhiOps *method, PetscBool anew)
+PetscReal PhiPlanScale(const PhiPlan *plan, PhiWorkload workload, PhiPoleType poles, const PhiOps *method, PetscBool anew)
 {
-  const PetscReal ratio = plan->scale > 0 ? outlook.h / plan->scale : 0;
+  const PetscReal ratio = plan->scale > 0 ? workload.h / plan->scale : 0;
   const PetscBool wide  = (PetscBool)(poles == PHI_POLES_RKFIT);
 
   if (poles != PHI_POLES_REAL) {
     if (ratio <= TableSlack && ratio >= (wide ? WideRange : NarrowRange)) return plan->scale;
-    return PetscMin(outlook.reach, (wide ? WideAhead : NarrowAhead) * outlook.h);
+    return PetscMin(workload.max_h, (wide ? WideAhead : NarrowAhead) * workload.h);
   }
   if (ratio >= Nearest && ratio <= Farthest && !(anew && (ratio < Low || ratio > High)) &&
-      (plan->waste <= plan->options[plan->method][plan->solver].setup || outlook.requests <= Worth))
+      (plan->waste <= plan->options[plan->method][plan->solver].setup || workload.evaluations <= Worth))
     return plan->scale;
   /* The first step may be far too long, and a kept basis fails on times far below its pole's, but not on those above */
   return method->pole *
-         (ratio > 1 || (ratio == 0 && !method->whole) ? PetscMin(outlook.reach, Ahead * outlook.h) : outlook.h);
+         (ratio > 1 || (ratio == 0 && !method->whole) ? PetscMin(workload.max_h, Ahead * workload.h) : workload.h);
 }
 
 /* The same for a solver that has next to nothing to set up, and whose solves grow dearer with the scale */

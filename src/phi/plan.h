@@ -41,8 +41,8 @@ typedef struct {
 
 PetscReal PhiPlanEffort(const PhiPlan *plan, PetscInt method, PhiSolverType solver);
 PetscReal PhiPlanRequestCost(const PhiPlan *plan, PetscInt method, PhiSolverType solver);
-void      PhiPlanAge(PhiPlan *plan, PetscBool stepping);
-PetscBool PhiPlanChoose(const PhiPlan *plan, PhiOutlook outlook, PetscInt *method, PhiSolverType *solver,
+void      PhiPlanAge(PhiPlan *plan, PetscBool adaptive);
+PetscBool PhiPlanChoose(const PhiPlan *plan, PhiWorkload workload, PetscInt *method, PhiSolverType *solver,
                         const char **why);
 void      PhiPlanAdopt(PhiPlan *plan, PetscInt method, PhiSolverType solver, const char *why);
 void      PhiPlanLearn(PhiPlan *plan, PetscReal counted, PetscReal solving, PetscReal h);
@@ -51,7 +51,7 @@ PetscReal PhiPlanRevisedBudget(const PhiPlan *plan, PetscReal h, PetscReal cost)
 void PhiPlanOverran(PhiPlan *plan, PetscReal cost);
 void      PhiPlanFailed(PhiPlan *plan, PetscReal h, PetscReal cost, PetscBool all);
 PetscReal PhiPlanFreeScale(const PhiPlan *plan, PetscReal h, PhiPoleType poles);
-PetscReal PhiPlanScale(const PhiPlan *plan, PhiOutlook outlook, PhiPoleType poles, const PhiOps *method,
+PetscReal PhiPlanScale(const PhiPlan *plan, PhiWorkload workload, PhiPoleType poles, const PhiOps *method,
                        PetscBool anew);
 
 #endif

@@ -56,7 +56,7 @@ static void PredictMethod(Phi phi, PetscInt m, const PhiOps *ops, PetscBool fore
 {
   const PhiSettings *s     = &phi->settings;
   const PetscBool    named = (PetscBool)(s->solver != PHI_SOLVER_AUTO || s->pole_type != PHI_POLES_REAL);
-  PhiCase            c     = {&phi->shift.pencil, s, phi->outlook, .asked = (PetscBool)(phi->requested == ops)};
+  PhiCase            c     = {&phi->shift.pencil, s, phi->workload, .asked = (PetscBool)(phi->requested == ops)};
 
   for (PetscInt type = 0; type < SHIFT_KINDS; type++) {
     PhiOption *o = &phi->plan.options[m][type];
@@ -65,7 +65,7 @@ static void PredictMethod(Phi phi, PetscInt m, const PhiOps *ops, PetscBool fore
     if (ops->pole > 0
             ? !type || !PredictSolver(phi, (PhiSolverType)type,
                                       PHI_REAL_POLE / ((ShiftGetKind((PhiSolverType)type)->follows ? 1 : ops->pole) *
-                                                       phi->outlook.h),
+                                                       phi->workload.h),
                                       foreign, &c.solver)
             : type)
       continue;
@@ -80,8 +80,8 @@ static void PredictMethod(Phi phi, PetscInt m, const PhiOps *ops, PetscBool fore
     o->weakness = c.solver.weakness;
     if (!phi->requested) o->wanted = (PetscBool)(ops->pole > 0 || !named);
     else if (!phi->requested->yields)
-      o->wanted = (PetscBool)(c.asked && !(o->rounded && PhiHasFailed(o, phi->outlook.h)));
-    else o->wanted = (PetscBool)((ops->pole > 0) == (phi->requested->pole > 0) && !PhiHasFailed(o, phi->outlook.h));
+      o->wanted = (PetscBool)(c.asked && !(o->rounded && PhiHasFailed(o, phi->workload.h)));
+    else o->wanted = (PetscBool)((ops->pole > 0) == (phi->requested->pole > 0) && !PhiHasFailed(o, phi->workload.h));
     if (phi->requested && o->fitness != PHI_CANNOT) o->fitness = c.asked ? PHI_OFFERS : PHI_CAN;
   }
 }
@@ -95,13 +95,13 @@ static PetscErrorCode TryILU(Phi phi, PetscInt method, PhiSolverType solver, Pet
   PetscReal           quality;
 
   PetscFunctionBegin;
-  *tried = (PetscBool)(phi->outlook.stepping && shift->ilu_gain == 0 && !shift->pencil.hermitian &&
+  *tried = (PetscBool)(phi->workload.adaptive && shift->ilu_gain == 0 && !shift->pencil.hermitian &&
                        options[PHI_SOLVER_ILU].fitness != PHI_CANNOT &&
                        options[solver].setup > Trial * options[PHI_SOLVER_ILU].setup);
   if (!*tried) PetscFunctionReturn(PETSC_SUCCESS);
   ShiftSetType(shift, PHI_SOLVER_ILU);
-  PetscCall(ShiftRate(shift, PHI_REAL_POLE / phi->outlook.h, &quality));
-  ShiftLearnILU(shift, PHI_REAL_POLE / phi->outlook.h, quality);
+  PetscCall(ShiftRate(shift, PHI_REAL_POLE / phi->workload.h, &quality));
+  ShiftLearnILU(shift, PHI_REAL_POLE / phi->workload.h, quality);
   ShiftSetType(shift, before);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -122,7 +122,7 @@ PetscErrorCode PhiChoose(Phi phi)
   for (PetscInt pass = 0; pass < 3; pass++) {
     for (PetscInt m = 0; m < n; m++) PredictMethod(phi, m, methods[m], foreign);
     PetscCheck(
-        PhiPlanChoose(&phi->plan, phi->outlook, &method, &solver, &why), PetscObjectComm((PetscObject)phi),
+        PhiPlanChoose(&phi->plan, phi->workload, &method, &solver, &why), PetscObjectComm((PetscObject)phi),
         PETSC_ERR_SUP,
         "No method serves these settings: the paper's estimate inverts M, which has zero rows, and a shell has no "
         "entries for complex poles. Use -phi_estimate sampled -phi_poles real");
@@ -135,9 +135,9 @@ PetscErrorCode PhiChoose(Phi phi)
   }
   if (!phi->plan.made || method != phi->plan.method || solver != phi->plan.solver)
     PetscCall(PetscInfo(phi, "%s with the solver %s for h = %g, at a predicted %g a request\n", methods[method]->name,
-                        PhiSolverTypes[solver], (double)phi->outlook.h,
+                        PhiSolverTypes[solver], (double)phi->workload.h,
                         (double)PhiPlanRequestCost(&phi->plan, method, solver)));
-  lasting = (PetscBool)(phi->plan.made && method != phi->plan.method && !phi->outlook.stepping);
+  lasting = (PetscBool)(phi->plan.made && method != phi->plan.method && !phi->workload.adaptive);
   PhiPlanAdopt(&phi->plan, method, solver, why);
   if (solver) {
     PetscBool anew = (PetscBool)(solver != shift->type || lasting);
@@ -146,15 +146,15 @@ PetscErrorCode PhiChoose(Phi phi)
     ShiftSetType(shift, solver);
     for (ShiftSolver s = shift->solvers; s; s = s->next)
       anew = (PetscBool)(anew || (s->current && s->stale && !methods[method]->whole));
-    if (ShiftGetKind(solver)->follows) scale = PhiPlanFreeScale(&phi->plan, phi->outlook.h, phi->settings.pole_type);
-    else scale = PhiPlanScale(&phi->plan, phi->outlook, phi->settings.pole_type, methods[method], anew);
+    if (ShiftGetKind(solver)->follows) scale = PhiPlanFreeScale(&phi->plan, phi->workload.h, phi->settings.pole_type);
+    else scale = PhiPlanScale(&phi->plan, phi->workload, phi->settings.pole_type, methods[method], anew);
     if (scale != phi->plan.scale) PhiPlacePoles(phi, scale);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Plans for the coming calls of PhiEvaluate(); forecast may be NULL */
-PetscErrorCode PhiPrepare(Phi phi, PhiOutlook outlook, PhiForecast *forecast)
+/* Plans for the coming calls of PhiEvaluate(); prediction may be NULL */
+PetscErrorCode PhiPrepare(Phi phi, PhiWorkload workload, PhiPrediction *prediction)
 {
   const Pencil        *pencil = &phi->shift.pencil;
   const PhiOps *const *methods;
@@ -164,13 +164,13 @@ PetscErrorCode PhiPrepare(Phi phi, PhiOutlook outlook, PhiForecast *forecast)
   (void)PhiGetMethods(&methods);
   phi->shift.requested = phi->settings.solver;
   phi->shift.pairs     = (PetscBool)(phi->settings.pole_type != PHI_POLES_REAL);
-  phi->outlook         = outlook;
+  phi->workload         = workload;
   phi->plans++;
 
-  PhiPlanAge(&phi->plan, outlook.stepping); /* a tolerance that is fixed stays as far out of reach */
+  PhiPlanAge(&phi->plan, workload.adaptive); /* a tolerance that is fixed stays as far out of reach */
   PetscCall(PhiChoose(phi));
-  if (forecast)
-    *forecast = (PhiForecast){methods[phi->plan.method]->whole,
+  if (prediction)
+    *prediction = (PhiPrediction){methods[phi->plan.method]->whole,
                               phi->plan.options[phi->plan.method][phi->plan.solver].costs.renewal,
                               PencilProductCost(pencil), pencil->rate, pencil->frequency};
   PetscFunctionReturn(PETSC_SUCCESS);

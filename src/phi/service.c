@@ -28,7 +28,7 @@ void PhiReportRounding(Phi phi, PetscReal rounding, PetscReal tolerance)
   if (rounding > phi->rounding.tolerances * tolerance) phi->rounding.tolerances = rounding / tolerance;
 }
 
-PetscReal PhiLongestTime(const PhiRequest *request)
+PetscReal PhiLongestTime(const PhiEvaluation *request)
 {
   PetscReal t = 0;
 
@@ -37,7 +37,7 @@ PetscReal PhiLongestTime(const PhiRequest *request)
 }
 
 /* The norm that output j would have if A were zero, and its terms did not cancel */
-PetscReal PhiUndamped(Phi phi, const PhiRequest *request, PetscInt j)
+PetscReal PhiUndamped(Phi phi, const PhiEvaluation *request, PetscInt j)
 {
   PetscReal bound = 0;
 

@@ -165,7 +165,7 @@ PetscErrorCode ShiftGet(Shift *shift, PetscReal re, PetscReal im, PetscBool exac
     spare = *link;
   }
   reuse = (PetscBool)(spare->ksp && spare->type == type && (ShiftGetKind(type)->exact || type == PHI_SOLVER_ILU) &&
-                      !spare->foreign && !shift->pencil.halved && shift->pencil.entries &&
+                      !spare->foreign && !shift->pencil.second_order && shift->pencil.entries &&
                       spare->hermitian == hermitian && spare->pivoting == shift->pivoting);
   /* Such a solver is no worse for a smaller shift, and a rating costs more than its set-up */
   quality =

@@ -47,10 +47,10 @@ PetscErrorCode ShiftConfigure(Shift *shift, ShiftSolver solver, Mat K, Mat P)
   PetscCall(PetscObjectSetOptions((PetscObject)solver->ksp, shift->owner->options));
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)solver->ksp, shift->owner, 1));
   PetscCall(KSPSetOptionsPrefix(solver->ksp, shift->owner->prefix));
-  PetscCall(KSPAppendOptionsPrefix(solver->ksp, shift->deaf ? "exprk_private_" : mass ? "phi_mass_" : "phi_"));
+  PetscCall(KSPAppendOptionsPrefix(solver->ksp, shift->ignores_options ? "exprk_private_" : mass ? "phi_mass_" : "phi_"));
   PetscCall(KSPSetOperators(solver->ksp, K, P));
   PetscCall(KSPGetPC(solver->ksp, &pc));
-  if (pencil->halved && pencil->solvable && !mass && solver->im == 0 && solver->re > 0)
+  if (pencil->second_order && pencil->solvable && !mass && solver->im == 0 && solver->re > 0)
     PetscCall(ShiftSetHalved(pc, P, &pc, &schur));
   PetscCall(SetPreconditioner(shift, solver, pc, schur));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factor, PCLU, PCCHOLESKY, PCREDUNDANT, PCSVD, ""));

@@ -65,7 +65,7 @@ static PetscErrorCode GetSolver(Shift *shift, PetscReal re, PetscReal im, ShiftS
   PetscFunctionBegin;
   *margin = 0;
   if (shift->type == PHI_SOLVER_ILU || shift->type == PHI_SOLVER_AMG) {
-    if (im == 0 && re > 0 && re != PETSC_INFINITY && pencil->entries && !pencil->singular && !pencil->halved) {
+    if (im == 0 && re > 0 && re != PETSC_INFINITY && pencil->entries && !pencil->singular && !pencil->second_order) {
       PetscCall(ShiftRate(shift, re, &quality));
       *margin = 1 / PetscMin(quality, 1);
     }

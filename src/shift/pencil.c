@@ -56,13 +56,13 @@ PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, Pets
   PetscCall(Adopt(A, &entries[0], &X[0]));
   PetscCall(Adopt(M, &entries[1], &X[1]));
   if (M && entries[0] && entries[1])
-    PetscCall(ReductionApply(&pencil->reduction, &X[0], &X[1], hints.tracked ? pencil->A : NULL,
+    PetscCall(ReductionApply(&pencil->reduction, &X[0], &X[1], hints.exclusive ? pencil->A : NULL,
                              same_mass ? pencil->M : NULL, &same_mass));
   else {
     if (pencil->reduction.signs) same_mass = PETSC_FALSE;
     PetscCall(ReductionReset(&pencil->reduction));
   }
-  PetscCall(DropMatrices(pencil, hints.tracked ? X[0] : NULL, (PetscBool)!same_mass));
+  PetscCall(DropMatrices(pencil, hints.exclusive ? X[0] : NULL, (PetscBool)!same_mass));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)A), &ranks));
   next = (Pencil){.A         = X[0],
                   .M         = X[1],
@@ -77,13 +77,13 @@ PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, Pets
   pencil->solvable = (PetscBool)(pencil->P && entries[1]);
   PetscCall(PetscObjectReference((PetscObject)pencil->P));
   PetscCall(MatGetSize(A, &pencil->size, NULL));
-  if (!hints.tracked) PetscCall(SparseUnpack(X[0]));
-  if (!same_mass && !hints.tracked) PetscCall(SparseUnpack(X[1]));
+  if (!hints.exclusive) PetscCall(SparseUnpack(X[0]));
+  if (!same_mass && !hints.exclusive) PetscCall(SparseUnpack(X[1]));
   PetscCall(PencilAnalyze(pencil));
   PetscCall(RatePacking(pencil, &before));
-  if (hints.deficient) pencil->singular = PETSC_TRUE, pencil->change = PETSC_MAX_REAL;
-  pencil->halved = hints.halved;
-  if (hints.halved)
+  if (hints.singular_mass) pencil->singular = PETSC_TRUE, pencil->change = PETSC_MAX_REAL;
+  pencil->second_order = hints.second_order;
+  if (hints.second_order)
     pencil->rate = pencil->radius = PetscSqrtReal(pencil->radius); /* the rows hold the squares of frequencies */
   PetscCall(PetscLogEventEnd(PHI_Analyze, A, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

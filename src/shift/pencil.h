@@ -20,10 +20,10 @@ typedef struct {
 /* What the owner of the matrices knows, and their entries do not show */
 typedef struct {
   Mat       P;         /* entries that resemble those of a shell A, or NULL */
-  PetscBool deficient; /* M is singular, even if it has no zero rows */
-  PetscBool chained;   /* the index is 2 */
-  PetscBool tracked;   /* the states of the matrices show every change, and nobody else uses them */
-  PetscBool halved;    /* the first half of each rank's rows say that its second half is the derivative of its first */
+  PetscBool singular_mass; /* M is singular, even if it has no zero rows */
+  PetscBool index_two;   /* the index is 2 */
+  PetscBool exclusive;   /* the states of the matrices show every change, and nobody else uses them */
+  PetscBool second_order;    /* the first half of each rank's rows say that its second half is the derivative of its first */
 } PencilHints;
 
 /* A shell A may have this function, which sets y = (xi M + A) x if that is cheaper than the two products */
@@ -47,7 +47,7 @@ typedef struct {
   PetscBool mass_hermitian; /* at least M is */
   PetscBool lumped;         /* M is diagonal and regular */
   PetscBool singular;       /* M is */
-  PetscBool halved;         /* as in the hints */
+  PetscBool second_order;         /* as in the hints */
   PetscBool elliptic;       /* A is close to diagonally dominant, as multigrid likes */
   PetscReal nonzeros, mass_nonzeros;
   PetscReal packing; /* the cost of a packed product over that of PETSc's, or 0 if A cannot be packed */

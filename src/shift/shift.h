@@ -44,14 +44,14 @@ typedef struct {
   PetscErrorCode (*apply)(void *context, Vec b, Vec x);
   void     *context;
   PetscBool chosen; /* its owner has chosen it, and not left it to a default */
-} ShiftLender;
+} ShiftUserPC;
 
 typedef struct {
   PetscObject   owner; /* gives the communicator, the options and their prefix */
   PetscBool     pairs; /* the shifts are mostly complex */
-  PetscBool     deaf;  /* takes no options */
+  PetscBool     ignores_options;  /* takes no options */
   Pencil        pencil;
-  ShiftLender   lender;
+  ShiftUserPC   lender;
   PhiSolverType requested, type;
   PetscBool     failed[SHIFT_KINDS];
   PetscBool     pivoting;    /* a factorization without pivots has failed */

@@ -29,7 +29,7 @@ static PetscReal Control(TS ts, PetscReal safety)
 static PetscErrorCode Attempt(TS ts, Verdict *verdict)
 {
   TS_ExpRK        *e      = (TS_ExpRK *)ts->data;
-  const PetscInt   before = PhiGetWork(e->phi).requests;
+  const PetscInt   before = PhiGetWork(e->phi).evaluations;
   const PetscInt64 calls  = e->problem.calls;
 
   PetscFunctionBegin;
@@ -42,7 +42,7 @@ static PetscErrorCode Attempt(TS ts, Verdict *verdict)
     PetscCall(StagesAdvance(&e->stages));
     if (e->stages.state == STAGES_GOING) PetscCall(CheckProgress(&e->check));
   }
-  if (e->stages.state == STAGES_DONE) e->requests = PhiGetWork(e->phi).requests - before;
+  if (e->stages.state == STAGES_DONE) e->requests = PhiGetWork(e->phi).evaluations - before;
   e->calls = (PetscReal)(e->problem.calls - calls);
   PetscCall(CheckAttempt(&e->check, verdict));
   if (*verdict == VERDICT_MEASURED) PetscCall(ProblemKeepNullMode(&e->problem, StagesSolution(&e->stages)));
@@ -185,8 +185,8 @@ static PetscErrorCode Learn(TS ts, Verdict verdict, PetscBool accepted, PetscRea
     outcome.requests = PhiGetWork(e->phi).cost - phi_cost +
                        PetscMax(e->calls - stages, 0) * e->problem.cost * (e->A.source == SOURCE_MATRIX_FREE);
     outcome.cost +=
-        stages * e->forecast.product + outcome.requests +
-        e->check.iterations * (e->problem.cost + 2 * e->forecast.product + IterationPasses * e->problem.pass);
+        stages * e->prediction.product_cost + outcome.requests +
+        e->check.iterations * (e->problem.cost + 2 * e->prediction.product_cost + IterationPasses * e->problem.pass);
   } else if (verdict == VERDICT_MEASURED) outcome.stiffness = e->check.stiffness;
   if (verdict == VERDICT_MEASURED && e->check.adaptive) outcome.quality = Quality(e);
   if (s->scheme->multistep) {

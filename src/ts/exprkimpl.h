@@ -27,7 +27,7 @@ typedef struct {
   Linearization A;
   PetscReal     probed;   /* the step for which its misfit was measured */
   PetscInt      version;  /* of the operators that the Phi object has */
-  PhiForecast   forecast; /* of the last attempt */
+  PhiPrediction   prediction; /* of the last attempt */
   PetscInt      requests; /* in it, that were not trivial, */
   PetscReal     calls;    /* and its evaluations of f, which a matrix-free A makes too */
 

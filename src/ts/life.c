@@ -23,7 +23,7 @@ static PetscErrorCode Forget(TS ts)
   PetscCall(ProblemReset(&e->problem));
   PetscCall(VecDestroy(&e->origin));
   PlanReset(&e->plan);
-  e->forecast  = (PhiForecast){.whole = PETSC_FALSE};
+  e->prediction  = (PhiPrediction){.recycles = PETSC_FALSE};
   e->multistep = (Multistep){.running = PETSC_FALSE};
   e->version = e->requests = e->bridges = e->jumps = 0;
   e->complete                                      = PETSC_FALSE;

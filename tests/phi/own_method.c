@@ -13,7 +13,7 @@ static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
   return c->pencil->entries && !c->pencil->M && c->pencil->nonzeros == c->pencil->size ? PHI_OFFERS : PHI_CANNOT;
 }
 
-static PetscErrorCode Evaluate(Phi phi, void **data, const PhiRequest *request)
+static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *request)
 {
   const PetscScalar *rates, *b[PHI_MAX_INDEX + 1];
   PetscScalar       *x;

@@ -34,7 +34,7 @@ static Pencil Packed2D(PetscReal side)
 }
 
 /* The name of the method that wins, with each method and solver predicting its own cost */
-static const char *Winner(Pencil pencil, PhiOutlook outlook, PhiSolverType *solver)
+static const char *Winner(Pencil pencil, PhiWorkload workload, PhiSolverType *solver)
 {
   const Shift          shift = {.pencil = pencil};
   const PhiOps *const *methods;
@@ -45,20 +45,20 @@ static const char *Winner(Pencil pencil, PhiOutlook outlook, PhiSolverType *solv
   for (PetscInt m = PhiGetMethods(&methods) - 1; m >= 0; m--) {
     for (int s = methods[m]->pole > 0; s < (methods[m]->pole > 0 ? SHIFT_KINDS : 1); s++) {
       PhiOption *o = &plan.options[m][s];
-      PhiCase    c = {&pencil, &Defaults, outlook};
+      PhiCase    c = {&pencil, &Defaults, workload};
 
-      if (s && !ShiftGetKind((PhiSolverType)s)->predict(&shift, PHI_REAL_POLE / outlook.h, &c.solver)) continue;
+      if (s && !ShiftGetKind((PhiSolverType)s)->predict(&shift, PHI_REAL_POLE / workload.h, &c.solver)) continue;
       o->fitness = methods[m]->predict(&c, &o->costs);
       o->setup   = c.solver.setup;
       o->wanted  = PETSC_TRUE;
     }
   }
-  return PhiPlanChoose(&plan, outlook, &winner, solver, &why) ? methods[winner]->name : "";
+  return PhiPlanChoose(&plan, workload, &winner, solver, &why) ? methods[winner]->name : "";
 }
 
 static PetscErrorCode Predictions(void)
 {
-  const PhiOutlook brief = {1e-7, 1, 20, 0, PETSC_TRUE}, long_run = {0.1, 1, 100, 0, PETSC_TRUE};
+  const PhiWorkload brief = {1e-7, 1, 20, 0, PETSC_TRUE}, long_run = {0.1, 1, 100, 0, PETSC_TRUE};
   Pencil           constrained = Mesh(2, 300, 5, PETSC_FALSE);
   PhiSolverType    solver;
 
@@ -66,11 +66,11 @@ static PetscErrorCode Predictions(void)
   Check(!strcmp(Winner(Mesh(2, 500, 5, PETSC_FALSE), brief, &solver), PHIPOLYNOMIAL));
   Check(!strcmp(Winner(Mesh(2, 500, 5, PETSC_FALSE), long_run, &solver), PHIRECYCLED) && solver != PHI_SOLVER_JACOBI);
   Check(Winner(Mesh(1, 1e5, 3, PETSC_FALSE), long_run, &solver)[0] && solver == PHI_SOLVER_DIRECT);
-  Check(!strcmp(Winner(Mesh(3, 40, 60, PETSC_TRUE), (PhiOutlook){1e-3, 1, 40, 0, PETSC_TRUE}, &solver), PHIRECYCLED) &&
+  Check(!strcmp(Winner(Mesh(3, 40, 60, PETSC_TRUE), (PhiWorkload){1e-3, 1, 40, 0, PETSC_TRUE}, &solver), PHIRECYCLED) &&
         !ShiftGetKind(solver)->exact);
   /* With packed products, series win at a mild stiffness, and multigrid only at a great one */
-  Check(!strcmp(Winner(Packed2D(100), (PhiOutlook){1e-4, 1, 20, 0, PETSC_TRUE}, &solver), PHICHEBYSHEV));
-  Check(!strcmp(Winner(Packed2D(300), (PhiOutlook){0.01, 1, 100, 5, PETSC_TRUE}, &solver), PHIRECYCLED) &&
+  Check(!strcmp(Winner(Packed2D(100), (PhiWorkload){1e-4, 1, 20, 0, PETSC_TRUE}, &solver), PHICHEBYSHEV));
+  Check(!strcmp(Winner(Packed2D(300), (PhiWorkload){0.01, 1, 100, 5, PETSC_TRUE}, &solver), PHIRECYCLED) &&
         solver == PHI_SOLVER_CHEBYSHEV);
   Check(!strcmp(Winner(Packed2D(3000), long_run, &solver), PHIRECYCLED) && solver == PHI_SOLVER_AMG);
   constrained.singular = PETSC_TRUE;
@@ -91,7 +91,7 @@ static void Play(const PetscReal truth[2], PetscReal setup, PetscInt *changes, P
     const char   *why;
 
     PhiPlanAge(&plan, PETSC_TRUE);
-    (void)PhiPlanChoose(&plan, (PhiOutlook){1, 1, 5.0 * PetscMin(4 + step, 1000 - step)}, &method, &solver, &why);
+    (void)PhiPlanChoose(&plan, (PhiWorkload){1, 1, 5.0 * PetscMin(4 + step, 1000 - step)}, &method, &solver, &why);
     if (!plan.made || method != plan.method) ++*changes, *total += setup;
     PhiPlanAdopt(&plan, method, solver, why);
     for (int k = 0; k < 5; k++) PhiPlanLearn(&plan, truth[method], 0, 1), *total += truth[method];
@@ -122,21 +122,21 @@ static PetscErrorCode Failures(void)
   const char   *why;
 
   PetscFunctionBegin;
-  Check(!PhiPlanChoose(&plan, (PhiOutlook){1, 1, 1}, &method, &solver, &why));
+  Check(!PhiPlanChoose(&plan, (PhiWorkload){1, 1, 1}, &method, &solver, &why));
   for (int m = 0; m < 2; m++) plan.options[m][0] = (PhiOption){PHI_OFFERS, PETSC_TRUE, {.request = m ? 100 : 1}};
   PhiPlanAdopt(&plan, 0, PHI_SOLVER_AUTO, "");
   PhiPlanFailed(&plan, 1, 100, PETSC_FALSE);
-  Check(PhiPlanChoose(&plan, (PhiOutlook){1, 1, 1}, &method, &solver, &why) && method == 1);
-  Check(PhiPlanChoose(&plan, (PhiOutlook){0.1, 1, 1}, &method, &solver, &why) && method == 0);
+  Check(PhiPlanChoose(&plan, (PhiWorkload){1, 1, 1}, &method, &solver, &why) && method == 1);
+  Check(PhiPlanChoose(&plan, (PhiWorkload){0.1, 1, 1}, &method, &solver, &why) && method == 0);
   plan.options[1][0].wanted = PETSC_FALSE;
-  Check(PhiPlanChoose(&plan, (PhiOutlook){1, 1, 1}, &method, &solver, &why) && method == 0);
+  Check(PhiPlanChoose(&plan, (PhiWorkload){1, 1, 1}, &method, &solver, &why) && method == 0);
   /* It is tried again once the other has cost a few times as much as the failure */
   PhiPlanAdopt(&plan, 1, PHI_SOLVER_AUTO, "");
   plan.options[1][0].wanted = PETSC_TRUE;
   for (int k = 1; k <= 4; k++) {
     PhiPlanLearn(&plan, 100, 0, 1);
     PhiPlanAge(&plan, PETSC_TRUE);
-    Check(PhiPlanChoose(&plan, (PhiOutlook){1, 1, 1}, &method, &solver, &why) && method == (k < 4));
+    Check(PhiPlanChoose(&plan, (PhiWorkload){1, 1, 1}, &method, &solver, &why) && method == (k < 4));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -154,7 +154,7 @@ static PetscReal Request(const PetscReal truth[2], PetscReal setup)
     const char   *why;
     PetscReal     budget;
 
-    (void)PhiPlanChoose(&plan, (PhiOutlook){1, 1, 1}, &method, &solver, &why);
+    (void)PhiPlanChoose(&plan, (PhiWorkload){1, 1, 1}, &method, &solver, &why);
     if (method && plan.method != method) total += setup;
     PhiPlanAdopt(&plan, method, solver, why);
     budget = PhiPlanBudget(&plan, 1);
@@ -183,7 +183,7 @@ static PetscErrorCode Budgets(void)
 /* A pole that is somewhat off stays until it has wasted a set-up, and one that is far off does not */
 static PetscErrorCode Poles(void)
 {
-  const PhiOutlook longer   = {6, 100, 50};
+  const PhiWorkload longer   = {6, 100, 50};
   PhiPlan          plan     = {.scale = 1};
   PetscInt         requests = 0;
 
@@ -196,8 +196,8 @@ static PetscErrorCode Poles(void)
   Check(requests == 21);
   plan.waste = 0;
   Check(PhiPlanScale(&plan, longer, PHI_POLES_REAL, &(PhiOps){.pole = 1}, PETSC_TRUE) >= 6);
-  Check(PhiPlanScale(&plan, (PhiOutlook){1e-3, 100, 50}, PHI_POLES_REAL, &(PhiOps){.pole = 1}, PETSC_FALSE) == 1e-3);
-  Check(PhiPlanScale(&plan, (PhiOutlook){1.1, 100, 50}, PHI_POLES_RKFIT, &(PhiOps){.pole = 1}, PETSC_FALSE) >= 1.1);
+  Check(PhiPlanScale(&plan, (PhiWorkload){1e-3, 100, 50}, PHI_POLES_REAL, &(PhiOps){.pole = 1}, PETSC_FALSE) == 1e-3);
+  Check(PhiPlanScale(&plan, (PhiWorkload){1.1, 100, 50}, PHI_POLES_RKFIT, &(PhiOps){.pole = 1}, PETSC_FALSE) >= 1.1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -12,7 +12,7 @@ static const PetscReal Resonant = 6; /* the root of the e-foldings by which a co
 static const PetscReal Scouting = 2, Certainty = 4; /* roots of the width: the least degree where they do not */
 static const PetscReal Doubt = 10;                  /* and the factor on the estimate, if nobody else checks it */
 /* An error here is as large as it may be and lies in all modes, where g magnifies it; a Krylov space's is neither */
-static const PetscReal Margins[]  = {[PHI_EARLY] = 30, [PHI_LATE] = 3, [PHI_FINAL] = 1, [PHI_CERTAIN] = 50};
+static const PetscReal Margins[]  = {[PHI_EARLY_STAGE] = 30, [PHI_LATE_STAGE] = 3, [PHI_SOLUTION] = 1, [PHI_STANDALONE] = 50};
 static const PetscReal Roughly    = 0.1; /* of a result whose size is wanted */
 static const PetscReal LeastWidth = 1e-6, MostWidth = 1e9;
 enum { LEAST_SIZE = 200 }; /* below, a Krylov space is soon the whole one, and exact */
@@ -39,24 +39,24 @@ static PetscBool IsBounded(const Pencil *pencil, PetscReal t)
 static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
 {
   const Pencil   *pencil = c->pencil;
-  const PetscReal h = c->outlook.h, width = h * pencil->norm, pass = PencilPassCost(pencil);
+  const PetscReal h = c->workload.h, width = h * pencil->norm, pass = PencilPassCost(pencil);
 
   if (!pencil->entries || !pencil->packing || !pencil->lumped || !(width < MostWidth)) return PHI_CANNOT;
   /* The spectrum of a convection lies on a parabola, which the series bear far better than a wave's */
   *costs = (PhiCosts){.request = Preparing * pass,
-                      .vectors = (c->outlook.stepping ? 1 : Unaided) * (Least + Root * PetscSqrtReal(width)) +
+                      .vectors = (c->workload.adaptive ? 1 : Unaided) * (Least + Root * PetscSqrtReal(width)) +
                                  (width > 0 ? Waves * PetscSqr(h * PetscMin(pencil->skew, pencil->norm)) / width : 0),
                       .vector  = PencilTermCost(pencil, Streamed, PETSC_FALSE) + Expanding,
                       .renewal = Packing * PencilProductCost(pencil)};
   if (c->asked) return PHI_OFFERS;
   if (pencil->skew * h > Resonant * PetscSqrtReal(width)) return PHI_CANNOT;
   if (c->settings->estimate != PHI_ESTIMATE_SAMPLED || c->settings->min_dim || c->settings->full) return PHI_CANNOT;
-  if (Least + PetscSqrtReal(width) < c->settings->least_products) return PHI_CANNOT; /* those would be all but exact */
-  return pencil->size >= LEAST_SIZE && (c->outlook.stepping || IsBounded(pencil, h)) ? PHI_OFFERS : PHI_CANNOT;
+  if (Least + PetscSqrtReal(width) < c->settings->min_polynomial_dim) return PHI_CANNOT; /* those would be all but exact */
+  return pencil->size >= LEAST_SIZE && (c->workload.adaptive || IsBounded(pencil, h)) ? PHI_OFFERS : PHI_CANNOT;
 }
 
 /* The b_k of a step are nearly parallel, so all but one can be replaced with far smaller vectors: their series end sooner */
-static PetscErrorCode Separate(const PhiRequest *request, PetscReal t, Inputs *in)
+static PetscErrorCode Separate(const PhiEvaluation *request, PetscReal t, Inputs *in)
 {
   PetscScalar gram[INDICES][INDICES], mix[INDICES][INDICES] = {{0}};
   PetscReal   weights[INDICES];
@@ -104,7 +104,7 @@ static PetscErrorCode Separate(const PhiRequest *request, PetscReal t, Inputs *i
 }
 
 /* One of the request's own vectors, or the third work vector */
-static PetscErrorCode Start(Phi phi, const PhiRequest *request, const PetscScalar mix[INDICES], Vec *start)
+static PetscErrorCode Start(Phi phi, const PhiEvaluation *request, const PetscScalar mix[INDICES], Vec *start)
 {
   PetscScalar c[INDICES];
   Vec         b[INDICES];
@@ -122,12 +122,12 @@ static PetscErrorCode Start(Phi phi, const PhiRequest *request, const PetscScala
 }
 
 /* The outputs to the absolute tolerances in errors[], which are replaced with the estimates */
-static PetscErrorCode Sum(Recurrence *r, const PhiRequest *request, const Inputs *in, PetscReal errors[])
+static PetscErrorCode Sum(Recurrence *r, const PhiEvaluation *request, const Inputs *in, PetscReal errors[])
 {
   const PetscReal t    = PhiLongestTime(request);
   const PetscInt  room = ChebyshevLength(t * r->top), p = request->p;
-  const PetscBool blind  = (PetscBool)(request->rigor == PHI_CERTAIN && !IsBounded(&r->phi->shift.pencil, t));
-  const PetscReal margin = (blind ? Doubt : 1) * Margins[request->rigor] * in->n;
+  const PetscBool blind  = (PetscBool)(request->purpose == PHI_STANDALONE && !IsBounded(&r->phi->shift.pencil, t));
+  const PetscReal margin = (blind ? Doubt : 1) * Margins[request->purpose] * in->n;
   PetscReal      *phis;
   PetscScalar    *c;
 
@@ -169,7 +169,7 @@ static PetscErrorCode Sum(Recurrence *r, const PhiRequest *request, const Inputs
 }
 
 /* A relative tolerance is first applied to the least norm that stiffness leaves of a forcing, and then to the true one */
-static PetscErrorCode Converge(Recurrence *r, const PhiRequest *request)
+static PetscErrorCode Converge(Recurrence *r, const PhiEvaluation *request)
 {
   PetscReal *errors;
   PetscBool  again = PETSC_FALSE;
@@ -182,7 +182,7 @@ static PetscErrorCode Converge(Recurrence *r, const PhiRequest *request)
     const PetscReal most = PhiUndamped(r->phi, request, j), least = most / (1 + request->t[j] * r->top);
 
     errors[j] = PetscMax(PetscMax(request->atol[j], request->rtol * least), PETSC_MACHINE_EPSILON * most);
-    if (request->sized) errors[j] = PetscMin(errors[j], Roughly * most);
+    if (request->needs_magnitude) errors[j] = PetscMin(errors[j], Roughly * most);
   }
   PetscCall(Sum(r, request, &in, errors));
   for (PetscInt j = 0; j < r->n && !r->phi->reason; j++) {
@@ -192,7 +192,7 @@ static PetscErrorCode Converge(Recurrence *r, const PhiRequest *request)
     if (errors[j] > request->atol[j]) PetscCall(VecNorm(request->x[j], NORM_2, &norm));
     target = PetscMax(PetscMax(request->atol[j], request->rtol * (norm - errors[j])), PETSC_MACHINE_EPSILON * most);
     PetscCall(PhiMonitor(r->phi, r->degree, errors[j], target));
-    PhiReportRounding(r->phi, PETSC_MACHINE_EPSILON * PetscSqrtReal(width) * most, PetscMax(target, PHI_FLOOR * most));
+    PhiReportRounding(r->phi, PETSC_MACHINE_EPSILON * PetscSqrtReal(width) * most, PetscMax(target, PHI_MIN_RTOL * most));
     if (errors[j] > target) again = PETSC_TRUE;
     errors[j] = target;
   }
@@ -201,7 +201,7 @@ static PetscErrorCode Converge(Recurrence *r, const PhiRequest *request)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Evaluate(Phi phi, void **data, const PhiRequest *request)
+static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *request)
 {
   const Pencil   *pencil = &phi->shift.pencil;
   const PetscReal t      = PhiLongestTime(request);
@@ -216,16 +216,16 @@ static PetscErrorCode Evaluate(Phi phi, void **data, const PhiRequest *request)
   if (IsBounded(pencil, t)) r.rate = PetscMax(r.rate, PetscAcoshReal(1 + 2 * pencil->growth / r.top));
   PetscCall(SparsePack(pencil->A, &r.A));
   ChebyshevUpdateGrowth(&r, &seen->growth);
-  if (request->n == 1 && !request->b[0] && request->p <= PACKED_MAX_INPUTS && request->rigor < PHI_CERTAIN &&
+  if (request->n == 1 && !request->b[0] && request->p <= PACKED_MAX_INPUTS && request->purpose < PHI_STANDALONE &&
       request->atol[0] > 0) {
     PetscReal tolerance = request->atol[0];
     PetscBool served;
 
-    if (request->sized) tolerance = PetscMin(tolerance, Roughly * PhiUndamped(phi, request, 0));
+    if (request->needs_magnitude) tolerance = PetscMin(tolerance, Roughly * PhiUndamped(phi, request, 0));
     PetscCall(ChebyshevSumJointly(&r, request, tolerance, &seen->growth, &served));
     if (served) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (request->rigor < PHI_CERTAIN && !IsBounded(pencil, t)) {
+  if (request->purpose < PHI_STANDALONE && !IsBounded(pencil, t)) {
     PetscCall(ChebyshevMeasureGrowth(&r, request, (PetscInt)(Root * PetscSqrtReal(t * r.top)), &seen->growth));
     r.rate = PetscMax(r.rate, seen->growth.rate);
   }

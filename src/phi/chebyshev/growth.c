@@ -20,7 +20,7 @@ void ChebyshevUpdateGrowth(const Recurrence *r, Growth *growth)
 }
 
 /* Makes sure that the rate holds for series of that degree. It takes the work vectors. */
-PetscErrorCode ChebyshevMeasureGrowth(const Recurrence *r, const PhiRequest *request, PetscInt degree, Growth *growth)
+PetscErrorCode ChebyshevMeasureGrowth(const Recurrence *r, const PhiEvaluation *request, PetscInt degree, Growth *growth)
 {
   Phi             phi   = r->phi;
   const PetscReal width = PhiLongestTime(request) * r->top, least = LeastRoots * PetscSqrtReal(width);

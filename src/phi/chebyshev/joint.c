@@ -87,7 +87,7 @@ static PetscErrorCode Sum(Phi phi, Packed A, Joint *s, PetscReal t, Vec x)
 }
 
 /* For a request with one output and no b_0. It is not *served if the series would be spoilt by growth or rounding. */
-PetscErrorCode ChebyshevSumJointly(const Recurrence *r, const PhiRequest *request, PetscReal tolerance, Growth *growth,
+PetscErrorCode ChebyshevSumJointly(const Recurrence *r, const PhiEvaluation *request, PetscReal tolerance, Growth *growth,
                                    PetscBool *served)
 {
   Phi             phi    = r->phi;

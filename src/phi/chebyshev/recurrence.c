@@ -125,7 +125,7 @@ static PetscBool Drowns(const Series *s, const Envelope *e)
   const PetscReal term = e->k < 0 ? 0 : e->k * PetscAbsScalar(s->c[e->k]) * e->largest;
   PetscReal       sum  = 0;
 
-  if (PHI_FLOOR * term <= s->tolerance) return PETSC_FALSE;
+  if (PHI_MIN_RTOL * term <= s->tolerance) return PETSC_FALSE;
   for (PetscInt j = 0; j < s->length; j++) sum += PetscAbsScalar(s->c[j]);
   return (PetscBool) !(term <= Drowning * sum * e->first);
 }

@@ -9,7 +9,7 @@ static const PetscReal Cancelling = 0.9; /* the part of a squared norm beyond wh
 #define Tail(k, part) ((k)->scratch + (part)*PHI_MAX_TERMS)
 #define Dots(k)       ((k)->scratch + 2 * PHI_MAX_TERMS)
 
-PetscErrorCode KrylovCreate(Phi phi, const PhiRequest *request, PetscBool rational, PetscBool full, Krylov *k)
+PetscErrorCode KrylovCreate(Phi phi, const PhiEvaluation *request, PetscBool rational, PetscBool full, Krylov *k)
 {
   PetscReal weight = 1;
 

@@ -70,9 +70,9 @@ PetscErrorCode KrylovCoordinates(const Krylov *k, PetscInt m, PetscReal t, Petsc
     /* Where huge eigenvalues are known to mean decay, a Ritz value that noise has pushed past infinity does too */
     const PetscBool decays = (PetscBool)(pencil->singular || (pencil->hermitian && pencil->growth * t < 1e3));
     DenseInverse    form   = {.sigma    = PHI_REAL_POLE / k->phi->plan.scale,
-                              .zero     = k->phi->hints.chained ? ChainedNoise
+                              .zero     = k->phi->hints.index_two ? ChainedNoise
                                           : decays              ? Noise
-                                                                : PHI_FLOOR,
+                                                                : PHI_MIN_RTOL,
                               .accuracy = 0.01 * PetscMax(1e-3 * k->request->rtol, atol / k->beta)};
 
     form.growth = pencil->hermitian || (pencil->entries && pencil->lumped) ? pencil->growth : PETSC_MAX_REAL / t;
@@ -230,10 +230,10 @@ static PetscErrorCode Assess(const Krylov *k, const Sampler *s, PetscReal share,
   norm           = DenseNorm2(k->m, goal->y);
   size           = PetscSqrtReal(PetscMax(0, PetscSqr(norm) - PetscSqr(DenseNorm2(k->q, tail))));
   goal->estimate = 0;
-  goal->target   = PHI_FLOOR * k->beta;
+  goal->target   = PHI_MIN_RTOL * k->beta;
   if (!(norm < PetscSqrtReal(PETSC_MAX_REAL))) estimate = PETSC_MAX_REAL;
   else {
-    goal->target = PetscMax(PHI_FLOOR * PetscMax(k->beta, norm), share * PetscMax(goal->atol, k->request->rtol * size));
+    goal->target = PetscMax(PHI_MIN_RTOL * PetscMax(k->beta, norm), share * PetscMax(goal->atol, k->request->rtol * size));
     if (k->m < k->vectors && k->phi->settings.estimate == PHI_ESTIMATE_PAPER)
       PetscCall(PaperEstimate(k, goal->t, &estimate));
     else estimate = SampledEstimate(k, s, goal);
@@ -296,7 +296,7 @@ PetscErrorCode KrylovJudge(Krylov *k, PetscReal share, PetscInt n, KrylovGoal go
     PetscCall(Assess(k, &s, share, &goals[(first + j) % n], passes));
     if (!*passes) *worst = (first + j) % n;
   }
-  if (*passes && sampled && k->rational && k->request->rigor > PHI_EARLY)
+  if (*passes && sampled && k->rational && k->request->purpose > PHI_EARLY_STAGE)
     PetscCall(Doubt(k, &s, t, n, goals, worst, passes));
   PetscCall(PetscFree2(s.rows, s.matrix));
   PetscCall(PetscLogEventEnd(PHI_Dense, k->phi, 0, 0, 0));

@@ -12,7 +12,7 @@
 
 typedef struct {
   Phi               phi;
-  const PhiRequest *request;
+  const PhiEvaluation *request;
   PetscBool         rational, full;
   PetscInt          q;          /* the length of the tail */
   PetscReal         h, eta;     /* the scales of its time and of its entries */
@@ -36,7 +36,7 @@ typedef struct {
 } KrylovGoal;
 
 /* arnoldi.c */
-PetscErrorCode KrylovCreate(Phi phi, const PhiRequest *request, PetscBool rational, PetscBool full, Krylov *k);
+PetscErrorCode KrylovCreate(Phi phi, const PhiEvaluation *request, PetscBool rational, PetscBool full, Krylov *k);
 PetscErrorCode KrylovDestroy(Krylov *k);
 PetscErrorCode KrylovStart(Krylov *k, Vec x, PetscReal time);
 PetscErrorCode KrylovMultiply(Krylov *k, PetscReal rtol);
@@ -52,6 +52,6 @@ PetscErrorCode KrylovEstimateRounding(const Krylov *k, const KrylovGoal *goal, P
                                       PetscBool *sampled);
 
 /* substeps.c; *full is set if incomplete orthogonalization has failed */
-PetscErrorCode KrylovEvaluate(Phi phi, const PhiRequest *request, PetscBool rational, PetscBool *full);
+PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *request, PetscBool rational, PetscBool *full);
 
 #endif

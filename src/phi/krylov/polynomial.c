@@ -18,7 +18,7 @@ typedef struct {
 static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
 {
   const Pencil   *pencil = c->pencil;
-  const PetscReal h = c->outlook.h, size = h * pencil->radius, pass = PencilPassCost(pencil);
+  const PetscReal h = c->workload.h, size = h * pencil->radius, pass = PencilPassCost(pencil);
 
   *costs = (PhiCosts){.vectors = Least + Root * PetscSqrtReal(size) + Substeps * size +
                                  (pencil->entries ? Waves * h * PetscMin(pencil->skew, pencil->radius) : 0),
@@ -26,12 +26,12 @@ static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
   if (!pencil->lumped) costs->solving = MassSolve * (PencilMassCost(pencil) + Passes * pass);
   if (pencil->singular) return PHI_CANNOT;
   /* A growing mode that starts from next to nothing is the last that products find, and the first for a shifted solve */
-  if (!c->outlook.stepping && pencil->entries && pencil->elliptic && pencil->lumped && pencil->growth * h > FastGrowth)
+  if (!c->workload.adaptive && pencil->entries && pencil->elliptic && pencil->lumped && pencil->growth * h > FastGrowth)
     return PHI_CAN;
   return pencil->entries && pencil->size <= OneSpace && size > NoRounding ? PHI_CAN : PHI_OFFERS;
 }
 
-static PetscErrorCode Evaluate(Phi phi, void **data, const PhiRequest *request)
+static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *request)
 {
   Polynomial *p = (Polynomial *)*data;
   PetscBool   full;

@@ -17,7 +17,7 @@ static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
   return pencil->entries || c->settings->pole_type == PHI_POLES_REAL ? PHI_OFFERS : PHI_CANNOT;
 }
 
-static PetscErrorCode Evaluate(Phi phi, void **data, const PhiRequest *request)
+static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *request)
 {
   PetscBool full = PETSC_TRUE;
 

@@ -17,7 +17,7 @@ static PetscReal APrioriBound(const Krylov *k, const KrylovGoal *goal)
   const PetscReal growth = PetscMax(1, DenseNorm2(k->m, goal->y) / k->beta);
   const PetscReal norm   = k->rational ? k->amplification : goal->t * DenseNorm1(k->m, k->L, k->ld);
 
-  return PHI_FLOOR * k->beta * PetscSqr(growth * PetscMax(1, norm));
+  return PHI_MIN_RTOL * k->beta * PetscSqr(growth * PetscMax(1, norm));
 }
 
 static void Perturb(const Krylov *k, const PetscScalar from[], PetscInt64 seed, PetscScalar to[])

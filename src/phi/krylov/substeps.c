@@ -30,7 +30,7 @@ static PetscReal Share(const Run *run)
 /* The outputs that fall into the substep, and its end unless that is the last of them */
 static void SetGoals(Run *run, PetscReal length)
 {
-  const PhiRequest *request = run->k.request;
+  const PhiEvaluation *request = run->k.request;
   const PetscBool   last    = (PetscBool)(run->now + length >= run->k.h * (1 - 8 * PETSC_MACHINE_EPSILON));
   PetscReal         later   = PETSC_MAX_REAL;
 
@@ -72,7 +72,7 @@ static PetscInt Stride(const Krylov *k, PetscReal excess, PetscReal rate)
 {
   const PetscReal digits = PetscLog10Real(PetscMin(excess, 1e20));
 
-  if (k->rational && (k->phi->hints.chained || !ShiftGetKind(k->phi->shift.type)->exact)) return 1;
+  if (k->rational && (k->phi->hints.index_two || !ShiftGetKind(k->phi->shift.type)->exact)) return 1;
   if (k->rational) return PetscMax(1 + k->m / 40, (PetscInt)(digits / 1.5));
   return (PetscInt)PetscClipInterval(0.7 * digits / PetscMax(rate, 0.05), 1, PetscMax(4, k->m / 2));
 }
@@ -86,7 +86,7 @@ static PetscErrorCode WatchStall(const Run *run, PetscReal *best, PetscInt *sinc
   PetscFunctionBegin;
   if (goal->estimate < *best / 2) *best = goal->estimate, *since = k->m;
   else if (k->rational && k->phi->settings.estimate == PHI_ESTIMATE_PAPER && k->m > *since + 12 &&
-           *best < PHI_FLOOR * k->beta * goal->t * k->phi->shift.pencil.norm)
+           *best < PHI_MIN_RTOL * k->beta * goal->t * k->phi->shift.pencil.norm)
     PetscCall(PhiFail(k->phi, PHI_DIVERGED_STALLED,
                       "the paper's error estimate stalls at %g, above the tolerance %g, because it grows with |tA| = "
                       "%g; try -phi_estimate sampled or a larger -phi_tol",
@@ -114,7 +114,7 @@ static PetscReal SolveShare(const Run *run)
   const PetscBool real   = (PetscBool)(k->phi->settings.pole_type == PHI_POLES_REAL);
   const PetscInt  powers = k->rational ? PetscMax(k->q - 1, 0) : 0;
 
-  if (k->rational && real && k->phi->outlook.stepping && pencil->entries && !pencil->singular)
+  if (k->rational && real && k->phi->workload.adaptive && pencil->entries && !pencil->singular)
     return 0.1 / PetscPowRealInt(1.5, powers) / PetscSqr(PetscMax(1, run->length / k->phi->plan.scale));
   return (real ? 3e-3 : 3e-4) / PetscPowRealInt(6, powers);
 }
@@ -125,10 +125,10 @@ static PetscErrorCode Grow(Run *run, PetscBool *passes)
   Krylov        *k   = &run->k;
   Phi            phi = k->phi;
   const PetscInt products =
-      PetscMax(phi->settings.least_products, k->request->sized ? k->q + 1 : 0); /* past the tail */
-  const PetscInt unjudged = (phi->outlook.stepping || !k->rational) && phi->shift.pencil.size <= TINY_SYSTEM ? k->limit
+      PetscMax(phi->settings.min_polynomial_dim, k->request->needs_magnitude ? k->q + 1 : 0); /* past the tail */
+  const PetscInt unjudged = (phi->workload.adaptive || !k->rational) && phi->shift.pencil.size <= TINY_SYSTEM ? k->limit
                             : !k->rational                                                                   ? products
-                            : k->request->sized && k->q <= SHORT_TAIL                                        ? k->q
+                            : k->request->needs_magnitude && k->q <= SHORT_TAIL                                        ? k->q
                                                                                                              : 0;
   const PetscInt least    = PetscMin(PetscMax(phi->settings.min_dim, unjudged), k->limit);
   PetscReal      left = 1, wanted = -1, best = PETSC_MAX_REAL, excess = PETSC_MAX_REAL;
@@ -176,7 +176,7 @@ static PetscErrorCode Shorten(Run *run, PetscBool *passes)
     const KrylovGoal *goal = &run->goals[run->worst];
 
     SetGoals(run, run->length * PetscClipInterval(0.95 * PetscPowReal(goal->target / goal->estimate, 0.07), 0.25, 0.9));
-    PetscCall(Check(run, PHI_FLOOR, passes));
+    PetscCall(Check(run, PHI_MIN_RTOL, passes));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -202,7 +202,7 @@ static PetscErrorCode ReportRounding(Run *run)
     else
       PhiReportRounding(
           phi, rounding,
-          PetscMax(PetscMax(k->request->atol[goal->output], run->floor), PetscMax(run->rtol, PHI_FLOOR) * norm));
+          PetscMax(PetscMax(k->request->atol[goal->output], run->floor), PetscMax(run->rtol, PHI_MIN_RTOL) * norm));
     if (!sampled || phi->rounding.norm == largest) continue;
     if (!phi->noise) PetscCall(VecDuplicate(phi->work[0], &phi->noise));
     PetscCall(BasisMult(&phi->basis, 0, k->m, 1, y, 0, &phi->noise));
@@ -220,7 +220,7 @@ static PetscErrorCode Advance(Run *run, Vec state)
   PetscReal inherited = run->inherited + run->inexact;
 
   PetscFunctionBegin;
-  run->floor += PHI_FLOOR * k->beta;
+  run->floor += PHI_MIN_RTOL * k->beta;
   PetscCall(ReportRounding(run));
   PetscCall(PetscMalloc1(run->n, &x));
   for (PetscInt j = 0; j < run->n; j++) {
@@ -246,7 +246,7 @@ static PetscErrorCode MindPole(Run *run, PetscInt *moves, PetscBool *again)
   Krylov         *k      = &run->k;
   Phi             phi    = k->phi;
   const PetscReal wanted = PetscMax(run->rtol, run->goals[0].atol / k->beta);
-  const PetscBool near   = (PetscBool)(k->amplification > PetscClipInterval(wanted / PHI_FLOOR, 1e4, 1e10));
+  const PetscBool near   = (PetscBool)(k->amplification > PetscClipInterval(wanted / PHI_MIN_RTOL, 1e4, 1e10));
 
   PetscFunctionBegin;
   *again = (PetscBool)(k->rational && phi->settings.pole_type == PHI_POLES_REAL && *moves < 2 &&
@@ -293,7 +293,7 @@ static PetscErrorCode GiveUp(const Run *run)
 /* One pole serves times within a factor of 30 or so */
 static PetscReal FirstLength(const Run *run)
 {
-  const PhiRequest *request = run->k.request;
+  const PhiEvaluation *request = run->k.request;
   PetscReal         next = run->k.h, length = 0;
 
   if (!run->k.rational || run->k.phi->settings.pole_type != PHI_POLES_REAL) return next;
@@ -356,7 +356,7 @@ static PetscErrorCode Integrate(Run *run)
 /* A relative tolerance was applied to norms that were guessed, or that decayed later. If too loosely, it turns absolute. */
 static PetscErrorCode Audit(Run *run, PetscBool *again)
 {
-  const PhiRequest *request = run->k.request;
+  const PhiEvaluation *request = run->k.request;
 
   PetscFunctionBegin;
   *again = PETSC_FALSE;
@@ -371,9 +371,9 @@ static PetscErrorCode Audit(Run *run, PetscBool *again)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode KrylovEvaluate(Phi phi, const PhiRequest *request, PetscBool rational, PetscBool *full)
+PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *request, PetscBool rational, PetscBool *full)
 {
-  PhiRequest current = *request;
+  PhiEvaluation current = *request;
   Run        run     = {.rtol = request->rtol};
   PetscBool  again   = PETSC_FALSE;
 

@@ -30,7 +30,7 @@ typedef struct {
   Phi               phi;
   Recycled         *r;
   PetscInt          probes; /* that have to pass in a row, or PROBES for all at each output */
-  const PhiRequest *request;
+  const PhiEvaluation *request;
   PetscInt          p, n;
   Vec               b[PHI_MAX_TERMS + 2]; /* the n terms of the forcing that are present, and room for two more */
   PetscInt          index[PHI_MAX_TERMS]; /* their k - 1 */
@@ -43,7 +43,7 @@ typedef struct {
 static PetscErrorCode Load(Run *run)
 {
   Phi               phi     = run->phi;
-  const PhiRequest *request = run->request;
+  const PhiEvaluation *request = run->request;
   const Recycled   *r       = run->r;
   Vec               first   = request->b[1];
   PetscScalar      *c;
@@ -98,7 +98,7 @@ static PetscErrorCode Residual(Run *run, PetscInt j, PetscReal rate)
   PetscCall(RecycledSolve(r, run->p, run->loads, t, y, &norm));
   PetscCall(RecycledAverage(r, run->p, run->loads, phis + 1, mu, y, mean));
   run->tolerance = PetscMax(run->request->atol[j],
-                            PetscMax(run->request->rtol * run->shrink, PHI_FLOOR) * PetscMax(norm, run->start));
+                            PetscMax(run->request->rtol * run->shrink, PHI_MIN_RTOL) * PetscMax(norm, run->start));
   for (PetscInt i = 0; i < r->m; i++) y[i] -= mu * mean[i];
   if (r->stored) {
     terms[1] = phi->work[1];
@@ -176,7 +176,7 @@ static PetscErrorCode Extend(Run *run, PetscReal *estimate, PetscBool *ok)
 static PetscErrorCode Converge(Run *run, PetscBool *ok)
 {
   Phi               phi     = run->phi;
-  const PhiRequest *request = run->request;
+  const PhiEvaluation *request = run->request;
   Recycled         *r       = run->r;
   const PetscInt    needed  = run->probes < PROBES ? PetscMax(run->probes, r->m ? 0 : 1) : PROBES * request->n;
   PetscInt          longest = 0, passed = 0, progress = 0;
@@ -206,7 +206,7 @@ static PetscErrorCode Converge(Run *run, PetscBool *ok)
     else if (estimate < best / 2) best = estimate, progress = probe;
     if (probe > progress + patience * request->n || probe > MOST_PROBES + 2 * needed) *ok = PETSC_FALSE;
     if (Turning(r, request->t[longest]) > Resonant) *ok = PETSC_FALSE;
-    if (request->optional && !passed && probe > patience) *ok = PETSC_FALSE;
+    if (request->may_fail && !passed && probe > patience) *ok = PETSC_FALSE;
     if (*ok && !passed) PetscCall(PhiCheckBudget(phi, 0));
   }
   if (*ok && Growth(r, request->t[longest]) > (run->probes < PROBES ? FastGrowth : SlowGrowth)) *ok = PETSC_FALSE;
@@ -223,13 +223,13 @@ static void ReportRounding(const Run *run, PetscInt j, const PetscScalar y[], Pe
     sum += PetscAbsScalar(y[i]) * PetscSqrtReal(PetscAbsScalar(r->G[i + i * r->ld]) / run->phi->shift.pencil.mass);
   PhiReportRounding(
       run->phi, PETSC_MACHINE_EPSILON * sum,
-      PetscMax(run->request->atol[j], PetscMax(run->request->rtol, PHI_FLOOR) * PetscMax(norm, run->start)));
+      PetscMax(run->request->atol[j], PetscMax(run->request->rtol, PHI_MIN_RTOL) * PetscMax(norm, run->start)));
 }
 
 /* Forms the outputs, and says whether a relative tolerance has to be applied again to their true norms */
 static PetscErrorCode Finish(Run *run, PetscBool *again)
 {
-  const PhiRequest *request = run->request;
+  const PhiEvaluation *request = run->request;
   const PetscInt    m       = run->r->m;
   PetscReal        *assumed, shrink = run->shrink, norm;
   PetscScalar      *y;
@@ -247,7 +247,7 @@ static PetscErrorCode Finish(Run *run, PetscBool *again)
     norm = PetscMax(norm, request->atol[j] / request->rtol);
     if (norm < shrink * PetscMax(assumed[j], run->start)) shrink = norm / PetscMax(assumed[j], run->start);
   }
-  *again      = (PetscBool)(shrink < Overrated * run->shrink && request->rtol * run->shrink > PHI_FLOOR);
+  *again      = (PetscBool)(shrink < Overrated * run->shrink && request->rtol * run->shrink > PHI_MIN_RTOL);
   run->shrink = shrink;
   PetscCall(PetscFree2(y, assumed));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -257,20 +257,20 @@ static PetscErrorCode Finish(Run *run, PetscBool *again)
   While the basis has had little to learn from the last requests, it holds the solution, and an early stage that is
   projected on it is as good as one that is not.
 */
-static PetscInt CountProbes(Recycled *r, PhiRigor rigor)
+static PetscInt CountProbes(Recycled *r, PhiPurpose purpose)
 {
-  static const PetscInt probes[] = {[PHI_EARLY] = 1, [PHI_LATE] = 1, [PHI_FINAL] = 2, [PHI_CERTAIN] = PROBES};
+  static const PetscInt probes[] = {[PHI_EARLY_STAGE] = 1, [PHI_LATE_STAGE] = 1, [PHI_SOLUTION] = 2, [PHI_STANDALONE] = PROBES};
 
   if (r->plan != r->phi->plans) {
     r->settled = (PetscBool)(r->plan == r->phi->plans - 1 && r->m && r->learned <= FEW_VECTORS);
     r->plan    = r->phi->plans;
     r->learned = 0;
   }
-  r->requests += rigor >= PHI_FINAL;
-  return rigor == PHI_EARLY && r->settled ? 0 : probes[rigor];
+  r->requests += purpose >= PHI_SOLUTION;
+  return purpose == PHI_EARLY_STAGE && r->settled ? 0 : probes[purpose];
 }
 
-PetscErrorCode RecycledEvaluate(Recycled *r, const PhiRequest *request)
+PetscErrorCode RecycledEvaluate(Recycled *r, const PhiEvaluation *request)
 {
   Phi phi = r->phi;
   Run run = {
@@ -278,7 +278,7 @@ PetscErrorCode RecycledEvaluate(Recycled *r, const PhiRequest *request)
   PetscBool ok, again = PETSC_TRUE;
 
   PetscFunctionBegin;
-  run.probes = CountProbes(r, request->rigor);
+  run.probes = CountProbes(r, request->purpose);
   PetscCall(RecycledDiagonalize(r, &ok));
   if (!ok) {
     RecycledClear(r);

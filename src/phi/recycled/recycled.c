@@ -13,7 +13,7 @@ enum { LEAST_COLUMNS = 8 };
 static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
 {
   const Pencil   *pencil = c->pencil;
-  const PetscReal pass = PencilPassCost(pencil), product = PencilProductCost(pencil), h = c->outlook.h;
+  const PetscReal pass = PencilPassCost(pencil), product = PencilProductCost(pencil), h = c->workload.h;
   const PetscReal dense = pencil->hermitian ? Dense : 3 * Dense;
 
   *costs =
@@ -24,15 +24,15 @@ static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
                  .renewal = Building * (product + Passes / 4 * pass) + Renewing * c->solver.setup};
   if (RecycledStoresImages(pencil)) costs->vector = product + PencilMassCost(pencil) + 2 * Passes * pass + dense;
   costs->start = Building * c->solver.weakness * (costs->vector + costs->solving);
-  if (!pencil->entries || pencil->singular || pencil->halved || !pencil->mass_hermitian) return PHI_CANNOT;
+  if (!pencil->entries || pencil->singular || pencil->second_order || !pencil->mass_hermitian) return PHI_CANNOT;
   if (c->settings->pole_type != PHI_POLES_REAL || c->settings->estimate != PHI_ESTIMATE_SAMPLED) return PHI_CANNOT;
   if (c->settings->max_dim && c->settings->max_dim < LEAST_COLUMNS) return PHI_CANNOT;
   /* The probes lie on the real axis, from slow growth on. Unless steps follow what they miss, the bounds must say so. */
-  if (c->outlook.stepping || (pencil->hermitian && c->asked)) return PHI_OFFERS;
+  if (c->workload.adaptive || (pencil->hermitian && c->asked)) return PHI_OFFERS;
   return pencil->growth * h < SlowGrowth && pencil->skew * h < 1 ? PHI_OFFERS : PHI_CANNOT;
 }
 
-static PetscErrorCode Evaluate(Phi phi, void **data, const PhiRequest *request)
+static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *request)
 {
   PetscFunctionBegin;
   PetscCall(RecycledSetUp(phi, (Recycled **)data));

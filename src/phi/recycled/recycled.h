@@ -59,6 +59,6 @@ void           RecycledRemember(Recycled *r, const PetscScalar y[], PetscReal to
 PetscErrorCode RecycledCompress(Recycled *r, PetscInt p, PetscScalar loads[]);
 
 /* probes.c */
-PetscErrorCode RecycledEvaluate(Recycled *r, const PhiRequest *request);
+PetscErrorCode RecycledEvaluate(Recycled *r, const PhiEvaluation *request);
 
 #endif

@@ -33,7 +33,7 @@ typedef struct {
 
 static PetscBool Serves(const Pencil *pencil)
 {
-  return (PetscBool)(pencil->entries && pencil->packing > 0 && !pencil->singular && !pencil->halved);
+  return (PetscBool)(pencil->entries && pencil->packing > 0 && !pencil->singular && !pencil->second_order);
 }
 
 static Polynomial Fit(const Pencil *pencil, PetscComplex xi)

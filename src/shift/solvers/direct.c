@@ -91,7 +91,7 @@ static PetscErrorCode ConfigureDirect(Shift *shift, ShiftSolver solver, PC pc, M
     PetscCall(KSPGetPC(copy, &inner));
   }
   PetscCall(SetSequentialFactor(shift, solver, inner));
-  if (inner == pc || shift->deaf) PetscFunctionReturn(PETSC_SUCCESS);
+  if (inner == pc || shift->ignores_options) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectSetOptions((PetscObject)inner, ((PetscObject)pc)->options));
   PetscCall(PCSetFromOptions(inner));
   PetscCall(PetscObjectSetOptionsPrefix((PetscObject)inner, ((PetscObject)pc)->prefix));

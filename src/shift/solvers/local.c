@@ -41,7 +41,7 @@ static PetscBool Predict(const Shift *shift, PetscReal xi, PetscReal gain, Shift
   c->weakness   = 1 + Weakness * PetscSqrtReal(condition) + Forgetting * PetscMax(condition - Remembered, 0);
   c->quality    = 1 / condition;
   /* Constraints have no mass that would bound the condition number */
-  return (PetscBool)(pencil->solvable ? pencil->size > SHIFT_SMALL && !pencil->singular && !pencil->halved
+  return (PetscBool)(pencil->solvable ? pencil->size > SHIFT_SMALL && !pencil->singular && !pencil->second_order
                                       : gain == 1 && pencil->singular);
 }
 

@@ -29,7 +29,7 @@ static PetscBool Predict(const Shift *shift, PetscReal xi, ShiftCosts *c)
   *c = (ShiftCosts){Setup * product, Cycle * product, doubt * (pencil->hermitian ? 1 : Skew) * Cycles, doubt * Weakness,
                     pencil->elliptic && pencil->hermitian};
   return (PetscBool)(pencil->solvable && pencil->size > SHIFT_SMALL &&
-                     (pencil->elliptic || pencil->hermitian || pencil->halved));
+                     (pencil->elliptic || pencil->hermitian || pencil->second_order));
 }
 
 /*

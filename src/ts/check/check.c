@@ -5,7 +5,7 @@ static const PetscReal MostHeld = 4; /* the factor by which A may hold a step ba
 static const PetscReal Unfit    = 2.5; /* that at which it has to be replaced afterwards */
 static const PetscReal Collapsed =
     1e-3; /* a tolerance that shrinks by this within a step may be lost in the old rounding, */
-static const PetscReal Lost = 10 * PHI_FLOOR, Deepest = 1e-11; /* which is this; a deeper fall counts as this one */
+static const PetscReal Lost = 10 * PHI_MIN_RTOL, Deepest = 1e-11; /* which is this; a deeper fall counts as this one */
 static const PetscReal Unsettled = 1e5; /* the error of an attempt whose tolerances never come to fit its solution */
 static const PetscReal Gross     = 1e3; /* an error that a step that is merely too long seldom has */
 static const PetscReal Varying   = 0.1; /* an error estimate that the errors of the Phi object do not explain */

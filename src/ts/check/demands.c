@@ -23,11 +23,11 @@ static Demand ForRow(const Checker *c, PetscInt row)
   const Scheme    s      = c->stages->scheme;
   const PetscInt  stages = s->tableau.stages, groups = s->depth[stages] - 1;
   const PetscBool late   = (PetscBool)(row > stages || s->depth[row] >= groups);
-  Demand          demand = {StageSlack * c->atol, 0, late ? PHI_LATE : PHI_EARLY};
+  Demand          demand = {StageSlack * c->atol, 0, late ? PHI_LATE_STAGE : PHI_EARLY_STAGE};
 
-  if (row == stages) return (Demand){c->atol, 0, PHI_FINAL};
-  if (s->multistep) return (Demand){c->atol, Correction, PHI_LATE};
-  if (row > stages && !c->stages->whole) return (Demand){c->atol, 0, PHI_LATE}; /* the solution builds on it */
+  if (row == stages) return (Demand){c->atol, 0, PHI_SOLUTION};
+  if (s->multistep) return (Demand){c->atol, Correction, PHI_LATE_STAGE};
+  if (row > stages && !c->stages->whole) return (Demand){c->atol, 0, PHI_LATE_STAGE}; /* the solution builds on it */
   if (late || s->tableau.rosenbrock || c->atol == 0) return demand;
   demand.atol = c->atol * PetscMax(StageSlack, PetscPowReal(c->speed * c->stages->h / c->atol,
                                                             1 - (PetscReal)s->depth[row] / groups));
@@ -51,5 +51,5 @@ void CheckSetDemands(Checker *c)
   else c->atol = rtol * (ts->rtol > 0 ? PetscMin(c->weights.norm, c->weights.allowed / ts->rtol) : c->weights.norm);
   c->atol = PetscMax(c->atol, settings->atol);
   for (PetscInt row = 1; row < s->scheme->rows; row++)
-    s->demands[row] = follow ? ForRow(c, row) : (Demand){c->atol, rtol, PHI_CERTAIN};
+    s->demands[row] = follow ? ForRow(c, row) : (Demand){c->atol, rtol, PHI_STANDALONE};
 }

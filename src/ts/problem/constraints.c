@@ -100,7 +100,7 @@ static PetscErrorCode Factor(System *s, Mat B, Vec b, Vec x, PetscBool *solved)
   PetscFunctionBegin;
   if (!shift->pencil.A) {
     shift->owner = (PetscObject)p->ts;
-    shift->deaf  = PETSC_TRUE;
+    shift->ignores_options  = PETSC_TRUE;
     PetscCall(Assemble(s, p->entries ? p->A : p->P, &X));
     PetscCall(ShiftSetOperators(shift, p->entries ? X : B, NULL, (PencilHints){.P = X}, PETSC_FALSE));
     ShiftSetType(shift, ShiftDirectType(shift));

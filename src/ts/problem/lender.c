@@ -116,7 +116,7 @@ static PetscErrorCode Apply(void *context, Vec b, Vec x)
 }
 
 /* The kinds that exprk has itself, and that a program has by default, do not count as chosen */
-PetscErrorCode ProblemGetLender(Problem *p, ShiftLender *lender)
+PetscErrorCode ProblemGetUserPC(Problem *p, ShiftUserPC *lender)
 {
   Callbacks has;
   PetscBool plain;
@@ -125,7 +125,7 @@ PetscErrorCode ProblemGetLender(Problem *p, ShiftLender *lender)
   PC        pc;
 
   PetscFunctionBegin;
-  *lender = (ShiftLender){NULL, NULL, NULL, PETSC_FALSE};
+  *lender = (ShiftUserPC){NULL, NULL, NULL, PETSC_FALSE};
   if (p->second || p->direction < 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ProblemGetCallbacks(p, &has));
   /* TS would scale and shift a shell of the RHSJacobian in place, under the A that uses it */
@@ -137,6 +137,6 @@ PetscErrorCode ProblemGetLender(Problem *p, ShiftLender *lender)
   PetscCall(PCGetType(pc, &type));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &plain, PCNONE, PCJACOBI, PCPBJACOBI, PCSOR, PCILU, PCICC,
                                       PCBJACOBI, PCLU, PCCHOLESKY, PCREDUNDANT, PCSVD, ""));
-  *lender = (ShiftLender){SetUp, Apply, p, (PetscBool)(type && !plain)};
+  *lender = (ShiftUserPC){SetUp, Apply, p, (PetscBool)(type && !plain)};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

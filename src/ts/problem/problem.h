@@ -235,7 +235,7 @@ PetscErrorCode ProblemDifference(Problem *p, Source source, PetscReal rate, Mat 
 PetscErrorCode ProblemDifferenceProduct(Problem *p, PetscReal xi, Vec x, Vec y, Vec scratch[3]);
 
 /* lender.c */
-PetscErrorCode ProblemGetLender(Problem *p, ShiftLender *lender);
+PetscErrorCode ProblemGetUserPC(Problem *p, ShiftUserPC *lender);
 PetscErrorCode ProblemSNESFunction(Problem *p, SNES snes, Vec u, Vec r);
 PetscErrorCode ProblemSNESJacobian(Problem *p, SNES snes, Vec u, Mat A, Mat B);
 

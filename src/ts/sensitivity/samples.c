@@ -58,7 +58,7 @@ static PetscErrorCode SetUpFilter(Sensitivity s, Linear *l, PetscReal t, PetscRe
   PetscCall(LinearMatrix(s, l, t, -1, xi, &K));
   if (shells) s->J.kind = JACOBIAN_SHELLS, s->J.last.sign = 0;
   filter->owner = (PetscObject)l->ts;
-  filter->deaf  = PETSC_TRUE;
+  filter->ignores_options  = PETSC_TRUE;
   PetscCall(ShiftSetOperators(filter, K, NULL, (PencilHints){NULL}, PETSC_FALSE));
   PetscCall(MatDestroy(&K));
   ShiftSetType(filter, filter->pencil.size <= FACTORED || s->p->algebraic || filter->failed[PHI_SOLVER_ILU]

@@ -36,7 +36,7 @@ static PetscErrorCode AddMassTerms(Stages *s, HistoryField field, PetscInt k, Pe
 }
 
 /* b_(m+1) is the derivative m of F - M P' at the start of the step, for m < k */
-static PetscErrorCode SetForcing(Stages *s, PhiRequest *request)
+static PetscErrorCode SetForcing(Stages *s, PhiEvaluation *request)
 {
   Problem       *p = s->problem;
   const PetscInt k = s->adams.order, n = p->M ? k : 2 * k - 1; /* without M, the differences of u are terms too */
@@ -82,13 +82,13 @@ static PetscErrorCode Predict(Stages *s, PetscReal theta, Vec y, PetscBool *ok)
 {
   const Demand   *demand  = &s->demands[SOLUTION];
   const PetscReal t       = theta * s->h;
-  PhiRequest      request = {.n        = 1,
+  PhiEvaluation      request = {.n        = 1,
                              .t        = &t,
                              .x        = &y,
                              .rtol     = demand->rtol,
                              .atol     = &demand->atol,
-                             .rigor    = demand->rigor,
-                             .optional = (PetscBool)(s->tentative && s->state == STAGES_GOING)};
+                             .purpose    = demand->purpose,
+                             .may_fail = (PetscBool)(s->tentative && s->state == STAGES_GOING)};
 
   PetscFunctionBegin;
   PetscCall(SetForcing(s, &request));
@@ -110,15 +110,15 @@ static PetscErrorCode Correct(Stages *s, PetscReal theta, Vec x, PetscReal *fact
   *factor = height / DenseNodal(a->order, a->nodes, 1) / tau;
   atol    = demand->atol / *factor;
   PetscCall(StagesRequest(s,
-                          &(PhiRequest){.p     = 2,
+                          &(PhiEvaluation){.p     = 2,
                                         .b     = {NULL, NULL, s->D[1]},
                                         .n     = 1,
                                         .t     = &tau,
                                         .x     = &x,
                                         .rtol  = demand->rtol,
                                         .atol  = &atol,
-                                        .rigor = demand->rigor,
-                                        .sized = PETSC_TRUE},
+                                        .purpose = demand->purpose,
+                                        .needs_magnitude = PETSC_TRUE},
                           *factor, ok));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -205,7 +205,7 @@ PetscErrorCode StagesAdamsOutput(Stages *s, PetscReal theta, Vec u, PetscBool *o
 /* The predictor at the times that cut the step into equal parts, in one request */
 PetscErrorCode StagesAdamsPath(Stages *s, PetscInt parts, PetscReal atol, Vec u[], PetscBool *ok)
 {
-  PhiRequest request = {.n = parts - 1, .x = u, .rigor = PHI_EARLY};
+  PhiEvaluation request = {.n = parts - 1, .x = u, .purpose = PHI_EARLY_STAGE};
   PetscReal *t, *tolerances;
 
   PetscFunctionBegin;

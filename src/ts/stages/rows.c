@@ -2,7 +2,7 @@
 #include "ts/stages/stages.h"
 
 /* The b_k of a combination; with `base`, they also hold the terms in F and df/dt that every row has */
-static PetscErrorCode Gather(Stages *s, const Combination *combination, PetscBool base, PhiRequest *request)
+static PetscErrorCode Gather(Stages *s, const Combination *combination, PetscBool base, PhiEvaluation *request)
 {
   Vec dfdt = s->scheme->tableau.rosenbrock ? s->dfdt : NULL;
 
@@ -41,7 +41,7 @@ static PetscErrorCode KeepRounding(Stages *s, PetscReal weight)
   Serves a request in the program's units, whose outputs enter the solution with this weight. If the unknowns are scaled,
   its b_k are replaced with those of the stages.
 */
-PetscErrorCode StagesRequest(Stages *s, PhiRequest *request, PetscReal weight, PetscBool *ok)
+PetscErrorCode StagesRequest(Stages *s, PhiEvaluation *request, PetscReal weight, PetscBool *ok)
 {
   const PhiWork before = PhiGetWork(s->phi);
 
@@ -78,13 +78,13 @@ PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec bas
   PetscReal  t[SCHEME_MAX_ROWS], atol[SCHEME_MAX_ROWS];
   Vec        x[SCHEME_MAX_ROWS];
   PetscInt   output[SCHEME_MAX_ROWS] = {0};
-  PhiRequest request                 = {.t        = t,
+  PhiEvaluation request                 = {.t        = t,
                                         .x        = x,
                                         .atol     = atol,
                                         .rtol     = 1,
-                                        .rigor    = PHI_EARLY,
-                                        .optional = (PetscBool)(s->tentative && s->state == STAGES_GOING && s->done >= 0),
-                                        .sized    = (PetscBool)(base && base != s->U[0])};
+                                        .purpose    = PHI_EARLY_STAGE,
+                                        .may_fail = (PetscBool)(s->tentative && s->state == STAGES_GOING && s->done >= 0),
+                                        .needs_magnitude    = (PetscBool)(base && base != s->U[0])};
 
   PetscFunctionBegin;
   *ok = PETSC_TRUE;
@@ -99,7 +99,7 @@ PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec bas
     atol[j]       = PetscMin(atol[j], s->demands[row].atol);
     output[i]     = j;
     request.rtol  = PetscMin(request.rtol, s->demands[row].rtol);
-    request.rigor = PetscMax(request.rigor, s->demands[row].rigor);
+    request.purpose = PetscMax(request.purpose, s->demands[row].purpose);
   }
   if (!request.n) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Gather(s, combination, (PetscBool)(base == s->U[0]), &request));
@@ -116,8 +116,8 @@ PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec bas
 /* x is what a constant load makes of the step */
 PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, PetscReal atol, Vec x, PetscBool *ok)
 {
-  PhiRequest request = {
-      .p = 1, .b = {NULL, load}, .n = 1, .t = &s->h, .x = &x, .rtol = rtol, .atol = &atol, .rigor = PHI_FINAL};
+  PhiEvaluation request = {
+      .p = 1, .b = {NULL, load}, .n = 1, .t = &s->h, .x = &x, .rtol = rtol, .atol = &atol, .purpose = PHI_SOLUTION};
 
   PetscFunctionBegin;
   PetscCall(StagesRequest(s, &request, 0, ok));

@@ -9,7 +9,7 @@
 /* How well a row has to be computed */
 typedef struct {
   PetscReal atol, rtol;
-  PhiRigor  rigor;
+  PhiPurpose  purpose;
 } Demand;
 
 typedef enum {
@@ -83,7 +83,7 @@ PetscErrorCode StagesAdamsContraction(Stages *s, PetscReal *contraction);
 
 /* rows.c */
 void           StagesFail(Stages *s);
-PetscErrorCode StagesRequest(Stages *s, PhiRequest *request, PetscReal weight, PetscBool *ok);
+PetscErrorCode StagesRequest(Stages *s, PhiEvaluation *request, PetscReal weight, PetscBool *ok);
 PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec base, PetscReal theta, Vec U[],
                               PetscBool *ok);
 PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, PetscReal atol, Vec x, PetscBool *ok);

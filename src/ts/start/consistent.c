@@ -81,16 +81,16 @@ static PetscErrorCode Jump(TS ts, Vec step, PetscReal *error, PetscBool *ok)
   b = s->b[1];
   PetscCall(p->S ? VecPointwiseMult(b, p->F, p->S) : VecCopy(p->F, b));
   PetscCall(StartHandOver(ts));
-  PetscCall(PhiPrepare(e->phi, (PhiOutlook){.h = t[1], .reach = t[1], .requests = 1}, NULL));
+  PetscCall(PhiPrepare(e->phi, (PhiWorkload){.h = t[1], .max_h = t[1], .evaluations = 1}, NULL));
   PetscCall(PhiEvaluate(e->phi,
-                        &(PhiRequest){.p     = 1,
+                        &(PhiEvaluation){.p     = 1,
                                       .b     = {NULL, b},
                                       .n     = 2,
                                       .t     = t,
                                       .x     = x,
                                       .rtol  = JumpTolerance,
                                       .atol  = (PetscReal[2]){atol, atol},
-                                      .rigor = PHI_CERTAIN},
+                                      .purpose = PHI_STANDALONE},
                         ok));
   for (PetscInt k = 0; k < 2 && p->S; k++) PetscCall(VecPointwiseDivide(x[k], x[k], p->S));
   PetscCall(VecAXPY(x[1], -1, step));

@@ -142,18 +142,18 @@ PetscErrorCode StartHandOver(TS ts)
 {
   TS_ExpRK   *e = (TS_ExpRK *)ts->data;
   Problem    *p = &e->problem;
-  ShiftLender lender;
+  ShiftUserPC lender;
 
   PetscFunctionBegin;
   if (e->version == p->version) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProblemGetLender(p, &lender));
+  PetscCall(ProblemGetUserPC(p, &lender));
   PetscCall(PhiSetOperators(e->phi, p->scaled[0], p->scaled[1]));
   PetscCall(PhiSetHints(e->phi,
                         (PencilHints){.P         = p->scaled[2],
-                                      .deficient = (PetscBool)(p->index == INDEX_HIDDEN),
-                                      .chained   = (PetscBool)(p->index == INDEX_MULTIPLIERS),
-                                      .tracked   = PETSC_TRUE,
-                                      .halved    = p->second},
+                                      .singular_mass = (PetscBool)(p->index == INDEX_HIDDEN),
+                                      .index_two   = (PetscBool)(p->index == INDEX_MULTIPLIERS),
+                                      .exclusive   = PETSC_TRUE,
+                                      .second_order    = p->second},
                         lender));
   e->version = p->version;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -44,12 +44,12 @@ static PetscErrorCode Describe(TS ts, PetscInt rejections, Situation *s)
                    .steps         = ts->steps,
                    .h             = h,
                    .left          = PetscMin(PetscMax(h, p->end - p->t) / h, ExprkStepsLeft(ts)),
-                   .radius        = e->forecast.radius + (p->A ? e->A.misfit.missing / e->probed : 0),
+                   .radius        = e->prediction.radius + (p->A ? e->A.misfit.missing / e->probed : 0),
                    .lacks_history = StartLacksHistory(ts),
-                   .renewal       = calls * p->cost + e->forecast.renewal +
-                              (p->entries || p->P ? JacobianProducts * e->forecast.product : 0),
-                   .product   = e->forecast.product,
-                   .skew      = e->forecast.skew,
+                   .renewal       = calls * p->cost + e->prediction.update_cost +
+                              (p->entries || p->P ? JacobianProducts * e->prediction.product_cost : 0),
+                   .product   = e->prediction.product_cost,
+                   .skew      = e->prediction.skew,
                    .tolerance = ProblemRtol(p)};
   for (PetscInt k = 0; k < 2; k++) s->stabilized_cost[k] = StagesCost(&e->stages, e->schemes[PACE_STABILIZED], k);
   s->stabilized_cost[1] -= s->stabilized_cost[0];
@@ -93,16 +93,16 @@ static PetscErrorCode PreparePhi(TS ts, const Situation *s)
   PetscCall(StartHandOver(ts));
   PetscCall(
       PhiPrepare(e->phi,
-                 (PhiOutlook){.h        = s->h,
-                              .reach    = s->adaptive ? PetscMax(s->h, p->end - p->t) : s->h,
-                              .requests = PlanHorizon(s) * (e->requests ? e->requests
+                 (PhiWorkload){.h        = s->h,
+                              .max_h    = s->adaptive ? PetscMax(s->h, p->end - p->t) : s->h,
+                              .evaluations = PlanHorizon(s) * (e->requests ? e->requests
                                                                         : e->stages.scheme->ncombinations +
                                                                               (e->stages.scheme->multistep ? 2 : 1)),
-                              .renewals = PlanRenewals(&e->plan, s),
+                              .updates = PlanRenewals(&e->plan, s),
 
-                              .stepping = (PetscBool)(s->adaptive && !PhiGetSettings(e->phi)->tolerance_set)},
-                 &e->forecast));
-  e->stages.whole = e->forecast.whole;
+                              .adaptive = (PetscBool)(s->adaptive && !PhiGetSettings(e->phi)->tolerance_set)},
+                 &e->prediction));
+  e->stages.whole = e->prediction.recycles;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

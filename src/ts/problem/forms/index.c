@@ -101,7 +101,7 @@ static PetscErrorCode FindNullMode(Problem *p, Mat A)
 /* (xi M + A)^-1 grows like xi^(index - 1) */
 static PetscErrorCode CheckHidden(Problem *p, PetscReal h)
 {
-  Shift     shift    = {.owner = (PetscObject)p->ts, .deaf = PETSC_TRUE, .pivoting = PETSC_TRUE};
+  Shift     shift    = {.owner = (PetscObject)p->ts, .ignores_options = PETSC_TRUE, .pivoting = PETSC_TRUE};
   PetscReal sizes[2] = {0, 0}, xi = Fast * PetscMax(p->stiffness, 1 / h);
   PetscBool solved = PETSC_TRUE;
 

@@ -170,7 +170,7 @@ static PetscErrorCode SetUpPreconditioner(Problem *p)
   PetscCall(MatDiagonalScale(rows, indicator, NULL));
   PetscCall(SparseSum(1, p->M, 1, rows, &B));
   r->shift.owner = (PetscObject)p->ts;
-  r->shift.deaf  = PETSC_TRUE;
+  r->shift.ignores_options  = PETSC_TRUE;
   PetscCall(ShiftSetOperators(&r->shift, B, NULL, (PencilHints){.P = NULL}, PETSC_FALSE));
   r->shift.pivoting = (PetscBool)(r->shift.pencil.size <= FACTORED);
   ShiftSetType(&r->shift, r->shift.pivoting ? PHI_SOLVER_DIRECT : PHI_SOLVER_ILU);
