@@ -52,7 +52,7 @@ void PhiPlanAge(PhiPlan *plan, PetscBool adaptive)
     for (PetscInt s = 0; s < SHIFT_KINDS; s++) {
       PhiOption *o = &plan->options[m][s];
 
-      if (stepping && o->too_long > 0 && plan->spent > o->retry) o->too_long = 0;
+      if (adaptive && o->too_long > 0 && plan->spent > o->retry) o->too_long = 0;
       if (!IsCurrent(plan, m, s) && o->counted > o->predicted)
         o->counted = o->predicted * PetscPowReal(o->counted / o->predicted, Forgiving);
     }
