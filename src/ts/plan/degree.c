@@ -31,7 +31,7 @@ PetscReal PlanStabilize(const Plan *plan, const Situation *s, PetscReal *h, Pets
 
   *degree = STABILIZED_LEAST;
   for (PetscInt n = STABILIZED_LEAST; StabilizedReach(n) <= most; n++) {
-    const PetscReal max_h = StabilizedReach(n), turn = PetscMax(LeastTurn, Turn * n);
+    const PetscReal reach = StabilizedReach(n), turn = PetscMax(LeastTurn, Turn * n);
     const PetscReal step = wanted / PetscMax(1, wanted * PetscMax(radius / reach, plan->turning * plan->radius / turn));
     const PetscReal rate = (s->stabilized_cost[0] + n * s->stabilized_cost[1]) / step;
 
