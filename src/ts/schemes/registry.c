@@ -1,10 +1,10 @@
-/* The list of schemes, and the grouping of a tableau's terms into requests */
+/* The list of registered schemes. Registration validates a tableau, and groups its terms into phi evaluations. */
 #include "ts/schemes/scheme.h"
 
 static Scheme    schemes;
 static PetscBool initialized;
 
-static PetscErrorCode Finalize(void)
+static PetscErrorCode FinalizeSchemes(void)
 {
   PetscFunctionBegin;
   while (schemes) {
@@ -21,7 +21,7 @@ static PetscErrorCode Finalize(void)
 #define Require(condition, what) \
   PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "The tableau %s is not valid: " what, t->name)
 
-static PetscErrorCode Validate(const TSExpRKTableau *t)
+static PetscErrorCode ValidateTableau(const TSExpRKTableau *t)
 {
   PetscFunctionBegin;
   PetscCheck(t && t->name && t->name[0] && strlen(t->name) < SCHEME_NAME_LENGTH, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
@@ -49,6 +49,7 @@ static PetscErrorCode Validate(const TSExpRKTableau *t)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether two combinations agree up to the rounding of their coefficients */
 static PetscBool SameCoefficients(const Combination *a, const Combination *b)
 {
   for (PetscInt k = 1; k <= PHI_MAX_INDEX; k++)
@@ -57,13 +58,16 @@ static PetscBool SameCoefficients(const Combination *a, const Combination *b)
   return PETSC_TRUE;
 }
 
-/* Gathers the terms that share the row and the c of term `first`, unless an earlier term has done so */
-static void Gather(Scheme s, PetscInt first)
+/*
+  Forms the combination of all terms that have the same row and the same c as term `first`, unless an earlier term is
+  among them. If another row has a combination with the same coefficients, that one gets a further output instead.
+*/
+static void AddToCombination(Scheme s, PetscInt first)
 {
-  const PetscInt  row   = s->terms[first].row;
-  const PetscReal c     = s->terms[first].c;
-  Combination     own   = {.n = 0}, *shared;
-  PetscInt        index = 0;
+  const PetscInt  row = s->terms[first].row;
+  const PetscReal c   = s->terms[first].c;
+  Combination     own = {.n = 0}, *shared;
+  PetscInt        index;
 
   for (PetscInt i = 0; i < s->tableau.nterms; i++) {
     const TSExpRKTerm *term = &s->terms[i];
@@ -73,16 +77,21 @@ static void Gather(Scheme s, PetscInt first)
     own.beta[term->k][term->column] += term->weight / PetscPowRealInt(c, term->k);
     s->depth[row] = PetscMax(s->depth[row], s->depth[term->column] + 1);
   }
-  for (shared = s->combinations; index < s->ncombinations; shared++, index++)
-    if (SameCoefficients(&own, shared) && shared->rows[shared->n - 1] != row) break;
+  for (index = 0; index < s->ncombinations; index++) {
+    const Combination *other = &s->combinations[index];
+
+    if (SameCoefficients(&own, other) && other->rows[other->n - 1] != row) break;
+  }
   if (index == s->ncombinations) s->combinations[s->ncombinations++] = own;
-  shared->rows[shared->n]    = row;
-  shared->times[shared->n++] = c;
+  shared                   = &s->combinations[index];
+  shared->rows[shared->n]  = row;
+  shared->times[shared->n] = c;
+  shared->n++;
   if (s->last[row] >= 0 || c != s->c[row]) s->plain = PETSC_FALSE;
   s->last[row] = PetscMax(s->last[row], index);
 }
 
-/* Where a step samples f */
+/* Sets the fields nodes, nnodes, gap and farthest, which say at what times a step evaluates f */
 static PetscErrorCode SetNodes(Scheme s)
 {
   const PetscInt stages = s->tableau.stages;
@@ -98,12 +107,13 @@ static PetscErrorCode SetNodes(Scheme s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Add(const TSExpRKTableau *tableau, SchemeFamily family)
+/* Appends a copy of the tableau to the list */
+static PetscErrorCode AddScheme(const TSExpRKTableau *tableau, SchemeFamily family)
 {
   Scheme s, *end = &schemes;
 
   PetscFunctionBegin;
-  PetscCall(Validate(tableau));
+  PetscCall(ValidateTableau(tableau));
   PetscCall(PetscNew(&s));
   PetscCall(PetscMalloc2(tableau->nterms, &s->terms, tableau->nterms, &s->combinations));
   PetscCall(PetscArraycpy(s->terms, tableau->terms, tableau->nterms));
@@ -119,7 +129,7 @@ static PetscErrorCode Add(const TSExpRKTableau *tableau, SchemeFamily family)
     s->last[row]  = -1;
     s->depth[row] = 1;
     for (PetscInt i = 0; i < tableau->nterms; i++)
-      if (s->terms[i].row == row) Gather(s, i);
+      if (s->terms[i].row == row) AddToCombination(s, i);
   }
   s->multistep  = (PetscBool)(family == SCHEME_ADAMS);
   s->stabilized = (PetscBool)(family == SCHEME_STABILIZED);
@@ -129,13 +139,13 @@ static PetscErrorCode Add(const TSExpRKTableau *tableau, SchemeFamily family)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Initialize(void)
+static PetscErrorCode InitializeSchemes(void)
 {
   PetscFunctionBegin;
   if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
   initialized = PETSC_TRUE;
-  PetscCall(PetscRegisterFinalize(Finalize));
-  PetscCall(SchemeForEachBuiltIn(Add));
+  PetscCall(PetscRegisterFinalize(FinalizeSchemes));
+  PetscCall(SchemeForEachBuiltIn(AddScheme));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,20 +159,21 @@ static PetscErrorCode Initialize(void)
 
   Note:
   With F = f(t, u) and D_j = g(t + c_j h, U_j) - g(t, u), a row with node c is u + c h phi_1(-c h A) F plus its terms.
-  The solution and the embedded solution have the node 1. The stated orders are taken on trust.
+  The solution and the embedded solution have the node 1. The stated orders are not verified.
 @*/
 PetscErrorCode TSExpRKRegister(const TSExpRKTableau *tableau)
 {
   PetscFunctionBegin;
-  PetscCall(Initialize());
-  PetscCall(Add(tableau, SCHEME_RUNGE_KUTTA));
+  PetscCall(InitializeSchemes());
+  PetscCall(AddScheme(tableau, SCHEME_RUNGE_KUTTA));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The names that a user can select, separated by spaces */
 PetscErrorCode SchemeGetNames(char names[], size_t length)
 {
   PetscFunctionBegin;
-  PetscCall(Initialize());
+  PetscCall(InitializeSchemes());
   PetscCall(PetscStrncpy(names, TSEXPRKAUTO, length));
   for (Scheme s = schemes; s; s = s->next) {
     if (s->stabilized) continue;
@@ -172,20 +183,20 @@ PetscErrorCode SchemeGetNames(char names[], size_t length)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The built-in scheme that the plan takes from a family */
+/* The built-in scheme of a family that the type "auto" uses */
 PetscErrorCode SchemeGetDefault(SchemeFamily family, Scheme *scheme)
 {
   PetscFunctionBegin;
-  PetscCall(Initialize());
-  for (Scheme s = schemes; s; s = s->next)
-    if (family == SCHEME_ADAMS        ? s->multistep
-        : family == SCHEME_STABILIZED ? s->stabilized
-                                      : !strcmp(s->name, TSEXPRK5S10))
-      *scheme = s;
+  PetscCall(InitializeSchemes());
+  for (Scheme s = schemes; s; s = s->next) {
+    if (family == SCHEME_ADAMS && s->multistep) *scheme = s;
+    if (family == SCHEME_STABILIZED && s->stabilized) *scheme = s;
+    if (family == SCHEME_RUNGE_KUTTA && !strcmp(s->name, TSEXPRK5S10)) *scheme = s;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* *scheme is NULL for the automatic choice. A program's own tableau may have taken the name of Adams steps. */
+/* Finds a scheme by name; *scheme is NULL for "auto". A user's tableau named "adams" hides the built-in scheme. */
 PetscErrorCode SchemeFind(MPI_Comm comm, const char name[], Scheme *scheme)
 {
   char names[1024];

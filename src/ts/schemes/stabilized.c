@@ -1,133 +1,184 @@
 /*
-  An explicit scheme of order 4 whose step grows with the square of its stages. As in Abdulle's ROCK4, a recurrence of
-  first order damps the stiff modes, and four more stages restore the order. Here the recurrence is that of Jacobi's
-  polynomials and the rest follows from the order conditions, so there are no tables.
+  The coefficients of a stabilized explicit Runge-Kutta method of order 4, whose stability interval grows with the
+  square of the number of stages. As in ROCK4, its stability polynomial is a product
+
+    R(z) = w_4(z) P_n(z).
+
+  A three-term recurrence of n stages gives P_n, which damps the stiff modes, and four finishing stages give w_4 and
+  restore the order. Here P_n is the Jacobi polynomial with the parameters STABILIZED_ALPHA and STABILIZED_BETA, mapped
+  to the stability interval and scaled to P_n(0) = 1. The finishing stages are solved from the order conditions, so no
+  tables are needed.
+
+  The order conditions are handled as an ODE with one component for each of the eight rooted trees up to order 4. A
+  method has order 4 if and only if one step of length 1 from y = 0 solves that ODE exactly.
+
+  Reference:
+  A. Abdulle, Fourth order Chebyshev methods with recurrence relation, SIAM J. Sci. Comput. 23 (2002).
 */
 #include "ts/schemes/scheme.h"
 #include "dense/dense.h"
 
-enum { TREES = 8, FINISH = STABILIZED_FINISH, TERMS = STABILIZED_TERMS };
+/* The trees, named by their order conditions: sum b, sum b c, sum b c^2, sum b A c, and so on */
+enum { B, BC, BCC, BAC, BCCC, BCAC, BACC, BAAC, TREES };
+
+/* The exact solution of the ODE of the trees at time 1, which is the right-hand side of the order conditions */
+static const PetscReal ExactTrees[TREES] = {1, 1. / 2, 1. / 3, 1. / 6, 1. / 4, 1. / 8, 1. / 12, 1. / 24};
 
 /*
-  The estimate is this times (h A)^4 u, and has this part of the last stage. So it exceeds the error of a mode of any
-  stiffness, and what a step leaves in the stiff modes is not enough to have the next one rejected.
+  The embedded solution is defined by the next two constants. They are chosen so that the error estimate exceeds the
+  true error of a linear mode of any stiffness, while what a step leaves in the stiff modes does not reject the next.
 */
-static const PetscReal Estimate = 0.006, LastShare = 0.8;
+/* For u' = -A u, the error estimate is this multiple of (h A)^4 u to leading order */
+static const PetscReal EmbeddedErrorConstant = 0.006;
+/* The error estimate has this fraction of the weight that the last stage has in the solution */
+static const PetscReal EmbeddedLastStageFraction = 0.8;
 
-/* An order condition for each tree: a scheme has order 4 if it solves y' = Trees(y) exactly from y(0) = 0 */
-static const PetscReal Exact[TREES] = {1, 1. / 2, 1. / 3, 1. / 6, 1. / 4, 1. / 8, 1. / 12, 1. / 24};
-
-static void Trees(const PetscReal y[TREES], PetscReal f[TREES])
+/* The right-hand side of the ODE of the trees. Its component B is the time. */
+static void TreeFunction(const PetscReal y[TREES], PetscReal f[TREES])
 {
-  const PetscReal t = y[0], rates[TREES] = {1, t, t * t, y[1], t * t * t, t * y[1], y[2], y[3]};
+  const PetscReal t = y[B];
 
-  memcpy(f, rates, sizeof(rates));
+  f[B]    = 1;
+  f[BC]   = t;
+  f[BCC]  = t * t;
+  f[BAC]  = y[BC];
+  f[BCCC] = t * t * t;
+  f[BCAC] = t * y[BC];
+  f[BACC] = y[BCC];
+  f[BAAC] = y[BAC];
 }
 
-/* Sets the recurrence, and runs it on the trees. Its last two values are left in y and old. */
-static void Recur(Stabilized *s, PetscReal y[TREES], PetscReal old[TREES])
+/* Sets the coefficients of the recurrence, and applies it to the trees. On return y is K_n and previous is K_(n-1). */
+static void SetRecurrence(Stabilized *s, PetscReal y[TREES], PetscReal previous[TREES])
 {
-  const PetscReal a = STABILIZED_ALPHA, b = STABILIZED_BETA;
+  const PetscReal alpha = STABILIZED_ALPHA, beta = STABILIZED_BETA;
 
   for (PetscInt j = 0; j < s->degree; j++) {
-    const PetscReal k = j + 1, sum = 2 * k + a + b, below = (k + a + b) * (k + a);
+    const PetscReal k           = j + 1;
+    const PetscReal sum         = 2 * k + alpha + beta;
+    const PetscReal denominator = (k + alpha + beta) * (k + alpha);
     PetscReal       f[TREES];
 
-    s->nodes[j]    = y[0];
-    s->steps[j]    = (sum - 1) * sum / below / StabilizedReach(s->degree);
-    s->momentum[j] = j * (j + b) * sum / (below * (sum - 2));
-    Trees(y, f);
+    s->nodes[j]    = y[B];
+    s->steps[j]    = (sum - 1) * sum / denominator / StabilizedReach(s->degree);
+    s->momentum[j] = j * (j + beta) * sum / (denominator * (sum - 2));
+    TreeFunction(y, f);
     for (PetscInt i = 0; i < TREES; i++) {
-      const PetscReal next = y[i] + s->momentum[j] * (y[i] - old[i]) + s->steps[j] * f[i];
+      const PetscReal next = y[i] + s->momentum[j] * (y[i] - previous[i]) + s->steps[j] * f[i];
 
-      old[i] = y[i], y[i] = next;
+      previous[i] = y[i];
+      y[i]        = next;
     }
   }
 }
 
-/* What the sums b, b c, b c^2, b A c, b c^3, b c A c, b A c^2 and b A A c of the finish must be, after y */
-static void Demand(const PetscReal y[TREES], PetscReal w[TREES])
+/* The elementary weights w that the finishing stages must have, so that they lead from y to the exact solution */
+static void RequiredWeights(const PetscReal y[TREES], PetscReal w[TREES])
 {
-  const PetscReal t = y[0];
+  const PetscReal t = y[B];
 
-  for (PetscInt i = 0; i < TREES; i++) w[i] = Exact[i] - y[i];
-  w[1] -= t * w[0];
-  w[2] -= t * (t * w[0] + 2 * w[1]);
-  w[3] -= y[1] * w[0] + t * w[1];
-  w[4] -= t * (t * t * w[0] + 3 * t * w[1] + 3 * w[2]);
-  w[5] -= t * y[1] * w[0] + (t * t + y[1]) * w[1] + t * (w[2] + w[3]);
-  w[6] -= y[2] * w[0] + t * (t * w[1] + 2 * w[3]);
-  w[7] -= y[3] * w[0] + y[1] * w[1] + t * w[3];
+  for (PetscInt i = 0; i < TREES; i++) w[i] = ExactTrees[i] - y[i];
+  w[BC] -= t * w[B];
+  w[BCC] -= t * (t * w[B] + 2 * w[BC]);
+  w[BAC] -= y[BC] * w[B] + t * w[BC];
+  w[BCCC] -= t * (t * t * w[B] + 3 * t * w[BC] + 3 * w[BCC]);
+  w[BCAC] -= t * y[BC] * w[B] + (t * t + y[BC]) * w[BC] + t * (w[BCC] + w[BAC]);
+  w[BACC] -= y[BCC] * w[B] + t * (t * w[BC] + 2 * w[BAC]);
+  w[BAAC] -= y[BAC] * w[B] + y[BC] * w[BC] + t * w[BAC];
 }
 
-/* Kutta's solution of the conditions. With the last node at the end and the third halfway, they fix the second. */
-static void Finish(Stabilized *s, const PetscReal w[TREES])
+/*
+  Solves the eight conditions for four stages, as Kutta did for the classical right-hand sides. The fourth node is put
+  at the end of the step and the third halfway there; the conditions then determine the second.
+*/
+static void SetFinishingStages(Stabilized *s, const PetscReal w[TREES])
 {
-  const PetscReal c4 = w[0], c3 = c4 / 2;
-  const PetscReal c2 = (w[7] * w[4] - w[5] * w[6] + c4 * (w[3] * w[6] - w[7] * w[2])) /
-                       (w[7] * w[2] - w[5] * w[3] + c4 * (w[3] * w[3] - w[7] * w[1]));
-  const PetscReal c[FINISH] = {0, c2, c3, c4}, third = (c4 * w[3] - w[5]) / (c4 - c3);
-  PetscReal      *b = s->a[FINISH];
+  const PetscReal c4 = w[B];
+  const PetscReal c3 = c4 / 2;
+  const PetscReal c2 = (w[BAAC] * w[BCCC] - w[BCAC] * w[BACC] + c4 * (w[BAC] * w[BACC] - w[BAAC] * w[BCC])) /
+                       (w[BAAC] * w[BCC] - w[BCAC] * w[BAC] + c4 * (w[BAC] * w[BAC] - w[BAAC] * w[BC]));
+  const PetscReal c[STABILIZED_FINISH] = {0, c2, c3, c4};
+  const PetscReal b3_a32_c2            = (c4 * w[BAC] - w[BCAC]) / (c4 - c3);
+  PetscReal      *b                    = s->a[STABILIZED_FINISH];
 
-  b[0] = w[0];
-  for (PetscInt i = 1; i < FINISH; i++) {
+  /* The quadrature conditions give b; p and q are the other two nonzero nodes */
+  b[0] = w[B];
+  for (PetscInt i = 1; i < STABILIZED_FINISH; i++) {
     const PetscReal p = c[1 + i % 3], q = c[1 + (i + 1) % 3];
 
-    b[0] -= b[i] = (w[4] - (p + q) * w[2] + p * q * w[1]) / (c[i] * (c[i] - p) * (c[i] - q));
+    b[i] = (w[BCCC] - (p + q) * w[BCC] + p * q * w[BC]) / (c[i] * (c[i] - p) * (c[i] - q));
+    b[0] -= b[i];
   }
-  s->a[2][1] = third / (b[2] * c2);
-  s->a[3][2] = (w[6] - c2 * w[3]) / (b[3] * c3 * (c3 - c2));
-  s->a[3][1] = ((w[3] - third) / b[3] - s->a[3][2] * c3) / c2;
-  for (PetscInt i = 0; i < FINISH; i++) {
+  s->a[2][1] = b3_a32_c2 / (b[2] * c2);
+  s->a[3][2] = (w[BACC] - c2 * w[BAC]) / (b[3] * c3 * (c3 - c2));
+  s->a[3][1] = ((w[BAC] - b3_a32_c2) / b[3] - s->a[3][2] * c3) / c2;
+  for (PetscInt i = 0; i < STABILIZED_FINISH; i++) {
     s->a[i][0] = c[i] - s->a[i][1] - s->a[i][2];
-    s->c[i]    = i == FINISH - 1 ? 1 : 1 - c4 + c[i];
-  }
-}
-
-void StabilizedSetDegree(Stabilized *s, PetscInt degree)
-{
-  PetscReal y[TREES] = {0}, old[TREES] = {0}, w[TREES], terms[TERMS][TREES];
-
-  *s = (Stabilized){.degree = degree};
-  Recur(s, y, old);
-  Demand(y, w);
-  Finish(s, w);
-  for (PetscInt i = 0; i < FINISH; i++) {
-    for (PetscInt k = 0; k < TREES; k++) {
-      w[k] = y[k];
-      for (PetscInt j = 0; j < i; j++) w[k] += s->a[i][j] * terms[j][k];
-    }
-    Trees(w, terms[i]);
-  }
-  for (PetscInt k = 0; k < TREES; k++) terms[FINISH][k] = y[k], terms[FINISH + 1][k] = y[k] - old[k];
-  for (PetscInt j = 0; j < TERMS; j++) {
-    const PetscReal column[TERMS] = {terms[j][0], terms[j][1], terms[j][2], terms[j][3], terms[j][7], j == FINISH - 1};
-
-    for (PetscInt k = 0; k < TERMS; k++) s->conditions[k + j * TERMS] = column[k];
+    s->c[i]    = i == STABILIZED_FINISH - 1 ? 1 : 1 - c4 + c[i];
   }
 }
 
 /*
-  The weights of the terms for the change up to the part theta of the step, which has order 3 before its end; or for the
-  embedded solution. Beside the conditions of order 3, they meet the linear one of order 4 and give the last stage its share.
+  The six weights of the dense output satisfy the four conditions up to order 3 and the linear one of order 4, and the
+  sixth equation prescribes the weight of the last stage. y and previous are K_n and K_(n-1) for the trees.
 */
-PetscErrorCode StabilizedWeights(const Stabilized *s, PetscReal theta, PetscBool embedded, PetscScalar w[TERMS])
+static void SetOutputConditions(Stabilized *s, const PetscReal y[TREES], const PetscReal previous[TREES])
 {
-  const PetscInt  powers[TERMS] = {1, 2, 3, 3, 4, 4};
-  const PetscReal whole[TERMS]  = {Exact[0],
-                                   Exact[1],
-                                   Exact[2],
-                                   Exact[3],
-                                   Exact[7] - (embedded ? Estimate : 0),
-                                   s->a[FINISH][FINISH - 1] * (embedded ? 1 - LastShare : 1)};
-  PetscScalar     matrix[TERMS * TERMS];
+  PetscReal terms[STABILIZED_TERMS][TREES], stage[TREES];
+
+  for (PetscInt i = 0; i < STABILIZED_FINISH; i++) {
+    for (PetscInt k = 0; k < TREES; k++) {
+      stage[k] = y[k];
+      for (PetscInt j = 0; j < i; j++) stage[k] += s->a[i][j] * terms[j][k];
+    }
+    TreeFunction(stage, terms[i]);
+  }
+  for (PetscInt k = 0; k < TREES; k++) {
+    terms[STABILIZED_FINISH][k]     = y[k];
+    terms[STABILIZED_FINISH + 1][k] = y[k] - previous[k];
+  }
+  for (PetscInt j = 0; j < STABILIZED_TERMS; j++) {
+    const PetscReal *term                     = terms[j];
+    const PetscReal  is_last_stage            = j == STABILIZED_FINISH - 1;
+    const PetscReal  column[STABILIZED_TERMS] = {term[B], term[BC], term[BCC], term[BAC], term[BAAC], is_last_stage};
+
+    for (PetscInt k = 0; k < STABILIZED_TERMS; k++) s->conditions[k + j * STABILIZED_TERMS] = column[k];
+  }
+}
+
+/* Computes all coefficients for a recurrence of the given degree */
+void StabilizedSetDegree(Stabilized *s, PetscInt degree)
+{
+  PetscReal y[TREES] = {0}, previous[TREES] = {0}, weights[TREES];
+
+  *s = (Stabilized){.degree = degree};
+  SetRecurrence(s, y, previous);
+  RequiredWeights(y, weights);
+  SetFinishingStages(s, weights);
+  SetOutputConditions(s, y, previous);
+}
+
+/*
+  The weights w of the STABILIZED_TERMS in u(t + theta h) - u(t), for the solution or for the embedded solution. The
+  embedded solution, and the solution for theta < 1, have order 3.
+*/
+PetscErrorCode StabilizedWeights(const Stabilized *s, PetscReal theta, PetscBool embedded,
+                                 PetscScalar w[STABILIZED_TERMS])
+{
+  const PetscReal linear_weight = ExactTrees[BAAC] - (embedded ? EmbeddedErrorConstant : 0);
+  const PetscReal last_weight =
+      s->a[STABILIZED_FINISH][STABILIZED_FINISH - 1] * (embedded ? 1 - EmbeddedLastStageFraction : 1);
+  const PetscReal at_end[STABILIZED_TERMS] = {ExactTrees[B],   ExactTrees[BC], ExactTrees[BCC],
+                                              ExactTrees[BAC], linear_weight,  last_weight};
+  const PetscInt  orders[STABILIZED_TERMS] = {1, 2, 3, 3, 4, 4};
+  PetscScalar     matrix[STABILIZED_TERMS * STABILIZED_TERMS];
   PetscBool       ok;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < TERMS; k++) w[k] = whole[k] * PetscPowRealInt(theta, powers[k]);
+  for (PetscInt k = 0; k < STABILIZED_TERMS; k++) w[k] = at_end[k] * PetscPowRealInt(theta, orders[k]);
   PetscCall(PetscArraycpy(matrix, s->conditions, PETSC_STATIC_ARRAY_LENGTH(matrix)));
-  PetscCall(DenseSolve(TERMS, matrix, 1, w, &ok));
+  PetscCall(DenseSolve(STABILIZED_TERMS, matrix, 1, w, &ok));
   PetscCheck(ok, PETSC_COMM_SELF, PETSC_ERR_PLIB,
-             "The stabilized scheme has no weights; use -ts_exprk_type " TSEXPRK5S10);
+             "The order conditions of the stabilized scheme are singular; use -ts_exprk_type " TSEXPRK5S10);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,110 +1,135 @@
-/* One step of the sweep backward, across a step that the trajectory has loaded */
+/*
+  One step of the backward sweep. Across the step that the trajectory has loaded, it solves for each cost function
+
+    -M^T z' = J^T z + dr/du,    lambda = M^T z,    -mu' = (df/dp)^T z + dr/dp,
+
+  where lambda and mu are the vectors of TSSetCostGradients(). sensitivityimpl.h has the notation and the reference.
+*/
 #include "ts/sensitivity/sensitivityimpl.h"
 
-static const PetscReal SameTime = 1e-9; /* of the step, beside rounding */
-
 /* (df/dp)^T z + dr/dp */
-static PetscErrorCode ParameterRate(Sensitivity s, PetscReal t, const Vec z[TERMS], Vec y[TERMS])
+static PetscErrorCode ParameterGradientIntegrand(Sensitivity s, EvaluationPoint at, const Vec z[SAMPLE_VECTORS],
+                                                 Vec y[SAMPLE_VECTORS])
 {
-  Mat D;
+  Mat drdp;
 
   PetscFunctionBegin;
-  PetscCall(PartialsApply(s, t, PETSC_TRUE, TERMS, z, y));
-  PetscCall(PartialsOfIntegrand(s, t, PETSC_TRUE, &D));
-  PetscCall(PartialsAddColumn(D, s->adjoint.current, y[TERM_VALUE]));
+  PetscCall(ParameterJacobianApply(s, at, PETSC_TRUE, SAMPLE_VECTORS, z, y));
+  PetscCall(CostParameterJacobian(s, at, &drdp));
+  PetscCall(CostJacobianAddColumn(drdp, s->adjoint.current, y[SAMPLE_VALUE]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddToParameters(Sensitivity s, PetscReal a, PetscReal b)
+/* Adds the integral over one inner step to mu */
+static PetscErrorCode AddToParameterGradient(Sensitivity s, PetscReal a, PetscReal b)
 {
-  Linear *l = &s->adjoint;
+  LinearODE *ode    = &s->adjoint;
+  Column    *column = &ode->columns[ode->current];
+  Vec        mu     = s->ts->vecs_sensip[ode->current];
 
-  return QuadratureAdd(s, l, ParameterRate, a, b, &l->columns[l->current].scale, s->ts->vecs_sensip[l->current]);
+  return QuadratureAdd(s, ode, ParameterGradientIntegrand, a, b, &column->integral_scale, mu);
 }
 
-/* M^T z */
-static PetscErrorCode Gradient(const Linear *l, Vec lambda)
+/* lambda = M^T z */
+static PetscErrorCode ComputeLambda(const LinearODE *ode, Vec z, Vec lambda)
 {
-  return l->M ? MatMult(l->M, l->columns[l->current].x, lambda) : VecCopy(l->columns[l->current].x, lambda);
+  return ode->M ? MatMult(ode->M, z, lambda) : VecCopy(z, lambda);
 }
 
-/* z is kept from piece to piece, unless an event, a monitor or the program has changed lambda */
-static PetscErrorCode CrossPiece(Sensitivity s)
+/* z carries over from the previous subinterval, unless an event, a monitor or the user has changed lambda */
+static PetscErrorCode SolveSubinterval(Sensitivity s)
 {
-  TS        ts = s->ts;
-  Linear   *l  = &s->adjoint;
-  PetscBool new_mass, same;
+  TS         ts  = s->ts;
+  LinearODE *ode = &s->adjoint;
+  PetscBool  mass_changed;
 
   PetscFunctionBegin;
-  PetscCall(LinearSetUp(s, l, ts->numcost, &new_mass));
-  for (l->current = 0; l->current < l->n; l->current++) {
-    Column *column = &l->columns[l->current];
-    Vec     lambda = l->source, mu = ts->vecs_sensip ? ts->vecs_sensip[l->current] : NULL;
+  PetscCall(LinearODESetUp(s, ode, ts->numcost, &mass_changed));
+  for (ode->current = 0; ode->current < ode->ncolumns; ode->current++) {
+    Column   *column = &ode->columns[ode->current];
+    Vec       lambda = ode->source; /* which is free outside LinearODESolve() */
+    Vec       mu     = ts->vecs_sensip ? ts->vecs_sensip[ode->current] : NULL;
+    PetscBool unchanged;
 
-    PetscCall(ProblemImport(s->p, ts->vecs_sensi[l->current], 0, 1, lambda));
-    PetscCall(Gradient(l, s->work[0]));
-    PetscCall(VecEqual(lambda, s->work[0], &same));
-    if (!same || new_mass) {
-      PetscCall(TerminalSolve(s, lambda, column->x, mu));
-      column->step = column->peak = 0;
+    PetscCall(ProblemImport(s->p, ts->vecs_sensi[ode->current], 0, 1, lambda));
+    PetscCall(ComputeLambda(ode, column->x, s->work[0]));
+    PetscCall(VecEqual(lambda, s->work[0], &unchanged));
+    if (!unchanged || mass_changed) {
+      PetscCall(AdjointTerminalCondition(s, lambda, column->x, mu));
+      column->next_step = 0;
+      column->max_norm  = 0;
     }
-    PetscCall(LinearCross(s, l, mu ? AddToParameters : NULL));
-    PetscCall(Gradient(l, lambda));
-    PetscCall(ProblemExport(s->p, lambda, 0, 1, ts->vecs_sensi[l->current]));
+    PetscCall(LinearODESolve(s, ode, mu ? AddToParameterGradient : NULL));
+    PetscCall(ComputeLambda(ode, column->x, lambda));
+    PetscCall(ProblemExport(s->p, lambda, 0, 1, ts->vecs_sensi[ode->current]));
   }
-  if (ts->quadraturets && !ts->costintegralfwd) PetscCall(QuadratureOfCost(s, ts->quadraturets->vec_sol));
+  if (ts->quadraturets && !ts->costintegralfwd) PetscCall(QuadratureAddCost(s, ts->quadraturets->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CrossStep(Sensitivity s)
+/* Whether the step ends where the sweep stands. It need not, since the user may have set the time between two runs. */
+static PetscBool EndsAtSweep(Sensitivity s)
 {
-  TS              ts    = s->ts;
-  const PetscReal start = ts->ptime + ts->time_step;
-  const PetscBool first = (PetscBool)(s->steps != ts->steps + 1);
-  /* The gradient belongs to the solution that TSSolve() has returned */
-  const PetscBool cut = (PetscBool)(first && ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE &&
-                                    ts->solvetime > start && ts->solvetime < ts->ptime);
-  const PetscReal gap = PetscAbsReal(ts->ptime - s->reached);
-  /* A program may have set the clock between two runs */
-  const PetscBool joined =
-      (PetscBool)(!first && (gap <= -SameTime * ts->time_step || Negligible(ts->ptime, ts->ptime + gap)));
+  TS              ts  = s->ts;
+  const PetscReal gap = PetscAbsReal(ts->ptime - s->sweep.time);
+
+  return (PetscBool)(gap <= -SAME_TIME_RTOL * ts->time_step || NegligibleInterval(ts->ptime, ts->ptime + gap));
+}
+
+static PetscErrorCode SolveStep(Sensitivity s)
+{
+  TS              ts         = s->ts;
+  const PetscReal start      = ts->ptime + ts->time_step;
+  const PetscBool new_sweep  = (PetscBool)(s->sweep.step != ts->steps + 1);
+  const PetscBool contiguous = (PetscBool)(!new_sweep && EndsAtSweep(s));
+  PetscReal       end        = ts->ptime;
 
   PetscFunctionBegin;
-  if (first) s->recomputed = PETSC_FALSE;
-  PetscCheck(ts->time_step <= 0 && (joined || !s->recomputed), ProblemComm(s->p), PETSC_ERR_ARG_WRONGSTATE,
+  /* If TSSolve() has returned an interpolated solution, the gradient belongs to the time of that solution */
+  if (new_sweep && ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE && ts->solvetime > start &&
+      ts->solvetime < ts->ptime)
+    end = ts->solvetime;
+  if (new_sweep) s->sweep.recomputed = PETSC_FALSE;
+  PetscCheck(ts->time_step <= 0 && (contiguous || !s->sweep.recomputed), ProblemComm(s->p), PETSC_ERR_ARG_WRONGSTATE,
              "The trajectory does not give exprk the step that ends at t = %g, and recomputes only equal ones: use "
              "-ts_trajectory_solution_only 0, and no -ts_trajectory_stride",
-             (double)(first ? ts->ptime : s->reached));
-  if (!joined) s->nlater = 0;
-  PetscCall(PiecesBackward(s, start, cut ? ts->solvetime : ts->ptime, (PetscBool)!cut, CrossPiece));
-  /* A trajectory in memory restores no solution, and events and monitors look at it */
-  PetscCall(ProblemPutState(s->p, s->later[0]));
-  s->replayed = PETSC_FALSE;
-  s->steps    = ts->steps;
-  ts->ptime = s->reached = start;
+             (double)(new_sweep ? ts->ptime : s->sweep.time));
+  if (!contiguous) s->sweep.nlater = 0;
+  PetscCall(ForEachSubintervalBackward(s, start, end, SolveSubinterval));
+  /* A trajectory in memory does not restore the solution, but events and monitors read it */
+  PetscCall(ProblemPutState(s->p, s->sweep.later_u[0]));
+  s->sweep.only_start = PETSC_FALSE;
+  s->sweep.step       = ts->steps;
+  s->sweep.time       = start;
+  ts->ptime           = start;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* TSAdjointStep() has counted the step down, and the trajectory has set a negative one */
-PetscErrorCode AdjointStep(TS ts)
+/* On entry, TSAdjointStep() has decremented ts->steps, and the trajectory has set a negative ts->time_step */
+PetscErrorCode TSAdjointStep_ExpRK(TS ts)
 {
   TS_ExpRK   *e = (TS_ExpRK *)ts->data;
   Sensitivity s;
   Vec        *stages;
 
   PetscFunctionBegin;
-  PetscCall(SensitivityRefuseUnsupported(ts, PETSC_TRUE));
-  if (e->complete && e->bridged) PetscCall(TSGetStages(ts, NULL, &stages)); /* the last step may not have been stored */
-  e->complete = e->bridged = PETSC_FALSE;
-  e->restart               = PETSC_TRUE;
-  PetscCall(SensitivityRun(ts, CrossStep));
+  PetscCall(SensitivityCheckDerivativesSupported(ts));
+  /* TSGetStages() fills in the stages of a step made of substeps, and the trajectory may not have called it */
+  if (e->complete && e->bridged) PetscCall(TSGetStages(ts, NULL, &stages));
+  e->complete = PETSC_FALSE;
+  e->bridged  = PETSC_FALSE;
+  e->restart  = PETSC_TRUE;
+  PetscCall(SensitivityRun(ts, SolveStep));
   if (ts->steps) PetscFunctionReturn(PETSC_SUCCESS);
+
+  /* The sweep has reached the initial time */
   s = e->sensitivity;
   PetscCall(PetscInfo(ts,
-                      "The adjoint took %" PetscInt_FMT " steps on %" PetscInt_FMT " pieces, %" PetscInt_FMT
-                      " of them with J interpolated; %" PetscInt_FMT
-                      " steps of the solution were taken again, and %" PetscInt_FMT " intervals filtered\n",
-                      s->inner_steps, s->pieces, s->smooth, s->retaken, s->filtered));
+                      "The adjoint took %" PetscInt_FMT " steps on %" PetscInt_FMT " subintervals, %" PetscInt_FMT
+                      " of them with J interpolated; %" PetscInt_FMT " steps of the solution were repeated, and "
+                      "%" PetscInt_FMT " quadrature panels were filtered\n",
+                      s->count.inner_steps, s->count.subintervals, s->count.interpolated_jacobians,
+                      s->count.repeated_steps, s->count.filtered_panels));
   if (s->adjoint.ts) PetscCall(TSViewFromOptions(s->adjoint.ts, NULL, "-ts_view"));
   ts->time_step = -ts->time_step; /* a TSSolve() that follows must not run backward */
   PetscFunctionReturn(PETSC_SUCCESS);

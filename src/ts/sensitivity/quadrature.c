@@ -1,184 +1,231 @@
 /*
-  Adaptive quadrature of a vector, by Lobatto's rule of four points and its extension to seven (Gander and Gautschi,
-  BIT 40, 2000). The rule has the ends among its nodes, where the layers of a stiff problem are.
+  Adaptive quadrature of a vector-valued integrand by bisection. On each panel the 7-point Kronrod extension of the
+  4-point Gauss-Lobatto rule gives the integral, and the difference of the two rules gives the error. Both rules have
+  nodes at the ends, where the layers of a stiff problem lie. A panel is accepted if in each entry
+
+    |error| <= PanelTolFraction * (rtol * integral of |integrand| so far + noise),
+
+  where the noise is the integral of the change that errors in the integrand's arguments cause.
+
+  Reference:
+  W. Gander and W. Gautschi, Adaptive quadrature - revisited, BIT 40 (2000).
 */
 #include "ts/sensitivity/sensitivityimpl.h"
 
-enum { NODES = QUADRATURE_NODES, MOST_DEPTH = 60, MOST_INTERVALS = 1000000 };
+static const PetscReal Abscissas[QUADRATURE_NODES] = {
+    -1, -0.816496580927726033, -0.447213595499957939, 0, 0.447213595499957939, 0.816496580927726033, 1};
+static const PetscReal KronrodWeights[QUADRATURE_NODES] = {11.0 / 210,  72.0 / 245, 125.0 / 294, 16.0 / 35,
+                                                           125.0 / 294, 72.0 / 245, 11.0 / 210};
+static const PetscReal LobattoWeights[QUADRATURE_NODES] = {1.0 / 6, 0, 5.0 / 6, 0, 5.0 / 6, 0, 1.0 / 6};
 
-/* The terms at a node and at the next tick of the clock; the integrals of their moduli; the integral, and its error */
-enum { AT_NODE = 0, AT_TICK = TERMS, MODULI = 2 * TERMS, SUM = 3 * TERMS, ERROR, VECTORS };
+/* The widest gap between two abscissas, as a fraction of the panel */
+static const PetscReal MaxNodeGap = 0.224;
+/* The fraction of the tolerance that one panel may use, since the errors of many panels add up */
+static const PetscReal PanelTolFraction = 0.1;
+/* Magnitudes below this count as zero, because they are too near underflow for a relative test */
+static const PetscReal UnderflowThreshold = 1e-280;
+/* The nodal values are filtered (nodevalues.c) if the integrand magnifies their relative error by more than this */
+static const PetscReal FilterCancellation = 30;
+/* Caps the cancellation, whose reciprocal is the relative tolerance of the filter's linear solves */
+static const PetscReal MaxCancellation = 1e12;
+/* Caps a finite ratio of error to tolerance. Any ratio above 1 rejects, and infinity marks a non-finite integrand. */
+static const PetscReal MaxErrorRatio = 2;
+/* Bisection deeper than this would go below the precision of the distances */
+enum { MAX_DEPTH = 60 };
+/* An integrand that needs more panels than this in one call is too rough for the tolerance */
+enum { MAX_PANELS = 1000000 };
+
+/* Indices of the work vectors. Each of the first three starts a group of SAMPLE_VECTORS. */
+enum {
+  FIRST_VALUES   = 0,                  /* the integrand at a node */
+  SECOND_VALUES  = SAMPLE_VECTORS,     /* the integrand at an offset time or a perturbed state */
+  ABS_INTEGRALS  = 2 * SAMPLE_VECTORS, /* the integrals of the moduli over the panel */
+  PANEL_INTEGRAL = 3 * SAMPLE_VECTORS,
+  PANEL_ERROR,
+  WORK_VECTORS
+};
 
 typedef struct {
   Sensitivity s;
-  Linear     *l; /* on whose solution the integrand depends, or NULL */
-  IntegrandFn f;
-  Vec         scale, *v;
-} Integral;
-
-static const PetscReal Nodes[NODES] = {
-    -1, -0.816496580927726033, -0.447213595499957939, 0, 0.447213595499957939, 0.816496580927726033, 1};
-static const PetscReal Fine[NODES]   = {11.0 / 210,  72.0 / 245, 125.0 / 294, 16.0 / 35,
-                                        125.0 / 294, 72.0 / 245, 11.0 / 210};
-static const PetscReal Coarse[NODES] = {1.0 / 6, 0, 5.0 / 6, 0, 5.0 / 6, 0, 1.0 / 6};
-static const PetscReal WidestGap     = 0.224; /* between the nodes, over the interval */
-static const PetscReal Share         = 0.1;   /* of the tolerance, for one interval */
-static const PetscReal Underflow     = 1e-280;
-static const PetscReal Cancelling = 30; /* the terms of an integrand over its value, from which samples are filtered */
-static const PetscReal MostGain   = 1e12;
+  LinearODE  *ode; /* the equation on whose solution the integrand depends, or NULL */
+  IntegrandFn integrand;
+  Vec         scale; /* the integral of the modulus over all accepted panels */
+  Vec        *work;
+} Quadrature;
 
 /*
-  The largest error of an entry, over what is allowed for it; and the root mean square of its terms over its value. An
-  error that only the noise excuses counts as such a cancellation in full. Each rank may hold integrals of its own.
+  *error_ratio is the largest ratio of an entry's error to its tolerance. *cancellation is the factor by which the
+  integrand magnifies relative errors of its argument, as a root mean square over the entries. An entry that passes only
+  thanks to its noise enters that factor with full weight. Each rank may hold different integrals.
 */
-static PetscErrorCode Judge(const Integral *q, PetscReal *worst, PetscReal *cancellation)
+static PetscErrorCode EstimatePanelError(const Quadrature *q, PetscReal *error_ratio, PetscReal *cancellation)
 {
-  const Vec          in[5] = {q->v[ERROR], q->v[MODULI + TERM_VALUE], q->v[MODULI + TERM_NOISE],
-                              q->v[MODULI + TERM_RELATIVE_NOISE], q->scale};
-  const PetscScalar *a[5];
-  PetscReal          found[2] = {0, 0};
+  enum { ERROR, MODULUS, NOISE, RELATIVE_NOISE, SCALE, INPUTS };
+  const Vec         *moduli         = q->work + ABS_INTEGRALS;
+  const Vec          inputs[INPUTS] = {q->work[PANEL_ERROR], moduli[SAMPLE_VALUE], moduli[SAMPLE_ERROR],
+                                       moduli[SAMPLE_RELATIVE_ERROR], q->scale};
+  const PetscScalar *a[INPUTS];
+  PetscReal          ratio = 0, squares = 0, maxima[2];
   PetscInt           n;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(q->scale, &n));
-  PetscCall(ExprkGetArrays(5, in, a));
+  PetscCall(ExprkGetArrays(INPUTS, inputs, a));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal error = PetscAbsScalar(a[0][i]), slack = PetscRealPart(a[2][i]), terms = PetscRealPart(a[3][i]);
-    const PetscReal relative = q->s->rtol * PetscRealPart(a[1][i] + a[4][i]);
-    const PetscReal allowed  = relative + (PetscIsInfOrNanReal(slack) ? 0 : slack);
+    const PetscReal error          = PetscAbsScalar(a[ERROR][i]);
+    const PetscReal noise          = PetscRealPart(a[NOISE][i]);
+    const PetscReal relative_noise = PetscRealPart(a[RELATIVE_NOISE][i]);
+    const PetscReal tolerance      = q->s->rtol * PetscRealPart(a[MODULUS][i] + a[SCALE][i]);
+    const PetscReal allowed        = tolerance + (PetscIsInfOrNanReal(noise) ? 0 : noise);
 
-    if (PetscIsInfOrNanReal(error)) found[0] = PETSC_INFINITY;
-    else if (error > Underflow) found[0] = PetscMax(found[0], PetscMin(error / (Share * allowed), 2));
-    if (error > PetscMax(Share * relative, Underflow) && error <= Share * allowed)
-      found[1] += PetscSqr(PetscMin(allowed / relative, MostGain));
-    if (terms > Underflow) found[1] += PetscSqr(terms < MostGain * relative ? terms / relative : MostGain) / n;
+    if (PetscIsInfOrNanReal(error)) ratio = PETSC_INFINITY;
+    else if (error > UnderflowThreshold)
+      ratio = PetscMax(ratio, PetscMin(error / (PanelTolFraction * allowed), MaxErrorRatio));
+    if (error > PetscMax(PanelTolFraction * tolerance, UnderflowThreshold) && error <= PanelTolFraction * allowed)
+      squares += PetscSqr(PetscMin(allowed / tolerance, MaxCancellation));
+    if (relative_noise > UnderflowThreshold) {
+      const PetscBool capped = (PetscBool) !(relative_noise < MaxCancellation * tolerance);
+
+      squares += PetscSqr(capped ? MaxCancellation : relative_noise / tolerance) / n;
+    }
   }
-  PetscCall(ExprkRestoreArrays(5, in, a));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, 2, MPIU_REAL, MPIU_MAX, ProblemComm(q->s->p)));
-  *worst = found[0], *cancellation = PetscSqrtReal(found[1]);
+  PetscCall(ExprkRestoreArrays(INPUTS, inputs, a));
+  maxima[0] = ratio;
+  maxima[1] = squares;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, maxima, 2, MPIU_REAL, MPIU_MAX, ProblemComm(q->s->p)));
+  *error_ratio  = maxima[0];
+  *cancellation = PetscSqrtReal(maxima[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The terms at node i */
-static PetscErrorCode Evaluate(const Integral *q, const PetscReal at[NODES], PetscInt i, PetscReal gain)
+/* Sets the group FIRST_VALUES to the integrand for x at a distance, corrected for the rounding of the user time */
+static PetscErrorCode EvaluateIntegrand(const Quadrature *q, PetscReal distance, const Vec x[SAMPLE_VECTORS])
 {
-  Sensitivity     s            = q->s;
-  const PetscReal t            = PieceTime(&s->piece, at[i]);
-  const Vec       probe[TERMS] = {NULL, s->probes[i % NOISE_PROBES], NULL}, *x = q->l ? s->terms : probe;
+  EvaluationPoint at = {.t = SubintervalTime(&q->s->interval, distance)};
   PetscReal       weight;
 
   PetscFunctionBegin;
-  if (q->l) PetscCall(SamplesGet(s, q->l, at, i, gain, s->terms));
-  PetscCall(q->f(s, t, x, q->v + AT_NODE));
-  s->tick = PieceNextTick(s, t, &weight);
-  if (s->tick != 0) PetscCall(q->f(s, t, x, q->v + AT_TICK));
-  if (s->tick != 0) PetscCall(VecAXPBY(q->v[AT_NODE], weight, 1 - weight, q->v[AT_TICK]));
-  s->tick = 0;
+  PetscCall(q->integrand(q->s, at, x, q->work + FIRST_VALUES));
+  at.time_offset = SubintervalTimeOffset(q->s, at.t, &weight);
+  if (at.time_offset != 0) {
+    PetscCall(q->integrand(q->s, at, x, q->work + SECOND_VALUES));
+    PetscCall(VecAXPBY(q->work[FIRST_VALUES], weight, 1 - weight, q->work[SECOND_VALUES]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ApplyRule(const Integral *q, const PetscReal at[NODES], PetscReal gain)
+/* Applies both rules to a panel. The nodal values are filtered with solves to filter_rtol, unless that is 0. */
+static PetscErrorCode ApplyRules(const Quadrature *q, const PetscReal nodes[QUADRATURE_NODES], PetscReal filter_rtol)
 {
-  const PetscReal half = (at[NODES - 1] - at[0]) / 2;
-  Vec            *v    = q->v;
+  const PetscReal half_length = (nodes[QUADRATURE_NODES - 1] - nodes[0]) / 2;
+  Sensitivity     s           = q->s;
+  Vec            *work        = q->work;
 
   PetscFunctionBegin;
-  for (PetscInt k = MODULI; k < VECTORS; k++) PetscCall(VecZeroEntries(v[k]));
-  for (PetscInt i = 0; i < NODES; i++) {
-    PetscCall(Evaluate(q, at, i, gain));
-    PetscCall(VecAXPY(v[SUM], half * Fine[i], v[AT_NODE]));
-    PetscCall(VecAXPY(v[ERROR], half * (Fine[i] - Coarse[i]), v[AT_NODE]));
-    for (PetscInt k = 0; k < TERMS; k++) {
-      PetscCall(VecAbs(v[AT_NODE + k]));
-      PetscCall(VecAXPY(v[MODULI + k], half * Fine[i], v[AT_NODE + k]));
+  for (PetscInt k = ABS_INTEGRALS; k < WORK_VECTORS; k++) PetscCall(VecZeroEntries(work[k]));
+  for (PetscInt i = 0; i < QUADRATURE_NODES; i++) {
+    const Vec only_random[SAMPLE_VECTORS] = {[SAMPLE_ERROR] = s->random[i % RANDOM_VECTORS]};
+
+    if (q->ode && filter_rtol > 0) PetscCall(NodeValuesGetFiltered(s, q->ode, nodes, i, filter_rtol, s->sample));
+    else if (q->ode) PetscCall(NodeValuesGet(s, q->ode, i, s->sample));
+    PetscCall(EvaluateIntegrand(q, nodes[i], q->ode ? s->sample : only_random));
+    PetscCall(VecAXPY(work[PANEL_INTEGRAL], half_length * KronrodWeights[i], work[FIRST_VALUES]));
+    PetscCall(VecAXPY(work[PANEL_ERROR], half_length * (KronrodWeights[i] - LobattoWeights[i]), work[FIRST_VALUES]));
+    for (PetscInt k = 0; k < SAMPLE_VECTORS; k++) {
+      PetscCall(VecAbs(work[FIRST_VALUES + k]));
+      PetscCall(VecAXPY(work[ABS_INTEGRALS + k], half_length * KronrodWeights[i], work[FIRST_VALUES + k]));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds what the rounding of the state makes of the integrand to its noise, as is all that is left of it at rest */
-static PetscErrorCode AddStateNoise(const Integral *q, const PetscReal at[NODES])
+/* Adds the effect of rounding errors in u to the noise. At a steady state, the integrand may be nothing else. */
+static PetscErrorCode AddRoundingNoise(const Quadrature *q, const PetscReal nodes[QUADRATURE_NODES])
 {
-  Sensitivity     s = q->s;
-  const PetscReal t = PieceTime(&s->piece, at[NODES / 2]);
-  Vec            *v = q->v;
+  const PetscInt  middle = QUADRATURE_NODES / 2;
+  const PetscReal length = nodes[QUADRATURE_NODES - 1] - nodes[0];
+  Sensitivity     s      = q->s;
+  EvaluationPoint at     = {.t = SubintervalTime(&s->interval, nodes[middle])};
+  Vec            *work   = q->work;
 
   PetscFunctionBegin;
-  PetscCall(SamplesGet(s, q->l, at, NODES / 2, 0, s->terms));
-  PetscCall(q->f(s, t, s->terms, v + AT_NODE));
-  for (PetscInt k = 0; k < NOISE_PROBES; k++) {
-    s->jitter = s->probes[k];
-    PetscCall(q->f(s, t, s->terms, v + AT_TICK));
-    s->jitter = NULL;
-    PetscCall(VecAXPY(v[AT_TICK], -1, v[AT_NODE]));
-    PetscCall(VecAbs(v[AT_TICK]));
-    PetscCall(VecAXPY(v[MODULI + TERM_NOISE], at[NODES - 1] - at[0], v[AT_TICK]));
+  PetscCall(NodeValuesGet(s, q->ode, middle, s->sample));
+  PetscCall(q->integrand(s, at, s->sample, work + FIRST_VALUES));
+  for (PetscInt k = 0; k < RANDOM_VECTORS; k++) {
+    at.perturbation = s->random[k];
+    PetscCall(q->integrand(s, at, s->sample, work + SECOND_VALUES));
+    PetscCall(VecAXPY(work[SECOND_VALUES], -1, work[FIRST_VALUES]));
+    PetscCall(VecAbs(work[SECOND_VALUES]));
+    PetscCall(VecAXPY(work[ABS_INTEGRALS + SAMPLE_ERROR], length, work[SECOND_VALUES]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One interval, and once more with filtered samples if the error of the plain ones could spoil it */
-static PetscErrorCode Try(const Integral *q, PetscReal a, PetscReal b, PetscReal *worst)
+/* Integrates over the panel [a, b]. If the integrand suffers from cancellation, this is repeated with the filter. */
+static PetscErrorCode IntegratePanel(const Quadrature *q, PetscReal a, PetscReal b, PetscReal *error_ratio)
 {
-  PetscReal at[NODES], cancellation;
+  PetscReal nodes[QUADRATURE_NODES], cancellation;
   PetscBool filter = PETSC_FALSE;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < NODES; i++) at[i] = i == NODES - 1 ? b : a + (b - a) / 2 * (1 + Nodes[i]);
-  if (q->l) PetscCall(SamplesTake(q->s, q->l, at));
-  PetscCall(ApplyRule(q, at, 0));
-  PetscCall(Judge(q, worst, &cancellation));
-  if (q->l && cancellation > Cancelling && *worst <= 2 && !Negligible(a, b))
-    PetscCall(SamplesMayFilter(q->s, q->l, b - a, &filter));
+  for (PetscInt i = 0; i < QUADRATURE_NODES - 1; i++) nodes[i] = a + (b - a) / 2 * (1 + Abscissas[i]);
+  nodes[QUADRATURE_NODES - 1] = b;
+  if (q->ode) PetscCall(NodeValuesInterpolate(q->s, q->ode, nodes));
+  PetscCall(ApplyRules(q, nodes, 0));
+  PetscCall(EstimatePanelError(q, error_ratio, &cancellation));
+  if (!q->ode) PetscFunctionReturn(PETSC_SUCCESS);
+  if (cancellation > FilterCancellation && *error_ratio <= MaxErrorRatio && !NegligibleInterval(a, b))
+    PetscCall(NodeValuesCanFilter(q->s, q->ode, b - a, &filter));
   if (filter) {
-    q->s->filtered++;
-    PetscCall(ApplyRule(q, at, cancellation));
-    PetscCall(Judge(q, worst, &cancellation));
+    q->s->count.filtered_panels++;
+    PetscCall(ApplyRules(q, nodes, 1 / cancellation));
+    PetscCall(EstimatePanelError(q, error_ratio, &cancellation));
   }
-  if (q->l && *worst > 1 && *worst <= 2) {
-    PetscCall(AddStateNoise(q, at));
-    PetscCall(Judge(q, worst, &cancellation));
+  if (*error_ratio > 1 && *error_ratio <= MaxErrorRatio) {
+    PetscCall(AddRoundingNoise(q, nodes));
+    PetscCall(EstimatePanelError(q, error_ratio, &cancellation));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Bisects, with the ends of the intervals that are yet to come on a stack */
-static PetscErrorCode Integrate(const Integral *q, PetscReal a, PetscReal b, Vec sum)
+/* Works from a to b, with a stack of the right ends of the panels that are still to be done */
+static PetscErrorCode IntegrateByBisection(const Quadrature *q, PetscReal a, PetscReal b, Vec sum)
 {
-  Sensitivity s                = q->s;
-  PetscReal   ends[MOST_DEPTH] = {b}, worst;
+  Sensitivity s               = q->s;
+  PetscReal   ends[MAX_DEPTH] = {b};
 
   PetscFunctionBegin;
-  for (PetscInt depth = 0, count = 0; depth >= 0; count++) {
-    const PetscReal end   = ends[depth];
-    const PetscBool least = (PetscBool)(depth == MOST_DEPTH - 1 || Negligible(a, end));
+  for (PetscInt depth = 0, npanels = 0; depth >= 0; npanels++) {
+    const PetscReal end         = ends[depth];
+    const PetscBool indivisible = (PetscBool)(depth == MAX_DEPTH - 1 || NegligibleInterval(a, end));
+    PetscReal       error_ratio = MaxErrorRatio; /* a panel whose nodes are too far apart is bisected untried */
 
-    worst = 2;
-    if (least || WidestGap * (end - a) <= s->spacing) PetscCall(Try(q, a, end, &worst));
-    PetscCheck(worst <= 2 && count < MOST_INTERVALS, ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED,
+    if (indivisible || MaxNodeGap * (end - a) <= s->max_spacing) PetscCall(IntegratePanel(q, a, end, &error_ratio));
+    PetscCheck(error_ratio <= MaxErrorRatio && npanels < MAX_PANELS, ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED,
                "exprk cannot integrate the cost or its gradient near t = %g, where the integrand is %s",
-               (double)Clock(s, PieceTime(&s->piece, a)),
-               worst <= 2 ? "too rough: use a larger -ts_rtol" : "not finite: check the program's callbacks");
-    if (worst > 1 && !least) {
+               (double)UserTime(s, SubintervalTime(&s->interval, a)),
+               error_ratio <= MaxErrorRatio ? "too rough: use a larger -ts_rtol"
+                                            : "not finite: check the program's callbacks");
+    if (error_ratio > 1 && !indivisible) {
       ends[++depth] = (a + end) / 2;
       continue;
     }
-    PetscCall(VecAXPY(sum, 1, q->v[SUM]));
-    PetscCall(VecAXPY(q->scale, 1, q->v[MODULI + TERM_VALUE]));
+    PetscCall(VecAXPY(sum, 1, q->work[PANEL_INTEGRAL]));
+    PetscCall(VecAXPY(q->scale, 1, q->work[ABS_INTEGRALS + SAMPLE_VALUE]));
     a = ends[depth--];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-  Adds the integral between two distances within the piece to the sum. Errors are relative to *scale, which gathers the
-  integral of the modulus.
+  Adds the integral between the distances a and b to sum. The integrand takes the solution of ode, unless that is NULL.
+  *scale, which is created if it is NULL, accumulates the integral of the modulus, to which the errors are relative.
 */
-PetscErrorCode QuadratureAdd(Sensitivity s, Linear *l, IntegrandFn f, PetscReal a, PetscReal b, Vec *scale, Vec sum)
+PetscErrorCode QuadratureAdd(Sensitivity s, LinearODE *ode, IntegrandFn integrand, PetscReal a, PetscReal b, Vec *scale,
+                             Vec sum)
 {
-
-  Integral       q = {s, l, f, NULL, NULL};
-  PetscErrorCode code;
+  Quadrature     q = {.s = s, .ode = ode, .integrand = integrand};
+  PetscErrorCode ierr;
 
   PetscFunctionBegin;
   if (!*scale) {
@@ -186,32 +233,34 @@ PetscErrorCode QuadratureAdd(Sensitivity s, Linear *l, IntegrandFn f, PetscReal 
     PetscCall(VecZeroEntries(*scale));
   }
   q.scale = *scale;
-  PetscCall(VecDuplicateVecs(sum, VECTORS, &q.v));
-  code = Integrate(&q, a, b, sum);
-  PetscCall(VecDestroyVecs(VECTORS, &q.v));
-  PetscCall(code);
+  PetscCall(VecDuplicateVecs(sum, WORK_VECTORS, &q.work));
+  ierr = IntegrateByBisection(&q, a, b, sum);
+  PetscCall(VecDestroyVecs(WORK_VECTORS, &q.work));
+  PetscCall(ierr);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The state is smooth within a piece, so its noise is rounding */
-static PetscErrorCode Cost(Sensitivity s, PetscReal t, const Vec x[TERMS], Vec y[TERMS])
+/* r(t, u). The interpolated u is smooth, so the only noise is the effect of its rounding errors. */
+static PetscErrorCode CostIntegrand(Sensitivity s, EvaluationPoint at, const Vec x[SAMPLE_VECTORS],
+                                    Vec y[SAMPLE_VECTORS])
 {
+  EvaluationPoint perturbed = at;
+  PetscReal       t;
+  Vec             u;
+
   PetscFunctionBegin;
-  for (PetscInt k = TERM_NOISE; k >= TERM_VALUE; k--) {
-    PetscReal shown = t;
-    Vec       u;
-
-    s->jitter = x[k];
-    PetscCall(PartialsShowState(s, &shown, &u));
-    PetscCall(TSComputeRHSFunction(s->ts->quadraturets, shown, u, y[k]));
-  }
-  PetscCall(VecAXPY(y[TERM_NOISE], -1, y[TERM_VALUE]));
-  PetscCall(VecZeroEntries(y[TERM_RELATIVE_NOISE]));
+  perturbed.perturbation = x[SAMPLE_ERROR];
+  PetscCall(GetCallbackArguments(s, perturbed, &t, &u));
+  PetscCall(TSComputeRHSFunction(s->ts->quadraturets, t, u, y[SAMPLE_ERROR]));
+  PetscCall(GetCallbackArguments(s, at, &t, &u));
+  PetscCall(TSComputeRHSFunction(s->ts->quadraturets, t, u, y[SAMPLE_VALUE]));
+  PetscCall(VecAXPY(y[SAMPLE_ERROR], -1, y[SAMPLE_VALUE]));
+  PetscCall(VecZeroEntries(y[SAMPLE_RELATIVE_ERROR]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Over the whole piece */
-PetscErrorCode QuadratureOfCost(Sensitivity s, Vec sum)
+/* Adds the integral of r over the current subinterval to sum */
+PetscErrorCode QuadratureAddCost(Sensitivity s, Vec sum)
 {
-  return QuadratureAdd(s, NULL, Cost, 0, s->piece.end - s->piece.start, &s->integral_scale, sum);
+  return QuadratureAdd(s, NULL, CostIntegrand, 0, s->interval.end - s->interval.start, &s->cost_scale, sum);
 }

@@ -1,11 +1,13 @@
-/* What the TS type needs of the derivatives and cost integrals */
+/* The interface between the TS type and the code for adjoints, forward sensitivities and cost integrals */
 #ifndef EXPRK_SENSITIVITY_H
 #define EXPRK_SENSITIVITY_H
 
 #include "ts/exprkimpl.h"
 
-/* hooks.c */
-void           SensitivitySetOperations(TS ts);
+/* operations.c */
+void SensitivitySetOperations(TS ts);
+
+/* context.c */
 PetscErrorCode SensitivityDestroy(TS ts);
 
 #endif

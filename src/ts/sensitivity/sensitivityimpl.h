@@ -1,203 +1,297 @@
 /*
-  Derivatives of the equation's solution, not of the scheme's. With J = df/du along the solution u(t),
+  Continuous sensitivity analysis: the differential equation is differentiated, not the scheme. With J = df/du along
+  the solution u(t) and the cost integrand r, the equations are
 
-    M S' = J S + df/dp        for the forward sensitivities, and
-   -M^T z' = J^T z + dr/du    for the adjoint, where lambda = M^T z and r is the cost integrand.
+     M S'   = J S + df/dp             (tangent equation, for the forward sensitivities S = du/dp),
+    -M^T z' = J^T z + dr/du           (adjoint equation, for the gradient lambda = M^T z),
+       -mu' = (df/dp)^T z + dr/dp     (for the gradient mu with respect to the parameters).
 
-  The steps of u need resolve neither: a linear problem takes one. So a step is cut into pieces on which u is a
-  polynomial, an inner TS solves the linear equation across each, and the integrals are taken adaptively within its
-  steps. Each of the three has its own error test.
+  The steps of u need not resolve any of these; a linear problem, for example, takes a single step. So there are three
+  nested levels, each with its own error control:
 
-  A layer may be far thinner than the rounding of the program's clock. So times here count from the start of the step, and
-  the inner TS and the integrals go by the distance from the end at which they enter the piece.
+    1. A step is divided into subintervals, on each of which a polynomial interpolates u (subintervals.c).
+    2. An inner TS solves the tangent or the adjoint equation across each subinterval (linearode.c).
+    3. Adaptive quadrature computes the integrals within each inner step (quadrature.c).
+
+  A boundary layer in time may be thinner than the rounding error of the user's t. So three kinds of time are used:
+
+    user time    the t of the TS and its callbacks;
+    local time   the user time minus the start of the step (all times are local unless a comment says otherwise);
+    distance     the time since the subinterval was entered, which for the adjoint happens at its right end.
+
+  Reference:
+  Y. Cao, S. Li, L. Petzold and R. Serban, Adjoint sensitivity analysis for differential-algebraic equations: the
+  adjoint DAE system and its numerical solution, SIAM J. Sci. Comput. 24 (2003).
 */
 #ifndef EXPRK_SENSITIVITYIMPL_H
 #define EXPRK_SENSITIVITYIMPL_H
 
 #include "ts/sensitivity/sensitivity.h"
 
-enum { PIECE_NODES = 7, NOISE_PROBES = 3, LATER_NODES = 4, QUADRATURE_NODES = 7 };
-enum { TERM_VALUE, TERM_NOISE, TERM_RELATIVE_NOISE, TERMS };
+/* u and J are interpolated with degree 6, which exceeds the order of the one-step schemes */
+enum { INTERPOLATION_NODES = 7 };
+/* The nodes that come from later steps in the backward sweep; the current step provides the other three */
+enum { LATER_NODES = 4 };
+/* The nodes of the Gauss-Lobatto-Kronrod rule */
+enum { QUADRATURE_NODES = 7 };
+/* Random vectors for estimating the effect of errors; a single one could be nearly orthogonal to what matters */
+enum { RANDOM_VECTORS = 3 };
 
-/* u on [start, end], as the polynomial through these values */
+/* An integrand is evaluated for a solution x of the linear equation, and for two random errors in x */
+enum {
+  SAMPLE_VALUE,          /* x itself */
+  SAMPLE_ERROR,          /* an error of size atol + rtol |x| */
+  SAMPLE_RELATIVE_ERROR, /* an error of size rtol |x| */
+  SAMPLE_VECTORS
+};
+
+typedef enum { SWEEP_FORWARD, SWEEP_BACKWARD } SweepDirection;
+
+/* A part of a step, and the polynomial that interpolates u on it */
 typedef struct {
-  PetscReal start, end, t[PIECE_NODES];
-  Vec       u[PIECE_NODES];
-  PetscInt  spare;    /* the node by whose omission the error is estimated */
-  PetscBool backward; /* it is entered at its end */
-} Piece;
+  PetscReal      start, end;
+  PetscReal      t[INTERPOLATION_NODES]; /* the nodes, ascending; those from later steps lie beyond the end */
+  Vec            u[INTERPOLATION_NODES]; /* the solution at the nodes */
+  PetscInt       omitted_node;           /* the error estimate compares with the polynomial without this node */
+  SweepDirection direction;              /* in which the subinterval is crossed */
+} Subinterval;
 
-static inline PetscReal PieceTime(const Piece *piece, PetscReal distance)
+/* Converts a distance to local time */
+static inline PetscReal SubintervalTime(const Subinterval *interval, PetscReal distance)
 {
-  return PetscClipInterval(piece->backward ? piece->end - distance : piece->start + distance, piece->start, piece->end);
+  const PetscReal t = interval->direction == SWEEP_BACKWARD ? interval->end - distance : interval->start + distance;
+
+  return PetscClipInterval(t, interval->start, interval->end);
 }
 
-/* J at one time is sign * matrix */
+/* Where on the interpolated solution a callback is evaluated */
+typedef struct {
+  PetscReal t;            /* the local time */
+  PetscReal time_offset;  /* is added to the user time, but not to the time of u; see SubintervalTimeOffset() */
+  Vec       perturbation; /* if not NULL, u gets relative errors of rounding size in proportion to this vector */
+} EvaluationPoint;
+
+/* J(t) = sign * matrix */
 typedef struct {
   Mat              matrix;
-  PetscReal        t, sign;
-  PetscObjectId    origin;  /* the program's matrix that it copies, */
-  PetscObjectState pattern; /* and the state of its pattern */
-} Slot;
+  PetscReal        t;
+  PetscReal        sign;          /* 1 or -1; 0 if the matrix is not valid */
+  PetscObjectId    copied_id;     /* of the user's matrix of which this is a copy; 0 if it is not a copy */
+  PetscObjectState nonzero_state; /* of the user's matrix when it was copied */
+} JacobianSample;
 
-/* The entries of one block of J that differ between the nodes: each with its first value and the other departures */
+/* The entries of one SeqAIJ block of J that differ between the interpolation nodes */
 typedef struct {
-  PetscInt     n, room, *places;
-  PetscScalar *values;
-} Varying;
+  PetscInt     n;
+  PetscInt     capacity;  /* the number of entries for which values is allocated */
+  PetscInt    *positions; /* of the entries in the block's array */
+  PetscScalar *values;    /* for each entry, its value at node 0 and then the differences from that at the others */
+} VaryingEntries;
 
+/* The polynomial in t that interpolates J on a subinterval */
 typedef struct {
-  Slot    nodes[PIECE_NODES], sum;
-  Varying varying[2];
-} Series;
+  JacobianSample nodes[INTERPOLATION_NODES];
+  JacobianSample value;      /* the polynomial at the time for which it was last evaluated */
+  VaryingEntries varying[2]; /* of the diagonal and the off-diagonal block */
+} MatInterpolant;
 
-typedef enum { JACOBIAN_ENTRIES, JACOBIAN_SHELLS, JACOBIAN_DIFFERENCES } JacobianKind;
+typedef enum {
+  JACOBIAN_ASSEMBLED,  /* the user's callbacks give assembled matrices */
+  JACOBIAN_SHELLS,     /* the user's callbacks give matrices without entries, which are only applied */
+  JACOBIAN_DIFFERENCES /* the user's Jacobian is missing or wrong, so f is differenced */
+} JacobianKind;
 
+/* The true Jacobian on the current subinterval */
 typedef struct {
-  JacobianKind kind;
-  PetscBool    interpolated; /* by the series; otherwise J is evaluated for each time, */
-  Series       series;
-  Slot         last;       /* into this */
-  Slot         other;      /* at the next tick of the clock */
-  PetscInt     unverified; /* evaluations since the last comparison with f */
-  PetscReal    norm;       /* roughly */
+  JacobianKind   kind;
+  PetscBool      interpolated; /* the interpolant is accurate; otherwise J is evaluated at each time */
+  MatInterpolant interpolant;
+  JacobianSample last;       /* the latest evaluation, if J is not interpolated */
+  JacobianSample offset;     /* work space for the evaluation at an offset user time */
+  PetscInt       unverified; /* the number of evaluations since the last comparison with f */
+  PetscReal      norm;       /* an estimate of the norm of J, from the last comparison with f */
 
-  PetscBool incomplete;   /* the last differences have missed f's derivative, as if their pattern lacked entries */
-  PetscBool dense, noisy; /* a search has then failed; it has found none, and the miss is put down to noise in f */
-} Jacobians;
+  PetscBool pattern_suspect; /* the last differenced J disagreed with f, so its nonzero pattern may lack entries */
+  PetscBool pattern_dense;   /* the search for the missing entries exceeded its budget */
+  PetscBool noisy_function;  /* the search found no missing entries, so the disagreement is taken for noise in f */
+} TrueJacobian;
 
-/* One solution of the linear equation: for a cost function, or for a parameter */
+/* One solution of the linear equation: z for one cost function, or the column of S for one parameter */
 typedef struct {
-  Vec       x;          /* z, or a column of S */
-  Vec       scale;      /* the integral of the modulus of its integrand */
-  PetscReal step, peak; /* the next step, or 0 if x has just been set; its largest norm */
+  Vec       x;
+  Vec       integral_scale; /* the integral of the modulus of its integrand so far, to which errors are relative */
+  PetscReal next_step;      /* of the inner TS; 0 if x has just been set from outside */
+  PetscReal max_norm;       /* the largest norm of x since it was set */
 } Column;
 
-/* The tangent and the adjoint equation each have one */
+/* The tangent or the adjoint equation, M x' = J x + source, with the inner TS that solves it */
 typedef struct {
   TS        ts;
-  PetscBool adjoint;
-  PetscBool named; /* the user has chosen its scheme */
-  PetscInt  n, current;
+  PetscBool is_adjoint;
+  PetscBool user_scheme; /* the user has chosen the scheme of the inner TS */
+  PetscInt  ncolumns;
   Column   *columns;
-  Mat       M;     /* transposed for the adjoint, and with 1 in idle rows; NULL for the identity */
-  PetscReal mass;  /* its norm */
-  Mat       found; /* the problem's M that it was made from */
-  Vec       source, atol, noise;
-  Vec       samples[QUADRATURE_NODES]; /* of x, at the nodes of an interval */
-  Shift     filter;                    /* the solver that corrects them */
-  PetscReal source_time;
-  PetscReal source_size, source_noise; /* the least that the source makes of x, and that its rounding does */
-} Linear;
+  PetscInt  current; /* the index of the column that the inner TS is solving for */
+
+  Mat       M; /* NULL for the identity; transposed for the adjoint; rows with no equation get a unit diagonal */
+  PetscReal mass_norm; /* the infinity norm of M */
+  Mat       problem_M; /* the mass matrix of the outer problem, from which M was made */
+
+  Vec       source;          /* df/dp or dr/du for the current column */
+  PetscReal source_time;     /* at which source was evaluated; PETSC_MIN_REAL if it is not valid */
+  PetscReal source_response; /* a lower estimate of the norm that x reaches under the source */
+  PetscReal source_rounding; /* the error in an entry of x that the rounding error of the source causes */
+
+  Vec   atol; /* of the inner TS */
+  Vec   work;
+  Vec   node_values[QUADRATURE_NODES]; /* x at the nodes of the current quadrature panel */
+  Shift filter;                        /* the solver for the implicit Euler filter of nodevalues.c */
+} LinearODE;
 
 typedef struct _n_Sensitivity {
-  TS        ts;
-  Problem  *p;
-  PetscReal rtol;    /* of the linear equations and the integrals */
-  PetscReal spacing; /* the longest time that may go unsampled */
-  PetscReal origin;  /* the time of the program from which all others count */
-  PetscReal tick;    /* by which the program's clock is moved for a while */
-  Piece     piece;
-  Vec       jitter; /* if not NULL, callbacks get the state with roundings in proportion to this */
-  Vec       u, rate, work[5], terms[TERMS], probes[NOISE_PROBES];
-  Jacobians J;
-  Linear    tangent, adjoint;
+  TS           ts;
+  Problem     *p;
+  PetscReal    rtol;        /* of the linear equations and the integrals */
+  PetscReal    max_spacing; /* the longest time without a sample, from -ts_exprk_resolution */
+  PetscReal    origin;      /* the user time at which the local time is 0 */
+  Subinterval  interval;    /* the current subinterval */
+  TrueJacobian J;
+  LinearODE    tangent, adjoint;
 
-  /* Forward: all that a rollback restores, and what was integrated past a final time that is interpolated */
-  Vec       integral_before, surplus, integral_scale;
-  Mat       before[2];
-  PetscBool saved[2];
-  PetscReal surplus_time;
+  Vec u, udot;                /* the interpolated solution and its derivative, as last passed to a callback */
+  Vec sample[SAMPLE_VECTORS]; /* the arguments of an integrand */
+  Vec random[RANDOM_VECTORS]; /* fixed pseudo-random vectors with entries in [-1, 1] */
+  Vec work[5];
 
-  /* Backward: how far the sweep has come, and good values of u from there on, in the order of time */
-  PetscInt  steps, nlater;
-  PetscReal reached, later_t[LATER_NODES];
-  Vec       later[LATER_NODES];
-  PetscBool recomputed; /* the trajectory has taken steps anew, which may not be those of the run */
-  PetscBool replayed;   /* the stages hold the start of the step, and no more */
-  TSEvent   event;      /* these two are hidden from the trajectory in a replay */
-  PetscErrorCode (*poststep)(TS);
-  PetscInt pieces, smooth, retaken, inner_steps, filtered;
+  Vec cost_scale; /* the integral of the modulus of the cost integrand so far, to which errors are relative */
+
+  /* The part of the cost integral beyond a final time that was interpolated. It is added if the run continues. */
+  struct {
+    Vec       integral;
+    PetscReal end; /* the user time up to which it reaches */
+  } overshoot;
+
+  /* The values at the start of the last step, for TSRollBack() */
+  struct {
+    PetscBool has_integral, has_sensitivities;
+    Vec       integral;
+    Mat       sensitivities[2]; /* S, and the gradients of the cost integrals or NULL */
+  } saved;
+
+  /* The state of the backward sweep */
+  struct {
+    PetscInt  step;   /* the step number that it has reached; 0 if no sweep is under way */
+    PetscReal time;   /* the user time that it has reached */
+    PetscInt  nlater; /* the number of accurate values of u that are kept from that time on */
+    PetscReal later_t[LATER_NODES];
+    Vec       later_u[LATER_NODES];
+    PetscBool recomputed;   /* the trajectory has recomputed steps, which may differ from those of the forward run */
+    PetscBool only_start;   /* the stages hold only the start of the step, since its recomputation was skipped */
+    TSEvent   hidden_event; /* ts->event, while it is hidden from the trajectory */
+    PetscErrorCode (*hidden_poststep)(TS); /* ts->poststep, while it is hidden from the trajectory */
+  } sweep;
+
+  /* Statistics for -info */
+  struct {
+    PetscInt subintervals, interpolated_jacobians, repeated_steps, inner_steps, filtered_panels;
+  } count;
 } * Sensitivity;
 
-typedef PetscErrorCode (*PieceFn)(Sensitivity s);
+/* Does the work on the current subinterval */
+typedef PetscErrorCode (*SubintervalFn)(Sensitivity s);
+
+/* Is called after an inner step from distance a to distance b */
+typedef PetscErrorCode (*InnerStepFn)(Sensitivity s, PetscReal a, PetscReal b);
 
 /*
-  An integrand at the time t, for the solution x[0] of the linear equation; and what the errors x[1] and x[2] in that would
-  change. One that has no such solution gets a probe as x[1].
+  Sets y[SAMPLE_VALUE] to the integrand for x[SAMPLE_VALUE], and the other y[k] to the change that the error x[k] would
+  cause. If the integrand depends on no linear equation, x[SAMPLE_ERROR] is a random vector and the other x[k] are NULL.
 */
-typedef PetscErrorCode (*IntegrandFn)(Sensitivity s, PetscReal t, const Vec x[TERMS], Vec y[TERMS]);
+typedef PetscErrorCode (*IntegrandFn)(Sensitivity s, EvaluationPoint at, const Vec x[SAMPLE_VECTORS],
+                                      Vec y[SAMPLE_VECTORS]);
 
-/* The program's time */
-#define Clock(s, t) (((s)->origin + (t)) + (s)->tick)
+/* Converts local time to user time */
+#define UserTime(s, t) ((s)->origin + (t))
 
-#define SensitivityData(s) ((TS_ExpRK *)(s)->ts->data)
+#define SensitivityExpRK(s) ((TS_ExpRK *)(s)->ts->data)
 
-/* A time that is too short to step across */
-#define Negligible(a, b) ((b) - (a) <= 64 * PETSC_MACHINE_EPSILON * PetscMax(PetscAbsReal(a), PetscAbsReal(b)))
+/* Whether b exceeds a by no more than rounding error, so that no step can be taken between them */
+#define NegligibleInterval(a, b) ((b) - (a) <= 64 * PETSC_MACHINE_EPSILON * PetscMax(PetscAbsReal(a), PetscAbsReal(b)))
 
-/* state.c */
-PetscErrorCode SensitivityRefuseUnsupported(TS ts, PetscBool derivatives);
+/* Two times count as equal within this fraction of a step, since a trajectory recovers times by adding up steps */
+#define SAME_TIME_RTOL 1e-9
+
+/* context.c */
+PetscErrorCode SensitivityCheckIntegralsSupported(TS ts);
+PetscErrorCode SensitivityCheckDerivativesSupported(TS ts);
 PetscErrorCode SensitivityRun(TS ts, PetscErrorCode (*job)(Sensitivity));
-PetscErrorCode SensitivityResetLinear(Linear *l);
+PetscErrorCode LinearODEReset(LinearODE *ode);
 
-/* pieces.c */
-void           PieceWeights(const Piece *piece, PetscReal t, PetscBool derivative, PetscScalar weights[PIECE_NODES]);
-void           PieceErrorWeights(const Piece *piece, PetscScalar weights[PIECE_NODES]);
-PetscReal      PieceNextTick(Sensitivity s, PetscReal t, PetscReal *weight);
-PetscErrorCode PieceEvaluate(const Piece *piece, PetscReal t, PetscBool derivative, Vec u);
-PetscErrorCode PiecesOfLastStep(Sensitivity s, PetscReal start, PetscReal end, PieceFn use);
-PetscErrorCode PiecesBackward(Sensitivity s, PetscReal start, PetscReal end, PetscBool whole, PieceFn use);
+/* interpolant.c */
+void           SubintervalWeights(const Subinterval *interval, PetscReal t, PetscScalar weights[INTERPOLATION_NODES]);
+void           SubintervalErrorWeights(const Subinterval *interval, PetscScalar weights[INTERPOLATION_NODES]);
+PetscErrorCode SubintervalEvaluate(const Subinterval *interval, PetscReal t, Vec u);
+PetscErrorCode SubintervalDerivative(const Subinterval *interval, PetscReal t, Vec udot);
+PetscReal      SubintervalTimeOffset(Sensitivity s, PetscReal t, PetscReal *weight);
 
-/* series.c */
-PetscErrorCode SlotCopy(Mat J, PetscObjectId origin, PetscObjectState pattern, Slot *slot);
-PetscErrorCode SeriesSetUp(Series *series);
-PetscErrorCode SeriesCombine(Series *series, const PetscScalar weights[PIECE_NODES]);
-PetscErrorCode SeriesReset(Series *series);
+/* subintervals.c */
+PetscErrorCode ForEachSubintervalForward(Sensitivity s, PetscReal start, PetscReal end, SubintervalFn process);
+PetscErrorCode ForEachSubintervalBackward(Sensitivity s, PetscReal start, PetscReal end, SubintervalFn process);
 
-/* program.c */
-PetscErrorCode ProgramDropIdle(Problem *p, Vec x);
-PetscErrorCode ProgramApplyShells(Sensitivity s, PetscReal t, PetscBool transpose, Vec x, Vec y, PetscBool *served);
-PetscErrorCode ProgramJacobian(Sensitivity s, PetscReal t, Slot *slot);
+/* matinterpolant.c */
+PetscErrorCode JacobianSampleCopy(Mat J, PetscObjectId id, PetscObjectState nonzero_state, JacobianSample *sample);
+PetscErrorCode MatInterpolantSetUp(MatInterpolant *interpolant);
+PetscErrorCode MatInterpolantCombine(MatInterpolant *interpolant, const PetscScalar weights[INTERPOLATION_NODES]);
+PetscErrorCode MatInterpolantReset(MatInterpolant *interpolant);
 
-/* jacobians.c */
+/* evaljacobian.c */
+PetscErrorCode ZeroRowsWithoutEquation(Problem *p, Vec x);
+PetscErrorCode JacobianApplyShells(Sensitivity s, PetscReal t, Vec u, PetscBool transpose, Vec x, Vec y,
+                                   PetscBool *usable);
+PetscErrorCode JacobianEvaluate(Sensitivity s, PetscReal t, PetscReal time_offset, Vec u, JacobianSample *sample);
+
+/* jacobian.c */
 PetscErrorCode JacobianSetUp(Sensitivity s);
-PetscErrorCode JacobianGet(Sensitivity s, PetscReal t, const Slot **slot);
+void           JacobianSetKind(Sensitivity s, JacobianKind kind);
+PetscErrorCode JacobianGet(Sensitivity s, PetscReal t, const JacobianSample **sample);
 PetscErrorCode JacobianApply(Sensitivity s, PetscReal t, PetscBool transpose, Vec x, Vec y);
 
 /* partials.c */
-PetscErrorCode PartialsShowState(Sensitivity s, PetscReal *t, Vec *u);
-PetscErrorCode PartialsCreateParameters(Sensitivity s, Vec *v);
-PetscErrorCode PartialsApply(Sensitivity s, PetscReal t, PetscBool transpose, PetscInt n, const Vec x[], Vec y[]);
-PetscErrorCode PartialsOfIntegrand(Sensitivity s, PetscReal t, PetscBool parameters, Mat *D);
-PetscErrorCode PartialsAddColumn(Mat D, PetscInt column, Vec y);
+PetscErrorCode GetCallbackArguments(Sensitivity s, EvaluationPoint at, PetscReal *user_time, Vec *u);
+PetscErrorCode CreateParameterVector(Sensitivity s, Vec *v);
+PetscErrorCode ParameterJacobianApply(Sensitivity s, EvaluationPoint at, PetscBool transpose, PetscInt n, const Vec x[],
+                                      Vec y[]);
+PetscErrorCode CostStateJacobian(Sensitivity s, EvaluationPoint at, Mat *drdu);
+PetscErrorCode CostParameterJacobian(Sensitivity s, EvaluationPoint at, Mat *drdp);
+PetscErrorCode CostJacobianAddColumn(Mat D, PetscInt column, Vec y);
 
 /* quadrature.c */
-PetscErrorCode QuadratureAdd(Sensitivity s, Linear *l, IntegrandFn f, PetscReal a, PetscReal b, Vec *scale, Vec sum);
-PetscErrorCode QuadratureOfCost(Sensitivity s, Vec sum);
+PetscErrorCode QuadratureAdd(Sensitivity s, LinearODE *ode, IntegrandFn integrand, PetscReal a, PetscReal b, Vec *scale,
+                             Vec sum);
+PetscErrorCode QuadratureAddCost(Sensitivity s, Vec sum);
 
-/* samples.c */
-PetscErrorCode SamplesTake(Sensitivity s, Linear *l, const PetscReal at[QUADRATURE_NODES]);
-PetscErrorCode SamplesMayFilter(Sensitivity s, const Linear *l, PetscReal length, PetscBool *may);
-PetscErrorCode SamplesGet(Sensitivity s, Linear *l, const PetscReal at[QUADRATURE_NODES], PetscInt i, PetscReal gain,
-                          Vec x[TERMS]);
+/* nodevalues.c */
+PetscErrorCode NodeValuesInterpolate(Sensitivity s, LinearODE *ode, const PetscReal nodes[QUADRATURE_NODES]);
+PetscErrorCode NodeValuesGet(Sensitivity s, LinearODE *ode, PetscInt i, Vec x[SAMPLE_VECTORS]);
+PetscErrorCode NodeValuesCanFilter(Sensitivity s, const LinearODE *ode, PetscReal length, PetscBool *can);
+PetscErrorCode NodeValuesGetFiltered(Sensitivity s, LinearODE *ode, const PetscReal nodes[QUADRATURE_NODES], PetscInt i,
+                                     PetscReal solver_rtol, Vec x[SAMPLE_VECTORS]);
 
-/* linear.c */
-typedef PetscErrorCode (*StepFn)(Sensitivity s, PetscReal a, PetscReal b);
-PetscErrorCode LinearFunction(Sensitivity s, Linear *l, PetscReal t, Vec x, Vec y);
-PetscErrorCode LinearMatrix(Sensitivity s, Linear *l, PetscReal t, PetscReal factor, PetscReal shift, Mat *X);
-PetscErrorCode LinearSetUp(Sensitivity s, Linear *l, PetscInt n, PetscBool *new_mass);
-PetscErrorCode LinearCross(Sensitivity s, Linear *l, StepFn after);
+/* linearode.c */
+PetscErrorCode LinearODEFunction(Sensitivity s, LinearODE *ode, PetscReal t, Vec x, Vec y);
+PetscErrorCode LinearODEMatrix(Sensitivity s, LinearODE *ode, PetscReal t, PetscReal factor, PetscReal shift, Mat *X);
+PetscErrorCode LinearODESetUp(Sensitivity s, LinearODE *ode, PetscInt ncolumns, PetscBool *mass_changed);
+PetscErrorCode LinearODESolve(Sensitivity s, LinearODE *ode, InnerStepFn poststep);
 
 /* terminal.c */
-PetscErrorCode TerminalSolve(Sensitivity s, Vec lambda, Vec z, Vec mu);
+PetscErrorCode AdjointTerminalCondition(Sensitivity s, Vec lambda, Vec z, Vec mu);
 
 /* forward.c */
-PetscErrorCode ForwardIntegral(TS ts);
-PetscErrorCode ForwardStep(TS ts);
-PetscErrorCode ForwardRollBack(TS ts);
+PetscErrorCode TSForwardCostIntegral_ExpRK(TS ts);
+PetscErrorCode TSForwardStep_ExpRK(TS ts);
+PetscErrorCode SensitivityRollBack(TS ts);
 
 /* adjoint.c */
-PetscErrorCode AdjointStep(TS ts);
+PetscErrorCode TSAdjointStep_ExpRK(TS ts);
 
 #endif

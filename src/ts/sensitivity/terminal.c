@@ -1,96 +1,111 @@
 /*
-  From a gradient lambda by the state to the unknown z of the adjoint equation: M^T z = lambda.
+  The terminal condition of the adjoint equation: from the gradient lambda with respect to the state, z is found by
 
-  With constraints, lambda = M^T z + C^T nu instead, for their rows C of J. A change of the state keeps to them, so the
-  second part weighs -df/dp in those rows. Both come from one solve, with C put into the zero rows of M.
+    M^T z = lambda.
+
+  If M has zero rows, let C be J in those rows and zero in the others. The condition is then
+
+    M^T z + C^T nu = lambda,
+
+  where z is zero in the algebraic rows and nu in the others, so one solve with (M + C)^T gives both. A variation of the
+  state satisfies the constraints, C du = -(df/dp) dp in those rows, so nu contributes -(df/dp)^T nu to mu.
+  sensitivityimpl.h has the notation and the reference.
 */
 #include "ts/sensitivity/sensitivityimpl.h"
 
-static const PetscReal Solved = 1e-13;
-enum { MOST_ITERATIONS = 300 };
+/* The relative residual of the solve. It is as small as the tightest tolerance to which derivatives are computed. */
+static const PetscReal SolverRtol = 1e-13;
+/* A well-conditioned mass matrix needs far fewer iterations with Jacobi; any other is left to LU */
+enum { MAX_ITERATIONS = 300 };
 
-static PetscErrorCode Solve(Sensitivity s, Mat K, PetscBool direct, Vec b, Vec x, PetscBool *solved)
+/* Solves K x = b by GMRES. The preconditioner is PCJACOBI, or PCLU for whichever LU works on this communicator. */
+static PetscErrorCode Solve(Sensitivity s, Mat K, PCType type, Vec b, Vec x, PetscBool *converged)
 {
   KSPConvergedReason reason;
-  PetscMPIInt        ranks;
+  PetscMPIInt        size;
   KSP                ksp;
   PC                 pc;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(ProblemComm(s->p), &ranks));
+  PetscCallMPI(MPI_Comm_size(ProblemComm(s->p), &size));
   PetscCall(KSPCreate(ProblemComm(s->p), &ksp));
   PetscCall(KSPSetOperators(ksp, K, K));
-  PetscCall(KSPSetTolerances(ksp, Solved, 0, PETSC_DEFAULT, MOST_ITERATIONS));
+  PetscCall(KSPSetTolerances(ksp, SolverRtol, 0, PETSC_DEFAULT, MAX_ITERATIONS));
   PetscCall(KSPGetPC(ksp, &pc));
 #if defined(PETSC_HAVE_MUMPS)
-  PetscCall(PCSetType(pc, direct ? PCLU : PCJACOBI));
+  PetscCall(PCSetType(pc, type));
   PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
 #else
-  PetscCall(PCSetType(pc, !direct ? PCJACOBI : ranks > 1 ? PCREDUNDANT : PCLU));
+  PetscCall(PCSetType(pc, size > 1 && !strcmp(type, PCLU) ? PCREDUNDANT : type));
   PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONZERO));
 #endif
   PetscCall(KSPSolve(ksp, b, x));
   PetscCall(KSPGetConvergedReason(ksp, &reason));
   PetscCall(KSPDestroy(&ksp));
-  *solved = (PetscBool)(reason > 0);
+  *converged = (PetscBool)(reason > 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* K = (M + C)^T, and `rows` is 1 in those of C. K is NULL if all rows without mass are idle. */
-static PetscErrorCode WithConstraints(Sensitivity s, Vec rows, Mat *K)
+/* Sets mask to 1 in the constraint rows and to 0 elsewhere, and creates K = (M + C)^T if there are any such rows */
+static PetscErrorCode CreateConstrainedMatrix(Sensitivity s, Vec mask, Mat *K)
 {
-  const Slot *slot;
-  PetscReal   any;
-  Mat         C;
+  const JacobianSample *sample;
+  PetscReal             largest;
+  Mat                   C_transpose;
 
   PetscFunctionBegin;
-  PetscCall(ExprkSupport(s->p->M_sums, rows));
-  if (s->p->idle) PetscCall(VecAXPY(rows, 1, s->p->idle));
-  PetscCall(VecShift(rows, -1));
-  PetscCall(VecScale(rows, -1));
-  PetscCall(VecMax(rows, NULL, &any));
-  if (any == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (s->J.kind == JACOBIAN_SHELLS) { /* C needs entries */
-    s->J.kind = JACOBIAN_DIFFERENCES;
+  /* A constraint is a row that has an equation but no mass */
+  PetscCall(ExprkSupport(s->p->M_sums, mask));
+  if (s->p->idle) PetscCall(VecAXPY(mask, 1, s->p->idle));
+  PetscCall(VecShift(mask, -1));
+  PetscCall(VecScale(mask, -1));
+  PetscCall(VecMax(mask, NULL, &largest));
+  if (largest == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  /* C must have entries, so differences replace shell matrices from here on */
+  if (s->J.kind == JACOBIAN_SHELLS) {
+    JacobianSetKind(s, JACOBIAN_DIFFERENCES);
     PetscCall(JacobianSetUp(s));
   }
-  PetscCall(JacobianGet(s, s->piece.end, &slot));
-  PetscCall(MatTranspose(slot->matrix, MAT_INITIAL_MATRIX, &C));
-  PetscCall(MatDiagonalScale(C, NULL, rows));
-  PetscCall(SparseSum(1, s->adjoint.M, slot->sign, C, K));
-  PetscCall(MatDestroy(&C));
+  PetscCall(JacobianGet(s, s->interval.end, &sample));
+  PetscCall(MatTranspose(sample->matrix, MAT_INITIAL_MATRIX, &C_transpose));
+  PetscCall(MatDiagonalScale(C_transpose, NULL, mask));
+  PetscCall(SparseSum(1, s->adjoint.M, sample->sign, C_transpose, K));
+  PetscCall(MatDestroy(&C_transpose));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At the end of the piece. mu may be NULL. */
-PetscErrorCode TerminalSolve(Sensitivity s, Vec lambda, Vec z, Vec mu)
+/* Computes z from lambda at the right end of the subinterval, and updates mu unless that is NULL */
+PetscErrorCode AdjointTerminalCondition(Sensitivity s, Vec lambda, Vec z, Vec mu)
 {
-  Mat       M = s->adjoint.M, K = NULL;
-  Vec       nu     = s->adjoint.noise, change;
-  PetscBool solved = PETSC_FALSE;
+  Mat       M_transpose = s->adjoint.M, K = NULL;
+  Vec       mask      = s->adjoint.work;
+  PetscBool converged = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (!M) {
+  if (!M_transpose) {
     PetscCall(VecCopy(lambda, z));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (s->p->algebraic) PetscCall(WithConstraints(s, nu, &K));
-  if (!K) PetscCall(Solve(s, M, PETSC_FALSE, lambda, z, &solved));
-  if (!solved) PetscCall(Solve(s, K ? K : M, PETSC_TRUE, lambda, z, &solved));
+  if (s->p->algebraic) PetscCall(CreateConstrainedMatrix(s, mask, &K));
+  if (!K) PetscCall(Solve(s, M_transpose, PCJACOBI, lambda, z, &converged));
+  if (!converged) PetscCall(Solve(s, K ? K : M_transpose, PCLU, lambda, z, &converged));
   if (K) {
-    PetscCall(VecPointwiseMult(nu, nu, z));
+    Vec nu = mask, increment;
+
+    /* The solve has given z + nu */
+    PetscCall(VecPointwiseMult(nu, mask, z));
     PetscCall(VecAXPY(z, -1, nu));
-  }
-  if (K && mu && solved) {
-    PetscCall(VecDuplicate(mu, &change));
-    PetscCall(PartialsApply(s, s->piece.end, PETSC_TRUE, 1, &nu, &change));
-    PetscCall(VecAXPY(mu, -1, change));
-    PetscCall(VecDestroy(&change));
+    if (mu && converged) {
+      PetscCall(VecDuplicate(mu, &increment));
+      PetscCall(ParameterJacobianApply(s, (EvaluationPoint){.t = s->interval.end}, PETSC_TRUE, 1, &nu, &increment));
+      PetscCall(VecAXPY(mu, -1, increment));
+      PetscCall(VecDestroy(&increment));
+    }
   }
   PetscCall(MatDestroy(&K));
-  PetscCheck(solved, ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED,
+  PetscCheck(converged, ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED,
              "exprk cannot start the adjoint at t = %g: the cost gradient is not finite, or the mass matrix with the "
              "constraints in its zero rows is singular. Check TSSetCostGradients(), or use -ts_type beuler",
-             (double)Clock(s, s->piece.end));
+             (double)UserTime(s, s->interval.end));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
