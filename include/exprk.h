@@ -9,7 +9,7 @@
 #include <petscts.h>
 
 #define EXPRK_VERSION_MAJOR 0
-#define EXPRK_VERSION_MINOR 1
+#define EXPRK_VERSION_MINOR 2
 #define EXPRK_VERSION_PATCH 0
 
 #if defined(__GNUC__)
