@@ -1,15 +1,16 @@
 /*
   The basis, and its products with several vectors at once.
 
-  On the host it is one array that is touched only as it fills, whereas a BV clears all its columns at the start. The
-  kernels walk it in tiles that fit the cache, so that it is read from memory once; for the few vectors of a request that
-  is faster than gemm, which copies its operands. Other vector types, such as those of GPUs, get an array of Vec, since
-  a BV cannot make columns of every type.
+  On the host the basis is one array that is touched only as it fills, whereas a BV clears all its columns at the start.
+  The kernels walk it in tiles that fit the cache, so that it is read from memory once. For a few vectors that is faster
+  than gemm, which copies its operands. Other vector types, such as those of GPUs, get an array of Vec, since a BV cannot
+  make columns of every type.
 */
 #include "phi/basis.h"
 #include "dense/dense.h"
 
-enum { TILE = 1024, BATCH = 8 };
+enum { TILE_ROWS = 1024 }; /* rows of the basis that stay in the cache while several vectors use them */
+enum { MAX_BATCH = 8 };    /* vectors that one pass over the basis multiplies */
 
 PetscErrorCode BasisDestroy(Basis *basis)
 {
@@ -22,7 +23,7 @@ PetscErrorCode BasisDestroy(Basis *basis)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* If the basis has to grow, its columns are lost */
+/* Makes room for vectors of the layout of `like`. If the basis has to grow, its contents are lost. */
 PetscErrorCode BasisReserve(Basis *basis, Vec like, PetscInt columns, const void *owner)
 {
   MPI_Comm  comm = PetscObjectComm((PetscObject)like); /* some programs give a parallel TS serial vectors */
@@ -47,7 +48,7 @@ PetscErrorCode BasisReserve(Basis *basis, Vec like, PetscInt columns, const void
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One column at a time */
+/* Column j as a Vec. It must be restored before another column is taken. */
 PetscErrorCode BasisGetColumn(Basis *basis, PetscInt j, Vec *v)
 {
   PetscInt rows;
@@ -93,9 +94,9 @@ PetscErrorCode BasisRotate(Basis *basis, PetscInt m, PetscInt kept, const PetscS
   }
   PetscCall(PetscLogEventBegin(PHI_BasisMult, 0, 0, 0, 0));
   PetscCall(VecGetLocalSize(basis->column, &rows));
-  PetscCall(PetscMalloc1(TILE * kept, &buffer));
-  for (PetscInt i = 0; i < rows; i += TILE) {
-    const PetscInt tile = PetscMin(TILE, rows - i);
+  PetscCall(PetscMalloc1(TILE_ROWS * kept, &buffer));
+  for (PetscInt i = 0; i < rows; i += TILE_ROWS) {
+    const PetscInt tile = PetscMin(TILE_ROWS, rows - i);
 
     DenseMultiply("NN", tile, kept, m, basis->array + i, rows, W, ld, 0, buffer, tile);
     for (PetscInt j = 0; j < kept; j++)
@@ -109,15 +110,15 @@ PetscErrorCode BasisRotate(Basis *basis, PetscInt m, PetscInt kept, const PetscS
 
 static PetscErrorCode DotOnHost(Basis *basis, PetscInt first, PetscInt k, PetscInt n, const Vec x[], PetscScalar c[])
 {
-  const PetscScalar *a[BATCH];
+  const PetscScalar *a[MAX_BATCH];
   PetscInt           rows;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(x[0], &rows));
   for (PetscInt j = 0; j < n; j++) PetscCall(VecGetArrayRead(x[j], &a[j]));
   PetscCall(PetscArrayzero(c, k * n + 1));
-  for (PetscInt i = 0; i < rows; i += TILE) {
-    const PetscInt tile = PetscMin(TILE, rows - i);
+  for (PetscInt i = 0; i < rows; i += TILE_ROWS) {
+    const PetscInt tile = PetscMin(TILE_ROWS, rows - i);
 
     for (PetscInt j = 0; j < n; j++)
       DenseMultiply("CN", k, 1, tile, basis->array + (size_t)first * rows + i, rows, a[j] + i, tile, 1, c + j * k, k);
@@ -130,7 +131,7 @@ static PetscErrorCode DotOnHost(Basis *basis, PetscInt first, PetscInt k, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* c = V(:, first:end)^H [x_0 ... x_{n-1}], followed by one more entry, |x_0|^2. One reduction; n is at most 8. */
+/* c = V(:, first:end)^H [x_0 ... x_{n-1}], followed by |x_0|^2, in one reduction; n is at most MAX_BATCH */
 PetscErrorCode BasisDot(Basis *basis, PetscInt first, PetscInt end, PetscInt n, const Vec x[], PetscScalar c[])
 {
   const PetscInt k = end - first;
@@ -149,14 +150,14 @@ PetscErrorCode BasisDot(Basis *basis, PetscInt first, PetscInt end, PetscInt n, 
 static PetscErrorCode MultOnHost(Basis *basis, PetscInt first, PetscInt k, PetscInt n, const PetscScalar c[],
                                  PetscScalar beta, Vec x[])
 {
-  PetscScalar *a[BATCH];
+  PetscScalar *a[MAX_BATCH];
   PetscInt     rows;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(x[0], &rows));
   for (PetscInt j = 0; j < n; j++) PetscCall(VecGetArray(x[j], &a[j]));
-  for (PetscInt i = 0; i < rows; i += TILE) {
-    const PetscInt tile = PetscMin(TILE, rows - i);
+  for (PetscInt i = 0; i < rows; i += TILE_ROWS) {
+    const PetscInt tile = PetscMin(TILE_ROWS, rows - i);
 
     for (PetscInt j = 0; j < n; j++) {
       if (beta == 0) PetscCall(PetscArrayzero(a[j] + i, tile)); /* some BLAS multiply a NaN by the zero */
@@ -178,8 +179,8 @@ PetscErrorCode BasisMult(Basis *basis, PetscInt first, PetscInt end, PetscInt n,
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_BasisMult, 0, 0, 0, 0));
   if (!basis->V) {
-    for (PetscInt j = 0; j < n; j += BATCH)
-      PetscCall(MultOnHost(basis, first, k, PetscMin(BATCH, n - j), c + j * k, beta, x + j));
+    for (PetscInt j = 0; j < n; j += MAX_BATCH)
+      PetscCall(MultOnHost(basis, first, k, PetscMin(MAX_BATCH, n - j), c + j * k, beta, x + j));
   } else {
     for (PetscInt j = 0; j < n; j++) {
       PetscCall(beta == 0 ? VecZeroEntries(x[j]) : VecScale(x[j], beta));
@@ -190,7 +191,7 @@ PetscErrorCode BasisMult(Basis *basis, PetscInt first, PetscInt end, PetscInt n,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Column `end` = beta x + V(:, first:end) c, in one pass for the two columns at most that it takes */
+/* V(:, end) = beta x + V(:, first:end) c, in one pass; the range holds one or two columns */
 PetscErrorCode BasisAppend(Basis *basis, PetscInt first, PetscInt end, const PetscScalar c[], PetscScalar beta, Vec x)
 {
   const PetscScalar *a;

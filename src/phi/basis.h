@@ -1,15 +1,15 @@
-/* Columns like a given vector, which one method at a time may own */
+/* A set of basis vectors, which the methods of a Phi object share. One method at a time owns their contents. */
 #ifndef EXPRK_BASIS_H
 #define EXPRK_BASIS_H
 
 #include "sys/sys.h"
 
 typedef struct {
-  PetscScalar *array; /* on the host, with a view of one of its columns */
-  Vec          column;
-  Vec         *V; /* for other vector types */
-  PetscInt     columns;
-  const void  *owner; /* whose columns they are; NULL after they were lost */
+  PetscScalar *array;   /* the columns, if the vectors live on the host */
+  Vec          column;  /* a view of one column of the array */
+  Vec         *V;       /* the columns, for any other type of vector */
+  PetscInt     columns; /* the number of columns that are allocated */
+  const void  *owner;   /* the method whose vectors are stored, or NULL */
 } Basis;
 
 PetscErrorCode BasisReserve(Basis *basis, Vec like, PetscInt columns, const void *owner);

@@ -1,5 +1,8 @@
-/* The life of a Phi object */
+/* Creating, resetting and destroying a Phi object, setting its operators, and reading its results */
 #include "phi/phiimpl.h"
+
+static const PetscReal DefaultTolerance = 1e-8; /* as for SLEPc's MFN */
+enum { DEFAULT_MAX_SUBSTEPS = 10000 };          /* ends an evaluation that makes next to no progress */
 
 /*@
   PhiCreate - Creates an object that evaluates linear combinations of phi functions of a matrix
@@ -23,8 +26,8 @@ PetscErrorCode PhiCreate(MPI_Comm comm, Phi *phi)
   PetscCall(ExprkInitializePackage());
   PetscCall(PetscHeaderCreate(p, PHI_CLASSID, "Phi", "Phi functions of a matrix", "Phi", comm, PhiDestroy, PhiView));
   p->shift.owner            = (PetscObject)p;
-  p->settings.rtol          = PHI_DEFAULT_RTOL;
-  p->settings.max_it        = PHI_DEFAULT_MAX_IT;
+  p->settings.rtol          = DefaultTolerance;
+  p->settings.max_it        = DEFAULT_MAX_SUBSTEPS;
   p->settings.degree        = PETSC_DEFAULT;
   p->error_if_not_converged = PETSC_TRUE;
   PetscCall(PhiSetType(p, PHIAUTO));
@@ -55,12 +58,13 @@ PetscErrorCode PhiReset(Phi phi)
   PetscCall(MatDestroy(&phi->A));
   PetscCall(MatDestroy(&phi->M));
   PetscCall(MatDestroy(&phi->hints.P));
-  for (PetscInt k = 0; k < 2; k++) PetscCall(FingerprintReset(&phi->prints[k]));
-  for (PetscInt i = 0; i < PHI_WORK; i++) PetscCall(VecDestroy(&phi->work[i]));
+  for (PetscInt k = 0; k < 2; k++) PetscCall(FingerprintReset(&phi->fingerprints[k]));
+  for (PetscInt i = 0; i < PHI_NUM_WORK; i++) PetscCall(VecDestroy(&phi->work[i]));
   for (PetscInt k = 0; k <= PHI_MAX_TERMS; k++) PetscCall(VecDestroy(&phi->copies[k]));
-  for (PetscInt k = 0; k < PHI_MAX_TERMS + 3; k++) PetscCall(VecDestroy(&phi->lifted[k]));
-  PetscCall(VecDestroy(&phi->noise));
-  PetscCall(PetscMemzero(&phi->plan, sizeof(phi->plan)));
+  for (PetscInt k = 0; k <= PHI_MAX_TERMS; k++) PetscCall(VecDestroy(&phi->lifted[k]));
+  for (PetscInt i = 0; i < 2; i++) PetscCall(VecDestroy(&phi->lifting_work[i]));
+  PetscCall(VecDestroy(&phi->rounding_sample));
+  PetscCall(PetscMemzero(&phi->selection, sizeof(phi->selection)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,7 +98,7 @@ PetscErrorCode PhiDestroy(Phi *phi)
 
   Input Parameters:
 + phi - the object
-. A   - a square matrix; one without entries, such as a `MATSHELL`, is served by `PHIPOLYNOMIAL`
+. A   - a square matrix; one without entries, such as a `MATSHELL`, is handled by `PHIPOLYNOMIAL`
 - M   - the mass matrix, or NULL for the identity
 
   Note:
@@ -125,10 +129,10 @@ PetscErrorCode PhiSetOperators(Phi phi, Mat A, Mat M)
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &changed, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)phi)));
     if (changed) PetscCall(PhiReset(phi));
   }
-  phi->changed[0] = PETSC_TRUE;
-  if (M != phi->M || !phi->A) phi->changed[1] = PETSC_TRUE;
-  PetscCall(FingerprintReset(&phi->prints[0]));
-  if (M != phi->M) PetscCall(FingerprintReset(&phi->prints[1]));
+  phi->changed[PHI_OPERATOR] = PETSC_TRUE;
+  if (M != phi->M || !phi->A) phi->changed[PHI_MASS] = PETSC_TRUE;
+  PetscCall(FingerprintReset(&phi->fingerprints[PHI_OPERATOR]));
+  if (M != phi->M) PetscCall(FingerprintReset(&phi->fingerprints[PHI_MASS]));
   PetscCall(MatDestroy(&phi->A));
   PetscCall(MatDestroy(&phi->M));
   phi->A = A;
@@ -137,7 +141,7 @@ PetscErrorCode PhiSetOperators(Phi phi, Mat A, Mat M)
 }
 
 /*@
-  PhiGetConvergedReason - Gets why the last request ended; a negative reason is a failure
+  PhiGetConvergedReason - Gets why the last evaluation ended; a negative reason is a failure
 
   Not Collective
 
@@ -164,16 +168,16 @@ PetscErrorCode PhiGetConvergedReason(Phi phi, PhiConvergedReason *reason)
 . phi - the object
 
   Output Parameters (each may be NULL):
-+ requests - the linear combinations that were asked for
++ requests - the evaluations, that is, the linear combinations that were asked for
 . vectors  - the basis vectors computed for them
-. solves   - shifted solves; a conjugate pair of poles takes one, and so does a rough solve of `PHIRECYCLED`
+. solves   - shifted solves; a conjugate pair of poles takes one, and so does a preconditioning step of `PHIRECYCLED`
 - setups   - factorizations and multigrid hierarchies
 @*/
 PetscErrorCode PhiGetCounts(Phi phi, PetscInt *requests, PetscInt *vectors, PetscInt *solves, PetscInt *setups)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  if (requests) *requests = phi->requests;
+  if (requests) *requests = phi->evaluations;
   if (vectors) *vectors = phi->vectors;
   if (solves) *solves = phi->shift.solves;
   if (setups) *setups = phi->shift.setups;

@@ -1,4 +1,4 @@
-/* The fields of the Phi object, for the files of this folder alone */
+/* The private data of the Phi object, for the files of src/phi only */
 #ifndef EXPRK_PHIIMPL_H
 #define EXPRK_PHIIMPL_H
 
@@ -6,25 +6,28 @@
 #include <slepcsys.h>
 #include "dense/dense.h"
 #include "phi/basis.h"
-#include "phi/plan.h"
+#include "phi/selection.h"
 
-enum { PHI_WORK = 5 };
+enum { PHI_NUM_WORK = 5 };       /* the work vectors that a method may use */
+enum { PHI_OPERATOR, PHI_MASS }; /* the index of A and of M in arrays that have an entry for each */
 
-/* Costs are those of sys/cost.h, and limits are on their sum since the object was created */
+/* The state of budget.c. Limits apply to the total cost since the object was created, set-ups included. */
 typedef struct {
-  PetscReal overall, limit;    /* for a request, and for the method that is evaluating it */
-  PetscReal start; /* the sum when that method began */
- PetscInt  vectors; /* the count of basis vectors when that began */
-  PetscReal solve_cost, dense; /* the solvers' count then; its dense work since */
-  PetscReal overrun;           /* its cost if it has passed the limit, or 0 */
-  PetscBool exhausted;         /* it has passed the overall limit too */
+  PetscReal caller_limit;     /* the limit that the caller has set for the evaluation */
+  PetscReal method_limit;     /* the limit at which the running method is stopped */
+  PetscReal start_cost;       /* the total cost when that method started */
+  PetscInt  start_vectors;    /* the count of basis vectors when it started */
+  PetscReal start_solve_cost; /* the cost of all shifted solves when it started */
+  PetscReal dense_cost;       /* the cost of its work on projected matrices */
+  PetscReal overrun;          /* the cost at which it was stopped, or 0 */
+  PetscBool exhausted;        /* the caller's limit has been passed */
 } PhiBudget;
 
 struct _p_Phi {
   PETSCHEADER(int);
 
   PhiSettings   settings;
-  const PhiOps *requested; /* NULL leaves the choice to the plan */
+  const PhiOps *user_method; /* NULL for automatic selection */
   PetscBool     error_if_not_converged, print_monitor, print_reason;
   PhiMonitorFn *monitor;
   void         *monitor_context;
@@ -32,52 +35,55 @@ struct _p_Phi {
   /* The operators */
   Mat              A, M;
   PencilHints      hints;
-  PetscObjectState state[2];    /* of A and M when they were analyzed */
-  Fingerprint      prints[2];   /* of them in the last PhiSolve() */
-  PetscBool        changed[2];  /* since they were analyzed */
-  PetscInt         versions[2]; /* so that a method can tell what it has seen */
-  Shift            shift;
+  PetscObjectState state[2];        /* the states of A and M when they were last analyzed */
+  Fingerprint      fingerprints[2]; /* the fingerprints of A and M in the last PhiSolve() */
+  PetscBool        changed[2];      /* A or M has changed since it was last analyzed */
+  PetscInt         versions[2];     /* counts of the changes of A and M, by which methods validate their caches */
+  Shift            shift;           /* the analyzed pencil, and its shifted solvers */
 
-  PhiPlan    plan;
-  PhiWorkload workload;
-  PhiBudget  budget;
-  PetscInt   plans;
+  PhiSelection selection;
+  PhiWorkload  workload;     /* the argument of the last PhiPrepare() */
+  PetscInt     preparations; /* the number of calls of PhiPrepare() */
+  PhiBudget    budget;
 
   /* Work space */
-  void *data[PHI_MOST_METHODS];
+  void *data[PHI_MAX_METHODS]; /* the private data of each method */
   Basis basis;
-  Vec   work[PHI_WORK], copies[PHI_MAX_TERMS + 1], lifted[PHI_MAX_TERMS + 3], noise;
+  Vec   work[PHI_NUM_WORK];
+  Vec   copies[PHI_MAX_TERMS + 1]; /* copies of inputs that are also outputs, or that had to be scaled */
+  Vec   lifted[PHI_MAX_TERMS + 1]; /* the inputs after the Dirichlet values have been eliminated */
+  Vec   lifting_work[2];           /* the work vectors of lifting.c */
+  Vec   rounding_sample;           /* the storage for rounding.sample */
 
-  /* Results */
+  /* Results and statistics */
   PhiConvergedReason reason;
-  char               failure[512]; /* the cause of a negative reason, and what to try */
-  PhiRounding        rounding;     /* of the last request */
-  PetscInt           requests, vectors, served[PHI_MOST_METHODS];
-  PetscReal          predicted, counted; /* the costs of the requests that were served */
+  char               failure[512];               /* the cause of a negative reason, and what to try */
+  PhiRounding        rounding;                   /* the rounding error of the last evaluation */
+  PetscInt           evaluations;                /* the number of calls of PhiEvaluate() */
+  PetscInt           vectors;                    /* the number of basis vectors computed */
+  PetscInt           completed[PHI_MAX_METHODS]; /* the number of evaluations that each method has completed */
+  PetscReal          predicted, counted;         /* the predicted and the actual cost of all evaluations */
 };
 
 extern const char *const PhiPoleTypes[], *const PhiEstimateTypes[];
 
-/* service.c */
-PetscReal      PhiUndamped(Phi phi, const PhiEvaluation *request, PetscInt j);
-void           PhiPlacePoles(Phi phi, PetscReal scale);
-PetscErrorCode PhiReport(Phi phi, const char method[], PetscInt vectors);
+/* method.c */
+PetscReal      PhiUndampedNorm(Phi phi, const PhiEvaluation *eval, PetscInt j);
+void           PhiSetPoleScale(Phi phi, PetscReal scale);
+PetscErrorCode PhiViewReason(Phi phi, const char method[], PetscInt vectors);
 
 /* budget.c */
 PetscReal PhiRunningCost(Phi phi);
-void      PhiSetOverallBudget(Phi phi, PetscReal budget);
-void      PhiOpenBudget(Phi phi, PetscBool last);
-void      PhiCountDense(Phi phi, PetscReal cost);
+void      PhiSetCallerBudget(Phi phi, PetscReal budget);
+void      PhiSetMethodBudget(Phi phi, PetscReal budget);
+void      PhiAddDenseCost(Phi phi, PetscReal cost);
 
 /* prepare.c */
 PetscErrorCode PhiAnalyze(Phi phi);
-PetscErrorCode PhiChoose(Phi phi);
+PetscErrorCode PhiSelect(Phi phi, PhiWorkload workload);
 
-/* pinned.c */
-PetscErrorCode PhiLift(Phi phi, PhiEvaluation *request, PetscBool *lifted);
-PetscErrorCode PhiLower(Phi phi, const PhiEvaluation *given);
-
-#define PHI_DEFAULT_RTOL   1e-8
-#define PHI_DEFAULT_MAX_IT 10000
+/* lifting.c */
+PetscErrorCode PhiSubtractLifting(Phi phi, PhiEvaluation *eval, PetscBool *nonzero);
+PetscErrorCode PhiAddLifting(Phi phi, const PhiEvaluation *original);
 
 #endif

@@ -69,7 +69,8 @@ PetscErrorCode PhiSetFromOptions(Phi phi)
                                method, method, sizeof(method), NULL));
   PetscCall(PetscOptionsReal("-phi_tol", "Relative tolerance", "PhiSetTolerances", rtol, &rtol, &rtol_set));
   PetscCall(PetscOptionsReal("-phi_atol", "Absolute tolerance", "PhiSetTolerances", atol, &atol, &atol_set));
-  PetscCall(PetscOptionsInt("-phi_max_it", "Most substeps in a request", "PhiSetTolerances", max_it, &max_it, NULL));
+  PetscCall(
+      PetscOptionsInt("-phi_max_it", "Most substeps in an evaluation", "PhiSetTolerances", max_it, &max_it, NULL));
   PetscCall(PetscOptionsInt("-phi_min_dim", "Dimension at the first test of convergence", "PhiSetDimensions", min_dim,
                             &min_dim, NULL));
   PetscCall(PetscOptionsInt("-phi_max_dim", "Most basis vectors", "PhiSetDimensions", max_dim, &max_dim, NULL));
@@ -90,7 +91,7 @@ PetscErrorCode PhiSetFromOptions(Phi phi)
                              NULL));
   PetscCall(PetscOptionsBool("-phi_monitor", "Print each error estimate", "PhiSetMonitor", phi->print_monitor,
                              &phi->print_monitor, NULL));
-  PetscCall(PetscOptionsBool("-phi_converged_reason", "Print how each request ends", "PhiGetConvergedReason",
+  PetscCall(PetscOptionsBool("-phi_converged_reason", "Print how each evaluation ends", "PhiGetConvergedReason",
                              phi->print_reason, &phi->print_reason, NULL));
   PetscCall(PetscOptionsName("-phi_view", "Print the settings and the choices after a solve", "PhiView", &view));
   PetscOptionsEnd();

@@ -1,10 +1,10 @@
 /* The poles of a Phi object */
 #include "phi/phiimpl.h"
 
-static void Adopt(Phi phi, PhiPoleType type)
+static void SetPoleTypeAndResetScale(Phi phi, PhiPoleType type)
 {
   phi->settings.pole_type = type;
-  PhiPlacePoles(phi, 0);
+  PhiSetPoleScale(phi, 0);
 }
 
 /*@
@@ -28,7 +28,7 @@ PetscErrorCode PhiSetPoleType(Phi phi, PhiPoleType type, PetscInt degree)
   if (type != PHI_POLES_REAL)
     PetscCall(PoleListSetTable(PetscObjectComm((PetscObject)phi), type, degree, &phi->settings.poles));
   phi->settings.degree = degree;
-  Adopt(phi, type);
+  SetPoleTypeAndResetScale(phi, type);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,7 +48,7 @@ PetscErrorCode PhiSetPoles(Phi phi, PetscInt n, const PetscReal re[], const Pets
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
   PetscCall(PoleListSetArrays(PetscObjectComm((PetscObject)phi), n, re, im, &phi->settings.poles));
-  Adopt(phi, PHI_POLES_USER);
+  SetPoleTypeAndResetScale(phi, PHI_POLES_USER);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,7 +68,7 @@ PetscErrorCode PhiLoadPoles(Phi phi, const char path[])
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
   PetscCall(PoleListRead(PetscObjectComm((PetscObject)phi), path, &phi->settings.poles));
-  Adopt(phi, PHI_POLES_USER);
+  SetPoleTypeAndResetScale(phi, PHI_POLES_USER);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

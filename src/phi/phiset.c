@@ -1,6 +1,8 @@
 /* The settings of a Phi object */
 #include "phi/phiimpl.h"
 
+enum { MAX_DIMENSION = 2000 }; /* bounds the projected matrices, whose functions cost the cube of it */
+
 const char *const PhiPoleTypes[]     = {"real", "rkfit", "best", "user"};
 const char *const PhiEstimateTypes[] = {"sampled", "paper", "PhiEstimateType", "PHI_ESTIMATE_", NULL};
 
@@ -16,7 +18,7 @@ const char *const PhiEstimateTypes[] = {"sampled", "paper", "PhiEstimateType", "
   Options Database: -phi_type
 
   Note:
-  Where the method cannot serve the operator another does, and `PhiView()` says so.
+  If the method does not apply to the operator, another is used, and `PhiView()` says so.
 @*/
 PetscErrorCode PhiSetType(Phi phi, PhiType type)
 {
@@ -36,7 +38,7 @@ PetscErrorCode PhiSetType(Phi phi, PhiType type)
   }
   PetscCheck(found || automatic, PetscObjectComm((PetscObject)phi), PETSC_ERR_ARG_UNKNOWN_TYPE,
              "Unknown Phi type %s; choose from %s", type, names);
-  phi->requested = found;
+  phi->user_method = found;
   PetscCall(PetscObjectChangeTypeName((PetscObject)phi, found ? found->name : PHIAUTO));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -56,7 +58,7 @@ PetscErrorCode PhiGetType(Phi phi, PhiType *type)
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  *type = phi->requested ? phi->requested->name : PHIAUTO;
+  *type = phi->user_method ? phi->user_method->name : PHIAUTO;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,7 +71,7 @@ PetscErrorCode PhiGetType(Phi phi, PhiType *type)
 + phi    - the object
 . rtol   - the relative tolerance, 1e-8 at first
 . atol   - the absolute tolerance, 0 at first
-- max_it - the most substeps in a request, 10000 at first
+- max_it - the most substeps in an evaluation, 10000 at first
 
   Options Database: -phi_tol, -phi_atol, -phi_max_it
 
@@ -123,8 +125,8 @@ PetscErrorCode PhiGetTolerances(Phi phi, PetscReal *rtol, PetscReal *atol, Petsc
 
   Input Parameters:
 + phi     - the object
-. min_dim - a fresh space is not tested for convergence before it is this large
-- max_dim - the most basis vectors, from 2 to 2000; a fresh space stores up to three more
+. min_dim - a Krylov space is not tested for convergence before it is this large
+- max_dim - the most basis vectors, from 2 to 2000; a Krylov space stores up to three more
 
   Options Database: -phi_min_dim, -phi_max_dim
 
@@ -133,7 +135,7 @@ PetscErrorCode PhiGetTolerances(Phi phi, PetscReal *rtol, PetscReal *atol, Petsc
 @*/
 PetscErrorCode PhiSetDimensions(Phi phi, PetscInt min_dim, PetscInt max_dim)
 {
-  const PetscInt largest = 2000;
+  const PetscInt largest = MAX_DIMENSION;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
@@ -174,7 +176,7 @@ PetscErrorCode PhiSetSolverType(Phi phi, PhiSolverType type)
 }
 
 /*@
-  PhiSetEstimateType - Chooses the stopping test of fresh spaces
+  PhiSetEstimateType - Chooses the stopping test of `PHIRATIONAL` and `PHIPOLYNOMIAL`
 
   Logically Collective
 

@@ -1,7 +1,8 @@
-/* PhiSolve(): a request with its arguments checked, planned for on its own */
+/* PhiSolve(), the public form of an evaluation. It checks its arguments, and calls PhiPrepare() and PhiEvaluate(). */
 #include "phi/phiimpl.h"
 
-static const PetscReal MostRounding = 100; /* tolerances, beyond which a result is refused */
+/* The rounding error, in tolerances, beyond which PhiSolve() fails rather than return a wrong result */
+static const PetscReal MaxRoundingRatio = 100;
 
 static PetscErrorCode CheckArguments(Phi phi, PetscInt p, const Vec b[], PetscInt n, const PetscReal t[], const Vec x[])
 {
@@ -31,15 +32,16 @@ static PetscErrorCode CheckArguments(Phi phi, PetscInt p, const Vec b[], PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* b_k itself, or a copy if it is about to be overwritten */
-static PetscErrorCode Protect(Phi phi, PetscInt k, Vec b, PetscInt n, const Vec x[], Vec *input)
+/* Sets *input to b, or to a copy of b if b is also an output */
+static PetscErrorCode CopyIfOutput(Phi phi, PetscInt k, Vec b, PetscInt n, const Vec x[], Vec *input)
 {
   PetscFunctionBegin;
   *input = b;
   for (PetscInt j = 0; j < n; j++) {
     if (x[j] != b) continue;
     if (!phi->copies[k]) PetscCall(VecDuplicate(b, &phi->copies[k]));
-    PetscCall(VecCopy(b, *input = phi->copies[k]));
+    *input = phi->copies[k];
+    PetscCall(VecCopy(b, *input));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -62,50 +64,53 @@ static PetscErrorCode Protect(Phi phi, PetscInt k, Vec b, PetscInt n, const Vec 
   Notes:
   x_j is the solution at time t_j of M x' = -A x + sum_k b_k t^(k-1)/(k-1)! with x(0) = b_0. M may have zero rows.
 
-  A request that fails raises an error. After `PhiSetErrorIfNotConverged`(phi, `PETSC_FALSE`) it sets a negative reason
-  instead, and the outputs are infinite.
+  An evaluation that fails raises an error. After `PhiSetErrorIfNotConverged`(phi, `PETSC_FALSE`) it sets a negative
+  reason instead, and the outputs are infinite.
 
 .seealso: `PhiSetOperators()`, `PhiSetTolerances()`, `PhiGetConvergedReason()`
 @*/
 PetscErrorCode PhiSolve(Phi phi, PetscInt p, const Vec b[], PetscInt n, const PetscReal t[], Vec x[])
 {
-  PhiEvaluation request = {.p = p, .purpose = PHI_STANDALONE};
-  PetscReal *times, *atol;
+  PhiEvaluation eval = {.p = p, .purpose = PHI_STANDALONE};
+  PetscReal    *times, *atol;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(phi, PHI_CLASSID, 1);
-  if (phi->A) PetscCall(FingerprintUpdate(&phi->prints[0], phi->A, &phi->changed[0]));
-  if (phi->M) PetscCall(FingerprintUpdate(&phi->prints[1], phi->M, &phi->changed[1]));
+  if (phi->A) PetscCall(FingerprintUpdate(&phi->fingerprints[PHI_OPERATOR], phi->A, &phi->changed[PHI_OPERATOR]));
+  if (phi->M) PetscCall(FingerprintUpdate(&phi->fingerprints[PHI_MASS], phi->M, &phi->changed[PHI_MASS]));
   PetscCall(PhiAnalyze(phi));
   PetscCall(CheckArguments(phi, p, b, n, t, x));
-  for (PetscInt k = 0; k <= p; k++) PetscCall(Protect(phi, k, b[k], n, x, &request.b[k]));
-  PetscCall(PetscMalloc3(n, &times, n, &atol, n, &request.x));
+  for (PetscInt k = 0; k <= p; k++) PetscCall(CopyIfOutput(phi, k, b[k], n, x, &eval.b[k]));
+  PetscCall(PetscMalloc3(n, &times, n, &atol, n, &eval.x));
   for (PetscInt j = 0; j < n; j++) {
-    if (t[j] > 0) times[request.n] = t[j], atol[request.n] = phi->settings.atol, request.x[request.n++] = x[j];
-    else if (b[0]) PetscCall(VecCopy(request.b[0], x[j]));
+    if (t[j] > 0) {
+      times[eval.n]    = t[j];
+      atol[eval.n]     = phi->settings.atol;
+      eval.x[eval.n++] = x[j];
+    } else if (b[0]) PetscCall(VecCopy(eval.b[0], x[j]));
     else PetscCall(VecZeroEntries(x[j]));
   }
-  request.t    = times;
-  request.atol = atol;
-  request.rtol = phi->settings.rtol;
-  phi->reason  = PHI_CONVERGED_TOL;
-  if (request.n) {
-    const PetscReal h = PhiLongestTime(&request);
+  eval.t      = times;
+  eval.atol   = atol;
+  eval.rtol   = phi->settings.rtol;
+  phi->reason = PHI_CONVERGED_TOL;
+  if (eval.n) {
+    const PetscReal h = PhiLongestTime(&eval);
     PetscErrorCode  code;
     PetscBool       ok;
 
     PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF)); /* an overflow is found afterwards, and reported */
-    code = PhiPrepare(phi, (PhiWorkload){.h = h, .max_h = h, .evaluations = 1 + (PetscReal)phi->requests}, NULL);
-    if (!code) code = PhiEvaluate(phi, &request, &ok);
+    code = PhiPrepare(phi, (PhiWorkload){.h = h, .max_h = h, .evaluations = 1 + (PetscReal)phi->evaluations}, NULL);
+    if (!code) code = PhiEvaluate(phi, &eval, &ok);
     PetscCall(PetscFPTrapPop());
     PetscCall(code);
   }
-  if (request.n && phi->reason > 0 && phi->rounding.tolerances > MostRounding)
+  if (eval.n && phi->reason > 0 && phi->rounding.tolerances > MaxRoundingRatio)
     PetscCall(PhiFail(phi, PHI_DIVERGED_STALLED,
                       "the rounding error is about %g times the tolerance, since A is very stiff or far from normal; "
                       "scale the unknowns to like sizes, or try a shorter time or a larger -phi_tol",
                       (double)phi->rounding.tolerances));
-  PetscCall(PetscFree3(times, atol, request.x));
+  PetscCall(PetscFree3(times, atol, eval.x));
   for (PetscInt j = 0; j < n && phi->reason < 0; j++) PetscCall(VecSet(x[j], INFINITY));
   PetscCall(PetscObjectViewFromOptions((PetscObject)phi, NULL, "-phi_view"));
   PetscCheck(phi->reason > 0 || !phi->error_if_not_converged, PetscObjectComm((PetscObject)phi),

@@ -20,6 +20,8 @@ enum {
   FIELDS
 };
 
+enum { MAX_SAVED_POLES = 1 << 24 }; /* a larger count means a damaged file, and must not be allocated */
+
 static const char *const Methods[] = {PHIAUTO, PHIRATIONAL, PHIRECYCLED, PHIPOLYNOMIAL, PHICHEBYSHEV};
 enum { METHODS = sizeof(Methods) / sizeof(Methods[0]) };
 
@@ -52,7 +54,7 @@ PetscErrorCode PhiWriteSettings(Phi phi, PetscViewer viewer)
 PetscErrorCode PhiReadSettings(Phi phi, PetscViewer viewer)
 {
   const PetscInt largest[] = {[METHOD]    = METHODS - 1,
-                              [SOLVER]    = SHIFT_KINDS - 1,
+                              [SOLVER]    = SHIFT_NUM_TYPES - 1,
                               [ESTIMATE]  = PHI_ESTIMATE_PAPER,
                               [POLE_TYPE] = PHI_POLES_USER};
   PetscInt       f[FIELDS];
@@ -62,7 +64,7 @@ PetscErrorCode PhiReadSettings(Phi phi, PetscViewer viewer)
   PetscCall(PetscViewerBinaryRead(viewer, f, FIELDS, NULL, PETSC_INT));
   PetscCall(PetscViewerBinaryRead(viewer, tolerances, 2, NULL, PETSC_REAL));
   for (PetscInt i = METHOD; i <= POLE_TYPE; i++)
-    PetscCheck(f[i] >= 0 && f[i] <= largest[i] && f[POLES] >= 0 && f[POLES] < 1 << 24,
+    PetscCheck(f[i] >= 0 && f[i] <= largest[i] && f[POLES] >= 0 && f[POLES] < MAX_SAVED_POLES,
                PetscObjectComm((PetscObject)phi), PETSC_ERR_FILE_UNEXPECTED,
                "The saved settings are damaged: save the object again");
   PetscCall(PhiSetType(phi, Methods[f[METHOD]]));

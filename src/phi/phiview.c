@@ -6,35 +6,36 @@ static PetscErrorCode ViewChoices(Phi phi, PetscViewer viewer)
   const Pencil        *pencil = &phi->shift.pencil;
   const PhiOps *const *methods;
   const PetscInt       n           = PhiGetMethods(&methods);
-  char                 served[256] = "";
+  char                 counts[256] = "";
 
   PetscFunctionBegin;
-  if (pencil->entries)
+  if (pencil->assembled)
     PetscCall(PetscViewerASCIIPrintf(viewer, "operator: %s, norm about %g, mass matrix %s\n",
                                      pencil->hermitian ? "Hermitian" : "not Hermitian", (double)pencil->norm,
-                                     !pencil->M         ? "none"
-                                     : pencil->singular ? "with zero rows"
-                                     : pencil->inverse  ? "diagonal"
-                                                        : "sparse"));
-  if (pencil->reduction.pins) PetscCall(PetscViewerASCIIPrintf(viewer, "boundary values are taken out of it\n"));
-  PetscCall(
-      PetscViewerASCIIPrintf(viewer, "last method: %s, because %s\n", methods[phi->plan.method]->name, phi->plan.why));
+                                     !pencil->M              ? "none"
+                                     : pencil->singular_mass ? "with zero rows"
+                                     : pencil->mass_inverse  ? "diagonal"
+                                                             : "sparse"));
+  if (pencil->reduction.dirichlet_inverse)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "boundary values are taken out of it\n"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "last method: %s, because %s\n", methods[phi->selection.method]->name,
+                                   phi->selection.why));
   for (PetscInt m = 0; m < n; m++) {
-    const size_t used = strlen(served);
+    const size_t used = strlen(counts);
 
-    PetscCall(PetscSNPrintf(served + used, sizeof(served) - used, "%s%s %" PetscInt_FMT, m ? ", " : "",
-                            methods[m]->name, phi->served[m]));
+    PetscCall(PetscSNPrintf(counts + used, sizeof(counts) - used, "%s%s %" PetscInt_FMT, m ? ", " : "",
+                            methods[m]->name, phi->completed[m]));
   }
-  PetscCall(PetscViewerASCIIPrintf(viewer, "requests: %" PetscInt_FMT " (%s)\n", phi->requests, served));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "requests: %" PetscInt_FMT " (%s)\n", phi->evaluations, counts));
   PetscCall(PetscViewerASCIIPrintf(viewer, "cost of the requests: %.3g predicted, %.3g counted; of the set-ups: %.3g\n",
                                    (double)phi->predicted, (double)phi->counted, (double)phi->shift.setup_cost));
   PetscCall(PetscViewerASCIIPrintf(viewer, "basis vectors: %" PetscInt_FMT " computed, room for %" PetscInt_FMT "\n",
                                    phi->vectors, phi->basis.columns));
   PetscCall(PetscViewerASCIIPrintf(
       viewer, "shifted solves: %" PetscInt_FMT ", with %" PetscInt_FMT " iterations and %" PetscInt_FMT " set-ups\n",
-      phi->shift.solves, phi->shift.cycles, phi->shift.setups));
-  if (phi->plan.scale > 0)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "time scale of the poles: %g\n", (double)phi->plan.scale));
+      phi->shift.solves, phi->shift.iterations, phi->shift.setups));
+  if (phi->selection.scale > 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "time scale of the poles: %g\n", (double)phi->selection.scale));
   PetscCall(ShiftView(&phi->shift, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -71,7 +72,7 @@ PetscErrorCode PhiView(Phi phi, PetscViewer viewer)
   if (phi->settings.tolerance_set)
     PetscCall(PetscViewerASCIIPrintf(viewer, "tolerances: relative %g, absolute %g\n", (double)phi->settings.rtol,
                                      (double)phi->settings.atol));
-  if (phi->plan.made) PetscCall(ViewChoices(phi, viewer));
+  if (phi->selection.chosen) PetscCall(ViewChoices(phi, viewer));
   PetscCall(PetscViewerASCIIPopTab(viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,14 +1,20 @@
-/* Gathering the numbers for a plan, and carrying it out */
+/* PhiPrepare(). It analyzes the operators, collects the predicted costs for selection.c, and applies the selection. */
 #include "phi/phiimpl.h"
 
-static const PetscReal Trial = 4; /* set-ups of ILU: a solver that costs more has to beat a measured one */
-/* Of a table, the poles that a request reaches; and for each, the factors of its real form over those of a real pole */
-static const PetscReal UsedPoles = 14, PairSetup = 4, PairSolve = 4;
+/* Before a solver whose set-up costs more than this many of ILU's is selected, ILU is set up and measured */
+static const PetscReal ILUTrialSetupRatio = 4;
+
+/* The cost of a table of complex poles, relative to that of one real pole */
+static const PetscReal TablePolesUsed     = 14; /* the poles that a typical evaluation reaches, each with a set-up */
+static const PetscReal ComplexSetupFactor = 4;  /* for the factorization of the real form of a complex system */
+static const PetscReal ComplexSolveFactor = 4;  /* for a solve with those factors */
+
+enum { MAX_SELECTION_PASSES = 3 }; /* the first, one after measuring ILU, and one after counting the fill */
 
 /* Analyzes the operators if they are new, or have been changed in place */
 PetscErrorCode PhiAnalyze(Phi phi)
 {
-  const Mat X[2] = {phi->A, phi->M};
+  const Mat X[2] = {phi->A, phi->M}, old_mass = phi->shift.pencil.M;
 
   PetscFunctionBegin;
   PetscCheck(phi->A, PetscObjectComm((PetscObject)phi), PETSC_ERR_ORDER,
@@ -19,141 +25,161 @@ PetscErrorCode PhiAnalyze(Phi phi)
     PetscCall(PetscObjectStateGet((PetscObject)X[k], &state));
     if (state != phi->state[k]) phi->changed[k] = PETSC_TRUE;
   }
-  if (!phi->changed[0] && !phi->changed[1]) PetscFunctionReturn(PETSC_SUCCESS);
-  {
-    const Mat mass = phi->shift.pencil.M;
-
-    PetscCall(ShiftSetOperators(&phi->shift, phi->A, phi->M, phi->hints, (PetscBool)!phi->changed[1]));
-    phi->versions[0]++;
-    phi->versions[1] += phi->changed[1] || mass != phi->shift.pencil.M;
-  }
+  if (!phi->changed[PHI_OPERATOR] && !phi->changed[PHI_MASS]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ShiftSetOperators(&phi->shift, phi->A, phi->M, phi->hints, (PetscBool)!phi->changed[PHI_MASS]));
+  phi->versions[PHI_OPERATOR]++;
+  if (phi->changed[PHI_MASS] || old_mass != phi->shift.pencil.M) phi->versions[PHI_MASS]++;
   for (PetscInt k = 0; k < 2 && X[k]; k++) PetscCall(PetscObjectStateGet((PetscObject)X[k], &phi->state[k]));
-  phi->changed[0] = phi->changed[1] = PETSC_FALSE;
+  phi->changed[PHI_OPERATOR] = phi->changed[PHI_MASS] = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether a solver may be planned with. The user's choice, and after it the program's, leaves no other. */
-static PetscBool PredictSolver(Phi phi, PhiSolverType type, PetscReal xi, PetscBool foreign, ShiftCosts *costs)
+/*
+  Predicts the costs of a solver for the shift xi, and returns whether it is a candidate. -phi_solver leaves no other;
+  failing that -phi_pc_type, and failing that a preconditioner that the user has chosen for the TS.
+*/
+static PetscBool PredictSolver(Phi phi, PhiSolverType type, PetscReal xi, PetscBool pc_from_options, ShiftCosts *costs)
 {
-  const Shift    *shift = &phi->shift;
-  const PetscBool worth = ShiftGetKind(type)->predict(shift, xi, costs), exact = ShiftGetKind(type)->exact;
+  const Shift    *shift    = &phi->shift;
+  const PetscBool suitable = ShiftGetOps(type)->predict(shift, xi, costs), direct = ShiftGetOps(type)->direct;
 
   if (phi->settings.solver != PHI_SOLVER_AUTO) {
     if (!shift->pencil.solvable && phi->settings.solver != PHI_SOLVER_PROGRAM)
-      return (PetscBool)(type == PHI_SOLVER_JACOBI && worth);
+      return (PetscBool)(type == PHI_SOLVER_JACOBI && suitable);
     return (PetscBool)(type == phi->settings.solver);
   }
-  if (foreign && shift->pencil.solvable) return (PetscBool)(type == ShiftDirectType(shift));
+  if (pc_from_options && shift->pencil.solvable) return (PetscBool)(type == ShiftDirectType(shift));
   if (phi->settings.pole_type != PHI_POLES_REAL)
-    return (PetscBool)(worth && !shift->failed[type] &&
-                       (exact || type == PHI_SOLVER_AMG || type == PHI_SOLVER_CHEBYSHEV));
-  if (shift->lender.chosen && !shift->failed[PHI_SOLVER_PROGRAM]) return (PetscBool)(type == PHI_SOLVER_PROGRAM);
+    return (PetscBool)(suitable && !shift->failed[type] &&
+                       (direct || type == PHI_SOLVER_AMG || type == PHI_SOLVER_CHEBYSHEV));
+  if (shift->user_pc.chosen && !shift->failed[PHI_SOLVER_PROGRAM]) return (PetscBool)(type == PHI_SOLVER_PROGRAM);
   return (PetscBool)(!shift->failed[type] &&
-                     (worth || (exact && shift->pencil.solvable && type == ShiftDirectType(shift))));
+                     (suitable || (direct && shift->pencil.solvable && type == ShiftDirectType(shift))));
 }
 
-static void PredictMethod(Phi phi, PetscInt m, const PhiOps *ops, PetscBool foreign)
+/* Whether the user's settings allow a candidate of the method `ops` */
+static PetscBool IsAllowed(Phi phi, const PhiOps *ops, const PhiCandidate *candidate, PetscReal h)
 {
-  const PhiSettings *s     = &phi->settings;
-  const PetscBool    named = (PetscBool)(s->solver != PHI_SOLVER_AUTO || s->pole_type != PHI_POLES_REAL);
-  PhiCase            c     = {&phi->shift.pencil, s, phi->workload, .asked = (PetscBool)(phi->requested == ops)};
+  const PhiOps   *wish   = phi->user_method;
+  const PetscBool solves = (PetscBool)(ops->pole_scale > 0), failed = PhiHasFailed(candidate, h);
 
-  for (PetscInt type = 0; type < SHIFT_KINDS; type++) {
-    PhiOption *o = &phi->plan.options[m][type];
+  /* A choice of solver or of poles implies a method that uses them */
+  if (!wish)
+    return (PetscBool)(solves ||
+                       (phi->settings.solver == PHI_SOLVER_AUTO && phi->settings.pole_type == PHI_POLES_REAL));
+  if (!wish->falls_back) return (PetscBool)(ops == wish && !(candidate->failed_by_rounding && failed));
+  /* The fallback solves shifted systems if and only if the user's method does */
+  return (PetscBool)(solves == (wish->pole_scale > 0) && !failed);
+}
 
-    o->fitness = PHI_CANNOT;
-    if (ops->pole > 0
-            ? !type || !PredictSolver(phi, (PhiSolverType)type,
-                                      PHI_REAL_POLE / ((ShiftGetKind((PhiSolverType)type)->follows ? 1 : ops->pole) *
-                                                       phi->workload.h),
-                                      foreign, &c.solver)
-            : type)
-      continue;
-    if (type && s->pole_type != PHI_POLES_REAL) {
-      const PetscBool exact = ShiftGetKind((PhiSolverType)type)->exact;
+/* Fills in the predictions for method m with each solver */
+static void PredictMethod(Phi phi, PetscInt m, const PhiOps *ops, PhiWorkload workload, PetscBool pc_from_options)
+{
+  const PhiSettings *settings = &phi->settings;
+  PhiCostInput input = {&phi->shift.pencil, settings, workload, .user_choice = (PetscBool)(phi->user_method == ops)};
 
-      c.solver.setup *= PetscMin(s->poles.n, UsedPoles) * (exact ? PairSetup : 1);
-      c.solver.apply *= exact ? PairSolve : 1;
+  for (PhiSolverType type = PHI_SOLVER_AUTO; type < (PhiSolverType)SHIFT_NUM_TYPES; type++) {
+    PhiCandidate *candidate = &phi->selection.candidates[m][type];
+
+    candidate->suitability = PHI_UNSUITABLE;
+    if ((ops->pole_scale > 0) != (type != PHI_SOLVER_AUTO)) continue;
+    if (type != PHI_SOLVER_AUTO) {
+      const ShiftSolverOps *solver = ShiftGetOps(type);
+      const PetscReal       scale  = (solver->matrix_free ? 1 : ops->pole_scale) * workload.h;
+
+      if (!PredictSolver(phi, type, PHI_REAL_POLE / scale, pc_from_options, &input.solver)) continue;
+      if (settings->pole_type != PHI_POLES_REAL) {
+        input.solver.setup *= PetscMin(settings->poles.n, TablePolesUsed) * (solver->direct ? ComplexSetupFactor : 1);
+        input.solver.apply *= solver->direct ? ComplexSolveFactor : 1;
+      }
     }
-    o->fitness  = ops->predict(&c, &o->costs);
-    o->setup    = c.solver.setup;
-    o->weakness = c.solver.weakness;
-    if (!phi->requested) o->wanted = (PetscBool)(ops->pole > 0 || !named);
-    else if (!phi->requested->yields)
-      o->wanted = (PetscBool)(c.asked && !(o->rounded && PhiHasFailed(o, phi->workload.h)));
-    else o->wanted = (PetscBool)((ops->pole > 0) == (phi->requested->pole > 0) && !PhiHasFailed(o, phi->workload.h));
-    if (phi->requested && o->fitness != PHI_CANNOT) o->fitness = c.asked ? PHI_OFFERS : PHI_CAN;
+    candidate->suitability       = ops->predict(&input, &candidate->costs);
+    candidate->setup             = input.solver.setup;
+    candidate->applies_per_solve = input.solver.applies_per_solve;
+    candidate->allowed           = IsAllowed(phi, ops, candidate, workload.h);
+    if (phi->user_method && candidate->suitability != PHI_UNSUITABLE)
+      candidate->suitability = input.user_choice ? PHI_SUITABLE : PHI_FALLBACK;
   }
 }
 
-/* Stiffness that lies within each cell, as that of chemistry does, can leave ILU nearly exact. No bound shows that. */
+/*
+  Measures ILU before a far more expensive solver is selected. Stiffness that lies within each cell, as that of chemistry
+  does, can leave ILU nearly exact, and no bound shows that.
+*/
 static PetscErrorCode TryILU(Phi phi, PetscInt method, PhiSolverType solver, PetscBool *tried)
 {
-  const PhiOption    *options = phi->plan.options[method];
-  Shift              *shift   = &phi->shift;
-  const PhiSolverType before  = shift->type;
-  PetscReal           quality;
+  const PhiCandidate *candidates = phi->selection.candidates[method];
+  Shift              *shift      = &phi->shift;
+  const PhiSolverType before     = shift->type;
+  PetscReal           min_eigenvalue;
 
   PetscFunctionBegin;
   *tried = (PetscBool)(phi->workload.adaptive && shift->ilu_gain == 0 && !shift->pencil.hermitian &&
-                       options[PHI_SOLVER_ILU].fitness != PHI_CANNOT &&
-                       options[solver].setup > Trial * options[PHI_SOLVER_ILU].setup);
+                       candidates[PHI_SOLVER_ILU].suitability != PHI_UNSUITABLE &&
+                       candidates[solver].setup > ILUTrialSetupRatio * candidates[PHI_SOLVER_ILU].setup);
   if (!*tried) PetscFunctionReturn(PETSC_SUCCESS);
   ShiftSetType(shift, PHI_SOLVER_ILU);
-  PetscCall(ShiftRate(shift, PHI_REAL_POLE / phi->workload.h, &quality));
-  ShiftLearnILU(shift, PHI_REAL_POLE / phi->workload.h, quality);
+  PetscCall(ShiftPreparePC(shift, PHI_REAL_POLE / phi->workload.h, &min_eigenvalue));
+  ShiftCalibrateILU(shift, PHI_REAL_POLE / phi->workload.h, min_eigenvalue);
   ShiftSetType(shift, before);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets the method and the solver. A factorization that wins on guesses of its fill and of ILU has to win on the facts too. */
-PetscErrorCode PhiChoose(Phi phi)
+/* Passes the selected solver on, and sets the time scale of the poles. With setup_due, they move at no extra cost. */
+static void SetSolver(Phi phi, const PhiOps *ops, PhiWorkload workload, PetscBool setup_due)
+{
+  const PhiSolverType solver = phi->selection.solver;
+  const PhiPoleType   poles  = phi->settings.pole_type;
+  PetscReal           scale;
+
+  if (solver != phi->shift.type) setup_due = PETSC_TRUE;
+  ShiftSetType(&phi->shift, solver);
+  for (ShiftSolver s = phi->shift.solvers; s; s = s->next)
+    if (s->in_use && s->stale && !ops->recycles) setup_due = PETSC_TRUE;
+  if (ShiftGetOps(solver)->matrix_free) scale = PhiSelectionMatrixFreeScale(&phi->selection, workload.h, poles);
+  else scale = PhiSelectionPoleScale(&phi->selection, workload, poles, ops, setup_due);
+  if (scale != phi->selection.scale) PhiSetPoleScale(phi, scale);
+}
+
+/* Selects the method and the solver. If the winner rests on a guess of ILU or of the fill, that is measured first. */
+PetscErrorCode PhiSelect(Phi phi, PhiWorkload workload)
 {
   const PhiOps *const *methods;
   const PetscInt       n      = PhiGetMethods(&methods);
   Shift               *shift  = &phi->shift;
   PetscInt             method = 0;
   PhiSolverType        solver = PHI_SOLVER_AUTO;
-  PetscBool            tried, foreign, lasting; /* a change of method that no later step will undo */
+  PetscBool            tried, pc_from_options, permanent_switch;
   const char          *why = NULL;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsHasName(((PetscObject)phi)->options, ((PetscObject)phi)->prefix, "-phi_pc_type", &foreign));
-  for (PetscInt pass = 0; pass < 3; pass++) {
-    for (PetscInt m = 0; m < n; m++) PredictMethod(phi, m, methods[m], foreign);
+  PetscCall(
+      PetscOptionsHasName(((PetscObject)phi)->options, ((PetscObject)phi)->prefix, "-phi_pc_type", &pc_from_options));
+  for (PetscInt pass = 0; pass < MAX_SELECTION_PASSES; pass++) {
+    for (PetscInt m = 0; m < n; m++) PredictMethod(phi, m, methods[m], workload, pc_from_options);
     PetscCheck(
-        PhiPlanChoose(&phi->plan, phi->workload, &method, &solver, &why), PetscObjectComm((PetscObject)phi),
+        PhiSelectionFindBest(&phi->selection, workload, &method, &solver, &why), PetscObjectComm((PetscObject)phi),
         PETSC_ERR_SUP,
-        "No method serves these settings: the paper's estimate inverts M, which has zero rows, and a shell has no "
+        "No method supports these settings: the paper's estimate inverts M, which has zero rows, and a shell has no "
         "entries for complex poles. Use -phi_estimate sampled -phi_poles real");
-    if (!solver || foreign) break;
+    if (solver == PHI_SOLVER_AUTO || pc_from_options) break;
     PetscCall(TryILU(phi, method, solver, &tried));
     if (tried) continue;
-    if (!ShiftGetKind(solver)->exact || shift->fill) break;
+    if (!ShiftGetOps(solver)->direct || shift->fill) break;
     PetscCall(ShiftCountFill(shift));
     if (!shift->fill) break;
   }
-  if (!phi->plan.made || method != phi->plan.method || solver != phi->plan.solver)
-    PetscCall(PetscInfo(phi, "%s with the solver %s for h = %g, at a predicted %g a request\n", methods[method]->name,
-                        PhiSolverTypes[solver], (double)phi->workload.h,
-                        (double)PhiPlanRequestCost(&phi->plan, method, solver)));
-  lasting = (PetscBool)(phi->plan.made && method != phi->plan.method && !phi->workload.adaptive);
-  PhiPlanAdopt(&phi->plan, method, solver, why);
-  if (solver) {
-    PetscBool anew = (PetscBool)(solver != shift->type || lasting);
-    PetscReal scale;
-
-    ShiftSetType(shift, solver);
-    for (ShiftSolver s = shift->solvers; s; s = s->next)
-      anew = (PetscBool)(anew || (s->current && s->stale && !methods[method]->whole));
-    if (ShiftGetKind(solver)->follows) scale = PhiPlanFreeScale(&phi->plan, phi->workload.h, phi->settings.pole_type);
-    else scale = PhiPlanScale(&phi->plan, phi->workload, phi->settings.pole_type, methods[method], anew);
-    if (scale != phi->plan.scale) PhiPlacePoles(phi, scale);
-  }
+  if (!phi->selection.chosen || method != phi->selection.method || solver != phi->selection.solver)
+    PetscCall(PetscInfo(phi, "%s with the solver %s for h = %g, at a predicted cost of %g per evaluation\n",
+                        methods[method]->name, PhiSolverTypes[solver], (double)workload.h,
+                        (double)PhiSelectionEvaluationCost(&phi->selection, method, solver)));
+  permanent_switch = (PetscBool)(phi->selection.chosen && method != phi->selection.method && !workload.adaptive);
+  PhiSelectionSet(&phi->selection, method, solver, why);
+  if (solver != PHI_SOLVER_AUTO) SetSolver(phi, methods[method], workload, permanent_switch);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Plans for the coming calls of PhiEvaluate(); prediction may be NULL */
+/* Selects the method and the solver for the coming calls of PhiEvaluate(); prediction may be NULL */
 PetscErrorCode PhiPrepare(Phi phi, PhiWorkload workload, PhiPrediction *prediction)
 {
   const Pencil        *pencil = &phi->shift.pencil;
@@ -162,33 +188,35 @@ PetscErrorCode PhiPrepare(Phi phi, PhiWorkload workload, PhiPrediction *predicti
   PetscFunctionBegin;
   PetscCall(PhiAnalyze(phi));
   (void)PhiGetMethods(&methods);
-  phi->shift.requested = phi->settings.solver;
-  phi->shift.pairs     = (PetscBool)(phi->settings.pole_type != PHI_POLES_REAL);
-  phi->workload         = workload;
-  phi->plans++;
+  phi->shift.user_type      = phi->settings.solver;
+  phi->shift.complex_shifts = (PetscBool)(phi->settings.pole_type != PHI_POLES_REAL);
+  phi->workload             = workload;
+  phi->preparations++;
 
-  PhiPlanAge(&phi->plan, workload.adaptive); /* a tolerance that is fixed stays as far out of reach */
-  PetscCall(PhiChoose(phi));
+  PhiSelectionAge(&phi->selection, workload.adaptive);
+  PetscCall(PhiSelect(phi, workload));
   if (prediction)
-    *prediction = (PhiPrediction){methods[phi->plan.method]->whole,
-                              phi->plan.options[phi->plan.method][phi->plan.solver].costs.renewal,
-                              PencilProductCost(pencil), pencil->rate, pencil->frequency};
+    *prediction = (PhiPrediction){.recycles     = methods[phi->selection.method]->recycles,
+                                  .update_cost  = PhiSelected(&phi->selection)->costs.update,
+                                  .product_cost = PencilProductCost(pencil),
+                                  .radius       = pencil->balanced_radius,
+                                  .skew         = pencil->balanced_skew};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x is roughly (xi M + A)^-1 b for some xi that suits the plan, if that has a solver at hand. b is overwritten. */
+/* Applies the selected solver's preconditioner for xi M + A, at its present xi, if there is one. b is overwritten. */
 PetscErrorCode PhiPrecondition(Phi phi, Vec b, Vec x, PetscBool *done)
 {
   const Reduction *reduction = &phi->shift.pencil.reduction;
   const PetscReal  before    = phi->shift.solve_cost;
 
   PetscFunctionBegin;
-  *done = (PetscBool)(phi->plan.solver && phi->settings.pole_type == PHI_POLES_REAL && phi->work[0]);
+  *done = (PetscBool)(phi->selection.solver && phi->settings.pole_type == PHI_POLES_REAL && phi->work[0]);
   if (!*done) PetscFunctionReturn(PETSC_SUCCESS);
-  if (reduction->pins) PetscCall(VecPointwiseMult(phi->work[0], reduction->pins, b));
+  if (reduction->dirichlet_inverse) PetscCall(VecPointwiseMult(phi->work[0], reduction->dirichlet_inverse, b));
   if (reduction->signs) PetscCall(VecPointwiseMult(b, b, reduction->signs));
-  PetscCall(ShiftApply(&phi->shift, PHI_REAL_POLE / phi->plan.scale, b, x));
-  if (reduction->pins) PetscCall(VecAXPY(x, 1, phi->work[0]));
+  PetscCall(ShiftApply(&phi->shift, PHI_REAL_POLE / phi->selection.scale, b, x));
+  if (reduction->dirichlet_inverse) PetscCall(VecAXPY(x, 1, phi->work[0]));
   phi->counted += phi->shift.solve_cost - before;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,10 +1,14 @@
-/* The cache of shifted solvers */
+/*
+  The cache of shifted solvers. Each shift in use has one. A solver that is released keeps its KSP, so that the next shift
+  can reuse the ordering and the symbolic factorization.
+*/
 #include "shift/shift.h"
 #include <petsc/private/petscimpl.h>
 
-static const PetscReal NewPattern = 0.2; /* the change in the number of nonzeros that outdates a count of the fill */
+/* The relative change in the number of nonzeros after which the fill and the gain of ILU are measured again */
+static const PetscReal MaxNonzerosChange = 0.2;
 
-static PetscErrorCode Clear(ShiftSolver solver)
+static PetscErrorCode DestroyKSP(ShiftSolver solver)
 {
   PetscFunctionBegin;
   PetscCall(KSPDestroy(&solver->ksp));
@@ -13,11 +17,11 @@ static PetscErrorCode Clear(ShiftSolver solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The poles in use will not be asked for again */
+/* Releases the solvers of all finite shifts, which will not be asked for again */
 void ShiftRelease(Shift *shift)
 {
   for (ShiftSolver s = shift->solvers; s; s = s->next)
-    if (s->re != PETSC_INFINITY) s->current = PETSC_FALSE;
+    if (s->re != PETSC_INFINITY) s->in_use = PETSC_FALSE;
 }
 
 void ShiftSetType(Shift *shift, PhiSolverType type)
@@ -33,25 +37,28 @@ PetscErrorCode ShiftReset(Shift *shift)
     ShiftSolver solver = shift->solvers;
 
     shift->solvers = solver->next;
-    PetscCall(Clear(solver));
+    PetscCall(DestroyKSP(solver));
     PetscCall(PetscFree(solver));
   }
   PetscCall(PencilReset(&shift->pencil));
-  PetscCall(PetscArrayzero(shift->failed, SHIFT_KINDS));
+  PetscCall(PetscArrayzero(shift->failed, SHIFT_NUM_TYPES));
   shift->type     = PHI_SOLVER_AUTO;
   shift->pivoting = PETSC_FALSE;
   shift->fill = shift->flops = shift->ilu_gain = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool Follows(const Shift *shift, ShiftSolver solver)
+static PetscBool IsMatrixFree(const Shift *shift, ShiftSolver solver)
 {
-  const ShiftKind *kind = ShiftGetKind(solver->type);
+  const ShiftSolverOps *ops = ShiftGetOps(solver->type);
 
-  return (PetscBool)(kind->follows && kind->follows(&shift->pencil) && (solver->im != 0 || solver->re > 0));
+  return (PetscBool)(ops->matrix_free && ops->matrix_free(&shift->pencil) && (solver->im != 0 || solver->re > 0));
 }
 
-/* With the same M, the solvers stay for rough solves. A lent one does not, since its owner's matrices have moved on. */
+/*
+  Sets new matrices. With the same M, the solvers stay as preconditioners for the new A. The user's preconditioner does
+  not, since the matrices that it was built from have changed.
+*/
 PetscErrorCode ShiftSetOperators(Shift *shift, Mat A, Mat M, PencilHints hints, PetscBool same_mass)
 {
   const Pencil old = shift->pencil, *pencil = &shift->pencil;
@@ -61,17 +68,17 @@ PetscErrorCode ShiftSetOperators(Shift *shift, Mat A, Mat M, PencilHints hints, 
   for (ShiftSolver s = shift->solvers; s; s = s->next) {
     if (s->re == PETSC_INFINITY && same_mass && old.M == pencil->M) continue;
     s->stale = PETSC_TRUE;
-    s->drift += pencil->change;
-    if (pencil->change == PETSC_MAX_REAL || s->type == PHI_SOLVER_PROGRAM || s->follows != Follows(shift, s))
-      s->current = PETSC_FALSE;
+    s->operator_change += pencil->change;
+    if (pencil->change == PETSC_MAX_REAL || s->type == PHI_SOLVER_PROGRAM || s->matrix_free != IsMatrixFree(shift, s))
+      s->in_use = PETSC_FALSE;
   }
-  if (old.size != pencil->size || PetscAbsReal(old.nonzeros - pencil->nonzeros) > NewPattern * old.nonzeros)
+  if (old.size != pencil->size || PetscAbsReal(old.nonzeros - pencil->nonzeros) > MaxNonzerosChange * old.nonzeros)
     shift->fill = shift->flops = shift->ilu_gain = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A factorization of the same pattern keeps its ordering and its symbolic phase */
-static PetscErrorCode Refill(ShiftSolver solver, Mat K, PetscBool *done)
+/* If K has the pattern of the solver's matrix, copies its values, so that the symbolic factorization is kept */
+static PetscErrorCode CopyValues(ShiftSolver solver, Mat K, PetscBool *done)
 {
   Mat old, P;
 
@@ -83,8 +90,8 @@ static PetscErrorCode Refill(ShiftSolver solver, Mat K, PetscBool *done)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The shifted matrix, and what its preconditioner is made from */
-static PetscErrorCode Form(const Shift *shift, ShiftSolver solver, Mat *K, Mat *P)
+/* The shifted matrix K, and the matrix P from which its preconditioner is built */
+static PetscErrorCode CreateOperators(const Shift *shift, ShiftSolver solver, Mat *K, Mat *P)
 {
   const Pencil *pencil = &shift->pencil;
 
@@ -98,31 +105,32 @@ static PetscErrorCode Form(const Shift *shift, ShiftSolver solver, Mat *K, Mat *
   } else {
     const PetscScalar xi = ShiftScalar(solver->re, solver->im);
 
-    if (pencil->solvable && solver->type != PHI_SOLVER_PROGRAM && !solver->follows)
-      PetscCall(PencilShifted(pencil, xi, pencil->entries ? K : P));
+    if (pencil->solvable && solver->type != PHI_SOLVER_PROGRAM && !solver->matrix_free)
+      PetscCall(PencilShifted(pencil, xi, pencil->assembled ? K : P));
     if (!*K) PetscCall(PencilShiftedShell(pencil, xi, K));
   }
   if (!*P) PetscCall(PetscObjectReference((PetscObject)(*P = *K)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Sets the solver up for the present A. With `reuse`, it keeps its KSP if the nonzero pattern is unchanged. */
 PetscErrorCode ShiftSetUpSolver(Shift *shift, ShiftSolver solver, PetscBool reuse)
 {
   const PetscBool    mass = (PetscBool)(solver->re == PETSC_INFINITY);
   KSPConvergedReason reason;
-  PetscBool          foreign;
+  PetscBool          pc_from_options;
   Mat                K, P;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsHasName(shift->owner->options, shift->owner->prefix, "-phi_pc_type", &foreign));
-  solver->follows = (PetscBool)(!foreign && Follows(shift, solver));
+  PetscCall(PetscOptionsHasName(shift->owner->options, shift->owner->prefix, "-phi_pc_type", &pc_from_options));
+  solver->matrix_free = (PetscBool)(!pc_from_options && IsMatrixFree(shift, solver));
   PetscCall(PetscLogEventBegin(PHI_ShiftSetUp, shift->owner, 0, 0, 0));
-  if (!reuse) PetscCall(Clear(solver));
-  PetscCall(Form(shift, solver, &K, &P));
-  if (reuse) PetscCall(Refill(solver, K, &reuse));
+  if (!reuse) PetscCall(DestroyKSP(solver));
+  PetscCall(CreateOperators(shift, solver, &K, &P));
+  if (reuse) PetscCall(CopyValues(solver, K, &reuse));
   if (reuse) PetscCall(KSPSetReusePreconditioner(solver->ksp, PETSC_FALSE));
   else {
-    PetscCall(Clear(solver));
+    PetscCall(DestroyKSP(solver));
     PetscCall(ShiftConfigure(shift, solver, K, P));
     if (ShiftIsPair(solver->im)) PetscCall(MatCreateVecs(K, &solver->x, &solver->b));
   }
@@ -133,50 +141,52 @@ PetscErrorCode ShiftSetUpSolver(Shift *shift, ShiftSolver solver, PetscBool reus
   PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
   solver->failed = reason == KSP_DIVERGED_PC_FAILED;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &solver->failed, 1, MPI_INT, MPI_LOR, shift->owner->comm));
-  (void)ShiftGetKind(solver->type)->predict(shift, PetscAbsReal(solver->re) + PetscAbsReal(solver->im), &solver->costs);
-  solver->current = PETSC_TRUE;
+  (void)ShiftGetOps(solver->type)->predict(shift, PetscAbsReal(solver->re) + PetscAbsReal(solver->im), &solver->costs);
+  solver->in_use  = PETSC_TRUE;
   solver->checked = solver->stale = PETSC_FALSE;
-  solver->drift                   = 0;
-  solver->quality                 = solver->foreign ? 0 : solver->costs.quality;
+  solver->operator_change         = 0;
+  solver->min_eigenvalue          = solver->pc_from_options ? 0 : solver->costs.min_eigenvalue;
   if (!mass) shift->setup_cost += solver->costs.setup;
   shift->setups++;
   PetscCall(PetscLogEventEnd(PHI_ShiftSetUp, shift->owner, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Unless the solver has to be exact, it may be one for an earlier A */
-PetscErrorCode ShiftGet(Shift *shift, PetscReal re, PetscReal im, PetscBool exact, ShiftSolver *solver)
+/* Finds or sets up the solver for the shift re + i im. Unless it must be up_to_date, it may be one for an earlier A. */
+PetscErrorCode ShiftGet(Shift *shift, PetscReal re, PetscReal im, PetscBool up_to_date, ShiftSolver *solver)
 {
   const PhiSolverType type      = re == PETSC_INFINITY ? PHI_SOLVER_JACOBI : shift->type;
   const PetscBool     hermitian = (PetscBool)(shift->pencil.hermitian && im == 0 && re > 0);
   ShiftSolver        *link, spare = NULL;
-  PetscReal           quality;
+  PetscReal           min_eigenvalue;
   PetscBool           reuse;
 
   PetscFunctionBegin;
   for (link = &shift->solvers; *link; link = &(*link)->next) {
     *solver = *link;
-    if (exact && (*link)->stale) (*link)->current = PETSC_FALSE;
-    if ((*link)->current && (*link)->re == re && (*link)->im == im) PetscFunctionReturn(PETSC_SUCCESS);
-    if (!(*link)->current && !spare) spare = *link;
+    if (up_to_date && (*link)->stale) (*link)->in_use = PETSC_FALSE;
+    if ((*link)->in_use && (*link)->re == re && (*link)->im == im) PetscFunctionReturn(PETSC_SUCCESS);
+    if (!(*link)->in_use && !spare) spare = *link;
   }
   if (!spare) {
     PetscCall(PetscNew(link));
     spare = *link;
   }
-  reuse = (PetscBool)(spare->ksp && spare->type == type && (ShiftGetKind(type)->exact || type == PHI_SOLVER_ILU) &&
-                      !spare->foreign && !shift->pencil.second_order && shift->pencil.entries &&
+  reuse = (PetscBool)(spare->ksp && spare->type == type && (ShiftGetOps(type)->direct || type == PHI_SOLVER_ILU) &&
+                      !spare->pc_from_options && !shift->pencil.second_order && shift->pencil.assembled &&
                       spare->hermitian == hermitian && spare->pivoting == shift->pivoting);
-  /* Such a solver is no worse for a smaller shift, and a rating costs more than its set-up */
-  quality =
-      spare->ksp && spare->follows && spare->type == type && re < spare->re && spare->drift < re ? spare->quality : 0;
+  /* A matrix-free preconditioner is no worse for a smaller shift, and measuring it costs more than its set-up */
+  min_eigenvalue =
+      spare->ksp && spare->matrix_free && spare->type == type && re < spare->re && spare->operator_change < re
+          ? spare->min_eigenvalue
+          : 0;
   spare->re        = re;
   spare->im        = im;
   spare->type      = type;
   spare->pivoting  = shift->pivoting;
   spare->hermitian = hermitian;
   PetscCall(ShiftSetUpSolver(shift, spare, reuse));
-  if (spare->follows && spare->quality == 0) spare->quality = quality;
+  if (spare->matrix_free && spare->min_eigenvalue == 0) spare->min_eigenvalue = min_eigenvalue;
   *solver = spare;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -187,7 +197,7 @@ PetscErrorCode ShiftView(Shift *shift, PetscViewer viewer)
   if (!shift->solvers) PetscFunctionReturn(PETSC_SUCCESS);
   if (shift->type != PHI_SOLVER_AUTO)
     PetscCall(PetscViewerASCIIPrintf(viewer, "solver: %s\n", PhiSolverTypes[shift->type]));
-  for (PetscInt type = 0; type < SHIFT_KINDS; type++)
+  for (PetscInt type = 0; type < SHIFT_NUM_TYPES; type++)
     if (shift->failed[type]) PetscCall(PetscViewerASCIIPrintf(viewer, "%s has failed\n", PhiSolverTypes[type]));
   if (shift->fallbacks)
     PetscCall(PetscViewerASCIIPrintf(viewer, "%" PetscInt_FMT " indefinite shifts fell back from multigrid to %s\n",

@@ -1,8 +1,8 @@
-/* The life of a pencil, and its shifted matrices */
+/* Setting up and resetting a pencil, and forming its shifted matrices xi M + A */
 #include "shift/pencil.h"
 
-/* A new reference to A, or to its AIJ form */
-static PetscErrorCode Adopt(Mat A, PetscBool *entries, Mat *B)
+/* *B is a new reference to A, or a copy in AIJ format if A has entries in another. A may be NULL. */
+static PetscErrorCode ReferenceAsAIJ(Mat A, PetscBool *entries, Mat *B)
 {
   PetscBool aij = PETSC_TRUE;
 
@@ -15,8 +15,8 @@ static PetscErrorCode Adopt(Mat A, PetscBool *entries, Mat *B)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The packed copy of A stays if that is `kept` */
-static PetscErrorCode DropMatrices(Pencil *pencil, Mat kept, PetscBool mass_too)
+/* Releases the matrices, and with mass_too the data on M. The packed copy of A stays if A is the matrix `kept`. */
+static PetscErrorCode ReleaseMatrices(Pencil *pencil, Mat kept, PetscBool mass_too)
 {
   PetscFunctionBegin;
   if (pencil->A != kept) PetscCall(SparseUnpack(pencil->A));
@@ -24,25 +24,26 @@ static PetscErrorCode DropMatrices(Pencil *pencil, Mat kept, PetscBool mass_too)
   PetscCall(MatDestroy(&pencil->A));
   PetscCall(MatDestroy(&pencil->M));
   PetscCall(MatDestroy(&pencil->P));
-  PetscCall(VecDestroy(&pencil->inverse));
-  if (mass_too) PetscCall(VecDestroy(&pencil->image));
-  for (PetscInt k = 0; k < PENCIL_MEASURES && mass_too; k++) PetscCall(VecDestroy(&pencil->measures[k]));
+  PetscCall(VecDestroy(&pencil->mass_inverse));
+  if (mass_too) PetscCall(VecDestroy(&pencil->probe_product));
+  for (PetscInt k = 0; k < PENCIL_ROW_FIELDS && mass_too; k++) PetscCall(VecDestroy(&pencil->mass_rows[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Matrices of one pattern pack alike, so the first is enough to tell the cost */
-static PetscErrorCode RatePacking(Pencil *pencil, const Pencil *before)
+/* Matrices of one pattern pack alike, so only the first is packed to find the cost */
+static PetscErrorCode SetPackedCostRatio(Pencil *pencil, const Pencil *before)
 {
   Packed packed = NULL;
 
   PetscFunctionBegin;
-  if (before->packing > 0 && pencil->entries && pencil->nonzeros == before->nonzeros) pencil->packing = before->packing;
-  else if (pencil->entries) PetscCall(SparsePack(pencil->A, &packed));
-  if (packed) pencil->packing = PackedCost(packed) / PencilProductCost(pencil);
+  if (before->packed_cost_ratio > 0 && pencil->assembled && pencil->nonzeros == before->nonzeros)
+    pencil->packed_cost_ratio = before->packed_cost_ratio;
+  else if (pencil->assembled) PetscCall(SparsePack(pencil->A, &packed));
+  if (packed) pencil->packed_cost_ratio = PackedCost(packed) / PencilProductCost(pencil);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With same_mass, what is known of M is kept. */
+/* Sets the matrices, reduces them and analyzes them. With same_mass, the data on M are kept. */
 PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, PetscBool same_mass)
 {
   const Pencil before = *pencil;
@@ -53,8 +54,8 @@ PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, Pets
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_Analyze, A, 0, 0, 0));
-  PetscCall(Adopt(A, &entries[0], &X[0]));
-  PetscCall(Adopt(M, &entries[1], &X[1]));
+  PetscCall(ReferenceAsAIJ(A, &entries[0], &X[0]));
+  PetscCall(ReferenceAsAIJ(M, &entries[1], &X[1]));
   if (M && entries[0] && entries[1])
     PetscCall(ReductionApply(&pencil->reduction, &X[0], &X[1], hints.exclusive ? pencil->A : NULL,
                              same_mass ? pencil->M : NULL, &same_mass));
@@ -62,29 +63,32 @@ PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, Pets
     if (pencil->reduction.signs) same_mass = PETSC_FALSE;
     PetscCall(ReductionReset(&pencil->reduction));
   }
-  PetscCall(DropMatrices(pencil, hints.exclusive ? X[0] : NULL, (PetscBool)!same_mass));
+  PetscCall(ReleaseMatrices(pencil, hints.exclusive ? X[0] : NULL, (PetscBool)!same_mass));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)A), &ranks));
-  next = (Pencil){.A         = X[0],
-                  .M         = X[1],
-                  .P         = entries[0] ? X[0] : hints.P,
-                  .reduction = pencil->reduction,
-                  .probe     = pencil->probe,
-                  .image     = pencil->image,
-                  .ranks     = ranks};
-  PetscCall(PetscArraycpy(next.measures, pencil->measures, PENCIL_MEASURES));
-  *pencil          = next;
-  pencil->entries  = (PetscBool)(entries[0] && entries[1]);
-  pencil->solvable = (PetscBool)(pencil->P && entries[1]);
+  next = (Pencil){.A             = X[0],
+                  .M             = X[1],
+                  .P             = entries[0] ? X[0] : hints.P,
+                  .reduction     = pencil->reduction,
+                  .probe         = pencil->probe,
+                  .probe_product = pencil->probe_product,
+                  .ranks         = ranks};
+  PetscCall(PetscArraycpy(next.mass_rows, pencil->mass_rows, PENCIL_ROW_FIELDS));
+  *pencil           = next;
+  pencil->assembled = (PetscBool)(entries[0] && entries[1]);
+  pencil->solvable  = (PetscBool)(pencil->P && entries[1]);
   PetscCall(PetscObjectReference((PetscObject)pencil->P));
   PetscCall(MatGetSize(A, &pencil->size, NULL));
   if (!hints.exclusive) PetscCall(SparseUnpack(X[0]));
   if (!same_mass && !hints.exclusive) PetscCall(SparseUnpack(X[1]));
   PetscCall(PencilAnalyze(pencil));
-  PetscCall(RatePacking(pencil, &before));
-  if (hints.singular_mass) pencil->singular = PETSC_TRUE, pencil->change = PETSC_MAX_REAL;
+  PetscCall(SetPackedCostRatio(pencil, &before));
+  if (hints.singular_mass) {
+    pencil->singular_mass = PETSC_TRUE;
+    pencil->change        = PETSC_MAX_REAL;
+  }
   pencil->second_order = hints.second_order;
-  if (hints.second_order)
-    pencil->rate = pencil->radius = PetscSqrtReal(pencil->radius); /* the rows hold the squares of frequencies */
+  /* The row sums of a second-order system are the squares of its frequencies */
+  if (hints.second_order) pencil->balanced_radius = pencil->radius = PetscSqrtReal(pencil->radius);
   PetscCall(PetscLogEventEnd(PHI_Analyze, A, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -92,15 +96,15 @@ PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, Pets
 PetscErrorCode PencilReset(Pencil *pencil)
 {
   PetscFunctionBegin;
-  PetscCall(DropMatrices(pencil, NULL, PETSC_TRUE));
+  PetscCall(ReleaseMatrices(pencil, NULL, PETSC_TRUE));
   PetscCall(ReductionReset(&pencil->reduction));
   PetscCall(VecDestroy(&pencil->probe));
   PetscCall(PetscMemzero(pencil, sizeof(*pencil)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* *Mx is x itself if M = I, and otherwise scratch */
-PetscErrorCode PencilMass(const Pencil *pencil, Vec x, Vec scratch, Vec *Mx)
+/* *Mx = M x. It is x itself if M is the identity, and otherwise scratch. */
+PetscErrorCode PencilMultMass(const Pencil *pencil, Vec x, Vec scratch, Vec *Mx)
 {
   PetscFunctionBegin;
   if (pencil->M) PetscCall(SparseMultiply(pencil->M, x, scratch));
@@ -108,7 +112,7 @@ PetscErrorCode PencilMass(const Pencil *pencil, Vec x, Vec scratch, Vec *Mx)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* K = xi M + P, with entries */
+/* K = xi M + P, as an assembled matrix */
 PetscErrorCode PencilShifted(const Pencil *pencil, PetscScalar xi, Mat *K)
 {
   PetscFunctionBegin;
@@ -121,12 +125,12 @@ typedef struct {
   Mat                  A, M;
   PetscScalar          xi;
   PencilShiftedMultFn *multiply;
-} Shifted;
+} ShiftedContext;
 
 static PetscErrorCode ShiftedMult(Mat K, Vec x, Vec y)
 {
-  Shifted  *s;
-  PetscBool done = PETSC_FALSE;
+  ShiftedContext *s;
+  PetscBool       done = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(K, &s));
@@ -140,7 +144,7 @@ static PetscErrorCode ShiftedMult(Mat K, Vec x, Vec y)
 
 static PetscErrorCode ShiftedDestroy(Mat K)
 {
-  Shifted *s;
+  ShiftedContext *s;
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(K, &s));
@@ -150,15 +154,15 @@ static PetscErrorCode ShiftedDestroy(Mat K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* K = xi M + A, as products; a composite matrix cannot be shifted */
+/* K = xi M + A, as a shell matrix; MATCOMPOSITE would not do, since it cannot be shifted */
 PetscErrorCode PencilShiftedShell(const Pencil *pencil, PetscScalar xi, Mat *K)
 {
-  Shifted *s;
-  PetscInt n;
+  ShiftedContext *s;
+  PetscInt        n;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&s));
-  *s = (Shifted){pencil->A, pencil->M, xi, NULL};
+  *s = (ShiftedContext){pencil->A, pencil->M, xi, NULL};
   PetscCall(PetscObjectQueryFunction((PetscObject)s->A, PENCIL_SHIFTED_MULT, &s->multiply));
   PetscCall(PetscObjectReference((PetscObject)s->A));
   PetscCall(PetscObjectReference((PetscObject)s->M));

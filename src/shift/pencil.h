@@ -1,87 +1,98 @@
-/* The pencil (M, A), and what can be learned about it at the cost of a few products */
+/* The matrix pencil (M, A) of M x' = -A x + b, with what a few products reveal about its structure and its spectrum */
 #ifndef EXPRK_PENCIL_H
 #define EXPRK_PENCIL_H
 
 #include "sparse/sparse.h"
 
-/* Per row: the diagonal entry, the sum of moduli, and X z and (X - X^H) z for the probe z */
-enum { PENCIL_DIAGONAL, PENCIL_SUM, PENCIL_IMAGE, PENCIL_SKEW, PENCIL_MEASURES };
+/* The vectors of data on the rows of a matrix X: diag(X), |X| 1, and X z and (X - X^H) z for the probe vector z */
+enum { PENCIL_DIAGONAL, PENCIL_ROW_SUM, PENCIL_PRODUCT, PENCIL_SKEW_PRODUCT, PENCIL_ROW_FIELDS };
 
-/*
-  Rows are turned so that their diagonal is positive. A row with no mass and only a diagonal entry is a boundary value:
-  it is pinned, and taken out of A and M, which leaves a regular and often Hermitian pencil. Both are NULL if no row is.
-*/
+/* How reduce.c has changed the signs of rows and eliminated Dirichlet rows. All is NULL if it has done neither. */
 typedef struct {
-  Vec signs;    /* 1, -1, or 0 in a pinned row */
-  Vec pins;     /* the inverse of the diagonal in the pinned rows, and 0 elsewhere */
-  Mat given[2]; /* A and M as they were */
+  Vec signs;                  /* the factor on each row: 1, -1, or 0 for a Dirichlet row */
+  Vec dirichlet_inverse;      /* 1 / a_ii in the Dirichlet rows and 0 elsewhere; NULL if there are none */
+  Mat original_A, original_M; /* the matrices before the reduction */
 } Reduction;
 
 /* What the owner of the matrices knows, and their entries do not show */
 typedef struct {
-  Mat       P;         /* entries that resemble those of a shell A, or NULL */
+  Mat       P;             /* an assembled approximation of a shell A, or NULL */
   PetscBool singular_mass; /* M is singular, even if it has no zero rows */
-  PetscBool index_two;   /* the index is 2 */
-  PetscBool exclusive;   /* the states of the matrices show every change, and nobody else uses them */
-  PetscBool second_order;    /* the first half of each rank's rows say that its second half is the derivative of its first */
+  PetscBool index_two;     /* the differential-algebraic system has index 2 */
+  PetscBool exclusive;     /* nobody else uses the matrices, and their object states show every change */
+  PetscBool second_order;  /* each rank's unknowns are [u; v], and the first half of its rows say u' = v */
 } PencilHints;
 
-/* A shell A may have this function, which sets y = (xi M + A) x if that is cheaper than the two products */
+/* A shell A may be composed with this function, which sets y = (xi M + A) x if that is cheaper than two products */
 typedef PetscErrorCode PencilShiftedMultFn(Mat A, PetscScalar xi, Vec x, Vec y, PetscBool *done);
 #define PENCIL_SHIFTED_MULT "ExprkShiftedMult_C"
 
 typedef struct {
-  Mat       A, M; /* AIJ wherever there are entries; M is NULL for the identity */
-  Mat       P;    /* what solvers are built from: A, a stand-in for a shell, or NULL */
+  Mat       A, M; /* the reduced matrices, AIJ if they have entries; M is NULL for the identity */
+  Mat       P;    /* the matrix from which preconditioners are built: A, hints.P for a shell A, or NULL */
   Reduction reduction;
-  Vec       inverse;                   /* of M, if that is diagonal and regular */
-  Vec       probe, image;              /* z and P z */
-  Vec       measures[PENCIL_MEASURES]; /* of M */
+  Vec       mass_inverse;                 /* the diagonal of M^-1, if M is diagonal and nonsingular */
+  Vec       probe;                        /* a fixed random vector z */
+  Vec       probe_product;                /* P z */
+  Vec       mass_rows[PENCIL_ROW_FIELDS]; /* the data on the rows of M */
 
-  /* Plans use only what follows */
-  PetscInt  size, ranks;
-  PetscBool entries;        /* A and M have entries */
-  PetscBool solvable;       /* P and M have, so that shifted matrices can be formed */
-  PetscBool finite;         /* no entry is NaN or infinite */
-  PetscBool hermitian;      /* both are, and the diagonal of M is not negative */
-  PetscBool mass_hermitian; /* at least M is */
-  PetscBool lumped;         /* M is diagonal and regular */
-  PetscBool singular;       /* M is */
-  PetscBool second_order;         /* as in the hints */
-  PetscBool elliptic;       /* A is close to diagonally dominant, as multigrid likes */
-  PetscReal nonzeros, mass_nonzeros;
-  PetscReal packing; /* the cost of a packed product over that of PETSc's, or 0 if A cannot be packed */
-  PetscReal mass;    /* the mean modulus of the diagonal of M */
-  PetscReal norm;    /* Gershgorin's bound on the moduli of the eigenvalues; rough unless M is diagonal */
-  PetscReal growth;  /* the same for minus their real parts; at least 0 */
-  PetscReal skew;    /* the size of the skew-Hermitian part, which bounds their imaginary parts */
-  PetscReal radius;  /* a guess of the largest modulus, for costs; of a shell, the three bounds are the largest real */
-  PetscReal rate, frequency; /* guesses of the largest modulus and imaginary part, whatever the units of the unknowns */
-  PetscReal top;             /* the bound on the moduli with M replaced by its row sums */
-  PetscReal change;          /* by how much a row of M^-1 P differs from that of the pencil before */
+  /* Structure. The cost models read only the fields from here on. */
+  PetscInt  size;                    /* the global number of rows */
+  PetscInt  ranks;                   /* the size of the communicator */
+  PetscBool assembled;               /* A and M have entries */
+  PetscBool solvable;                /* P and M have entries, so that xi M + P can be assembled */
+  PetscBool finite;                  /* no entry is NaN or infinite */
+  PetscBool hermitian;               /* A is Hermitian, and mass_hermitian holds */
+  PetscBool mass_hermitian;          /* M is Hermitian, and its diagonal is not negative */
+  PetscBool diagonal_mass;           /* M is diagonal and nonsingular, or the identity */
+  PetscBool singular_mass;           /* M is singular */
+  PetscBool second_order;            /* a copy of PencilHints.second_order */
+  PetscBool dominant_diagonal;       /* A is close enough to diagonal dominance for algebraic multigrid */
+  PetscReal nonzeros, mass_nonzeros; /* the global numbers of nonzeros in P and in M */
+  PetscReal packed_cost_ratio;       /* the cost of a packed product over that of MatMult(); 0 if A cannot be packed */
+  PetscReal mass_scale;              /* the mean modulus of the diagonal of M */
+
+  /* Bounds on the eigenvalues of M^-1 A. They are approximate unless M is diagonal, and PETSC_MAX_REAL for a shell. */
+  PetscReal norm;   /* Gershgorin's bound on the moduli */
+  PetscReal growth; /* Gershgorin's bound on minus the real parts; at least 0 */
+  PetscReal skew;   /* the size of the skew-Hermitian part, which bounds the imaginary parts */
+
+  /* Estimates */
+  PetscReal radius;          /* the spectral radius of M^-1 A, for cost models */
+  PetscReal balanced_radius; /* the spectral radius after balancing, which undoes the units of the unknowns */
+  PetscReal balanced_skew;   /* the largest imaginary part of an eigenvalue after balancing; 0 for a shell */
+  PetscReal lumped_norm;     /* Gershgorin's bound on the moduli, with M replaced by its row sums */
+  PetscReal change;          /* the largest change in a row of M^-1 P since the previous PencilSetUp() */
 } Pencil;
 
+/* The mean number of rows on a rank */
 static inline PetscReal PencilRows(const Pencil *pencil)
 {
   return (PetscReal)pencil->size / pencil->ranks;
 }
 
+/* The cost of reading or writing one vector */
 static inline PetscReal PencilPassCost(const Pencil *pencil)
 {
   return CostPass(PencilRows(pencil));
 }
 
+/* The cost of MatMult() with A */
 static inline PetscReal PencilProductCost(const Pencil *pencil)
 {
   return CostProduct(PencilRows(pencil), pencil->nonzeros / pencil->ranks);
 }
 
+/* The cost of a product with the packed copy of A */
 static inline PetscReal PencilPackedCost(const Pencil *pencil)
 {
-  return (pencil->packing > 0 ? pencil->packing : 1) * PencilProductCost(pencil);
+  return (pencil->packed_cost_ratio > 0 ? pencil->packed_cost_ratio : 1) * PencilProductCost(pencil);
 }
 
-/* A term of a Chebyshev series with that many inputs: a product, and the vectors that stream through the cache with it */
+/*
+  The cost of one term of a Chebyshev series, in single or double precision: a product, and streaming the inputs and the
+  three vectors of the recurrence
+*/
 static inline PetscReal PencilTermCost(const Pencil *pencil, PetscReal inputs, PetscBool single)
 {
   const PetscReal part = single ? 0.5 : 1;
@@ -89,6 +100,7 @@ static inline PetscReal PencilTermCost(const Pencil *pencil, PetscReal inputs, P
   return part * (PencilPackedCost(pencil) + CostStreams(part * PencilRows(pencil), 3 + inputs) / part);
 }
 
+/* The cost of a product with M */
 static inline PetscReal PencilMassCost(const Pencil *pencil)
 {
   return pencil->mass_nonzeros > 0 ? CostProduct(PencilRows(pencil), pencil->mass_nonzeros / pencil->ranks) : 0;
@@ -97,7 +109,7 @@ static inline PetscReal PencilMassCost(const Pencil *pencil)
 /* pencil.c */
 PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, PetscBool same_mass);
 PetscErrorCode PencilReset(Pencil *pencil);
-PetscErrorCode PencilMass(const Pencil *pencil, Vec x, Vec scratch, Vec *Mx);
+PetscErrorCode PencilMultMass(const Pencil *pencil, Vec x, Vec scratch, Vec *Mx);
 PetscErrorCode PencilShifted(const Pencil *pencil, PetscScalar xi, Mat *K);
 PetscErrorCode PencilShiftedShell(const Pencil *pencil, PetscScalar xi, Mat *K);
 

@@ -1,52 +1,64 @@
-/* Turning rows, and taking boundary values out of a pencil */
+/*
+  The reduction of a pencil. Each row is multiplied by the sign of its diagonal entry in M, or in A if it has no mass. A row
+  with no mass and only a diagonal entry in A is a Dirichlet row, and its row and column are eliminated from A and M. That
+  leaves a nonsingular M, and often a Hermitian pencil. phi/lifting.c transforms the vectors to match.
+*/
 #include "shift/pencil.h"
 
 PetscErrorCode ReductionReset(Reduction *reduction)
 {
   PetscFunctionBegin;
   PetscCall(VecDestroy(&reduction->signs));
-  PetscCall(VecDestroy(&reduction->pins));
-  for (PetscInt k = 0; k < 2; k++) {
-    PetscCall(SparseUnpack(reduction->given[k]));
-    PetscCall(MatDestroy(&reduction->given[k]));
-  }
+  PetscCall(VecDestroy(&reduction->dirichlet_inverse));
+  PetscCall(SparseUnpack(reduction->original_A));
+  PetscCall(SparseUnpack(reduction->original_M));
+  PetscCall(MatDestroy(&reduction->original_A));
+  PetscCall(MatDestroy(&reduction->original_M));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-enum { TURNED, PINNED, CONSTRAINED, KINDS };
+enum { NEGATIVE_ROW, DIRICHLET_ROW, CONSTRAINT_ROW, ROW_KINDS };
+enum { A_DIAGONAL, A_SUM, M_DIAGONAL, M_SUM, ROW_DATA }; /* the diagonals, and the sums of moduli of the rows */
 
 /*
-  v holds the diagonal and the row sums of A, and then of M; the first two become the signs and the pins. Beside other
-  constraints nothing is pinned, since a jump in a boundary value would then need more than a solve with M.
+  Finds which kinds of row occur, and overwrites v[A_DIAGONAL] with the signs and v[A_SUM] with the inverse diagonal of the
+  Dirichlet rows. If there are other constraints, no row is eliminated, since a jump in a Dirichlet value would then need
+  more than a solve with M.
 */
-static PetscErrorCode Classify(Vec v[4], int found[KINDS])
+static PetscErrorCode ClassifyRows(Vec v[ROW_DATA], int found[ROW_KINDS])
 {
-  PetscScalar *a[4];
+  PetscScalar *a[ROW_DATA];
   PetscInt     n;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(v[0], &n));
-  for (PetscInt k = 0; k < 4; k++) PetscCall(VecGetArray(v[k], &a[k]));
+  for (PetscInt k = 0; k < ROW_DATA; k++) PetscCall(VecGetArray(v[k], &a[k]));
   for (PetscInt i = 0; i < n; i++) {
-    if (a[3][i] == 0) found[a[0][i] != 0 && PetscAbsScalar(a[0][i]) == a[1][i] ? PINNED : CONSTRAINED] = 1;
-    if (PetscRealPart(a[a[3][i] == 0 ? 0 : 2][i]) < 0) found[TURNED] = 1;
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, KINDS, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)v[0])));
-  found[PINNED] &= !found[CONSTRAINED];
-  for (PetscInt i = 0; i < n; i++) {
-    const PetscBool pinned = (PetscBool)(found[PINNED] && a[3][i] == 0);
+    const PetscScalar diagonal = a[A_DIAGONAL][i];
+    const PetscBool   massless = (PetscBool)(a[M_SUM][i] == 0);
 
-    a[1][i] = pinned ? 1 / a[0][i] : 0;
-    a[0][i] = pinned ? 0 : PetscRealPart(a[a[3][i] == 0 ? 0 : 2][i]) < 0 ? -1 : 1;
+    if (massless) found[diagonal != 0 && PetscAbsScalar(diagonal) == a[A_SUM][i] ? DIRICHLET_ROW : CONSTRAINT_ROW] = 1;
+    if (PetscRealPart(massless ? diagonal : a[M_DIAGONAL][i]) < 0) found[NEGATIVE_ROW] = 1;
   }
-  for (PetscInt k = 0; k < 4; k++) PetscCall(VecRestoreArray(v[k], &a[k]));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, ROW_KINDS, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)v[0])));
+  if (found[CONSTRAINT_ROW]) found[DIRICHLET_ROW] = 0;
+  for (PetscInt i = 0; i < n; i++) {
+    const PetscScalar diagonal = a[A_DIAGONAL][i];
+    const PetscBool massless = (PetscBool)(a[M_SUM][i] == 0), dirichlet = (PetscBool)(massless && found[DIRICHLET_ROW]);
+    const PetscReal sign = PetscRealPart(massless ? diagonal : a[M_DIAGONAL][i]) < 0 ? -1 : 1;
+
+    a[A_SUM][i]      = dirichlet ? 1 / diagonal : 0;
+    a[A_DIAGONAL][i] = dirichlet ? 0 : sign;
+  }
+  for (PetscInt k = 0; k < ROW_DATA; k++) PetscCall(VecRestoreArray(v[k], &a[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* `spare` is what an earlier call made of X, or NULL */
+/* *reduced = diag(signs) X diag(signs^2), and scratch = signs^2. The matrix `spare`, or NULL, is reused if it fits. */
 static PetscErrorCode Reduce(Mat X, Vec signs, Vec scratch, Mat spare, Mat *reduced)
 {
   PetscBool fits = PETSC_FALSE;
+
   PetscFunctionBegin;
   PetscCall(VecPointwiseMult(scratch, signs, signs));
   if (spare) PetscCall(SparseSamePattern(X, spare, &fits));
@@ -56,7 +68,7 @@ static PetscErrorCode Reduce(Mat X, Vec signs, Vec scratch, Mat spare, Mat *redu
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A pinned row gets a mass like the others', and no stiffness. Its unknown stays zero. */
+/* An eliminated row gets a diagonal mass of the size of the others, so that its unknown stays zero */
 static PetscErrorCode ReduceMass(Mat M, Vec signs, Vec diagonal, Vec scratch, Mat *reduced)
 {
   PetscReal mass;
@@ -71,36 +83,41 @@ static PetscErrorCode ReduceMass(Mat M, Vec signs, Vec diagonal, Vec scratch, Ma
 }
 
 /*
-  Replaces the references in *A and *M, which are AIJ, with those to reduced matrices, if there is anything to reduce.
-  The two reduced ones are what the last call made, or NULL. The first is overwritten, and *reused says whether the second,
-  which has to be of the same M, still serves.
+  Replaces the references *A and *M, to AIJ matrices, with references to the reduced ones, if there is anything to reduce.
+  reduced_operator and reduced_mass are the results of the previous call, or NULL. The first is overwritten. The second
+  must belong to the same M, and *reused says whether it is still valid.
 */
 PetscErrorCode ReductionApply(Reduction *reduction, Mat *A, Mat *M, Mat reduced_operator, Mat reduced_mass,
                               PetscBool *reused)
 {
-  int found[KINDS] = {0};
-  Vec v[4];
+  int       found[ROW_KINDS] = {0};
+  Vec       v[ROW_DATA], signs;
+  PetscBool needed;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < 4; k++) {
-    PetscCall(MatCreateVecs(*A, &v[k], NULL));
-    PetscCall(k % 2 ? SparseRowSums(k < 2 ? *A : *M, v[k]) : MatGetDiagonal(k < 2 ? *A : *M, v[k]));
-  }
-  PetscCall(Classify(v, found));
-  *reused = (PetscBool)(reduced_mass && !reduction->signs == !(found[TURNED] || found[PINNED]));
-  if (*reused && reduction->signs) PetscCall(VecEqual(v[0], reduction->signs, reused));
+  for (PetscInt k = 0; k < ROW_DATA; k++) PetscCall(MatCreateVecs(*A, &v[k], NULL));
+  PetscCall(MatGetDiagonal(*A, v[A_DIAGONAL]));
+  PetscCall(SparseRowSums(*A, v[A_SUM]));
+  PetscCall(MatGetDiagonal(*M, v[M_DIAGONAL]));
+  PetscCall(SparseRowSums(*M, v[M_SUM]));
+  PetscCall(ClassifyRows(v, found));
+  signs   = v[A_DIAGONAL];
+  needed  = (PetscBool)(found[NEGATIVE_ROW] || found[DIRICHLET_ROW]);
+  *reused = (PetscBool)(reduced_mass && !reduction->signs == !needed);
+  if (*reused && reduction->signs) PetscCall(VecEqual(signs, reduction->signs, reused));
   if (!reduction->signs) reduced_operator = NULL;
-  for (PetscInt k = 0; k < 2 && *reused; k++) /* their packed copies stay */
-    if (reduction->given[k] == (k ? *M : *A) && (k || reduced_operator)) PetscCall(MatDestroy(&reduction->given[k]));
+  /* Matrices that stay are released here, since ReductionReset() would drop their packed copies */
+  if (*reused && reduction->original_A == *A && reduced_operator) PetscCall(MatDestroy(&reduction->original_A));
+  if (*reused && reduction->original_M == *M) PetscCall(MatDestroy(&reduction->original_M));
   PetscCall(ReductionReset(reduction));
-  if (found[TURNED] || found[PINNED]) {
-    *reduction = (Reduction){v[0], found[PINNED] ? v[1] : NULL, {*A, *M}};
+  if (needed) {
+    *reduction = (Reduction){signs, found[DIRICHLET_ROW] ? v[A_SUM] : NULL, *A, *M};
     PetscCall(PetscObjectReference((PetscObject)reduction->signs));
-    PetscCall(PetscObjectReference((PetscObject)reduction->pins));
-    PetscCall(Reduce(reduction->given[0], v[0], v[3], reduced_operator, A));
+    PetscCall(PetscObjectReference((PetscObject)reduction->dirichlet_inverse));
+    PetscCall(Reduce(reduction->original_A, signs, v[M_SUM], reduced_operator, A));
     if (*reused) PetscCall(PetscObjectReference((PetscObject)(*M = reduced_mass)));
-    else PetscCall(ReduceMass(reduction->given[1], v[0], v[2], v[3], M));
+    else PetscCall(ReduceMass(reduction->original_M, signs, v[M_DIAGONAL], v[M_SUM], M));
   }
-  for (PetscInt k = 0; k < 4; k++) PetscCall(VecDestroy(&v[k]));
+  for (PetscInt k = 0; k < ROW_DATA; k++) PetscCall(VecDestroy(&v[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -52,7 +52,8 @@ struct _n_Packed {
   Gather          *gathers;
   Loose           *loose[2];
   PetscScalar     *values, *memory; /* the first is aligned within the second */
-  SingleScalar *singles; /* the values over the largest of the matrix, once a sum in single precision has needed them */
+  /* The values over the largest of the matrix, once a sum in single precision has needed them */
+  SingleScalar *singles;
   PetscInt      room;    /* for singles */
   PetscReal     largest; /* or -1 while the singles are out of date */
 };

@@ -23,7 +23,8 @@ static PetscErrorCode Guess(PetscReal unit, PetscReal sign, PetscReal *radius, P
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
   PetscCall(PencilSetUp(&pencil, A, NULL, (PencilHints){NULL}, PETSC_FALSE));
   CheckBelow(30 * unit, pencil.norm);
-  *radius = pencil.rate, *frequency = pencil.frequency;
+  *radius    = pencil.balanced_radius;
+  *frequency = pencil.balanced_skew;
   PetscCall(PencilReset(&pencil));
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);

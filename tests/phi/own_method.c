@@ -1,43 +1,44 @@
-/* A method that the library does not know is registered, named or chosen for its cost, and serves a TS */
+/* A method that the library does not know is registered, is selected by name or by cost, and is used by a TS */
 // TEST ranks=1,2
 #include "phi/method.h"
 #include "ts/ode.h"
 
-static PetscInt  served, destroyed;
-static PetscReal price;
+static PetscInt  evaluated, destroyed;
+static PetscReal predicted_cost;
 
 /* For a diagonal A, the phi functions are those of scalars */
-static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
+static PhiSuitability Predict(const PhiCostInput *c, PhiCosts *costs)
 {
-  *costs = (PhiCosts){.request = price};
-  return c->pencil->entries && !c->pencil->M && c->pencil->nonzeros == c->pencil->size ? PHI_OFFERS : PHI_CANNOT;
+  *costs = (PhiCosts){.fixed = predicted_cost};
+  return c->pencil->assembled && !c->pencil->M && c->pencil->nonzeros == c->pencil->size ? PHI_SUITABLE
+                                                                                         : PHI_UNSUITABLE;
 }
 
-static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *request)
+static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *eval)
 {
-  const PetscScalar *rates, *b[PHI_MAX_INDEX + 1];
+  const PetscScalar *eigenvalues, *b[PHI_MAX_INDEX + 1];
   PetscScalar       *x;
   PetscInt           n;
 
   PetscFunctionBegin;
-  if (!*data) PetscCall(VecDuplicate(request->x[0], (Vec *)data));
+  if (!*data) PetscCall(VecDuplicate(eval->x[0], (Vec *)data));
   PetscCall(MatGetDiagonal(PhiGetPencil(phi)->A, (Vec)*data));
   PetscCall(VecGetLocalSize((Vec)*data, &n));
-  PetscCall(VecGetArrayRead((Vec)*data, &rates));
-  PetscCall(ExprkGetArrays(request->p + 1, request->b, b));
-  for (PetscInt j = 0; j < request->n; j++) {
-    PetscCall(VecGetArrayWrite(request->x[j], &x));
+  PetscCall(VecGetArrayRead((Vec)*data, &eigenvalues));
+  PetscCall(ExprkGetArrays(eval->p + 1, eval->b, b));
+  for (PetscInt j = 0; j < eval->n; j++) {
+    PetscCall(VecGetArrayWrite(eval->x[j], &x));
     for (PetscInt i = 0; i < n; i++) {
       x[i] = 0;
-      for (int k = 0; k <= request->p; k++)
+      for (int k = 0; k <= eval->p; k++)
         if (b[k])
-          x[i] += pow(request->t[j], k) * (double)ReferencePhi(k, -request->t[j] * PetscRealPart(rates[i])) * b[k][i];
+          x[i] += pow(eval->t[j], k) * (double)ReferencePhi(k, -eval->t[j] * PetscRealPart(eigenvalues[i])) * b[k][i];
     }
-    PetscCall(VecRestoreArrayWrite(request->x[j], &x));
+    PetscCall(VecRestoreArrayWrite(eval->x[j], &x));
   }
-  PetscCall(ExprkRestoreArrays(request->p + 1, request->b, b));
-  PetscCall(VecRestoreArrayRead((Vec)*data, &rates));
-  served++;
+  PetscCall(ExprkRestoreArrays(eval->p + 1, eval->b, b));
+  PetscCall(VecRestoreArrayRead((Vec)*data, &eigenvalues));
+  evaluated++;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,7 +63,7 @@ static PetscErrorCode Run(PhiType type, double coupling, PetscInt *vectors)
   Phi       phi;
 
   PetscFunctionBegin;
-  served = destroyed = 0;
+  evaluated = destroyed = 0;
   PetscCall(ODECreate(&ode, VALUES(0.5, 1), 0.1, 0.05, 1e-9));
   PetscCall(TSExpRKGetPhi(ode.ts, &phi));
   PetscCall(PhiSetType(phi, type));
@@ -85,14 +86,14 @@ int main(int argc, char **argv)
   PetscCall(PhiRegister(&Diagonal));
   CheckError(PhiRegister(&twin), "not taken");
   for (int cheap = 0; cheap < 2; cheap++) {
-    price = cheap ? 1 : 1e12;
+    predicted_cost = cheap ? 1 : 1e12;
     PetscCall(Run("diagonal", 0, &vectors));
-    Check(served > 0 && destroyed == 1 && vectors == 0);
+    Check(evaluated > 0 && destroyed == 1 && vectors == 0);
     PetscCall(Run(PHIAUTO, 0, &vectors));
-    Check((served > 0) == cheap && (vectors == 0) == cheap);
+    Check((evaluated > 0) == cheap && (vectors == 0) == cheap);
   }
   PetscCall(Run("diagonal", 7, &vectors));
-  Check(served == 0 && vectors > 0);
+  Check(evaluated == 0 && vectors > 0);
   PetscCall(PetscFinalize());
   return 0;
 }

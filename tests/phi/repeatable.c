@@ -22,7 +22,7 @@ int main(int argc, char **argv)
   for (int k = 0; k < TRIES; k++) {
     PetscCall(PetscMalloc1(sizeof(PetscScalar) * N + 16 * (size_t)k, &padding[k]));
     PetscCall(PencilSetUp(&pencils[k], X[0], X[1], (PencilHints){NULL}, PETSC_FALSE));
-    Check(pencils[k].mass == pencils[0].mass && pencils[k].radius == pencils[0].radius);
+    Check(pencils[k].mass_scale == pencils[0].mass_scale && pencils[k].radius == pencils[0].radius);
   }
   for (int k = 0; k < TRIES; k++) {
     PetscCall(PencilReset(&pencils[k]));

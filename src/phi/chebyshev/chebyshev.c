@@ -12,7 +12,8 @@ static const PetscReal Resonant = 6; /* the root of the e-foldings by which a co
 static const PetscReal Scouting = 2, Certainty = 4; /* roots of the width: the least degree where they do not */
 static const PetscReal Doubt = 10;                  /* and the factor on the estimate, if nobody else checks it */
 /* An error here is as large as it may be and lies in all modes, where g magnifies it; a Krylov space's is neither */
-static const PetscReal Margins[]  = {[PHI_EARLY_STAGE] = 30, [PHI_LATE_STAGE] = 3, [PHI_SOLUTION] = 1, [PHI_STANDALONE] = 50};
+static const PetscReal Margins[] = {
+    [PHI_EARLY_STAGE] = 30, [PHI_LATE_STAGE] = 3, [PHI_SOLUTION] = 1, [PHI_STANDALONE] = 50};
 static const PetscReal Roughly    = 0.1; /* of a result whose size is wanted */
 static const PetscReal LeastWidth = 1e-6, MostWidth = 1e9;
 enum { LEAST_SIZE = 200 }; /* below, a Krylov space is soon the whole one, and exact */
@@ -20,7 +21,7 @@ enum { INDICES = PHI_MAX_TERMS + 1 };
 
 /* The growth that the recurrences have met under the present plan */
 typedef struct {
-  PetscInt  plan;
+  PetscInt  selection;
   PetscReal top, rate;
   Growth    growth; /* for joint sums */
 } Chebyshev;
@@ -36,27 +37,29 @@ static PetscBool IsBounded(const Pencil *pencil, PetscReal t)
   return (PetscBool)(pencil->growth * t <= SlowGrowth && pencil->skew * t <= SlowTurn);
 }
 
-static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
+static PhiSuitability Predict(const PhiCostInput *c, PhiCosts *costs)
 {
   const Pencil   *pencil = c->pencil;
   const PetscReal h = c->workload.h, width = h * pencil->norm, pass = PencilPassCost(pencil);
 
-  if (!pencil->entries || !pencil->packing || !pencil->lumped || !(width < MostWidth)) return PHI_CANNOT;
+  if (!pencil->assembled || !pencil->packed_cost_ratio || !pencil->diagonal_mass || !(width < MostWidth))
+    return PHI_UNSUITABLE;
   /* The spectrum of a convection lies on a parabola, which the series bear far better than a wave's */
-  *costs = (PhiCosts){.request = Preparing * pass,
+  *costs = (PhiCosts){.fixed   = Preparing * pass,
                       .vectors = (c->workload.adaptive ? 1 : Unaided) * (Least + Root * PetscSqrtReal(width)) +
                                  (width > 0 ? Waves * PetscSqr(h * PetscMin(pencil->skew, pencil->norm)) / width : 0),
-                      .vector  = PencilTermCost(pencil, Streamed, PETSC_FALSE) + Expanding,
-                      .renewal = Packing * PencilProductCost(pencil)};
-  if (c->asked) return PHI_OFFERS;
-  if (pencil->skew * h > Resonant * PetscSqrtReal(width)) return PHI_CANNOT;
-  if (c->settings->estimate != PHI_ESTIMATE_SAMPLED || c->settings->min_dim || c->settings->full) return PHI_CANNOT;
-  if (Least + PetscSqrtReal(width) < c->settings->min_polynomial_dim) return PHI_CANNOT; /* those would be all but exact */
-  return pencil->size >= LEAST_SIZE && (c->workload.adaptive || IsBounded(pencil, h)) ? PHI_OFFERS : PHI_CANNOT;
+                      .per_vector = PencilTermCost(pencil, Streamed, PETSC_FALSE) + Expanding,
+                      .update     = Packing * PencilProductCost(pencil)};
+  if (c->user_choice) return PHI_SUITABLE;
+  if (pencil->skew * h > Resonant * PetscSqrtReal(width)) return PHI_UNSUITABLE;
+  if (c->settings->estimate != PHI_ESTIMATE_SAMPLED || c->settings->min_dim || c->settings->full) return PHI_UNSUITABLE;
+  /* Those would be all but exact */
+  if (Least + PetscSqrtReal(width) < c->settings->min_polynomial_dim) return PHI_UNSUITABLE;
+  return pencil->size >= LEAST_SIZE && (c->workload.adaptive || IsBounded(pencil, h)) ? PHI_SUITABLE : PHI_UNSUITABLE;
 }
 
 /* The b_k of a step are nearly parallel, so all but one can be replaced with far smaller vectors: their series end sooner */
-static PetscErrorCode Separate(const PhiEvaluation *request, PetscReal t, Inputs *in)
+static PetscErrorCode Separate(const PhiEvaluation *eval, PetscReal t, Inputs *in)
 {
   PetscScalar gram[INDICES][INDICES], mix[INDICES][INDICES] = {{0}};
   PetscReal   weights[INDICES];
@@ -64,19 +67,19 @@ static PetscErrorCode Separate(const PhiEvaluation *request, PetscReal t, Inputs
   Vec         b[INDICES];
 
   PetscFunctionBegin;
-  *in = (Inputs){.n = request->b[0] != NULL, .mix = {{1}}, .share = {{1}}};
+  *in = (Inputs){.n = eval->b[0] != NULL, .mix = {{1}}, .share = {{1}}};
   if (!in->n) in->mix[0][0] = in->share[0][0] = 0;
-  for (PetscInt k = 1, factorial = 1; k <= request->p; factorial *= ++k) {
-    if (!request->b[k]) continue;
-    weights[n] = request->norms[k] * PetscPowRealInt(t, k) / factorial;
+  for (PetscInt k = 1, factorial = 1; k <= eval->p; factorial *= ++k) {
+    if (!eval->b[k]) continue;
+    weights[n] = eval->norms[k] * PetscPowRealInt(t, k) / factorial;
     mix[n][k]  = 1;
     index[n]   = k;
-    b[n++]     = request->b[k];
+    b[n++]     = eval->b[k];
   }
   for (PetscInt i = 0; i < n; i++) {
     if (i) PetscCall(VecMDot(b[i], i, b, gram[i]));
     for (PetscInt j = 0; j < i; j++)
-      gram[j][i] = PetscConj(gram[i][j] = gram[i][j] / request->norms[index[i]] / request->norms[index[j]]);
+      gram[j][i] = PetscConj(gram[i][j] = gram[i][j] / eval->norms[index[i]] / eval->norms[index[j]]);
     gram[i][i] = 1;
   }
   for (PetscInt count = 0; count < n; count++, in->n++) {
@@ -91,7 +94,7 @@ static PetscErrorCode Separate(const PhiEvaluation *request, PetscReal t, Inputs
     in->share[in->n][index[pivot]] = 1;
     for (PetscInt i = 0; i < n && PetscRealPart(gram[pivot][pivot]) > PETSC_SMALL; i++) {
       const PetscScalar along = gram[i][pivot] / gram[pivot][pivot];
-      const PetscScalar part  = along * (request->norms[index[i]] / request->norms[index[pivot]]);
+      const PetscScalar part  = along * (eval->norms[index[i]] / eval->norms[index[pivot]]);
 
       if (!b[i]) continue;
       in->share[in->n][index[i]] = part;
@@ -104,45 +107,45 @@ static PetscErrorCode Separate(const PhiEvaluation *request, PetscReal t, Inputs
 }
 
 /* One of the request's own vectors, or the third work vector */
-static PetscErrorCode Start(Phi phi, const PhiEvaluation *request, const PetscScalar mix[INDICES], Vec *start)
+static PetscErrorCode Start(Phi phi, const PhiEvaluation *eval, const PetscScalar mix[INDICES], Vec *start)
 {
   PetscScalar c[INDICES];
   Vec         b[INDICES];
   PetscInt    n = 0;
 
   PetscFunctionBegin;
-  for (PetscInt k = 0; k <= request->p; k++)
-    if (mix[k] != 0) c[n] = mix[k], b[n++] = request->b[k];
+  for (PetscInt k = 0; k <= eval->p; k++)
+    if (mix[k] != 0) c[n] = mix[k], b[n++] = eval->b[k];
   *start = n == 1 ? b[0] : phi->work[2];
   if (n > 1) PetscCall(ExprkCombine(*start, n, c, b));
-  if (mix[0] != 0 || !phi->shift.pencil.inverse) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecPointwiseMult(phi->work[2], *start, phi->shift.pencil.inverse));
+  if (mix[0] != 0 || !phi->shift.pencil.mass_inverse) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecPointwiseMult(phi->work[2], *start, phi->shift.pencil.mass_inverse));
   *start = phi->work[2];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The outputs to the absolute tolerances in errors[], which are replaced with the estimates */
-static PetscErrorCode Sum(Recurrence *r, const PhiEvaluation *request, const Inputs *in, PetscReal errors[])
+static PetscErrorCode Sum(Recurrence *r, const PhiEvaluation *eval, const Inputs *in, PetscReal errors[])
 {
-  const PetscReal t    = PhiLongestTime(request);
-  const PetscInt  room = ChebyshevLength(t * r->top), p = request->p;
-  const PetscBool blind  = (PetscBool)(request->purpose == PHI_STANDALONE && !IsBounded(&r->phi->shift.pencil, t));
-  const PetscReal margin = (blind ? Doubt : 1) * Margins[request->purpose] * in->n;
+  const PetscReal t    = PhiLongestTime(eval);
+  const PetscInt  room = ChebyshevLength(t * r->top), p = eval->p;
+  const PetscBool blind  = (PetscBool)(eval->purpose == PHI_STANDALONE && !IsBounded(&r->phi->shift.pencil, t));
+  const PetscReal margin = (blind ? Doubt : 1) * Margins[eval->purpose] * in->n;
   PetscReal      *phis;
   PetscScalar    *c;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc3(r->n, &r->series, (size_t)r->n * room, &c, (size_t)r->n * room * (p + 1), &phis));
   for (PetscInt j = 0; j < r->n; j++) {
-    const PetscReal width = request->t[j] * r->top;
+    const PetscReal width = eval->t[j] * r->top;
 
-    r->series[j] = (Series){.x         = request->x[j],
+    r->series[j] = (Series){.x         = eval->x[j],
                             .c         = c + (size_t)j * room,
                             .length    = ChebyshevLength(width),
                             .width     = width,
                             .tolerance = errors[j] / margin};
     ChebyshevExpand(width, p, r->series[j].length, phis + (size_t)j * room * (p + 1));
-    PetscCall(VecZeroEntries(request->x[j]));
+    PetscCall(VecZeroEntries(eval->x[j]));
     errors[j] = 0;
   }
   for (PetscInt i = 0; i < in->n && !r->phi->reason; i++) {
@@ -153,14 +156,14 @@ static PetscErrorCode Sum(Recurrence *r, const PhiEvaluation *request, const Inp
 
       PetscCall(PetscArrayzero(s->c, s->length));
       for (PetscInt k = 0; k <= p; k++) {
-        const PetscScalar weight = in->share[i][k] * PetscPowRealInt(request->t[j], k);
+        const PetscScalar weight = in->share[i][k] * PetscPowRealInt(eval->t[j], k);
         const PetscReal  *from   = phis + (size_t)j * room * (p + 1) + (size_t)k * s->length;
 
         for (PetscInt d = 0; d < s->length && weight != 0; d++) s->c[d] += weight * from[d];
       }
     }
     if (blind) r->least = Certainty;
-    PetscCall(Start(r->phi, request, in->mix[i], &start));
+    PetscCall(Start(r->phi, eval, in->mix[i], &start));
     PetscCall(ChebyshevRecur(r, start));
     for (PetscInt j = 0; j < r->n; j++) errors[j] += r->series[j].error;
   }
@@ -169,68 +172,69 @@ static PetscErrorCode Sum(Recurrence *r, const PhiEvaluation *request, const Inp
 }
 
 /* A relative tolerance is first applied to the least norm that stiffness leaves of a forcing, and then to the true one */
-static PetscErrorCode Converge(Recurrence *r, const PhiEvaluation *request)
+static PetscErrorCode Converge(Recurrence *r, const PhiEvaluation *eval)
 {
   PetscReal *errors;
   PetscBool  again = PETSC_FALSE;
   Inputs     in;
 
   PetscFunctionBegin;
-  PetscCall(Separate(request, PhiLongestTime(request), &in));
+  PetscCall(Separate(eval, PhiLongestTime(eval), &in));
   PetscCall(PetscMalloc1(r->n, &errors));
   for (PetscInt j = 0; j < r->n; j++) {
-    const PetscReal most = PhiUndamped(r->phi, request, j), least = most / (1 + request->t[j] * r->top);
+    const PetscReal most = PhiUndampedNorm(r->phi, eval, j), least = most / (1 + eval->t[j] * r->top);
 
-    errors[j] = PetscMax(PetscMax(request->atol[j], request->rtol * least), PETSC_MACHINE_EPSILON * most);
-    if (request->needs_magnitude) errors[j] = PetscMin(errors[j], Roughly * most);
+    errors[j] = PetscMax(PetscMax(eval->atol[j], eval->rtol * least), PETSC_MACHINE_EPSILON * most);
+    if (eval->needs_magnitude) errors[j] = PetscMin(errors[j], Roughly * most);
   }
-  PetscCall(Sum(r, request, &in, errors));
+  PetscCall(Sum(r, eval, &in, errors));
   for (PetscInt j = 0; j < r->n && !r->phi->reason; j++) {
-    const PetscReal most = PhiUndamped(r->phi, request, j), width = request->t[j] * r->top;
+    const PetscReal most = PhiUndampedNorm(r->phi, eval, j), width = eval->t[j] * r->top;
     PetscReal       norm = 0, target;
 
-    if (errors[j] > request->atol[j]) PetscCall(VecNorm(request->x[j], NORM_2, &norm));
-    target = PetscMax(PetscMax(request->atol[j], request->rtol * (norm - errors[j])), PETSC_MACHINE_EPSILON * most);
+    if (errors[j] > eval->atol[j]) PetscCall(VecNorm(eval->x[j], NORM_2, &norm));
+    target = PetscMax(PetscMax(eval->atol[j], eval->rtol * (norm - errors[j])), PETSC_MACHINE_EPSILON * most);
     PetscCall(PhiMonitor(r->phi, r->degree, errors[j], target));
-    PhiReportRounding(r->phi, PETSC_MACHINE_EPSILON * PetscSqrtReal(width) * most, PetscMax(target, PHI_MIN_RTOL * most));
+    PhiReportRounding(r->phi, PETSC_MACHINE_EPSILON * PetscSqrtReal(width) * most,
+                      PetscMax(target, PHI_MIN_RTOL * most));
     if (errors[j] > target) again = PETSC_TRUE;
     errors[j] = target;
   }
-  if (again && !r->phi->reason) PetscCall(Sum(r, request, &in, errors));
+  if (again && !r->phi->reason) PetscCall(Sum(r, eval, &in, errors));
   PetscCall(PetscFree(errors));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *request)
+static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *eval)
 {
   const Pencil   *pencil = &phi->shift.pencil;
-  const PetscReal t      = PhiLongestTime(request);
+  const PetscReal t      = PhiLongestTime(eval);
   Chebyshev      *seen   = (Chebyshev *)*data;
-  Recurrence      r      = {.phi = phi, .top = PetscMax(pencil->norm, LeastWidth / t), .n = request->n};
+  Recurrence      r      = {.phi = phi, .top = PetscMax(pencil->norm, LeastWidth / t), .n = eval->n};
 
   PetscFunctionBegin;
   if (!seen) PetscCall(PetscNew(&seen));
   *data = seen;
-  if (seen->plan == phi->plans && seen->top == r.top) r.rate = seen->rate;
+  if (seen->selection == phi->preparations && seen->top == r.top) r.rate = seen->rate;
   else if (!IsBounded(pencil, t)) r.least = Scouting;
   if (IsBounded(pencil, t)) r.rate = PetscMax(r.rate, PetscAcoshReal(1 + 2 * pencil->growth / r.top));
   PetscCall(SparsePack(pencil->A, &r.A));
   ChebyshevUpdateGrowth(&r, &seen->growth);
-  if (request->n == 1 && !request->b[0] && request->p <= PACKED_MAX_INPUTS && request->purpose < PHI_STANDALONE &&
-      request->atol[0] > 0) {
-    PetscReal tolerance = request->atol[0];
+  if (eval->n == 1 && !eval->b[0] && eval->p <= PACKED_MAX_INPUTS && eval->purpose < PHI_STANDALONE &&
+      eval->atol[0] > 0) {
+    PetscReal tolerance = eval->atol[0];
     PetscBool served;
 
-    if (request->needs_magnitude) tolerance = PetscMin(tolerance, Roughly * PhiUndamped(phi, request, 0));
-    PetscCall(ChebyshevSumJointly(&r, request, tolerance, &seen->growth, &served));
+    if (eval->needs_magnitude) tolerance = PetscMin(tolerance, Roughly * PhiUndampedNorm(phi, eval, 0));
+    PetscCall(ChebyshevSumJointly(&r, eval, tolerance, &seen->growth, &served));
     if (served) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (request->purpose < PHI_STANDALONE && !IsBounded(pencil, t)) {
-    PetscCall(ChebyshevMeasureGrowth(&r, request, (PetscInt)(Root * PetscSqrtReal(t * r.top)), &seen->growth));
+  if (eval->purpose < PHI_STANDALONE && !IsBounded(pencil, t)) {
+    PetscCall(ChebyshevMeasureGrowth(&r, eval, (PetscInt)(Root * PetscSqrtReal(t * r.top)), &seen->growth));
     r.rate = PetscMax(r.rate, seen->growth.rate);
   }
-  PetscCall(Converge(&r, request));
-  *seen = (Chebyshev){phi->plans, r.top, r.rate, seen->growth};
+  PetscCall(Converge(&r, eval));
+  *seen = (Chebyshev){phi->preparations, r.top, r.rate, seen->growth};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -240,4 +244,4 @@ static PetscErrorCode Destroy(void **data)
 }
 
 const PhiOps PhiChebyshev = {
-    .name = PHICHEBYSHEV, .yields = PETSC_TRUE, .predict = Predict, .evaluate = Evaluate, .destroy = Destroy};
+    .name = PHICHEBYSHEV, .falls_back = PETSC_TRUE, .predict = Predict, .evaluate = Evaluate, .destroy = Destroy};

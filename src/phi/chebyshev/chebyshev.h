@@ -45,10 +45,10 @@ void     ChebyshevExpand(PetscReal width, PetscInt p, PetscInt length, PetscReal
 
 /* growth.c */
 void           ChebyshevUpdateGrowth(const Recurrence *r, Growth *growth);
-PetscErrorCode ChebyshevMeasureGrowth(const Recurrence *r, const PhiEvaluation *request, PetscInt degree, Growth *growth);
+PetscErrorCode ChebyshevMeasureGrowth(const Recurrence *r, const PhiEvaluation *eval, PetscInt degree, Growth *growth);
 
 /* joint.c */
-PetscErrorCode ChebyshevSumJointly(const Recurrence *r, const PhiEvaluation *request, PetscReal tolerance, Growth *growth,
+PetscErrorCode ChebyshevSumJointly(const Recurrence *r, const PhiEvaluation *eval, PetscReal tolerance, Growth *growth,
                                    PetscBool *served);
 
 /* recurrence.c */

@@ -14,28 +14,28 @@ void ChebyshevUpdateGrowth(const Recurrence *r, Growth *growth)
 {
   const Pencil *pencil = &r->phi->shift.pencil;
 
-  if (growth->version != r->phi->versions[0] || growth->top != r->top)
-    *growth = (Growth){.version = r->phi->versions[0], .top = r->top};
+  if (growth->version != r->phi->versions[PHI_OPERATOR] || growth->top != r->top)
+    *growth = (Growth){.version = r->phi->versions[PHI_OPERATOR], .top = r->top};
   if (pencil->hermitian && pencil->growth == 0) growth->degree = PETSC_MAX_INT;
 }
 
 /* Makes sure that the rate holds for series of that degree. It takes the work vectors. */
-PetscErrorCode ChebyshevMeasureGrowth(const Recurrence *r, const PhiEvaluation *request, PetscInt degree, Growth *growth)
+PetscErrorCode ChebyshevMeasureGrowth(const Recurrence *r, const PhiEvaluation *eval, PetscInt degree, Growth *growth)
 {
   Phi             phi   = r->phi;
-  const PetscReal width = PhiLongestTime(request) * r->top, least = LeastRoots * PetscSqrtReal(width);
+  const PetscReal width = PhiLongestTime(eval) * r->top, least = LeastRoots * PetscSqrtReal(width);
   const PetscInt  m = (PetscInt)(Ahead * PetscMax(degree, least)) + 2;
-  Vec             v = phi->work[PHI_WORK - 1], y = phi->work[PHI_WORK - 2], scale = phi->shift.pencil.inverse;
-  PetscInt        k = 0;
-  PetscReal       before, after = PETSC_MAX_REAL;
-  PetscScalar    *c;
+  Vec          v = phi->work[PHI_NUM_WORK - 1], y = phi->work[PHI_NUM_WORK - 2], scale = phi->shift.pencil.mass_inverse;
+  PetscInt     k = 0;
+  PetscReal    before, after = PETSC_MAX_REAL;
+  PetscScalar *c;
 
   PetscFunctionBegin;
   if (growth->degree >= Margin * PetscMax(degree, least)) PetscFunctionReturn(PETSC_SUCCESS);
-  while (!request->b[k]) k++;
+  while (!eval->b[k]) k++;
   PetscCall(VecNorm(phi->shift.pencil.probe, NORM_2, &before));
-  PetscCall(ExprkCombine(v, 2, (PetscScalar[]){1 / request->norms[k], 1 / before},
-                         (Vec[]){request->b[k], phi->shift.pencil.probe}));
+  PetscCall(ExprkCombine(v, 2, (PetscScalar[]){1 / eval->norms[k], 1 / before},
+                         (Vec[]){eval->b[k], phi->shift.pencil.probe}));
   if (scale) PetscCall(VecPointwiseMult(y, scale, v));
   PetscCall(VecNorm(scale ? y : v, NORM_2, &before));
   PetscCall(PetscCalloc1(m + 1, &c));

@@ -87,40 +87,40 @@ static PetscErrorCode Sum(Phi phi, Packed A, Joint *s, PetscReal t, Vec x)
 }
 
 /* For a request with one output and no b_0. It is not *served if the series would be spoilt by growth or rounding. */
-PetscErrorCode ChebyshevSumJointly(const Recurrence *r, const PhiEvaluation *request, PetscReal tolerance, Growth *growth,
+PetscErrorCode ChebyshevSumJointly(const Recurrence *r, const PhiEvaluation *eval, PetscReal tolerance, Growth *growth,
                                    PetscBool *served)
 {
   Phi             phi    = r->phi;
   const Pencil   *pencil = &phi->shift.pencil;
-  const PetscReal t      = request->t[0];
-  Joint           s      = {.series = {1, 2 / r->top, pencil->inverse, .b = s.b}, .width = t * r->top};
+  const PetscReal t      = eval->t[0];
+  Joint           s      = {.series = {1, 2 / r->top, pencil->mass_inverse, .b = s.b}, .width = t * r->top};
   PetscReal       norm, rounding;
   PetscInt        degree;
 
   PetscFunctionBegin;
-  for (PetscInt k = 1; k <= request->p; k++) {
-    if (!request->b[k]) continue;
-    s.b[s.series.n]     = request->b[k];
-    s.sizes[s.series.n] = request->norms[k] * PetscPowRealInt(t, k);
-    if (pencil->inverse) PetscCall(VecPointwiseMult(phi->work[0], pencil->inverse, request->b[k]));
-    if (pencil->inverse) PetscCall(VecNorm(phi->work[0], NORM_2, &norm));
-    if (pencil->inverse) s.sizes[s.series.n] = norm * PetscPowRealInt(t, k);
+  for (PetscInt k = 1; k <= eval->p; k++) {
+    if (!eval->b[k]) continue;
+    s.b[s.series.n]     = eval->b[k];
+    s.sizes[s.series.n] = eval->norms[k] * PetscPowRealInt(t, k);
+    if (pencil->mass_inverse) PetscCall(VecPointwiseMult(phi->work[0], pencil->mass_inverse, eval->b[k]));
+    if (pencil->mass_inverse) PetscCall(VecNorm(phi->work[0], NORM_2, &norm));
+    if (pencil->mass_inverse) s.sizes[s.series.n] = norm * PetscPowRealInt(t, k);
     s.index[s.series.n++] = k;
   }
   s.length = ChebyshevLength(s.width);
-  PetscCall(PetscMalloc1((size_t)s.length * (request->p + 1), &s.phis));
-  ChebyshevExpand(s.width, request->p, s.length, s.phis);
+  PetscCall(PetscMalloc1((size_t)s.length * (eval->p + 1), &s.phis));
+  ChebyshevExpand(s.width, eval->p, s.length, s.phis);
   do {
     *served = Truncate(&s, growth->rate, tolerance);
     degree  = growth->degree;
-    if (*served) PetscCall(ChebyshevMeasureGrowth(r, request, s.series.terms, growth));
+    if (*served) PetscCall(ChebyshevMeasureGrowth(r, eval, s.series.terms, growth));
   } while (growth->degree != degree);
   s.series.doubles = CountDoubles(&s, growth->rate, tolerance);
   rounding         = PETSC_MACHINE_EPSILON * s.series.terms * s.largest;
   if (rounding > Rounding * tolerance) *served = PETSC_FALSE;
   if (*served) PhiReportRounding(phi, rounding, tolerance);
   if (*served) PetscCall(PhiCheckBudget(phi, (s.series.terms + s.series.doubles) / 2.0));
-  if (*served && !phi->reason) PetscCall(Sum(phi, r->A, &s, t, request->x[0]));
+  if (*served && !phi->reason) PetscCall(Sum(phi, r->A, &s, t, eval->x[0]));
   if (*served && !phi->reason) PetscCall(PhiMonitor(phi, s.series.terms - 1, s.error, tolerance));
   PetscCall(PetscFree(s.phis));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -38,7 +38,7 @@ typedef struct {
 /* T_k b, from the two before it. v[0] may be v[2], which is the new one; for k = 1 it is b. */
 static PetscErrorCode Step(const Recurrence *r, PetscInt k, const Vec v[3], PetscInt n, const Sink sinks[])
 {
-  const Vec          read[2] = {v[0] == v[2] ? NULL : v[0], r->phi->shift.pencil.inverse};
+  const Vec          read[2] = {v[0] == v[2] ? NULL : v[0], r->phi->shift.pencil.mass_inverse};
   const PetscScalar *a[2];
   PetscScalar       *out, tile[PACKED_TILE];
   PackedProduct      product;

@@ -9,18 +9,18 @@ static const PetscReal Cancelling = 0.9; /* the part of a squared norm beyond wh
 #define Tail(k, part) ((k)->scratch + (part)*PHI_MAX_TERMS)
 #define Dots(k)       ((k)->scratch + 2 * PHI_MAX_TERMS)
 
-PetscErrorCode KrylovCreate(Phi phi, const PhiEvaluation *request, PetscBool rational, PetscBool full, Krylov *k)
+PetscErrorCode KrylovCreate(Phi phi, const PhiEvaluation *eval, PetscBool rational, PetscBool full, Krylov *k)
 {
   PetscReal weight = 1;
 
   PetscFunctionBegin;
-  *k = (Krylov){.phi = phi, .request = request, .rational = rational, .h = PhiLongestTime(request)};
-  for (PetscInt j = 1; j <= request->p; j++) {
+  *k = (Krylov){.phi = phi, .eval = eval, .rational = rational, .h = PhiLongestTime(eval)};
+  for (PetscInt j = 1; j <= eval->p; j++) {
     weight *= k->h / PetscMax(j - 1, 1);
-    if (request->norms[j] > 0) k->q = j;
-    k->forcing = PetscMax(k->forcing, weight * request->norms[j]);
+    if (eval->norms[j] > 0) k->q = j;
+    k->forcing = PetscMax(k->forcing, weight * eval->norms[j]);
   }
-  k->eta    = k->forcing / phi->shift.pencil.mass;
+  k->eta    = k->forcing / phi->shift.pencil.mass_scale;
   k->gauged = (PetscBool)(!rational || !k->q);
   k->limit  = phi->settings.max_dim ? phi->settings.max_dim
                                     : PetscMax(phi->settings.min_dim, rational ? RATIONAL_LIMIT : POLYNOMIAL_LIMIT);
@@ -85,7 +85,7 @@ static PetscErrorCode Project(Krylov *k, PetscInt first, Vec x, PetscScalar tail
 
   PetscFunctionBegin;
   PetscCall(BasisDot(&k->phi->basis, first, k->vectors, 1, &x, c));
-  PhiCountDense(k->phi, 2 * PetscMax(n - USUAL_COLUMNS, 0) * PencilPassCost(&k->phi->shift.pencil));
+  PhiAddDenseCost(k->phi, 2 * PetscMax(n - USUAL_COLUMNS, 0) * PencilPassCost(&k->phi->shift.pencil));
   *before = PetscRealPart(c[n]) + PetscSqr(DenseNorm2(q, tail));
   if (q) DenseMultiply("CN", n, 1, q, k->tails + first * q, q, tail, q, 1, c, n);
   *taken = PetscSqr(DenseNorm2(n, c));
@@ -156,9 +156,9 @@ static PetscErrorCode AddForcing(const Krylov *k, Vec x, PetscReal sign, const P
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < k->q; i++) {
-    if (!k->request->b[i + 1]) continue;
+    if (!k->eval->b[i + 1]) continue;
     c[n]       = sign * tail[i] * PetscPowRealInt(k->h, i) / k->eta;
-    terms[n++] = k->request->b[i + 1];
+    terms[n++] = k->eval->b[i + 1];
   }
   if (x != y || n > 1) PetscCall(ExprkCombine(y, n, c, terms));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -242,7 +242,7 @@ static PetscErrorCode Divide(Krylov *k, PetscReal re, PetscReal im, PetscReal rt
 {
   Phi             phi   = k->phi;
   const PetscInt  parts = ShiftIsPair(im) ? 2 : 1, last = k->vectors - 1, ld = k->ld;
-  const PetscReal modulus = PetscSqrtReal(re * re + im * im), scale = phi->plan.scale;
+  const PetscReal modulus = PetscSqrtReal(re * re + im * im), scale = phi->selection.scale;
   PetscScalar    *K = k->K + k->m * ld, *L = k->L + k->m * ld;
   Vec             v, b[2] = {NULL, phi->work[1]}, *x = phi->work + 2;
   PetscBool       ok;
@@ -251,7 +251,7 @@ static PetscErrorCode Divide(Krylov *k, PetscReal re, PetscReal im, PetscReal rt
   PetscFunctionBegin;
   SolveTail(k, re, im, k->tails + last * k->q);
   PetscCall(BasisGetColumn(&phi->basis, last, &v));
-  PetscCall(PencilMass(&phi->shift.pencil, v, phi->work[0], &b[0]));
+  PetscCall(PencilMultMass(&phi->shift.pencil, v, phi->work[0], &b[0]));
   if (k->q) PetscCall(AddForcing(k, b[0], 1, Tail(k, 0), phi->work[0]));
   if (k->q) b[0] = phi->work[0];
   if (parts == 2) PetscCall(AddForcing(k, NULL, 1, Tail(k, 1), b[1]));
@@ -292,11 +292,11 @@ PetscErrorCode KrylovExtend(Krylov *k, PetscReal rtol)
   PetscFunctionBegin;
   if (k->rational && phi->settings.pole_type == PHI_POLES_REAL) re = PHI_REAL_POLE;
   else if (k->rational) {
-    if (k->next_pole >= poles->n && (phi->settings.cyclic || phi->shift.pencil.singular)) k->next_pole = 0;
+    if (k->next_pole >= poles->n && (phi->settings.cyclic || phi->shift.pencil.singular_mass)) k->next_pole = 0;
     if (k->next_pole < poles->n) re = poles->re[k->next_pole], im = poles->im[k->next_pole];
     k->next_pole += ShiftIsPair(im) ? 2 : 1;
   }
   if (re == PETSC_INFINITY) PetscCall(KrylovMultiply(k, rtol));
-  else PetscCall(Divide(k, re / phi->plan.scale, im / phi->plan.scale, rtol));
+  else PetscCall(Divide(k, re / phi->selection.scale, im / phi->selection.scale, rtol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

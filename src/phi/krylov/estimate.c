@@ -65,18 +65,19 @@ PetscErrorCode KrylovCoordinates(const Krylov *k, PetscInt m, PetscReal t, Petsc
   PetscCall(PetscMalloc3(m * m, &Z, m * m, &scratch, m, &b));
   PetscCall(PetscArrayzero(b, m));
   b[0] = k->beta;
-  PhiCountDense(k->phi, (k->rational ? RationalCube : PolynomialCube) * m * m * m);
+  PhiAddDenseCost(k->phi, (k->rational ? RationalCube : PolynomialCube) * m * m * m);
   if (k->rational) {
     /* Where huge eigenvalues are known to mean decay, a Ritz value that noise has pushed past infinity does too */
-    const PetscBool decays = (PetscBool)(pencil->singular || (pencil->hermitian && pencil->growth * t < 1e3));
-    DenseInverse    form   = {.sigma    = PHI_REAL_POLE / k->phi->plan.scale,
+    const PetscBool decays = (PetscBool)(pencil->singular_mass || (pencil->hermitian && pencil->growth * t < 1e3));
+    DenseInverse    form   = {.sigma    = PHI_REAL_POLE / k->phi->selection.scale,
                               .zero     = k->phi->hints.index_two ? ChainedNoise
-                                          : decays              ? Noise
-                                                                : PHI_MIN_RTOL,
-                              .accuracy = 0.01 * PetscMax(1e-3 * k->request->rtol, atol / k->beta)};
+                                          : decays                ? Noise
+                                                                  : PHI_MIN_RTOL,
+                              .accuracy = 0.01 * PetscMax(1e-3 * k->eval->rtol, atol / k->beta)};
 
-    form.growth = pencil->hermitian || (pencil->entries && pencil->lumped) ? pencil->growth : PETSC_MAX_REAL / t;
-    form.zero   = PetscMin(form.zero, form.sigma * t / 1e3);
+    form.growth =
+        pencil->hermitian || (pencil->assembled && pencil->diagonal_mass) ? pencil->growth : PETSC_MAX_REAL / t;
+    form.zero = PetscMin(form.zero, form.sigma * t / 1e3);
     PetscCall(Compress(k, m, form.sigma, Z, scratch));
     PetscCall(DenseInverseExponential(m, Z, &form, t, b, y));
   } else {
@@ -119,7 +120,7 @@ static PetscErrorCode Rounding(const Krylov *k, const PetscScalar y[], PetscReal
     PetscReal norm;
 
     for (PetscInt i = 0; i < m; i++)
-      R[i + j * m] = k->L[i + j * k->ld] + PHI_REAL_POLE / k->phi->plan.scale * k->K[i + j * k->ld];
+      R[i + j * m] = k->L[i + j * k->ld] + PHI_REAL_POLE / k->phi->selection.scale * k->K[i + j * k->ld];
     norm = DenseNorm2(m, R + j * m);
     for (PetscInt i = 0; i < m; i++) R[i + j * m] /= norm;
   }
@@ -177,20 +178,20 @@ static PetscErrorCode LocateResidual(const Krylov *k, PetscReal t, PetscComplex 
   PetscFunctionBegin;
   PetscCall(BasisGetColumn(&k->phi->basis, k->m, &v));
   PetscCall(SparseMultiply(pencil->A, v, w[0]));
-  PetscCall(PencilMass(pencil, v, w[2], &Mv));
+  PetscCall(PencilMultMass(pencil, v, w[2], &Mv));
   PetscCall(VecDot(w[0], Mv, &a));
   PetscCall(VecDotNorm2(v, Mv, &mass, &weight));
   /* A shell has no transpose, and all that is not along M v is taken to be skew */
-  if (pencil->entries) PetscCall(MatMultHermitianTranspose(pencil->A, v, w[1]));
+  if (pencil->assembled) PetscCall(MatMultHermitianTranspose(pencil->A, v, w[1]));
   else PetscCall(ExprkCombine(w[1], 2, (PetscScalar[2]){-1, weight > 0 ? 2 * a / weight : 0}, (Vec[2]){w[0], Mv}));
   PetscCall(BasisRestoreColumn(&k->phi->basis, &v));
   PetscCall(VecAXPY(w[1], -1, w[0]));
-  if (pencil->singular) { /* constraint rows are not symmetric, and have no dynamics */
+  if (pencil->singular_mass) { /* constraint rows are not symmetric, and have no dynamics */
     PetscCall(VecCopy(w[1], w[0]));
     PetscCall(SparseMultiply(pencil->M, w[0], w[1]));
   }
   PetscCall(VecNorm(w[1], NORM_2, &skew));
-  norm    = PetscSqrtReal(weight) * (pencil->singular ? pencil->mass : 1);
+  norm    = PetscSqrtReal(weight) * (pencil->singular_mass ? pencil->mass_scale : 1);
   *lambda = 0;
   if (weight > 0) *lambda = PetscCMPLX(PetscMax(PetscRealPart(a) / weight, 0), skew / 2 / norm);
   *lambda += PetscCMPLX(0, 0.7 / t);
@@ -233,7 +234,7 @@ static PetscErrorCode Assess(const Krylov *k, const Sampler *s, PetscReal share,
   goal->target   = PHI_MIN_RTOL * k->beta;
   if (!(norm < PetscSqrtReal(PETSC_MAX_REAL))) estimate = PETSC_MAX_REAL;
   else {
-    goal->target = PetscMax(PHI_MIN_RTOL * PetscMax(k->beta, norm), share * PetscMax(goal->atol, k->request->rtol * size));
+    goal->target = PetscMax(PHI_MIN_RTOL * PetscMax(k->beta, norm), share * PetscMax(goal->atol, k->eval->rtol * size));
     if (k->m < k->vectors && k->phi->settings.estimate == PHI_ESTIMATE_PAPER)
       PetscCall(PaperEstimate(k, goal->t, &estimate));
     else estimate = SampledEstimate(k, s, goal);
@@ -289,14 +290,14 @@ PetscErrorCode KrylovJudge(Krylov *k, PetscReal share, PetscInt n, KrylovGoal go
   for (PetscInt j = 0; j < n; j++) t = PetscMax(t, goals[j].t);
   for (PetscInt i = 0; i < (k->rational ? SAMPLES : 2) && sampled; i++) {
     AddSample(k, &s, PetscCMPLX(Samples[i][0] / t, Samples[i][1] / t));
-    if (Samples[i][0] > t * pencil->norm && !pencil->singular) break;
+    if (Samples[i][0] > t * pencil->norm && !pencil->singular_mass) break;
   }
   *passes = PETSC_TRUE;
   for (PetscInt j = 0; j < n && *passes; j++) {
     PetscCall(Assess(k, &s, share, &goals[(first + j) % n], passes));
     if (!*passes) *worst = (first + j) % n;
   }
-  if (*passes && sampled && k->rational && k->request->purpose > PHI_EARLY_STAGE)
+  if (*passes && sampled && k->rational && k->eval->purpose > PHI_EARLY_STAGE)
     PetscCall(Doubt(k, &s, t, n, goals, worst, passes));
   PetscCall(PetscFree2(s.rows, s.matrix));
   PetscCall(PetscLogEventEnd(PHI_Dense, k->phi, 0, 0, 0));

@@ -11,20 +11,20 @@
 #include "phi/phiimpl.h"
 
 typedef struct {
-  Phi               phi;
-  const PhiEvaluation *request;
-  PetscBool         rational, full;
-  PetscInt          q;          /* the length of the tail */
-  PetscReal         h, eta;     /* the scales of its time and of its entries */
-  PetscReal         forcing;    /* the largest h^k |b_k| / (k - 1)! */
-  PetscBool         gauged;     /* eta is final */
-  PetscInt          limit, ld;  /* the largest dimension; the leading dimension of K and L */
-  PetscInt          m, vectors; /* columns of K and L, and of V; the space is invariant if they are equal */
-  PetscInt          next_pole;
-  PetscReal         beta;
-  PetscReal         amplification; /* the largest |xi (xi + T)^-1 v| so far */
-  PetscReal         pole[2];       /* where that was, or where a solve failed, for scale * A */
-  PetscScalar      *K, *L, *tails, *scratch;
+  Phi                  phi;
+  const PhiEvaluation *eval;
+  PetscBool            rational, full;
+  PetscInt             q;          /* the length of the tail */
+  PetscReal            h, eta;     /* the scales of its time and of its entries */
+  PetscReal            forcing;    /* the largest h^k |b_k| / (k - 1)! */
+  PetscBool            gauged;     /* eta is final */
+  PetscInt             limit, ld;  /* the largest dimension; the leading dimension of K and L */
+  PetscInt             m, vectors; /* columns of K and L, and of V; the space is invariant if they are equal */
+  PetscInt             next_pole;
+  PetscReal            beta;
+  PetscReal            amplification; /* the largest |xi (xi + T)^-1 v| so far */
+  PetscReal            pole[2];       /* where that was, or where a solve failed, for scale * A */
+  PetscScalar         *K, *L, *tails, *scratch;
 } Krylov;
 
 /* The state at one time of a substep */
@@ -36,7 +36,7 @@ typedef struct {
 } KrylovGoal;
 
 /* arnoldi.c */
-PetscErrorCode KrylovCreate(Phi phi, const PhiEvaluation *request, PetscBool rational, PetscBool full, Krylov *k);
+PetscErrorCode KrylovCreate(Phi phi, const PhiEvaluation *eval, PetscBool rational, PetscBool full, Krylov *k);
 PetscErrorCode KrylovDestroy(Krylov *k);
 PetscErrorCode KrylovStart(Krylov *k, Vec x, PetscReal time);
 PetscErrorCode KrylovMultiply(Krylov *k, PetscReal rtol);
@@ -52,6 +52,6 @@ PetscErrorCode KrylovEstimateRounding(const Krylov *k, const KrylovGoal *goal, P
                                       PetscBool *sampled);
 
 /* substeps.c; *full is set if incomplete orthogonalization has failed */
-PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *request, PetscBool rational, PetscBool *full);
+PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, PetscBool rational, PetscBool *full);
 
 #endif

@@ -15,23 +15,24 @@ typedef struct {
   PetscInt needs_full;
 } Polynomial;
 
-static PhiFitness Predict(const PhiCase *c, PhiCosts *costs)
+static PhiSuitability Predict(const PhiCostInput *c, PhiCosts *costs)
 {
   const Pencil   *pencil = c->pencil;
   const PetscReal h = c->workload.h, size = h * pencil->radius, pass = PencilPassCost(pencil);
 
   *costs = (PhiCosts){.vectors = Least + Root * PetscSqrtReal(size) + Substeps * size +
-                                 (pencil->entries ? Waves * h * PetscMin(pencil->skew, pencil->radius) : 0),
-                      .vector = PencilPackedCost(pencil) + Passes * pass + Dense};
-  if (!pencil->lumped) costs->solving = MassSolve * (PencilMassCost(pencil) + Passes * pass);
-  if (pencil->singular) return PHI_CANNOT;
+                                 (pencil->assembled ? Waves * h * PetscMin(pencil->skew, pencil->radius) : 0),
+                      .per_vector = PencilPackedCost(pencil) + Passes * pass + Dense};
+  if (!pencil->diagonal_mass) costs->per_solve = MassSolve * (PencilMassCost(pencil) + Passes * pass);
+  if (pencil->singular_mass) return PHI_UNSUITABLE;
   /* A growing mode that starts from next to nothing is the last that products find, and the first for a shifted solve */
-  if (!c->workload.adaptive && pencil->entries && pencil->elliptic && pencil->lumped && pencil->growth * h > FastGrowth)
-    return PHI_CAN;
-  return pencil->entries && pencil->size <= OneSpace && size > NoRounding ? PHI_CAN : PHI_OFFERS;
+  if (!c->workload.adaptive && pencil->assembled && pencil->dominant_diagonal && pencil->diagonal_mass &&
+      pencil->growth * h > FastGrowth)
+    return PHI_FALLBACK;
+  return pencil->assembled && pencil->size <= OneSpace && size > NoRounding ? PHI_FALLBACK : PHI_SUITABLE;
 }
 
-static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *request)
+static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *eval)
 {
   Polynomial *p = (Polynomial *)*data;
   PetscBool   full;
@@ -39,9 +40,9 @@ static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *reques
   PetscFunctionBegin;
   if (!p) PetscCall(PetscNew(&p));
   *data = p;
-  full  = (PetscBool)(p->needs_full == phi->versions[0]);
-  PetscCall(KrylovEvaluate(phi, request, PETSC_FALSE, &full));
-  if (full) p->needs_full = phi->versions[0];
+  full  = (PetscBool)(p->needs_full == phi->versions[PHI_OPERATOR]);
+  PetscCall(KrylovEvaluate(phi, eval, PETSC_FALSE, &full));
+  if (full) p->needs_full = phi->versions[PHI_OPERATOR];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -30,16 +30,16 @@ static PetscReal Share(const Run *run)
 /* The outputs that fall into the substep, and its end unless that is the last of them */
 static void SetGoals(Run *run, PetscReal length)
 {
-  const PhiEvaluation *request = run->k.request;
-  const PetscBool   last    = (PetscBool)(run->now + length >= run->k.h * (1 - 8 * PETSC_MACHINE_EPSILON));
-  PetscReal         later   = PETSC_MAX_REAL;
+  const PhiEvaluation *eval  = run->k.eval;
+  const PetscBool      last  = (PetscBool)(run->now + length >= run->k.h * (1 - 8 * PETSC_MACHINE_EPSILON));
+  PetscReal            later = PETSC_MAX_REAL;
 
   run->length = last ? run->k.h - run->now : length;
   run->n = run->worst = 0;
-  for (PetscInt j = 0; j < request->n; j++) {
-    if (request->t[j] <= run->now) continue;
-    if (last || request->t[j] <= run->now + length)
-      run->goals[run->n++] = (KrylovGoal){.t = request->t[j] - run->now, .atol = run->atol[j], .output = j};
+  for (PetscInt j = 0; j < eval->n; j++) {
+    if (eval->t[j] <= run->now) continue;
+    if (last || eval->t[j] <= run->now + length)
+      run->goals[run->n++] = (KrylovGoal){.t = eval->t[j] - run->now, .atol = run->atol[j], .output = j};
     else later = PetscMin(later, run->atol[j]);
   }
   if (!last) run->goals[run->n++] = (KrylovGoal){.t = length, .atol = later, .output = -1};
@@ -72,7 +72,7 @@ static PetscInt Stride(const Krylov *k, PetscReal excess, PetscReal rate)
 {
   const PetscReal digits = PetscLog10Real(PetscMin(excess, 1e20));
 
-  if (k->rational && (k->phi->hints.index_two || !ShiftGetKind(k->phi->shift.type)->exact)) return 1;
+  if (k->rational && (k->phi->hints.index_two || !ShiftGetOps(k->phi->shift.type)->direct)) return 1;
   if (k->rational) return PetscMax(1 + k->m / 40, (PetscInt)(digits / 1.5));
   return (PetscInt)PetscClipInterval(0.7 * digits / PetscMax(rate, 0.05), 1, PetscMax(4, k->m / 2));
 }
@@ -114,22 +114,22 @@ static PetscReal SolveShare(const Run *run)
   const PetscBool real   = (PetscBool)(k->phi->settings.pole_type == PHI_POLES_REAL);
   const PetscInt  powers = k->rational ? PetscMax(k->q - 1, 0) : 0;
 
-  if (k->rational && real && k->phi->workload.adaptive && pencil->entries && !pencil->singular)
-    return 0.1 / PetscPowRealInt(1.5, powers) / PetscSqr(PetscMax(1, run->length / k->phi->plan.scale));
+  if (k->rational && real && k->phi->workload.adaptive && pencil->assembled && !pencil->singular_mass)
+    return 0.1 / PetscPowRealInt(1.5, powers) / PetscSqr(PetscMax(1, run->length / k->phi->selection.scale));
   return (real ? 3e-3 : 3e-4) / PetscPowRealInt(6, powers);
 }
 
 /* A step's solve may be the less exact, the less is left for it to add (Simoncini and Szyld, 2003) */
 static PetscErrorCode Grow(Run *run, PetscBool *passes)
 {
-  Krylov        *k   = &run->k;
-  Phi            phi = k->phi;
-  const PetscInt products =
-      PetscMax(phi->settings.min_polynomial_dim, k->request->needs_magnitude ? k->q + 1 : 0); /* past the tail */
+  Krylov *k   = &run->k;
+  Phi     phi = k->phi;
+  /* Past the tail */
+  const PetscInt products = PetscMax(phi->settings.min_polynomial_dim, k->eval->needs_magnitude ? k->q + 1 : 0);
   const PetscInt unjudged = (phi->workload.adaptive || !k->rational) && phi->shift.pencil.size <= TINY_SYSTEM ? k->limit
-                            : !k->rational                                                                   ? products
-                            : k->request->needs_magnitude && k->q <= SHORT_TAIL                                        ? k->q
-                                                                                                             : 0;
+                            : !k->rational                                                                    ? products
+                            : k->eval->needs_magnitude && k->q <= SHORT_TAIL                                  ? k->q
+                                                                                                              : 0;
   const PetscInt least    = PetscMin(PetscMax(phi->settings.min_dim, unjudged), k->limit);
   PetscReal      left = 1, wanted = -1, best = PETSC_MAX_REAL, excess = PETSC_MAX_REAL;
   PetscInt       check = PetscMax(least, run->first_check), checked = 0, since = 0;
@@ -138,14 +138,15 @@ static PetscErrorCode Grow(Run *run, PetscBool *passes)
   *passes      = PETSC_FALSE;
   run->inexact = 0;
   while (!*passes && !phi->reason && k->m < k->limit && k->m < k->vectors) {
-    const PetscInt cycles = phi->shift.cycles, solves = phi->shift.solves;
+    const PetscInt cycles = phi->shift.iterations, solves = phi->shift.solves;
     PetscReal      rtol;
 
     if (!checked) wanted = Strictest(run, 0.1 * run->rtol);
     rtol = SolveShare(run) * wanted / left;
     PetscCall(KrylovExtend(k, rtol));
     PetscCall(PhiCheckBudget(phi, 0));
-    if (phi->shift.cycles - cycles > phi->shift.solves - solves) run->inexact += PetscMin(rtol, 1e-3) * left * k->beta;
+    if (phi->shift.iterations - cycles > phi->shift.solves - solves)
+      run->inexact += PetscMin(rtol, 1e-3) * left * k->beta;
     if (phi->reason || (k->m < PetscMin(check, k->limit) && k->m < k->vectors)) continue;
     PetscCall(Check(run, rtol, passes));
     if (!*passes && !phi->reason) {
@@ -202,11 +203,11 @@ static PetscErrorCode ReportRounding(Run *run)
     else
       PhiReportRounding(
           phi, rounding,
-          PetscMax(PetscMax(k->request->atol[goal->output], run->floor), PetscMax(run->rtol, PHI_MIN_RTOL) * norm));
+          PetscMax(PetscMax(k->eval->atol[goal->output], run->floor), PetscMax(run->rtol, PHI_MIN_RTOL) * norm));
     if (!sampled || phi->rounding.norm == largest) continue;
-    if (!phi->noise) PetscCall(VecDuplicate(phi->work[0], &phi->noise));
-    PetscCall(BasisMult(&phi->basis, 0, k->m, 1, y, 0, &phi->noise));
-    PetscCall(VecScale(phi->rounding.sample = phi->noise, rounding / own));
+    if (!phi->rounding_sample) PetscCall(VecDuplicate(phi->work[0], &phi->rounding_sample));
+    PetscCall(BasisMult(&phi->basis, 0, k->m, 1, y, 0, &phi->rounding_sample));
+    PetscCall(VecScale(phi->rounding.sample = phi->rounding_sample, rounding / own));
   }
   PetscCall(PetscFree(y));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -227,7 +228,7 @@ static PetscErrorCode Advance(Run *run, Vec state)
     const KrylovGoal *goal = &run->goals[j];
 
     PetscCall(PetscArraymove(run->coordinates + j * k->m, goal->y, k->m));
-    x[j] = goal->output < 0 ? state : k->request->x[goal->output];
+    x[j] = goal->output < 0 ? state : k->eval->x[goal->output];
     *(goal->output < 0 ? &run->inherited : &run->errors[goal->output]) = inherited + goal->estimate;
   }
   PetscCall(BasisMult(&k->phi->basis, 0, k->m, run->n, run->coordinates, 0, x));
@@ -254,12 +255,12 @@ static PetscErrorCode MindPole(Run *run, PetscInt *moves, PetscBool *again)
   if (*again) {
     ++*moves;
     phi->reason = PHI_CONVERGED_ITERATING;
-    PhiPlacePoles(phi, 0.77 * phi->plan.scale);
+    PhiSetPoleScale(phi, 0.77 * phi->selection.scale);
   } else if (near && phi->settings.pole_type != PHI_POLES_REAL && !phi->reason)
     PetscCall(PhiFail(phi, PHI_DIVERGED_LINEAR_SOLVE,
                       "the pole %g%+gi is too near an eigenvalue of -%g M^-1 A: its solve magnifies by %g; move it, or "
                       "use -phi_poles real",
-                      (double)k->pole[0], (double)k->pole[1], (double)phi->plan.scale, (double)k->amplification));
+                      (double)k->pole[0], (double)k->pole[1], (double)phi->selection.scale, (double)k->amplification));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -293,14 +294,14 @@ static PetscErrorCode GiveUp(const Run *run)
 /* One pole serves times within a factor of 30 or so */
 static PetscReal FirstLength(const Run *run)
 {
-  const PhiEvaluation *request = run->k.request;
-  PetscReal         next = run->k.h, length = 0;
+  const PhiEvaluation *eval = run->k.eval;
+  PetscReal            next = run->k.h, length = 0;
 
   if (!run->k.rational || run->k.phi->settings.pole_type != PHI_POLES_REAL) return next;
-  for (PetscInt j = 0; j < request->n; j++)
-    if (request->t[j] > run->now) next = PetscMin(next, request->t[j]);
-  for (PetscInt j = 0; j < request->n; j++)
-    if (request->t[j] - run->now <= 30 * (next - run->now)) length = PetscMax(length, request->t[j] - run->now);
+  for (PetscInt j = 0; j < eval->n; j++)
+    if (eval->t[j] > run->now) next = PetscMin(next, eval->t[j]);
+  for (PetscInt j = 0; j < eval->n; j++)
+    if (eval->t[j] - run->now <= 30 * (next - run->now)) length = PetscMax(length, eval->t[j] - run->now);
   return length * (1 + 4 * PETSC_MACHINE_EPSILON);
 }
 
@@ -309,13 +310,13 @@ static PetscErrorCode Integrate(Run *run)
   const PetscInt max_substeps = run->k.phi->settings.max_it;
   Krylov        *k            = &run->k;
   Phi            phi          = k->phi;
-  Vec            state        = k->request->b[0];
+  Vec            state        = k->eval->b[0];
   PetscReal      longest      = k->h;
   PetscInt       moves        = 0;
 
   PetscFunctionBegin;
   run->now = run->inherited = run->floor = run->rounding = 0;
-  run->first_check = k->rational ? 1 : (PetscInt)(0.5 * PetscMin(k->request->expected, 1e9));
+  run->first_check = k->rational ? 1 : (PetscInt)(0.5 * PetscMin(k->eval->expected_vectors, 1e9));
   if (state && !k->gauged) {
     PetscCall(KrylovStart(k, NULL, 0));
     PetscCall(KrylovExtend(k, 1e-3));
@@ -326,12 +327,13 @@ static PetscErrorCode Integrate(Run *run)
     PetscBool passes, again, cut;
 
     SetGoals(run, PetscMin(longest, FirstLength(run)));
-    if (k->rational && run->length < k->h && (run->length < 0.1 * phi->plan.scale || run->length > 5 * phi->plan.scale))
-      PhiPlacePoles(phi, run->length);
+    if (k->rational && run->length < k->h &&
+        (run->length < 0.1 * phi->selection.scale || run->length > 5 * phi->selection.scale))
+      PhiSetPoleScale(phi, run->length);
     PetscCall(KrylovStart(k, state, run->now));
     if (k->beta == 0) { /* the state has underflowed */
       for (PetscInt j = 0; j < run->n; j++) run->goals[j].estimate = 0;
-      PetscCall(Advance(run, phi->work[PHI_WORK - 1]));
+      PetscCall(Advance(run, phi->work[PHI_NUM_WORK - 1]));
       continue;
     }
     PetscCall(Grow(run, &passes));
@@ -342,7 +344,7 @@ static PetscErrorCode Integrate(Run *run)
     if (passes && NeedsOrthogonality(run)) continue;
     if (cut) longest = run->length * (passes ? 1.1 : 0.5), run->first_check = k->rational ? 1 : k->limit;
     else if (longest < k->h) longest *= k->m < k->limit ? 2 : 1.15;
-    if (passes) PetscCall(Advance(run, state = phi->work[PHI_WORK - 1]));
+    if (passes) PetscCall(Advance(run, state = phi->work[PHI_NUM_WORK - 1]));
     if (run->now + longest >= k->h)
       run->first_check = PetscMin(run->first_check, (PetscInt)(k->limit * (k->h - run->now) / longest));
     if (run->now < k->h && !phi->reason &&
@@ -356,34 +358,34 @@ static PetscErrorCode Integrate(Run *run)
 /* A relative tolerance was applied to norms that were guessed, or that decayed later. If too loosely, it turns absolute. */
 static PetscErrorCode Audit(Run *run, PetscBool *again)
 {
-  const PhiEvaluation *request = run->k.request;
+  const PhiEvaluation *eval = run->k.eval;
 
   PetscFunctionBegin;
   *again = PETSC_FALSE;
-  for (PetscInt j = 0; j < request->n; j++) {
+  for (PetscInt j = 0; j < eval->n; j++) {
     PetscReal norm, target;
 
-    PetscCall(VecNorm(request->x[j], NORM_2, &norm));
-    target = PetscMax(request->atol[j], request->rtol * norm);
+    PetscCall(VecNorm(eval->x[j], NORM_2, &norm));
+    target = PetscMax(eval->atol[j], eval->rtol * norm);
     if (run->errors[j] > 3 * PetscMax(target, run->floor)) *again = PETSC_TRUE;
-    run->atol[j] = PetscMax(request->atol[j], request->rtol * (norm - run->errors[j]));
+    run->atol[j] = PetscMax(eval->atol[j], eval->rtol * (norm - run->errors[j]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *request, PetscBool rational, PetscBool *full)
+PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, PetscBool rational, PetscBool *full)
 {
-  PhiEvaluation current = *request;
-  Run        run     = {.rtol = request->rtol};
-  PetscBool  again   = PETSC_FALSE;
+  PhiEvaluation current = *eval;
+  Run           run     = {.rtol = eval->rtol};
+  PetscBool     again   = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(KrylovCreate(phi, &current, rational, *full, &run.k));
-  PetscCall(PetscMalloc4(request->n, &run.atol, request->n, &run.errors, request->n + 1, &run.goals,
-                         (request->n + 1) * run.k.ld, &run.coordinates));
-  PetscCall(PetscArraycpy(run.atol, request->atol, request->n));
+  PetscCall(PetscMalloc4(eval->n, &run.atol, eval->n, &run.errors, eval->n + 1, &run.goals, (eval->n + 1) * run.k.ld,
+                         &run.coordinates));
+  PetscCall(PetscArraycpy(run.atol, eval->atol, eval->n));
   PetscCall(Integrate(&run));
-  if (!phi->reason && request->rtol > 0) PetscCall(Audit(&run, &again));
+  if (!phi->reason && eval->rtol > 0) PetscCall(Audit(&run, &again));
   if (again) {
     current.rtol = run.rtol = 0;
     PetscCall(Integrate(&run));

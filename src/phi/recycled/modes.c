@@ -1,9 +1,9 @@
 /* The projected problem G y' = -A y + loads(t), y(0) = 0, solved in the eigenvectors of its Hermitian part */
 #include "phi/recycled/recycled.h"
 
-static const PetscReal Independent =
-    1e-4;                        /* the least sine of a new column to the others that the small matrices bear */
-static const PetscReal Lift = 8; /* the factor by which sigma is raised until K is definite */
+/* The least sine of a new column to the others that the small matrices bear */
+static const PetscReal Independent = 1e-4;
+static const PetscReal Lift        = 8; /* the factor by which sigma is raised until K is definite */
 enum { MOST_LIFTS = 8 };
 
 static PetscErrorCode Decompose(Recycled *r, PetscBool *ok)
@@ -95,7 +95,7 @@ PetscErrorCode RecycledSolve(Recycled *r, PetscInt p, const PetscScalar loads[],
     }
   }
   for (PetscInt i = 0; i < m; i++) square += r->theta[i] * PetscSqr(PetscAbsScalar(z[i]));
-  *norm = PetscSqrtReal(square / r->phi->shift.pencil.mass);
+  *norm = PetscSqrtReal(square / r->phi->shift.pencil.mass_scale);
   DenseMultiply("NN", m, 1, m, r->Q, m, z, m, 0, y, m);
   PetscCall(PetscFree2(b, z));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -27,37 +27,37 @@ enum { FEW_VECTORS = 12 };                 /* in a step, for the basis to count 
 static const PetscReal Snapshots[] = {0.03, 0.1, 0.25, 0.45, 0.7, 1};
 
 typedef struct {
-  Phi               phi;
-  Recycled         *r;
-  PetscInt          probes; /* that have to pass in a row, or PROBES for all at each output */
-  const PhiEvaluation *request;
-  PetscInt          p, n;
-  Vec               b[PHI_MAX_TERMS + 2]; /* the n terms of the forcing that are present, and room for two more */
-  PetscInt          index[PHI_MAX_TERMS]; /* their k - 1 */
-  PetscReal         start, shrink;        /* |b_0|; by how much the norms that set the targets proved too large */
-  PetscScalar      *loads, *y;
-  PetscReal         tolerance; /* of the last probe */
+  Phi                  phi;
+  Recycled            *r;
+  PetscInt             probes; /* that have to pass in a row, or PROBES for all at each output */
+  const PhiEvaluation *eval;
+  PetscInt             p, n;
+  Vec                  b[PHI_MAX_TERMS + 2]; /* the n terms of the forcing that are present, and room for two more */
+  PetscInt             index[PHI_MAX_TERMS]; /* their k - 1 */
+  PetscReal            start, shrink;        /* |b_0|; by how much the norms that set the targets proved too large */
+  PetscScalar         *loads, *y;
+  PetscReal            tolerance; /* of the last probe */
 } Run;
 
 /* x = b_0 + y leaves a problem for y that starts from zero */
 static PetscErrorCode Load(Run *run)
 {
-  Phi               phi     = run->phi;
-  const PhiEvaluation *request = run->request;
-  const Recycled   *r       = run->r;
-  Vec               first   = request->b[1];
-  PetscScalar      *c;
+  Phi                  phi   = run->phi;
+  const PhiEvaluation *eval  = run->eval;
+  const Recycled      *r     = run->r;
+  Vec                  first = eval->b[1];
+  PetscScalar         *c;
 
   PetscFunctionBegin;
-  if (request->b[0]) {
-    first = phi->work[PHI_WORK - 1];
-    PetscCall(SparseMultiply(phi->shift.pencil.A, request->b[0], first));
-    if (request->b[1]) PetscCall(VecAYPX(first, -1, request->b[1]));
+  if (eval->b[0]) {
+    first = phi->work[PHI_NUM_WORK - 1];
+    PetscCall(SparseMultiply(phi->shift.pencil.A, eval->b[0], first));
+    if (eval->b[1]) PetscCall(VecAYPX(first, -1, eval->b[1]));
     else PetscCall(VecScale(first, -1));
   }
   for (PetscInt k = 0; k < run->p; k++) {
     run->index[run->n] = k;
-    run->b[run->n]     = k ? request->b[k + 1] : first;
+    run->b[run->n]     = k ? eval->b[k + 1] : first;
     if (run->b[run->n]) run->n++;
   }
   PetscCall(PetscMalloc1(run->n * r->m + 1, &c));
@@ -76,7 +76,7 @@ static PetscErrorCode Remember(Run *run, PetscInt first)
 
   PetscFunctionBegin;
   for (size_t i = first; i < PETSC_STATIC_ARRAY_LENGTH(Snapshots); i++) {
-    PetscCall(RecycledSolve(run->r, run->p, run->loads, Snapshots[i] * PhiLongestTime(run->request), run->y, &norm));
+    PetscCall(RecycledSolve(run->r, run->p, run->loads, Snapshots[i] * PhiLongestTime(run->eval), run->y, &norm));
     RecycledRemember(run->r, run->y, run->tolerance);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -87,7 +87,7 @@ static PetscErrorCode Residual(Run *run, PetscInt j, PetscReal rate)
 {
   Phi             phi = run->phi;
   Recycled       *r   = run->r;
-  const PetscReal t = run->request->t[j], mu = rate / t, weight = PetscAbsReal(mu) + r->pole;
+  const PetscReal t = run->eval->t[j], mu = rate / t, weight = PetscAbsReal(mu) + r->pole;
   PetscScalar     phis[PHI_MAX_TERMS + 1], c[PHI_MAX_TERMS + 2] = {-weight, -weight}, *y = run->y, *mean = y + r->m;
   Vec             terms[PHI_MAX_TERMS + 2] = {phi->work[0]};
   PetscReal       norm;
@@ -97,8 +97,8 @@ static PetscErrorCode Residual(Run *run, PetscInt j, PetscReal rate)
   for (PetscInt k = 1; k <= run->p; k++) phis[k] *= PetscPowRealInt(t, k);
   PetscCall(RecycledSolve(r, run->p, run->loads, t, y, &norm));
   PetscCall(RecycledAverage(r, run->p, run->loads, phis + 1, mu, y, mean));
-  run->tolerance = PetscMax(run->request->atol[j],
-                            PetscMax(run->request->rtol * run->shrink, PHI_MIN_RTOL) * PetscMax(norm, run->start));
+  run->tolerance =
+      PetscMax(run->eval->atol[j], PetscMax(run->eval->rtol * run->shrink, PHI_MIN_RTOL) * PetscMax(norm, run->start));
   for (PetscInt i = 0; i < r->m; i++) y[i] -= mu * mean[i];
   if (r->stored) {
     terms[1] = phi->work[1];
@@ -106,7 +106,7 @@ static PetscErrorCode Residual(Run *run, PetscInt j, PetscReal rate)
   } else {
     PetscCall(BasisMult(&phi->basis, 0, r->m, 2, y, 0, phi->work + 1));
     PetscCall(SparseMultiply(phi->shift.pencil.A, phi->work[2], phi->work[0]));
-    PetscCall(PencilMass(&phi->shift.pencil, phi->work[1], phi->work[2], &terms[1]));
+    PetscCall(PencilMultMass(&phi->shift.pencil, phi->work[1], phi->work[2], &terms[1]));
   }
   for (PetscInt i = 0; i < run->n; i++) {
     terms[i + 2] = run->b[i];
@@ -131,10 +131,10 @@ static PetscReal Growth(const Recycled *r, PetscReal t)
 /* From the norm of a probe to the error */
 static PetscReal Magnification(const Run *run)
 {
-  const PetscReal t = PhiLongestTime(run->request);
+  const PetscReal t = PhiLongestTime(run->eval);
 
   return Safety * PetscMax(1, Turning(run->r, t)) *
-         PetscExpReal(PetscClipInterval(Growth(run->r, t) - SlowGrowth, 0, FastGrowth)) / run->r->quality;
+         PetscExpReal(PetscClipInterval(Growth(run->r, t) - SlowGrowth, 0, FastGrowth)) / run->r->min_eigenvalue;
 }
 
 /* Solves roughly for the residual, into the next column, and takes that into the basis unless it is negligible */
@@ -175,19 +175,19 @@ static PetscErrorCode Extend(Run *run, PetscReal *estimate, PetscBool *ok)
 
 static PetscErrorCode Converge(Run *run, PetscBool *ok)
 {
-  Phi               phi     = run->phi;
-  const PhiEvaluation *request = run->request;
-  Recycled         *r       = run->r;
-  const PetscInt    needed  = run->probes < PROBES ? PetscMax(run->probes, r->m ? 0 : 1) : PROBES * request->n;
-  PetscInt          longest = 0, passed = 0, progress = 0;
-  const PetscReal   patience = PATIENCE * PetscSqrtReal(PetscSqrtReal(1 / r->quality));
-  PetscReal         best = PETSC_MAX_REAL, estimate = 0;
+  Phi                  phi     = run->phi;
+  const PhiEvaluation *eval    = run->eval;
+  Recycled            *r       = run->r;
+  const PetscInt       needed  = run->probes < PROBES ? PetscMax(run->probes, r->m ? 0 : 1) : PROBES * eval->n;
+  PetscInt             longest = 0, passed = 0, progress = 0;
+  const PetscReal      patience = PATIENCE * PetscSqrtReal(PetscSqrtReal(1 / r->min_eigenvalue));
+  PetscReal            best = PETSC_MAX_REAL, estimate = 0;
 
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < request->n; j++)
-    if (request->t[j] > request->t[longest]) longest = j;
+  for (PetscInt j = 0; j < eval->n; j++)
+    if (eval->t[j] > eval->t[longest]) longest = j;
   for (PetscInt probe = 0; passed < needed && *ok && !phi->reason; probe++) {
-    const PetscInt   j     = run->probes < PROBES ? longest : (longest + probe / PROBES) % request->n;
+    const PetscInt   j     = run->probes < PROBES ? longest : (longest + probe / PROBES) % eval->n;
     const PetscReal *range = Rates[(probe + (probe % 2 && needed < PROBES ? r->requests % 3 : 0)) % PROBES],
                     rate   = range[0] + (range[1] - range[0]) * fmod(Golden * ++r->probes, 1);
 
@@ -204,12 +204,12 @@ static PetscErrorCode Converge(Run *run, PetscBool *ok)
     passed = estimate <= run->tolerance ? passed + 1 : 0;
     if (passed) progress++;
     else if (estimate < best / 2) best = estimate, progress = probe;
-    if (probe > progress + patience * request->n || probe > MOST_PROBES + 2 * needed) *ok = PETSC_FALSE;
-    if (Turning(r, request->t[longest]) > Resonant) *ok = PETSC_FALSE;
-    if (request->may_fail && !passed && probe > patience) *ok = PETSC_FALSE;
+    if (probe > progress + patience * eval->n || probe > MOST_PROBES + 2 * needed) *ok = PETSC_FALSE;
+    if (Turning(r, eval->t[longest]) > Resonant) *ok = PETSC_FALSE;
+    if (eval->may_fail && !passed && probe > patience) *ok = PETSC_FALSE;
     if (*ok && !passed) PetscCall(PhiCheckBudget(phi, 0));
   }
-  if (*ok && Growth(r, request->t[longest]) > (run->probes < PROBES ? FastGrowth : SlowGrowth)) *ok = PETSC_FALSE;
+  if (*ok && Growth(r, eval->t[longest]) > (run->probes < PROBES ? FastGrowth : SlowGrowth)) *ok = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -220,34 +220,34 @@ static void ReportRounding(const Run *run, PetscInt j, const PetscScalar y[], Pe
   PetscReal       sum = 0;
 
   for (PetscInt i = 0; i < r->m; i++)
-    sum += PetscAbsScalar(y[i]) * PetscSqrtReal(PetscAbsScalar(r->G[i + i * r->ld]) / run->phi->shift.pencil.mass);
-  PhiReportRounding(
-      run->phi, PETSC_MACHINE_EPSILON * sum,
-      PetscMax(run->request->atol[j], PetscMax(run->request->rtol, PHI_MIN_RTOL) * PetscMax(norm, run->start)));
+    sum +=
+        PetscAbsScalar(y[i]) * PetscSqrtReal(PetscAbsScalar(r->G[i + i * r->ld]) / run->phi->shift.pencil.mass_scale);
+  PhiReportRounding(run->phi, PETSC_MACHINE_EPSILON * sum,
+                    PetscMax(run->eval->atol[j], PetscMax(run->eval->rtol, PHI_MIN_RTOL) * PetscMax(norm, run->start)));
 }
 
 /* Forms the outputs, and says whether a relative tolerance has to be applied again to their true norms */
 static PetscErrorCode Finish(Run *run, PetscBool *again)
 {
-  const PhiEvaluation *request = run->request;
-  const PetscInt    m       = run->r->m;
-  PetscReal        *assumed, shrink = run->shrink, norm;
-  PetscScalar      *y;
+  const PhiEvaluation *eval = run->eval;
+  const PetscInt       m    = run->r->m;
+  PetscReal           *assumed, shrink = run->shrink, norm;
+  PetscScalar         *y;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(m * request->n, &y, request->n, &assumed));
-  for (PetscInt j = 0; j < request->n; j++)
-    PetscCall(RecycledSolve(run->r, run->p, run->loads, request->t[j], y + j * m, &assumed[j]));
-  PetscCall(BasisMult(&run->phi->basis, 0, m, request->n, y, 0, request->x));
-  for (PetscInt j = 0; j < request->n; j++) {
+  PetscCall(PetscMalloc2(m * eval->n, &y, eval->n, &assumed));
+  for (PetscInt j = 0; j < eval->n; j++)
+    PetscCall(RecycledSolve(run->r, run->p, run->loads, eval->t[j], y + j * m, &assumed[j]));
+  PetscCall(BasisMult(&run->phi->basis, 0, m, eval->n, y, 0, eval->x));
+  for (PetscInt j = 0; j < eval->n; j++) {
     ReportRounding(run, j, y + j * m, assumed[j]);
-    if (request->b[0]) PetscCall(VecAXPY(request->x[j], 1, request->b[0]));
-    if (request->rtol == 0) continue;
-    PetscCall(VecNorm(request->x[j], NORM_2, &norm));
-    norm = PetscMax(norm, request->atol[j] / request->rtol);
+    if (eval->b[0]) PetscCall(VecAXPY(eval->x[j], 1, eval->b[0]));
+    if (eval->rtol == 0) continue;
+    PetscCall(VecNorm(eval->x[j], NORM_2, &norm));
+    norm = PetscMax(norm, eval->atol[j] / eval->rtol);
     if (norm < shrink * PetscMax(assumed[j], run->start)) shrink = norm / PetscMax(assumed[j], run->start);
   }
-  *again      = (PetscBool)(shrink < Overrated * run->shrink && request->rtol * run->shrink > PHI_MIN_RTOL);
+  *again      = (PetscBool)(shrink < Overrated * run->shrink && eval->rtol * run->shrink > PHI_MIN_RTOL);
   run->shrink = shrink;
   PetscCall(PetscFree2(y, assumed));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -259,26 +259,26 @@ static PetscErrorCode Finish(Run *run, PetscBool *again)
 */
 static PetscInt CountProbes(Recycled *r, PhiPurpose purpose)
 {
-  static const PetscInt probes[] = {[PHI_EARLY_STAGE] = 1, [PHI_LATE_STAGE] = 1, [PHI_SOLUTION] = 2, [PHI_STANDALONE] = PROBES};
+  static const PetscInt probes[] = {
+      [PHI_EARLY_STAGE] = 1, [PHI_LATE_STAGE] = 1, [PHI_SOLUTION] = 2, [PHI_STANDALONE] = PROBES};
 
-  if (r->plan != r->phi->plans) {
-    r->settled = (PetscBool)(r->plan == r->phi->plans - 1 && r->m && r->learned <= FEW_VECTORS);
-    r->plan    = r->phi->plans;
-    r->learned = 0;
+  if (r->selection != r->phi->preparations) {
+    r->settled   = (PetscBool)(r->selection == r->phi->preparations - 1 && r->m && r->learned <= FEW_VECTORS);
+    r->selection = r->phi->preparations;
+    r->learned   = 0;
   }
   r->requests += purpose >= PHI_SOLUTION;
   return purpose == PHI_EARLY_STAGE && r->settled ? 0 : probes[purpose];
 }
 
-PetscErrorCode RecycledEvaluate(Recycled *r, const PhiEvaluation *request)
+PetscErrorCode RecycledEvaluate(Recycled *r, const PhiEvaluation *eval)
 {
-  Phi phi = r->phi;
-  Run run = {
-      .phi = phi, .r = r, .request = request, .p = PetscMax(request->p, 1), .start = request->norms[0], .shrink = 1};
+  Phi       phi = r->phi;
+  Run       run = {.phi = phi, .r = r, .eval = eval, .p = PetscMax(eval->p, 1), .start = eval->norms[0], .shrink = 1};
   PetscBool ok, again = PETSC_TRUE;
 
   PetscFunctionBegin;
-  run.probes = CountProbes(r, request->purpose);
+  run.probes = CountProbes(r, eval->purpose);
   PetscCall(RecycledDiagonalize(r, &ok));
   if (!ok) {
     RecycledClear(r);

@@ -12,12 +12,12 @@
 
 typedef struct {
   Phi          phi;
-  PetscInt     versions[2];      /* of A and M, for which the projections hold */
-  PetscInt     plan, learned;    /* the plan in force, and the vectors that were computed under it */
-  PetscBool    settled;          /* under the plan before they were few */
-  PetscInt     probes, requests; /* so far, which varies the rates */
-  PetscInt     m, ld;            /* columns in use, and at most */
-  Basis        images[2];        /* M V and A V, if the rows are so long that reading these is cheaper than a product */
+  PetscInt     versions[2];        /* of A and M, for which the projections hold */
+  PetscInt     selection, learned; /* the plan in force, and the vectors that were computed under it */
+  PetscBool    settled;            /* under the plan before they were few */
+  PetscInt     probes, requests;   /* so far, which varies the rates */
+  PetscInt     m, ld;              /* columns in use, and at most */
+  Basis        images[2]; /* M V and A V, if the rows are so long that reading these is cheaper than a product */
   PetscBool    stored;
   PetscScalar *G, *A; /* V^H M V and V^H A V */
 
@@ -29,7 +29,7 @@ typedef struct {
 
   /* For the columns from `fresh` on, w^H P w, where P^-1 is the rough solve; quality estimates min eig(P^-1 K) */
   PetscInt   fresh;
-  PetscReal *energy, quality;
+  PetscReal *energy, min_eigenvalue;
 
   /* The rates of oscillation and of decay of the newest column */
   PetscReal frequency, damping;
@@ -59,6 +59,6 @@ void           RecycledRemember(Recycled *r, const PetscScalar y[], PetscReal to
 PetscErrorCode RecycledCompress(Recycled *r, PetscInt p, PetscScalar loads[]);
 
 /* probes.c */
-PetscErrorCode RecycledEvaluate(Recycled *r, const PhiEvaluation *request);
+PetscErrorCode RecycledEvaluate(Recycled *r, const PhiEvaluation *eval);
 
 #endif

@@ -3,7 +3,8 @@
 
 enum { COLUMNS = 32, FEWER_COLUMNS = 16, MANY_ROWS = 2000000 }; /* fewer where they would take half a gigabyte a rank */
 enum { RATED_COLUMNS = 12 };                                    /* older ones have lost their orthogonality */
-static const PetscReal LongRows = 45; /* the entries of a row of A and M together, from which their images are stored */
+/* The entries of a row of A and M together, from which their images are stored */
+static const PetscReal LongRows     = 45;
 static const PetscReal LeastQuality = 1e-6; /* keeps a quotient finite */
 static const PetscReal Kept         = 0.67; /* the part of the basis that a compression leaves, at most */
 static const PetscReal Fading       = 0.93; /* the weight of a remembered solution against the next */
@@ -52,9 +53,9 @@ static PetscErrorCode Reproject(Recycled *r, Mat S, PetscBool hermitian, Basis *
   PetscScalar *c;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(PHI_WORK * r->m + 1, &c));
-  for (PetscInt first = 0; first < r->m; first += PHI_WORK) {
-    const PetscInt n = PetscMin(PHI_WORK, r->m - first), rows = hermitian ? first + n : r->m;
+  PetscCall(PetscMalloc1(PHI_NUM_WORK * r->m + 1, &c));
+  for (PetscInt first = 0; first < r->m; first += PHI_NUM_WORK) {
+    const PetscInt n = PetscMin(PHI_NUM_WORK, r->m - first), rows = hermitian ? first + n : r->m;
 
     for (PetscInt j = 0; j < n; j++) {
       Vec v;
@@ -81,9 +82,9 @@ PetscErrorCode RecycledSetUp(Phi phi, Recycled **recycled)
   const PetscInt  ld     = phi->settings.max_dim            ? phi->settings.max_dim
                            : PencilRows(pencil) > MANY_ROWS ? FEWER_COLUMNS
                                                             : COLUMNS;
-  const PetscReal pole   = PHI_REAL_POLE / phi->plan.scale;
+  const PetscReal pole   = PHI_REAL_POLE / phi->selection.scale;
   const PetscInt  setups = phi->shift.setups;
-  PetscReal       quality;
+  PetscReal       min_eigenvalue;
   Recycled       *r;
 
   PetscFunctionBegin;
@@ -98,16 +99,20 @@ PetscErrorCode RecycledSetUp(Phi phi, Recycled **recycled)
   }
   r = *recycled;
   /* Another M may pin other rows */
-  if (phi->basis.owner != r || (r->versions[1] != phi->versions[1] && pencil->reduction.pins)) RecycledClear(r);
+  if (phi->basis.owner != r ||
+      (r->versions[PHI_MASS] != phi->versions[PHI_MASS] && pencil->reduction.dirichlet_inverse))
+    RecycledClear(r);
   PetscCall(BasisReserve(&phi->basis, phi->work[0], ld, r));
-  PetscCall(ShiftRate(&phi->shift, pole, &quality));
-  if (r->versions[1] != phi->versions[1]) PetscCall(Reproject(r, pencil->M, PETSC_TRUE, &r->images[0], r->G));
-  if (r->versions[0] != phi->versions[0]) PetscCall(Reproject(r, pencil->A, pencil->hermitian, &r->images[1], r->A));
-  if (r->versions[0] != phi->versions[0] || r->pole != pole || setups != phi->shift.setups) {
+  PetscCall(ShiftPreparePC(&phi->shift, pole, &min_eigenvalue));
+  if (r->versions[PHI_MASS] != phi->versions[PHI_MASS])
+    PetscCall(Reproject(r, pencil->M, PETSC_TRUE, &r->images[0], r->G));
+  if (r->versions[PHI_OPERATOR] != phi->versions[PHI_OPERATOR])
+    PetscCall(Reproject(r, pencil->A, pencil->hermitian, &r->images[1], r->A));
+  if (r->versions[PHI_OPERATOR] != phi->versions[PHI_OPERATOR] || r->pole != pole || setups != phi->shift.setups) {
     r->sigma = r->pole = pole;
     r->modes           = -1;
     r->fresh           = r->m;
-    r->quality         = quality;
+    r->min_eigenvalue  = min_eigenvalue;
   }
   PetscCall(PetscArraycpy(r->versions, phi->versions, 2));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -128,7 +133,7 @@ PetscErrorCode RecycledProject(Recycled *r)
   PetscCall(PetscMalloc1(3 * ld + 2, &c));
   PetscCall(BasisGetColumn(&phi->basis, j, &v));
   PetscCall(SparseMultiply(pencil->A, v, images[0]));
-  PetscCall(PencilMass(pencil, v, phi->work[0], &images[1]));
+  PetscCall(PencilMultMass(pencil, v, phi->work[0], &images[1]));
   for (PetscInt k = 0; k < 2 && r->stored; k++) PetscCall(Store(&r->images[k], j, images[!k]));
   if (transposed) { /* twice the skew part takes the first place, whose norm comes for free */
     PetscCall(MatMultHermitianTranspose(pencil->A, v, images[2]));
@@ -144,7 +149,7 @@ PetscErrorCode RecycledProject(Recycled *r)
     r->A[i + j * ld] = transposed ? c[i] + row[i] : c[i];
   }
   /* Without the transpose, only the skew part within the basis shows */
-  if (transposed) skew = PetscRealPart(c[3 * m]) / pencil->mass;
+  if (transposed) skew = PetscRealPart(c[3 * m]) / pencil->mass_scale;
   for (PetscInt i = 0; i < m && !transposed; i++)
     skew += PetscSqr(PetscAbsScalar(c[i] - row[i])) / PetscRealPart(r->G[i + i * ld]);
   r->damping   = PetscMax(PetscRealPart(r->A[j + j * ld] / r->G[j + j * ld]), 0);
@@ -172,7 +177,7 @@ PetscErrorCode RecycledRate(Recycled *r)
       K[i - first + (j - first) * n] = (r->sigma * r->G[i + j * r->ld] + r->A[i + j * r->ld]) /
                                        PetscSqrtReal(r->energy[i]) / PetscSqrtReal(r->energy[j]);
   PetscCall(DenseEigen(n, K, NULL, values, &ok));
-  if (ok) r->quality = PetscMin(r->quality, PetscMax(values[0], LeastQuality));
+  if (ok) r->min_eigenvalue = PetscMin(r->min_eigenvalue, PetscMax(values[0], LeastQuality));
   PetscCall(PetscFree2(K, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -199,7 +204,7 @@ static void Congruence(const Recycled *r, PetscInt kept, const PetscScalar W[], 
 PetscErrorCode RecycledCompress(Recycled *r, PetscInt p, PetscScalar loads[])
 {
   const PetscInt  m = r->m, ld = r->ld, n = RECYCLED_HISTORY, most = PetscMin((PetscInt)(ld * Kept), n);
-  const PetscReal negligible = Negligible * PetscSqrtReal(r->sigma * r->phi->shift.pencil.mass);
+  const PetscReal negligible = Negligible * PetscSqrtReal(r->sigma * r->phi->shift.pencil.mass_scale);
   PetscScalar    *Y, *U, *W;
   PetscReal      *values;
   PetscInt        kept = 0;

@@ -1,54 +1,65 @@
 /*
-  The solver chebyshev: the polynomial in D^-1 A that is nearest to the inverse of xi D + A, where D holds the row sums
-  of M. It reads the present A, and so has nothing to set up and is never out of date. Its degree grows with the root
-  of the stiffness.
+  The solver type chebyshev: a polynomial preconditioner p(D^-1 A) D^-1 for xi D + A, where D holds the row sums of M.
+
+  The residual polynomial 1 - (xi + lambda) p(lambda) is the multiple of T_n(X(lambda)) that is 1 at lambda = -xi, where X
+  maps Gershgorin's interval to [-1, 1]. The degree n is the least for which it stays below a set bound on that interval, and
+  grows like sqrt(|A| / xi). The preconditioner reads the present A, so it has no set-up and is never out of date.
+
+  Reference: Y. Saad, Iterative Methods for Sparse Linear Systems, 2nd ed., SIAM (2003), section 12.3.
 */
 #include "shift/solvers/solvers.h"
 
-/* Of the eigenvalues of the preconditioned matrix, around 1. A complex shift is only ever solved for exactly. */
-static const PetscReal Ripple = 0.2, ComplexRipple = 0.01;
-static const PetscReal Growth = 0.1; /* of the shift: the fastest that is allowed for */
-static const PetscReal Passes = 3;   /* beside each product */
-static const PetscReal Steps = 10, ComplexSteps = 6, Weakness = 1.1;
-static const PetscReal Unlumped   = 1.5; /* the factor on those for a mass matrix that is not diagonal */
-static const PetscReal MostDegree = 1e5;
-enum { SINGLE_TERMS = 300 }; /* up to which single precision stays far below the ripple */
+/* The polynomial */
+static const PetscReal RealResidualBound    = 0.2;  /* loose, since a recycled subspace needs no more */
+static const PetscReal ComplexResidualBound = 0.01; /* tight, since a complex shift is always solved to a tolerance */
+static const PetscReal GrowthAllowance      = 0.1; /* the interval starts at -GrowthAllowance |xi|, for growing modes */
+static const PetscReal MaxDegree            = 1e5; /* keeps the degree within the range of an integer */
+enum { MIN_TERMS_IN_SINGLE = 4 };                  /* fewer do not repay the conversion to single precision */
+enum { MAX_TERMS_IN_SINGLE = 299 }; /* up to here the rounding of single precision stays far below the residual */
+
+/* The cost model */
+static const PetscReal ApplyPasses               = 6;   /* the vector passes of an application, apart from its terms */
+static const PetscReal RealIterations            = 10;  /* the Krylov iterations of a solve with a real shift */
+static const PetscReal ComplexIterations         = 6;   /* the Krylov iterations of a solve with a complex shift */
+static const PetscReal PolynomialAppliesPerSolve = 1.1; /* see ShiftCosts.applies_per_solve */
+static const PetscReal ConsistentMassFactor      = 1.5; /* scales the iterations and applications if D differs from M */
 
 typedef struct {
   const Pencil *pencil;
   PetscComplex  xi;
-  PetscInt      parts;   /* 2 for the real form of a complex system */
-  Vec           inverse; /* of D, or NULL */
-  Vec           b[2], x; /* for those */
+  PetscInt      parts;   /* 2 for the real form of a complex system, and otherwise 1 */
+  Vec           inverse; /* the diagonal of D^-1, or NULL for the identity */
+  Vec           b[2];    /* the real and the imaginary part of the right-hand side, in the real form */
+  Vec           x;       /* one part of the solution, in the real form */
   Vec          *work;
   ShiftSolver   solver;
-} Inversion;
+} PolynomialPC;
 
-/* X = center - slope D^-1 A has its spectrum in [-1, 1], and is cosh(angle) where the shifted matrix is singular */
 typedef struct {
-  PetscReal    center, slope;
-  PetscComplex angle;
-  PetscInt     terms;
+  PetscReal    center, slope; /* X(lambda) = center - slope lambda */
+  PetscComplex angle;         /* X(-xi) = cosh(angle) */
+  PetscInt     terms;         /* the degree n of the residual polynomial */
 } Polynomial;
 
-static PetscBool Serves(const Pencil *pencil)
+static PetscBool Applies(const Pencil *pencil)
 {
-  return (PetscBool)(pencil->entries && pencil->packing > 0 && !pencil->singular && !pencil->second_order);
+  return (PetscBool)(pencil->assembled && pencil->packed_cost_ratio > 0 && !pencil->singular_mass &&
+                     !pencil->second_order);
 }
 
-static Polynomial Fit(const Pencil *pencil, PetscComplex xi)
+static Polynomial ChoosePolynomial(const Pencil *pencil, PetscComplex xi)
 {
-  const PetscReal least  = -Growth * PetscAbsComplex(xi),
-                  ripple = PetscImaginaryPartComplex(xi) != 0 ? ComplexRipple : Ripple;
-  Polynomial p           = {(pencil->top + least) / (pencil->top - least), 2 / (pencil->top - least), 0, 0};
+  const PetscReal lower = -GrowthAllowance * PetscAbsComplex(xi), upper = pencil->lumped_norm;
+  const PetscReal bound = PetscImaginaryPartComplex(xi) != 0 ? ComplexResidualBound : RealResidualBound;
+  Polynomial      p     = {(upper + lower) / (upper - lower), 2 / (upper - lower), 0, 0};
 
   p.angle = PetscAcoshComplex(p.center + p.slope * xi);
-  p.terms = (PetscInt)PetscClipInterval(PetscCeilReal(PetscAcoshReal(1 / ripple) / PetscRealPartComplex(p.angle)), 1,
-                                        MostDegree);
+  p.terms = (PetscInt)PetscClipInterval(PetscCeilReal(PetscAcoshReal(1 / bound) / PetscRealPartComplex(p.angle)), 1,
+                                        MaxDegree);
   return p;
 }
 
-/* Of T_j(X), in the polynomial whose residual is a multiple of T_terms(X) */
+/* The coefficient of T_j(X) in p */
 static PetscComplex Coefficient(const Polynomial *p, PetscInt j)
 {
   return (j ? 2 : 1) * p->slope * PetscSinhComplex((PetscReal)(p->terms - j) * p->angle) / PetscSinhComplex(p->angle) /
@@ -58,23 +69,29 @@ static PetscComplex Coefficient(const Polynomial *p, PetscInt j)
 static PetscBool Predict(const Shift *shift, PetscReal xi, ShiftCosts *c)
 {
   const Pencil   *pencil = &shift->pencil;
-  const PetscReal doubt = pencil->lumped ? 1 : Unlumped, pass = Passes * PencilPassCost(pencil);
-  const PetscInt  terms = Serves(pencil) && xi > 0 ? Fit(pencil, shift->pairs ? PetscCMPLX(0, xi) : xi).terms : 0;
+  const PetscReal factor = pencil->diagonal_mass ? 1 : ConsistentMassFactor;
+  PetscInt        terms;
 
   (void)ShiftJacobi.predict(shift, xi, c);
-  if (!terms) return PETSC_FALSE;
-  *c = (ShiftCosts){100 * COST_CALL, 2 * pass + (terms - 1) * PencilTermCost(pencil, 1, PETSC_TRUE),
-                    doubt * (shift->pairs ? ComplexSteps : Steps), doubt * Weakness,
-                    pencil->lumped && pencil->skew < xi ? 1 - (pencil->hermitian ? 1 : 2) * Ripple : 0};
-  return (PetscBool)(pencil->size > SHIFT_SMALL && (!shift->pairs || pencil->hermitian));
+  if (!Applies(pencil) || !(xi > 0)) return PETSC_FALSE;
+  terms                = ChoosePolynomial(pencil, shift->complex_shifts ? PetscCMPLX(0, xi) : xi).terms;
+  c->setup             = SHIFT_KSP_COST;
+  c->apply             = ApplyPasses * PencilPassCost(pencil) + (terms - 1) * PencilTermCost(pencil, 1, PETSC_TRUE);
+  c->iterations        = factor * (shift->complex_shifts ? ComplexIterations : RealIterations);
+  c->applies_per_solve = factor * PolynomialAppliesPerSolve;
+  c->min_eigenvalue =
+      pencil->diagonal_mass && pencil->skew < xi ? 1 - (pencil->hermitian ? 1 : 2) * RealResidualBound : 0;
+  return (PetscBool)(pencil->size > SHIFT_SMALL_SIZE && (!shift->complex_shifts || pencil->hermitian));
 }
 
-/* One part of the result */
-static PetscErrorCode Sum(const Inversion *v, const Vec b[], PetscInt part, Vec x)
+/* x is the real (part 0) or the imaginary (part 1) part of the result; outside the real form, part 0 is all of it */
+static PetscErrorCode ApplyPart(const PolynomialPC *v, const Vec b[], PetscInt part, Vec x)
 {
-  const Polynomial p = Fit(v->pencil, v->xi);
-  PetscScalar     *c;
-  Packed           A;
+  const Polynomial p = ChoosePolynomial(v->pencil, v->xi);
+  const PetscBool  single =
+      (PetscBool)(v->solver->pc_only && p.terms >= MIN_TERMS_IN_SINGLE && p.terms <= MAX_TERMS_IN_SINGLE);
+  PetscScalar *c;
+  Packed       A;
 
   PetscFunctionBegin;
   PetscCall(SparsePack(v->pencil->A, &A));
@@ -85,9 +102,7 @@ static PetscErrorCode Sum(const Inversion *v, const Vec b[], PetscInt part, Vec 
     c[v->parts * j] = ShiftScalar(PetscRealPartComplex(weight), PetscImaginaryPartComplex(weight));
     if (v->parts == 2) c[2 * j + 1] = -PetscImaginaryPartComplex(weight);
   }
-  PetscCall(PackedSum(A,
-                      &(PackedSeries){p.center, p.slope, v->inverse, p.terms, v->parts, c, b,
-                                      v->solver->rough && p.terms < SINGLE_TERMS && p.terms > 3 ? 0 : p.terms},
+  PetscCall(PackedSum(A, &(PackedSeries){p.center, p.slope, v->inverse, p.terms, v->parts, c, b, single ? 0 : p.terms},
                       v->work, x));
   PetscCall(PetscFree(c));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -95,22 +110,24 @@ static PetscErrorCode Sum(const Inversion *v, const Vec b[], PetscInt part, Vec 
 
 static PetscErrorCode Apply(PC pc, Vec rhs, Vec solution)
 {
-  Inversion *v;
+  PolynomialPC *v;
 
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &v));
-  if (v->parts == 1) PetscCall(Sum(v, &rhs, 0, solution));
-  for (PetscInt k = 0; k < 2 && v->parts == 2; k++) PetscCall(SparseMovePart(v->b[k], k, rhs, SCATTER_REVERSE));
-  for (PetscInt k = 0; k < 2 && v->parts == 2; k++) {
-    PetscCall(Sum(v, v->b, k, v->x));
-    PetscCall(SparseMovePart(v->x, k, solution, SCATTER_FORWARD));
+  if (v->parts == 1) PetscCall(ApplyPart(v, &rhs, 0, solution));
+  else {
+    for (PetscInt k = 0; k < 2; k++) PetscCall(SparseMovePart(v->b[k], k, rhs, SCATTER_REVERSE));
+    for (PetscInt k = 0; k < 2; k++) {
+      PetscCall(ApplyPart(v, v->b, k, v->x));
+      PetscCall(SparseMovePart(v->x, k, solution, SCATTER_FORWARD));
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Destroy(PC pc)
 {
-  Inversion *v;
+  PolynomialPC *v;
 
   PetscFunctionBegin;
   PetscCall(PCShellGetContext(pc, &v));
@@ -122,28 +139,28 @@ static PetscErrorCode Destroy(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where the spectrum has no known interval, the first term is all that makes sense */
+/* Where no interval is known to hold the spectrum, this falls back to Jacobi */
 static PetscErrorCode Configure(Shift *shift, ShiftSolver solver, PC pc, Mat K)
 {
   const Pencil *pencil = &shift->pencil;
-  Inversion    *v;
+  PolynomialPC *v;
 
   PetscFunctionBegin;
-  if (!solver->follows) {
+  if (!solver->matrix_free) {
     PetscCall(ShiftJacobi.configure(shift, solver, pc, K));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PetscNew(&v));
-  *v = (Inversion){.pencil = pencil,
-                   .solver = solver,
-                   .xi     = PetscCMPLX(solver->re, solver->im),
-                   .parts  = ShiftIsPair(solver->im) ? 2 : 1};
+  *v = (PolynomialPC){.pencil = pencil,
+                      .solver = solver,
+                      .xi     = PetscCMPLX(solver->re, solver->im),
+                      .parts  = ShiftIsPair(solver->im) ? 2 : 1};
   PetscCall(VecDuplicateVecs(pencil->probe, PackedWorkVectors(v->parts), &v->work));
   if (v->parts == 2) PetscCall(VecDuplicate(pencil->probe, &v->x));
   for (PetscInt k = 0; k < 2 && v->parts == 2; k++) PetscCall(VecDuplicate(pencil->probe, &v->b[k]));
   if (pencil->M) {
     PetscCall(VecDuplicate(pencil->probe, &v->inverse));
-    PetscCall(VecCopy(pencil->measures[pencil->lumped ? PENCIL_DIAGONAL : PENCIL_SUM], v->inverse));
+    PetscCall(VecCopy(pencil->mass_rows[pencil->diagonal_mass ? PENCIL_DIAGONAL : PENCIL_ROW_SUM], v->inverse));
     PetscCall(VecReciprocal(v->inverse));
   }
   PetscCall(PCSetType(pc, PCSHELL));
@@ -154,4 +171,4 @@ static PetscErrorCode Configure(Shift *shift, ShiftSolver solver, PC pc, Mat K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const ShiftKind ShiftChebyshev = {Predict, Configure, PETSC_FALSE, Serves};
+const ShiftSolverOps ShiftChebyshev = {.predict = Predict, .configure = Configure, .matrix_free = Applies};

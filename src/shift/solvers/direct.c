@@ -1,30 +1,42 @@
-/* The solvers direct and mumps */
+/* The solver types direct and mumps: sparse Cholesky or LU factorizations, by PETSc, SuiteSparse or MUMPS */
 #include "shift/solvers/solvers.h"
 
-static const PetscReal LargeFront = 400; /* flops for an entry of the factor, from which supernodes pay */
-static const PetscReal PairFront =
-    4; /* the real form of a complex shift has larger ones, and is solved with less often */
-static const PetscReal MeshRow =
-    4.5; /* a matrix with shorter rows is that of a line or a road network, and fills little */
-static const PetscReal MeshFill = 0.35; /* times log2(n) and the nonzeros: the fill of a 2D mesh */
-static const PetscReal PerFlop = 0.7, PerFill = 30, PerEntry = 150;   /* a set-up with its ordering */
-static const PetscReal SolveFill = 1.1, SolveRow = 6, MUMPSRow = 300; /* a solve */
+/* The choice of package */
+static const PetscReal SupernodalFlopsPerFill = 400;   /* from this ratio on, SuiteSparse factors faster than PETSc */
+static const PetscReal RealFormFlopsFactor    = 4;     /* scales that ratio for the real form of a complex system */
+static const PetscReal ReorderPivotTolerance  = 1e-10; /* PETSc's LU permutes smaller entries off the diagonal */
+static const PetscReal LUFillFactor           = 2.1;   /* L and U over the counted Cholesky factor, with some slack */
 
-/* Until the fill is counted, the guess is a hopeful one: if it wins, the count follows */
+/* The guess of the fill, until it is counted. It is optimistic, since a factorization that wins is then counted. */
+static const PetscReal MinMeshRowNonzeros = 4.5;  /* shorter rows mean a line or a road network, which fills little */
+static const PetscReal MeshFillFactor     = 0.35; /* the fill of a 2D mesh is this times log2(n) times the nonzeros */
+
+/* The cost model */
+static const PetscReal SetupCostPerFlop     = 0.7;            /* the numeric factorization */
+static const PetscReal SetupCostPerFill     = 30;             /* the symbolic factorization */
+static const PetscReal SetupCostPerNonzero  = 150;            /* the assembly and the ordering */
+static const PetscReal SetupFixedCost       = 50 * COST_CALL; /* the creation of the PETSc objects */
+static const PetscReal SolveCostPerFill     = 1.1;            /* the triangular solves */
+static const PetscReal SolveCostPerRow      = 6;              /* the permutations of the vectors */
+static const PetscReal MUMPSSolveCostPerRow = 300;            /* MUMPS has a large overhead for each solve */
+static const PetscReal ShellIterations      = 10;             /* for a shell A, the factors of P only precondition */
+
 static PetscBool Predict(const Shift *shift, PhiSolverType type, ShiftCosts *c)
 {
   const Pencil   *pencil = &shift->pencil;
-  const PetscReal n = pencil->size, entries = PetscMax(pencil->nonzeros, pencil->mass_nonzeros);
-  const PetscReal guess = entries < MeshRow * n ? entries : PetscMin(MeshFill * PetscLog2Real(n) * entries, n * n / 2);
+  const PetscReal n = pencil->size, nonzeros = PetscMax(pencil->nonzeros, pencil->mass_nonzeros);
+  const PetscReal guess =
+      nonzeros < MinMeshRowNonzeros * n ? nonzeros : PetscMin(MeshFillFactor * PetscLog2Real(n) * nonzeros, n * n / 2);
   const PetscReal fill = shift->fill ? shift->fill : guess, flops = shift->fill ? shift->flops : 2 * guess * guess / n;
-  const PetscReal share = type == PHI_SOLVER_MUMPS ? pencil->ranks : 1, sides = pencil->hermitian ? 1 : 2;
+  const PetscReal ranks = type == PHI_SOLVER_MUMPS ? pencil->ranks : 1, triangles = pencil->hermitian ? 1 : 2;
+  const PetscReal per_row       = type == PHI_SOLVER_MUMPS ? MUMPSSolveCostPerRow : SolveCostPerRow;
+  const PetscReal factorization = triangles * (SetupCostPerFlop * flops + SetupCostPerFill * fill);
 
-  *c       = (ShiftCosts){.iterations = pencil->entries ? 1 : 10, .weakness = 1, .quality = 1};
-  c->setup = (sides * (PerFlop * flops + PerFill * fill) + PerEntry * entries) / share + 50 * COST_CALL;
-  c->apply =
-      (SolveFill * (1 + sides) / 2 * fill + (type == PHI_SOLVER_MUMPS ? MUMPSRow : SolveRow) * n) / share + COST_CALL;
+  *c = (ShiftCosts){.iterations = pencil->assembled ? 1 : ShellIterations, .applies_per_solve = 1, .min_eigenvalue = 1};
+  c->setup = (factorization + SetupCostPerNonzero * nonzeros) / ranks + SetupFixedCost;
+  c->apply = (SolveCostPerFill * (1 + triangles) / 2 * fill + per_row * n) / ranks + COST_CALL;
   return (PetscBool)(pencil->solvable && type == ShiftDirectType(shift) &&
-                     (fill < SHIFT_FILL_LIMIT || pencil->singular));
+                     (fill < SHIFT_MAX_FILL || pencil->singular_mass));
 }
 
 static PetscBool PredictDirect(const Shift *shift, PetscReal xi, ShiftCosts *c)
@@ -49,16 +61,17 @@ static PCType FactorType(ShiftSolver solver)
 static PetscErrorCode SetSequentialFactor(Shift *shift, ShiftSolver solver, PC pc)
 {
   const Pencil   *pencil   = &shift->pencil;
-  const PetscBool definite = (PetscBool)(solver->re > pencil->growth && !pencil->singular);
-  PetscBool       large;
+  const PetscBool definite = (PetscBool)(solver->re > pencil->growth && !pencil->singular_mass);
+  PetscBool       supernodal;
 
   PetscFunctionBegin;
   PetscCall(ShiftCountFill(shift));
-  large = (PetscBool)((ShiftIsPair(solver->im) ? PairFront : 1) * shift->flops > LargeFront * shift->fill);
-  if (PetscDefined(HAVE_SUITESPARSE) && solver->hermitian && !solver->pivoting && definite && large) {
+  supernodal = (PetscBool)((ShiftIsPair(solver->im) ? RealFormFlopsFactor : 1) * shift->flops >
+                           SupernodalFlopsPerFill * shift->fill);
+  if (PetscDefined(HAVE_SUITESPARSE) && solver->hermitian && !solver->pivoting && definite && supernodal) {
     PetscCall(PCSetType(pc, PCCHOLESKY));
     PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERCHOLMOD));
-  } else if (PetscDefined(HAVE_SUITESPARSE) && (solver->pivoting || large)) {
+  } else if (PetscDefined(HAVE_SUITESPARSE) && (solver->pivoting || supernodal)) {
     PetscCall(PCSetType(pc, PCLU));
     PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERUMFPACK));
   } else if (PetscDefined(HAVE_MUMPS) && solver->pivoting) {
@@ -68,15 +81,15 @@ static PetscErrorCode SetSequentialFactor(Shift *shift, ShiftSolver solver, PC p
     PetscCall(PCSetType(pc, FactorType(solver)));
     PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERPETSC));
     PetscCall(PCFactorSetMatOrderingType(pc, shift->fill && shift->banded ? MATORDERINGNATURAL : SHIFT_ORDERING));
-    if (solver->pivoting) PetscCall(PCFactorReorderForNonzeroDiagonal(pc, 1e-10));
+    if (solver->pivoting) PetscCall(PCFactorReorderForNonzeroDiagonal(pc, ReorderPivotTolerance));
     PetscCall(PCFactorSetZeroPivot(pc, 0)); /* its threshold is absolute, and the matrix may have any scale */
-    if (shift->fill) PetscCall(PCFactorSetFill(pc, PetscMax(1, 2.1 * shift->fill / pencil->nonzeros)));
+    if (shift->fill) PetscCall(PCFactorSetFill(pc, PetscMax(1, LUFillFactor * shift->fill / pencil->nonzeros)));
   }
   PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_NONE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* On several ranks each holds the whole factor, and that takes the -phi_pc_factor_* options as on one */
+/* On several ranks each holds the whole factorization, which takes the -phi_pc_factor_* options as on one rank */
 static PetscErrorCode ConfigureDirect(Shift *shift, ShiftSolver solver, PC pc, Mat K)
 {
   PC  inner = pc;
@@ -84,7 +97,7 @@ static PetscErrorCode ConfigureDirect(Shift *shift, ShiftSolver solver, PC pc, M
 
   PetscFunctionBegin;
   (void)K;
-  if (solver->foreign) PetscFunctionReturn(PETSC_SUCCESS);
+  if (solver->pc_from_options) PetscFunctionReturn(PETSC_SUCCESS);
   if (shift->pencil.ranks > 1) {
     PetscCall(PCSetType(pc, PCREDUNDANT));
     PetscCall(PCRedundantGetKSP(pc, &copy));
@@ -105,13 +118,13 @@ static PetscErrorCode ConfigureMUMPS(Shift *shift, ShiftSolver solver, PC pc, Ma
 
   PetscFunctionBegin;
   (void)shift;
-  if (solver->foreign) PetscFunctionReturn(PETSC_SUCCESS);
+  if (solver->pc_from_options) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCSetType(pc, FactorType(solver)));
   PetscCall(ShiftHasOption(pc, "-pc_factor_mat_solver_type", &other));
   if (other) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
-  PetscCall(
-      MatSetOptionsPrefixFactor(K, ((PetscObject)pc)->prefix)); /* the factor is made before PC would pass it on */
+  /* The factor is created before the PC would pass its prefix on */
+  PetscCall(MatSetOptionsPrefixFactor(K, ((PetscObject)pc)->prefix));
 #if defined(PETSC_HAVE_MUMPS)
   {
     Mat factor;
@@ -125,5 +138,5 @@ static PetscErrorCode ConfigureMUMPS(Shift *shift, ShiftSolver solver, PC pc, Ma
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const ShiftKind ShiftDirect = {PredictDirect, ConfigureDirect, PETSC_TRUE, NULL};
-const ShiftKind ShiftMUMPS  = {PredictMUMPS, ConfigureMUMPS, PETSC_TRUE, NULL};
+const ShiftSolverOps ShiftDirect = {.predict = PredictDirect, .configure = ConfigureDirect, .direct = PETSC_TRUE};
+const ShiftSolverOps ShiftMUMPS  = {.predict = PredictMUMPS, .configure = ConfigureMUMPS, .direct = PETSC_TRUE};

@@ -1,22 +1,30 @@
-/* The size of a factorization, counted before it is made */
+/*
+  The nonzeros and the flops of a Cholesky factorization, counted before it is computed. Row i of the factor is the union of
+  the paths in the elimination tree from the nonzeros of row i of the matrix up to i.
+
+  Reference: J. W. H. Liu, The role of elimination trees in sparse factorization, SIAM J. Matrix Anal. Appl. 11 (1990).
+*/
 #include "shift/solvers/solvers.h"
 
-static const PetscReal GatherLimit  = 5e6; /* nonzeros that every rank may hold */
-static const PetscReal FactorLimit  = 2e7; /* entries of a factor that every rank may hold */
-static const PetscReal Banded       = 1; /* times the nonzeros: a fill that no ordering would lower by what it costs */
-static const PetscReal HopelessFill = 100;               /* times the nonzeros: counting further would itself be dear */
-static const PetscReal BlindFill = 50, BlindFront = 1e3; /* those of a 3D mesh, for a matrix too large to gather */
+static const PetscReal MaxGatheredNonzeros = 5e6; /* the largest matrix of which every rank may hold a copy */
+static const PetscReal MaxRedundantFill    = 2e7; /* the largest factor of which every rank may hold a copy */
+static const PetscReal BandedFillRatio     = 1;   /* fill per nonzero below which reordering does not repay its cost */
+static const PetscReal MaxCountedFillRatio = 100; /* fill per nonzero beyond which counting is itself too expensive */
 
-/* Counts each column of the Cholesky factor by walking the elimination tree; gives up at the limit */
+/* A matrix that is too large to gather is assumed to be that of a 3D mesh */
+static const PetscReal AssumedFillRatio    = 50;  /* fill per nonzero */
+static const PetscReal AssumedFlopsPerFill = 1e3; /* flops per entry of the factor */
+
+/* Counts for the given ordering, and stops when the fill reaches the limit */
 static PetscErrorCode CountFill(Mat A, MatOrderingType type, PetscReal limit, PetscReal *fill, PetscReal *flops)
 {
   const PetscInt *order, *start, *columns;
   PetscInt        n, *place, *parent, *mark, *count;
   PetscBool       done;
-  IS              ordering, columns_too;
+  IS              ordering, column_ordering;
 
   PetscFunctionBegin;
-  PetscCall(MatGetOrdering(A, type, &ordering, &columns_too));
+  PetscCall(MatGetOrdering(A, type, &ordering, &column_ordering));
   PetscCall(MatGetRowIJ(A, 0, PETSC_TRUE, PETSC_FALSE, &n, &start, &columns, &done));
   PetscCall(ISGetIndices(ordering, &order));
   PetscCall(PetscCalloc4(n, &place, n, &parent, n, &mark, n, &count));
@@ -37,41 +45,41 @@ static PetscErrorCode CountFill(Mat A, MatOrderingType type, PetscReal limit, Pe
   PetscCall(PetscFree4(place, parent, mark, count));
   PetscCall(ISRestoreIndices(ordering, &order));
   PetscCall(ISDestroy(&ordering));
-  PetscCall(ISDestroy(&columns_too));
+  PetscCall(ISDestroy(&column_ordering));
   PetscCall(MatRestoreRowIJ(A, 0, PETSC_TRUE, PETSC_FALSE, &n, &start, &columns, &done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Every rank computes the same figures from its own copy */
+/* Sets shift->fill, flops and banded. Every rank computes the same figures from its own copy of the matrix. */
 PetscErrorCode ShiftCountFill(Shift *shift)
 {
   const Pencil *pencil = &shift->pencil;
   Mat           A;
 
   PetscFunctionBegin;
-  if (shift->fill || pencil->size <= SHIFT_SMALL) PetscFunctionReturn(PETSC_SUCCESS);
-  if (pencil->ranks > 1 && pencil->nonzeros > GatherLimit) {
-    shift->fill  = BlindFill * pencil->nonzeros;
-    shift->flops = BlindFront * shift->fill;
+  if (shift->fill || pencil->size <= SHIFT_SMALL_SIZE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pencil->ranks > 1 && pencil->nonzeros > MaxGatheredNonzeros) {
+    shift->fill  = AssumedFillRatio * pencil->nonzeros;
+    shift->flops = AssumedFlopsPerFill * shift->fill;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (pencil->ranks > 1)
     PetscCall(MatCreateRedundantMatrix(pencil->P, pencil->ranks, PETSC_COMM_SELF, MAT_INITIAL_MATRIX, &A));
   else PetscCall(PetscObjectReference((PetscObject)(A = pencil->P)));
-  PetscCall(CountFill(A, MATORDERINGNATURAL, Banded * pencil->nonzeros, &shift->fill, &shift->flops));
-  shift->banded = (PetscBool)(shift->fill < Banded * pencil->nonzeros);
+  PetscCall(CountFill(A, MATORDERINGNATURAL, BandedFillRatio * pencil->nonzeros, &shift->fill, &shift->flops));
+  shift->banded = (PetscBool)(shift->fill < BandedFillRatio * pencil->nonzeros);
   if (!shift->banded)
-    PetscCall(CountFill(A, SHIFT_ORDERING, PetscMin(SHIFT_FILL_LIMIT, HopelessFill * pencil->nonzeros), &shift->fill,
-                        &shift->flops));
+    PetscCall(CountFill(A, SHIFT_ORDERING, PetscMin(SHIFT_MAX_FILL, MaxCountedFillRatio * pencil->nonzeros),
+                        &shift->fill, &shift->flops));
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* MUMPS is slow at single solves, so it is for factors that have to be distributed */
+/* The better of the two direct types. MUMPS solves slowly, so it is only for factors that have to be distributed. */
 PhiSolverType ShiftDirectType(const Shift *shift)
 {
-  const PetscReal fill = shift->fill ? shift->fill : shift->pencil.nonzeros * (FactorLimit / GatherLimit);
+  const PetscReal fill = shift->fill ? shift->fill : shift->pencil.nonzeros * (MaxRedundantFill / MaxGatheredNonzeros);
 
-  return PetscDefined(HAVE_MUMPS) && shift->pencil.ranks > 1 && fill > FactorLimit ? PHI_SOLVER_MUMPS
-                                                                                   : PHI_SOLVER_DIRECT;
+  return PetscDefined(HAVE_MUMPS) && shift->pencil.ranks > 1 && fill > MaxRedundantFill ? PHI_SOLVER_MUMPS
+                                                                                        : PHI_SOLVER_DIRECT;
 }

@@ -1,11 +1,13 @@
-/* The solver amg */
+/* The solver type amg: algebraic multigrid, by hypre's BoomerAMG where PETSc has it, and otherwise by GAMG */
 #include "shift/solvers/solvers.h"
 
-static const PetscReal Setup = 300, Cycle = 13; /* in products */
-static const PetscReal Cycles = 7, Weakness = 1.1;
-static const PetscReal Doubt = 3; /* the factor on both for a matrix that is far from diagonally dominant */
-
-static const PetscReal Skew = 2; /* and on the cycles of an exact solve without conjugate gradients */
+/* The cost model */
+static const PetscReal HierarchyProducts        = 300; /* the cost of the set-up, in products with A */
+static const PetscReal CycleProducts            = 13;  /* the cost of a V-cycle, in products with A */
+static const PetscReal CyclesPerSolve           = 7;   /* the iterations of a solve with conjugate gradients */
+static const PetscReal GMRESCycleFactor         = 2;   /* scales those iterations for a non-Hermitian matrix */
+static const PetscReal MultigridAppliesPerSolve = 1.1; /* see ShiftCosts.applies_per_solve */
+static const PetscReal NonDominantCycleFactor   = 3;   /* scales the cycles if A is far from diagonal dominance */
 
 #define BOOMERAMG " -pc_hypre_boomeramg_"
 
@@ -23,42 +25,46 @@ static PetscBool Predict(const Shift *shift, PetscReal xi, ShiftCosts *c)
 {
   const Pencil   *pencil  = &shift->pencil;
   const PetscReal product = PetscMax(PencilProductCost(pencil), PencilMassCost(pencil));
-  const PetscReal doubt   = pencil->elliptic ? 1 : Doubt;
+  const PetscReal factor  = pencil->dominant_diagonal ? 1 : NonDominantCycleFactor;
 
   (void)xi;
-  *c = (ShiftCosts){Setup * product, Cycle * product, doubt * (pencil->hermitian ? 1 : Skew) * Cycles, doubt * Weakness,
-                    pencil->elliptic && pencil->hermitian};
-  return (PetscBool)(pencil->solvable && pencil->size > SHIFT_SMALL &&
-                     (pencil->elliptic || pencil->hermitian || pencil->second_order));
+  *c = (ShiftCosts){.setup             = HierarchyProducts * product,
+                    .apply             = CycleProducts * product,
+                    .iterations        = factor * (pencil->hermitian ? 1 : GMRESCycleFactor) * CyclesPerSolve,
+                    .applies_per_solve = factor * MultigridAppliesPerSolve,
+                    .min_eigenvalue    = pencil->dominant_diagonal && pencil->hermitian ? 1 : 0};
+  return (PetscBool)(pencil->solvable && pencil->size > SHIFT_SMALL_SIZE &&
+                     (pencil->dominant_diagonal || pencil->hermitian || pencil->second_order));
 }
 
 /*
-  Many of these settings have no function, and the user's database must stay the user's. GAMG can use a near null space,
-  and hypre's type cannot be changed once it is set.
+  Applies MultigridOptions from a private options database: many of them have no function, and the user's database must not
+  be changed. A near null space selects GAMG, which can use it. The user's -pc_hypre_type is applied here, since it cannot
+  be changed once it is set.
 */
-static PetscErrorCode Preset(PC pc, Mat K)
+static PetscErrorCode SetDefaults(PC pc, Mat K)
 {
-  PetscObject  object = (PetscObject)pc;
-  PetscOptions theirs = object->options, ours;
+  PetscObject  object       = (PetscObject)pc;
+  PetscOptions user_options = object->options, defaults;
   char        *prefix = object->prefix, hypre[32] = "boomeramg";
   MatNullSpace modes;
 
   PetscFunctionBegin;
   PetscCall(MatGetNearNullSpace(K, &modes));
-  PetscCall(PetscOptionsGetString(theirs, prefix, "-pc_hypre_type", hypre, sizeof(hypre), NULL));
-  PetscCall(PetscOptionsCreate(&ours));
-  PetscCall(PetscOptionsInsertString(ours, modes ? "-pc_type gamg -pc_use_amat 0" : MultigridOptions));
-  PetscCall(PetscOptionsSetValue(ours, "-pc_hypre_type", hypre));
-  object->options = ours;
+  PetscCall(PetscOptionsGetString(user_options, prefix, "-pc_hypre_type", hypre, sizeof(hypre), NULL));
+  PetscCall(PetscOptionsCreate(&defaults));
+  PetscCall(PetscOptionsInsertString(defaults, modes ? "-pc_type gamg -pc_use_amat 0" : MultigridOptions));
+  PetscCall(PetscOptionsSetValue(defaults, "-pc_hypre_type", hypre));
+  object->options = defaults;
   object->prefix  = NULL;
   PetscCall(PCSetFromOptions(pc));
-  object->options = theirs;
+  object->options = user_options;
   object->prefix  = prefix;
-  PetscCall(PetscOptionsDestroy(&ours));
+  PetscCall(PetscOptionsDestroy(&defaults));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Multigrid is built for a shift in the right half plane, and real. Within PRESB it takes the options itself. */
+/* Multigrid is built for a real positive shift: a complex or negative one is replaced with its modulus, or uses PRESB */
 static PetscErrorCode Configure(Shift *shift, ShiftSolver solver, PC pc, Mat K)
 {
   PC  inner;
@@ -69,7 +75,7 @@ static PetscErrorCode Configure(Shift *shift, ShiftSolver solver, PC pc, Mat K)
     PetscCall(PCCreate(shift->owner->comm, &inner));
     PetscCall(PetscObjectSetOptions((PetscObject)inner, ((PetscObject)pc)->options));
     PetscCall(PCSetOptionsPrefix(inner, ((PetscObject)pc)->prefix));
-    PetscCall(Preset(inner, K));
+    PetscCall(SetDefaults(inner, K));
     PetscCall(ShiftSetPRESB(&shift->pencil, pc, inner, solver->re, solver->im));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
@@ -78,8 +84,8 @@ static PetscErrorCode Configure(Shift *shift, ShiftSolver solver, PC pc, Mat K)
     PetscCall(KSPSetOperators(solver->ksp, K, P));
     PetscCall(MatDestroy(&P));
   }
-  PetscCall(Preset(pc, K));
+  PetscCall(SetDefaults(pc, K));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const ShiftKind ShiftMultigrid = {Predict, Configure, PETSC_FALSE, NULL};
+const ShiftSolverOps ShiftMultigrid = {.predict = Predict, .configure = Configure};

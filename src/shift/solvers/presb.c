@@ -1,20 +1,23 @@
 /*
-  The PRESB preconditioner (Axelsson and others) for the real form [K, -b M; b M, K] of a complex shift a + i b.
+  The PRESB preconditioner for the real form [K, -b M; b M, K] of a complex shift a + i b, where K = a M + A.
 
   It inverts [K, -b M; b M, K + 2 |b| M] by two solves with H = K + |b| M, here one multigrid cycle each. With a
   positive definite K and exact solves, the eigenvalues lie in [1/2, 1] on any mesh. For a < 0 it is built from |a|,
   which moves the eigenvalues by at most 2 |a| / |b|, again on any mesh.
+
+  Reference: O. Axelsson, M. Neytcheva and B. Ahmad, A comparison of iterative methods to solve complex valued linear
+  algebraic systems, Numer. Algorithms 66 (2014).
 */
 #include "shift/solvers/solvers.h"
 
 typedef struct {
-  PC        multigrid;
-  Mat       M;
-  PetscReal b;
-  Vec       f, g, sum;
+  PC        multigrid; /* the preconditioner for H */
+  Mat       M;         /* NULL for the identity */
+  PetscReal b;         /* the imaginary part of the shift */
+  Vec       f, g, sum; /* work vectors */
 } PRESB;
 
-/* With y's sign turned for b < 0: H (x + y) = f + g, and then H y = g - |b| M (x + y) */
+/* Solves H (x + y) = f + g, and then H y = g - |b| M (x + y). For b < 0 the signs of g and y are reversed. */
 static PetscErrorCode Apply(PC pc, Vec rhs, Vec solution)
 {
   const PetscScalar *in;
@@ -77,7 +80,7 @@ static PetscErrorCode Destroy(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes over the inner preconditioner */
+/* Makes pc the PRESB preconditioner, which takes ownership of the preconditioner `inner` for H */
 PetscErrorCode ShiftSetPRESB(const Pencil *pencil, PC pc, PC inner, PetscReal re, PetscReal im)
 {
   PRESB *p;

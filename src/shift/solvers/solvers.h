@@ -1,28 +1,31 @@
-/* The kinds of solver, each with its own costs */
+/* The types of shifted solver, and what they share */
 #ifndef EXPRK_SOLVERS_H
 #define EXPRK_SOLVERS_H
 
 #include <petsc/private/petscimpl.h>
 #include "shift/shift.h"
 
+/* The fill-reducing ordering for PETSc's own factorizations */
 #if defined(PETSC_HAVE_SUITESPARSE)
   #define SHIFT_ORDERING MATORDERINGAMD
 #else
   #define SHIFT_ORDERING MATORDERINGND
 #endif
 
-#define SHIFT_SMALL      2000 /* unknowns that are factored without a second thought */
-#define SHIFT_FILL_LIMIT 4e8  /* entries of a factor: some 5 GB */
+#define SHIFT_SMALL_SIZE 2000 /* up to this many unknowns a factorization is always cheap, and is always used */
+#define SHIFT_MAX_FILL   4e8  /* a factor with more entries, some 5 GB, is not selected automatically */
+#define SHIFT_KSP_COST   (100 * COST_CALL) /* the cost of creating and configuring an iterative KSP */
 
-extern const ShiftKind ShiftDirect, ShiftMUMPS, ShiftMultigrid, ShiftILU, ShiftJacobi, ShiftProgram, ShiftChebyshev;
+extern const ShiftSolverOps ShiftDirect, ShiftMUMPS, ShiftMultigrid, ShiftILU, ShiftJacobi, ShiftUserPCOps,
+    ShiftChebyshev;
 
-/* halved.c */
-PetscErrorCode ShiftSetHalved(PC pc, Mat K, PC *inner, Mat *schur);
+/* secondorder.c */
+PetscErrorCode ShiftSetSecondOrderPC(PC pc, Mat K, PC *inner, Mat *schur);
 
 /* presb.c */
 PetscErrorCode ShiftSetPRESB(const Pencil *pencil, PC pc, PC inner, PetscReal re, PetscReal im);
 
-/* Whether the user has given this option to the object */
+/* Whether the user has given this option, with the prefix of pc */
 static inline PetscErrorCode ShiftHasOption(PC pc, const char name[], PetscBool *has)
 {
   return PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, name, has);

@@ -1,4 +1,4 @@
-/* What the layers above may read and set beyond the public interface */
+/* The accessors of the developer interface, phi.h */
 #include "phi/phiimpl.h"
 
 const PhiSettings *PhiGetSettings(Phi phi)
@@ -9,43 +9,43 @@ const PhiSettings *PhiGetSettings(Phi phi)
 /* Whether the user has left every choice to the object */
 PetscBool PhiIsAutomatic(Phi phi)
 {
-  return (PetscBool)(!phi->requested && phi->settings.solver == PHI_SOLVER_AUTO &&
+  return (PetscBool)(!phi->user_method && phi->settings.solver == PHI_SOLVER_AUTO &&
                      phi->settings.pole_type == PHI_POLES_REAL && !phi->settings.tolerance_set);
 }
 
-/* The tolerance gives way to one that the user sets */
+/* Sets the defaults of the object's owner. A tolerance that the user has set takes precedence. */
 void PhiSetDefaults(Phi phi, PetscReal rtol, PetscInt min_polynomial_dim)
 {
   if (!phi->settings.tolerance_set) phi->settings.rtol = rtol;
   phi->settings.min_polynomial_dim = min_polynomial_dim;
 }
 
-/* They go with PhiSetOperators() */
-PetscErrorCode PhiSetHints(Phi phi, PencilHints hints, ShiftUserPC lender)
+/* Complements PhiSetOperators() with what the matrices do not show, and with the user's preconditioner */
+PetscErrorCode PhiSetHints(Phi phi, PencilHints hints, ShiftUserPC user_pc)
 {
   PetscFunctionBegin;
   PetscCall(PetscObjectReference((PetscObject)hints.P));
   PetscCall(MatDestroy(&phi->hints.P));
-  phi->hints        = hints;
-  phi->shift.lender = lender;
+  phi->hints         = hints;
+  phi->shift.user_pc = user_pc;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PhiWork PhiGetWork(Phi phi)
 {
-  PhiWork work = {0, phi->shift.cycles, phi->counted};
+  PhiWork work = {0, phi->shift.iterations, phi->counted};
 
-  for (PetscInt m = 0; m < PHI_MOST_METHODS; m++) work.evaluations += phi->served[m];
+  for (PetscInt m = 0; m < PHI_MAX_METHODS; m++) work.evaluations += phi->completed[m];
   return work;
 }
 
-/* Of the last request. It is no cause of failure in PhiEvaluate(), whose caller has to judge it. */
+/* The rounding error of the last evaluation. PhiEvaluate() does not fail because of it: the caller has to judge it. */
 PhiRounding PhiGetRounding(Phi phi)
 {
   return phi->rounding;
 }
 
-/* Whether the last request has failed for the budget that its caller gave it */
+/* Whether the last evaluation has failed because it exceeded the caller's budget */
 PetscBool PhiIsOverBudget(Phi phi)
 {
   return phi->budget.exhausted;

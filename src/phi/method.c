@@ -1,13 +1,13 @@
-/* What the object does for its methods */
+/* The functions that methods call to query the Phi object, and to report to it */
 #include "phi/phiimpl.h"
 
-/* With boundary values taken out, as the requests that a method gets are */
+/* The pencil with its Dirichlet rows eliminated, to which the evaluations that a method receives refer */
 const Pencil *PhiGetPencil(Phi phi)
 {
   return &phi->shift.pencil;
 }
 
-/* Sets a negative reason, and the words for it. Every rank must call it. */
+/* Sets a negative converged reason and its message. Collective. */
 PetscErrorCode PhiFail(Phi phi, PhiConvergedReason reason, const char format[], ...)
 {
   va_list arguments;
@@ -21,36 +21,40 @@ PetscErrorCode PhiFail(Phi phi, PhiConvergedReason reason, const char format[], 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For each output: the estimate of its rounding error, and the error that the request allows it, both in the 2-norm */
+/* Reports the estimated rounding error of one output and its tolerance, both in the 2-norm; the largest is kept */
 void PhiReportRounding(Phi phi, PetscReal rounding, PetscReal tolerance)
 {
-  if (rounding > phi->rounding.norm) phi->rounding.norm = rounding, phi->rounding.sample = NULL;
+  if (rounding > phi->rounding.norm) {
+    phi->rounding.norm   = rounding;
+    phi->rounding.sample = NULL;
+  }
   if (rounding > phi->rounding.tolerances * tolerance) phi->rounding.tolerances = rounding / tolerance;
 }
 
-PetscReal PhiLongestTime(const PhiEvaluation *request)
+PetscReal PhiLongestTime(const PhiEvaluation *eval)
 {
   PetscReal t = 0;
 
-  for (PetscInt j = 0; j < request->n; j++) t = PetscMax(t, request->t[j]);
+  for (PetscInt j = 0; j < eval->n; j++) t = PetscMax(t, eval->t[j]);
   return t;
 }
 
 /* The norm that output j would have if A were zero, and its terms did not cancel */
-PetscReal PhiUndamped(Phi phi, const PhiEvaluation *request, PetscInt j)
+PetscReal PhiUndampedNorm(Phi phi, const PhiEvaluation *eval, PetscInt j)
 {
   PetscReal bound = 0;
 
-  for (PetscInt k = request->p; k >= 0; k--)
-    bound = request->norms[k] / (k ? phi->shift.pencil.mass : 1) + bound * request->t[j] / (k + 1);
+  for (PetscInt k = eval->p; k >= 0; k--)
+    bound = eval->norms[k] / (k ? phi->shift.pencil.mass_scale : 1) + bound * eval->t[j] / (k + 1);
   return bound;
 }
 
-void PhiPlacePoles(Phi phi, PetscReal scale)
+/* Moves the poles to a new time scale, which releases the solvers of the old ones */
+void PhiSetPoleScale(Phi phi, PetscReal scale)
 {
   ShiftRelease(&phi->shift);
-  phi->plan.scale = scale;
-  phi->plan.waste = 0;
+  phi->selection.scale         = scale;
+  phi->selection.mismatch_cost = 0;
 }
 
 static const char *ReasonName(PhiConvergedReason reason)
@@ -72,12 +76,13 @@ PetscErrorCode PhiMonitor(Phi phi, PetscInt dimension, PetscReal estimate, Petsc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PhiReport(Phi phi, const char method[], PetscInt vectors)
+/* Prints the line of -phi_converged_reason */
+PetscErrorCode PhiViewReason(Phi phi, const char method[], PetscInt vectors)
 {
   PetscFunctionBegin;
   if (phi->print_reason)
     PetscCall(PetscPrintf(
-        PetscObjectComm((PetscObject)phi), "  Phi request (%s) ended with %s after %" PetscInt_FMT " vectors%s%s\n",
+        PetscObjectComm((PetscObject)phi), "  Phi evaluation (%s) ended with %s after %" PetscInt_FMT " vectors%s%s\n",
         method, ReasonName(phi->reason), vectors, phi->reason < 0 ? ": " : "", phi->reason < 0 ? phi->failure : ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
