@@ -1,5 +1,6 @@
 /*
-  exprk: exponential Runge-Kutta integrators for PETSc, and the Phi object that evaluates their matrix functions.
+  exprk: exponential integrators for M u' = -A u + g(t, u) in PETSc, and the Phi object that evaluates their matrix
+  functions phi_0(z) = exp(z) and phi_(k+1)(z) = (phi_k(z) - 1/k!) / z.
 
   Manual pages stand beside the functions' definitions; docs/interface.md is the overview.
 */
@@ -18,9 +19,10 @@
 
 PETSC_EXTERN PetscErrorCode ExprkInitialize(void);
 
-/* Phi: solves M x' = -A x + sum_{k>=1} b_k t^(k-1)/(k-1)!, x(0) = b_0, at several times */
+/* A phi evaluation solves M x' = -A x + sum_{k>=1} b_k t^(k-1)/(k-1)!, x(0) = b_0, at several times */
 typedef struct _p_Phi *Phi;
 
+/* The largest k of a vector b_k in PhiSolve(), and of a term of a tableau */
 #define PHI_MAX_INDEX 5
 
 typedef const char *PhiType;
@@ -52,6 +54,7 @@ typedef enum {
   PHI_DIVERGED_NANORINF     = -4
 } PhiConvergedReason;
 
+/* Is called with each error estimate, the dimension of the subspace, and the tolerance that the estimate must meet */
 typedef PetscErrorCode PhiMonitorFn(Phi phi, PetscInt dimension, PetscReal estimate, PetscReal target, void *ctx);
 
 PETSC_EXTERN PetscErrorCode PhiCreate(MPI_Comm, Phi *);
@@ -75,7 +78,7 @@ PETSC_EXTERN PetscErrorCode PhiSolve(Phi, PetscInt, const Vec[], PetscInt, const
 PETSC_EXTERN PetscErrorCode PhiGetConvergedReason(Phi, PhiConvergedReason *);
 PETSC_EXTERN PetscErrorCode PhiGetCounts(Phi, PetscInt *, PetscInt *, PetscInt *, PetscInt *);
 
-/* Poles: the pole xi leads to solves with xi M + h A, where h is the time scale of the request */
+/* The poles of the rational Krylov method. A pole sigma leads to solves with sigma M + h A, for the step size h. */
 PETSC_EXTERN PetscErrorCode PhiSetPoleType(Phi, PhiPoleType, PetscInt);
 PETSC_EXTERN PetscErrorCode PhiSetPoles(Phi, PetscInt, const PetscReal[], const PetscReal[]);
 PETSC_EXTERN PetscErrorCode PhiLoadPoles(Phi, const char[]);
@@ -83,6 +86,7 @@ PETSC_EXTERN PetscErrorCode PhiSetCyclicPoles(Phi, PetscBool);
 PETSC_EXTERN PetscErrorCode PhiFitPoles(PetscReal, PetscReal, PetscReal, PetscInt, PetscReal[], PetscReal[],
                                         PetscReal *);
 
+/* The MFN type of SLEPc that computes exp and phi_k by a Phi object */
 #define MFNRATKRYLOV "ratkrylov"
 
 #define TSEXPRK "exprk"
@@ -100,17 +104,21 @@ typedef const char *TSExpRKType;
 #define TSEXPRKRB43      "exprb43"
 #define TSEXPRKEPIRK4S3A "epirk4s3a"
 
-/* Adds weight * h * phi_k(-c h A) D_column to a row; stage 0 is the start of the step, and has no terms */
+/*
+  A term adds weight * h * phi_k(-c h A) D_column to a row of a tableau, where D_j = g(t + c_j h, U_j) - g(t, u) for the
+  stage U_j. Stage 0 is the start of the step, and has no terms.
+*/
 typedef struct {
   PetscInt  row; /* a stage, or `stages` for the solution, or `stages` + 1 for the embedded solution */
   PetscInt  column, k;
   PetscReal c, weight;
 } TSExpRKTerm;
 
+/* An exponential Runge-Kutta scheme. A row with the node c is u + c h phi_1(-c h A) f(t, u) plus its terms. */
 typedef struct {
   const char        *name;
   PetscInt           order, embedded_order; /* classical orders; the second is 0 without an embedded solution */
-  PetscBool          rosenbrock;            /* the terms hold only where -A is the exact Jacobian */
+  PetscBool          rosenbrock;            /* the scheme requires that -A be the exact Jacobian */
   PetscInt           stages;
   const PetscReal   *c; /* one node per stage, c[0] = 0 */
   PetscInt           nterms;
