@@ -4,7 +4,7 @@
 
 #include "sys/compat.h"
 
-#define DENSE_MAX_NODES 10 /* of an interpolating polynomial */
+#define DENSE_MAX_NODES 10 /* the most nodes of an interpolating polynomial */
 
 /* phiscalar.c */
 void DensePhiScalar(PetscScalar z, PetscInt p, PetscScalar phi[]);
@@ -21,10 +21,10 @@ PetscErrorCode DensePhiAction(PetscInt m, const PetscScalar T[], PetscInt ld, Pe
 
 /* shiftinvert.c */
 typedef struct {
-  PetscReal sigma;    /* Z = (sigma + T)^-1 */
-  PetscReal zero;     /* an eigenvalue of sigma Z below this in modulus is rounding noise around 0 */
-  PetscReal growth;   /* a mode that grows much faster than this is spurious */
-  PetscReal accuracy; /* the relative error that is tolerable */
+  PetscReal sigma;    /* the shift in Z = (sigma + T)^-1 */
+  PetscReal zero;     /* an eigenvalue of sigma Z below this in modulus is taken for 0 */
+  PetscReal growth;   /* a bound on the true growth rate; a mode that grows much faster is spurious */
+  PetscReal accuracy; /* the relative error that is tolerable in the result */
 } DenseInverse;
 
 PetscErrorCode DenseInverseExponential(PetscInt m, const PetscScalar Z[], const DenseInverse *form, PetscReal t,

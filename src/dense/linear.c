@@ -2,7 +2,7 @@
 #include "dense/dense.h"
 #include <slepcblaslapack.h>
 
-/* NaN if an entry is */
+/* The 1-norm of an m x m matrix; NaN if any entry is NaN */
 PetscReal DenseNorm1(PetscInt m, const PetscScalar A[], PetscInt ld)
 {
   PetscReal norm = 0;
@@ -79,9 +79,18 @@ PetscErrorCode DenseEigen(PetscInt m, PetscScalar A[], PetscScalar B[], PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A cheap modulus, for pivoting */
 static inline PetscReal Size(PetscComplex z)
 {
   return PetscAbsReal(PetscRealPartComplex(z)) + PetscAbsReal(PetscImaginaryPartComplex(z));
+}
+
+static inline void Swap(PetscComplex *a, PetscComplex *b)
+{
+  const PetscComplex old = *a;
+
+  *a = *b;
+  *b = old;
 }
 
 /*
@@ -96,8 +105,8 @@ void DenseSolveLeft(PetscInt m, PetscInt lower, PetscComplex A[], PetscComplex z
 
       if (Size(other[i]) == 0) continue;
       if (Size(other[i]) > Size(pivot[i])) {
-        for (PetscInt k = 0; k <= i; k++) factor = pivot[k], pivot[k] = other[k], other[k] = factor;
-        factor = z[i], z[i] = z[j], z[j] = factor;
+        for (PetscInt k = 0; k <= i; k++) Swap(&pivot[k], &other[k]);
+        Swap(&z[i], &z[j]);
       }
       factor = other[i] / pivot[i];
       for (PetscInt k = 0; k < i; k++) other[k] -= factor * pivot[k];
@@ -110,12 +119,13 @@ void DenseSolveLeft(PetscInt m, PetscInt lower, PetscComplex A[], PetscComplex z
   }
 }
 
-/* Overwrites the m x n matrix A with its first min(m, n) left singular vectors; the other of the m values are zero */
+/* Overwrites the m x n matrix A with its first min(m, n) left singular vectors. The m values are padded with zeros. */
 PetscErrorCode DenseLeftSingular(PetscInt m, PetscInt n, PetscScalar A[], PetscReal values[])
 {
-  PetscBLASInt M = (PetscBLASInt)m, N = (PetscBLASInt)n, size = 64 * (M + N), one = 1, info;
-  PetscScalar *work;
-  PetscReal   *rwork;
+  const PetscBLASInt block = 64; /* the work space suffices for LAPACK's blocked algorithms up to this block size */
+  PetscBLASInt       M = (PetscBLASInt)m, N = (PetscBLASInt)n, size = block * (M + N), one = 1, info;
+  PetscScalar       *work;
+  PetscReal         *rwork;
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(values, m));

@@ -1,13 +1,21 @@
 /*
-  Phi functions of a small matrix, as the exponential of an augmented one (Al-Mohy and Higham, 2011).
+  Phi functions of a small matrix, from the exponential of an augmented one:
 
-  SLEPc's FNEXP creates Mat objects at each call, and squares exp(X) itself, which loses the slow modes beside stiff
-  ones. Here exp(X) - I is squared for as long as exp(X) is not small.
+    sum_k t^k phi_k(-t T) b_k = [I 0] exp([-t T, W; 0, J]) [b_0; e_1],
+
+  where column k of W is t^k b_k, and J has ones on its subdiagonal. The exponential is a Taylor polynomial with scaling
+  and squaring. SLEPc's FNEXP creates Mat objects at each call, and squares exp(X) itself, which loses the slow modes
+  beside stiff ones. Here exp(X) - I is squared for as long as exp(X) is not small.
+
+  Reference: A. H. Al-Mohy and N. J. Higham, Computing the action of the matrix exponential, with an application to
+  exponential integrators, SIAM J. Sci. Comput. 33 (2011).
 */
 #include "dense/dense.h"
 
-enum { BLOCK = 4, DEGREE = BLOCK * BLOCK };
-static const PetscReal TaylorRadius = 0.75; /* the remainder after DEGREE terms is below rounding */
+enum { BLOCK = 4 }; /* the powers of X that the Paterson-Stockmeyer scheme stores; Taylor() is unrolled for 4 */
+enum { DEGREE = BLOCK * BLOCK };                /* the degree of the Taylor polynomial */
+static const PetscReal TaylorRadius     = 0.75; /* for |X| up to this, the remainder is below rounding */
+static const PetscReal SmallExponential = 0.5;  /* below this norm, exp(X) is more accurate than exp(X) - I */
 
 static void AddIdentity(PetscInt m, PetscScalar X[], PetscReal multiple)
 {
@@ -36,8 +44,8 @@ static PetscErrorCode Exponential(PetscInt m, PetscScalar work[], PetscScalar **
 {
   PetscScalar *power[BLOCK], *E[2] = {work + BLOCK * m * m, work + (BLOCK + 1) * m * m};
   PetscReal    norm = DenseNorm1(m, work, m), scale = 1;
-  PetscInt     squarings = 0;
-  PetscBool    minus_one = PETSC_TRUE;
+  PetscInt     squarings      = 0;
+  PetscBool    minus_identity = PETSC_TRUE;
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < BLOCK; k++) power[k] = work + k * m * m;
@@ -47,18 +55,18 @@ static PetscErrorCode Exponential(PetscInt m, PetscScalar work[], PetscScalar **
   for (PetscInt s = 0; s < squarings; s++) {
     PetscScalar *from = E[s % 2], *to = E[1 - s % 2];
 
-    if (minus_one) {
+    if (minus_identity) {
       for (PetscInt i = 0; i < m * m; i++) to[i] = from[i];
       AddIdentity(m, to, 1);
-      if (DenseNorm1(m, to, m) < 0.5) {
+      if (DenseNorm1(m, to, m) < SmallExponential) {
         AddIdentity(m, from, 1);
-        minus_one = PETSC_FALSE;
+        minus_identity = PETSC_FALSE;
       } else PetscCall(PetscArraycpy(to, from, m * m));
     }
-    DenseMultiply("NN", m, m, m, from, m, from, m, minus_one ? 2 : 0, to, m);
+    DenseMultiply("NN", m, m, m, from, m, from, m, minus_identity ? 2 : 0, to, m);
   }
   *result = E[squarings % 2];
-  if (minus_one) AddIdentity(m, *result, 1);
+  if (minus_identity) AddIdentity(m, *result, 1);
   PetscCall(PetscLogFlops(2.0 * m * m * m * (2 * BLOCK - 2 + squarings)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

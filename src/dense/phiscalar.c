@@ -1,7 +1,10 @@
 /* The phi functions of a scalar: phi_0(z) = exp(z), phi_{k+1}(z) = (phi_k(z) - 1/k!)/z */
 #include "dense/dense.h"
 
-/* Sets phi[0..p]. The recurrence cancels upwards for small |z| and downwards for large, so each takes its own way. */
+/*
+  Sets phi[0..p]. For large |z| the recurrence is stable upwards. For small |z| it is stable downwards, from the Taylor
+  series of phi_p.
+*/
 void DensePhiScalar(PetscScalar z, PetscInt p, PetscScalar phi[])
 {
   PetscReal inverse = 1; /* 1/k! */

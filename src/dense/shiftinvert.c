@@ -1,17 +1,34 @@
 /*
-  The exponential of -t T, given Z = (sigma + T)^-1. Z may be singular, or nearly so: such modes are infinitely stiff.
+  exp(-t T) b, given Z = (sigma + T)^-1, as a shift-and-invert Krylov space provides it. Z may be singular, or nearly
+  so: such modes are infinitely stiff.
 
-  Inverting Z costs an error of eps |t T|. Where that is too much, the Schur form separates the modes that have decayed
-  by time t, and only the rest is inverted.
+  Inverting Z costs a relative error of epsilon |t T|. Where that is too much, an ordered Schur form and a Sylvester
+  equation split off the modes that have decayed by the time t, and only the others are inverted.
 */
 #include "dense/dense.h"
 #include <slepcblaslapack.h>
 
-/* Z = Q S Q^H, with S = [S11 S12; 0 S22] and the `kept` live modes in S11 */
+/* The direct inversion */
+static const PetscReal SafeInverseNorm    = 1e3; /* up to this |t T|, the Schur form would be no more accurate */
+static const PetscReal MaxCheckedGrowth   = 100; /* up to this t growth, the norm of the result is checked */
+static const PetscReal ResultGrowthMargin = 5;   /* a result larger than exp(t growth + this) |b| has a spurious mode */
+
+/* The splitting, in terms of t Re(lambda) */
+static const PetscReal ModeGrowthMargin = 20; /* a mode that grows faster than t growth + this is spurious */
+enum { MIN_CUT = 50 };                        /* modes beyond this have decayed below rounding */
+enum { CUT_CANDIDATES = 5 };                  /* the cuts that are tried: MIN_CUT, and its doublings */
+
+enum { WORK_PER_ROW = 8 }; /* the work space for LAPACK's gees and trsen */
+
+/* Z = Q S Q^H, with S = [S11 S12; 0 S22], where S11 has the modes that have not decayed */
 typedef struct {
-  PetscBLASInt m, kept, *select;
-  PetscScalar *S, *Q, *re, *im, *work;
-  PetscReal   *rwork;
+  PetscBLASInt  m;      /* the order of S */
+  PetscBLASInt  kept;   /* the order of S11 */
+  PetscBLASInt *select; /* for each eigenvalue, whether it belongs to S11 */
+  PetscScalar  *S, *Q;
+  PetscScalar  *re, *im; /* the eigenvalues of Z; a complex build uses only re */
+  PetscScalar  *work;
+  PetscReal    *rwork;
 } Schur;
 
 /* T = Z^-1 - sigma, for the leading m x m block of Z */
@@ -34,37 +51,39 @@ static PetscErrorCode Invert(PetscInt m, const PetscScalar Z[], PetscInt ld, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* t times the real part of the i-th eigenvalue of T */
+/* t times the real part of eigenvalue i of T; PETSC_MAX_REAL for an infinitely stiff or spurious mode */
 static PetscReal Decay(const Schur *s, const DenseInverse *form, PetscReal t, PetscInt i)
 {
   const PetscReal size = PetscSqrtReal(PetscSqr(PetscAbsScalar(s->re[i])) + PetscSqr(PetscAbsScalar(s->im[i])));
-
-  PetscReal decay;
+  PetscReal       decay;
 
   if (size * form->sigma <= form->zero) return PETSC_MAX_REAL;
   decay = t * (PetscRealPart(s->re[i]) / size / size - form->sigma);
-  return decay < -20 - t * form->growth ? PETSC_MAX_REAL : decay;
+  return decay < -ModeGrowthMargin - t * form->growth ? PETSC_MAX_REAL : decay;
 }
 
-/* Any cut above 50 drops less than rounding. The one farthest from all modes gives the best Sylvester equation. */
+/* Selects the modes below a cut. The cut farthest from all modes gives the best conditioned Sylvester equation. */
 static void Select(Schur *s, const DenseInverse *form, PetscReal t)
 {
-  PetscReal cut = 50, widest = 0;
+  PetscReal cut = MIN_CUT, widest = 0;
 
-  for (PetscInt k = 0; k < 5; k++) {
-    const PetscReal trial = 50 << k;
+  for (PetscInt k = 0; k < CUT_CANDIDATES; k++) {
+    const PetscReal trial = MIN_CUT << k;
     PetscReal       gap   = 1;
 
     for (PetscInt i = 0; i < s->m; i++) gap = PetscMin(gap, PetscAbsReal(Decay(s, form, t, i) / trial - 1));
-    if (gap > widest) widest = gap, cut = trial;
+    if (gap > widest) {
+      widest = gap;
+      cut    = trial;
+    }
   }
   for (PetscInt i = 0; i < s->m; i++) s->select[i] = !(Decay(s, form, t, i) > cut);
 }
 
 /* Sorts the Schur form, and replaces S12 with the X of S11 X - X S22 = S12 */
-static PetscErrorCode Separate(Schur *s, const DenseInverse *form, PetscReal t, PetscBool *ok)
+static PetscErrorCode BlockDiagonalize(Schur *s, const DenseInverse *form, PetscReal t, PetscBool *ok)
 {
-  PetscBLASInt m = s->m, size = 8 * m, minus = -1, dropped, info;
+  PetscBLASInt m = s->m, size = WORK_PER_ROW * m, minus = -1, dropped, info;
   PetscReal    scale = 1, unused;
 
   PetscFunctionBegin;
@@ -99,24 +118,25 @@ static PetscErrorCode SchurExponential(PetscInt m, const PetscScalar Z[], const 
   Schur s = {.m = (PetscBLASInt)m};
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc7(m * m, &s.S, m * m, &s.Q, m, &s.re, m, &s.im, 8 * m, &s.work, m, &s.rwork, m, &s.select));
+  PetscCall(
+      PetscCalloc7(m * m, &s.S, m * m, &s.Q, m, &s.re, m, &s.im, WORK_PER_ROW * m, &s.work, m, &s.rwork, m, &s.select));
   PetscCall(PetscArraycpy(s.S, Z, m * m));
-  PetscCall(Separate(&s, form, t, ok));
+  PetscCall(BlockDiagonalize(&s, form, t, ok));
   if (*ok) PetscCall(Invert(s.kept, s.S, m, form->sigma, T, ok));
   if (*ok) {
     const PetscInt k = s.kept;
-    PetscScalar   *c = s.work, *live = s.work + m;
+    PetscScalar   *c = s.work, *result = s.work + m;
 
     DenseMultiply("CN", m, 1, m, s.Q, m, b, m, 0, c, m);
     DenseMultiply("NN", k, 1, m - k, s.S + k * m, m, c + k, m, 1, c, m);
-    if (k) PetscCall(DensePhiAction(k, T, k, t, 0, c, live));
-    DenseMultiply("NN", m, 1, k, s.Q, m, live, m, 0, y, m);
+    if (k) PetscCall(DensePhiAction(k, T, k, t, 0, c, result));
+    DenseMultiply("NN", m, 1, k, s.Q, m, result, m, 0, y, m);
   }
   PetscCall(PetscFree7(s.S, s.Q, s.re, s.im, s.work, s.rwork, s.select));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y = exp(-t T) b. A result that cannot be had is not finite. */
+/* y = exp(-t T) b. If that cannot be computed, y is infinite. */
 PetscErrorCode DenseInverseExponential(PetscInt m, const PetscScalar Z[], const DenseInverse *form, PetscReal t,
                                        const PetscScalar b[], PetscScalar y[])
 {
@@ -129,14 +149,14 @@ PetscErrorCode DenseInverseExponential(PetscInt m, const PetscScalar Z[], const 
   if (ok) {
     const PetscReal norm = DenseNorm1(m, T, m);
 
-    ok = (PetscBool)(t * norm < PetscMax(1e3, form->accuracy / PETSC_MACHINE_EPSILON) &&
+    ok = (PetscBool)(t * norm < PetscMax(SafeInverseNorm, form->accuracy / PETSC_MACHINE_EPSILON) &&
                      norm * form->zero < form->sigma);
   }
   if (ok) PetscCall(DensePhiAction(m, T, m, t, 0, b, y));
-  if (ok && t * form->growth < 100)
-    ok = (PetscBool)(DenseNorm2(m, y) < PetscExpReal(5 + t * form->growth) * DenseNorm2(m, b));
+  if (ok && t * form->growth < MaxCheckedGrowth)
+    ok = (PetscBool)(DenseNorm2(m, y) < PetscExpReal(ResultGrowthMargin + t * form->growth) * DenseNorm2(m, b));
   if (!ok && !PetscIsInfOrNanReal(DenseNorm1(m, Z, m))) PetscCall(SchurExponential(m, Z, form, t, b, T, y, &ok));
-  for (PetscInt i = 0; i < m && !ok; i++) y[i] = PETSC_MAX_REAL * (PetscReal)(m + 1);
+  for (PetscInt i = 0; i < m && !ok; i++) y[i] = (PetscReal)INFINITY;
   PetscCall(PetscFree(T));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,7 @@
-/* SLEPc's MFN on the Phi object: beta phi_k(alpha B) b is beta t^-k times the output at t = |alpha| for A = -alpha B / t */
+/*
+  The MFN type ratkrylov, which passes SLEPc's f(B) b to a Phi object. With t = |alpha| and A = -alpha B / t,
+  beta phi_k(alpha B) b = beta t^-k [t^k phi_k(-t A) b], and the bracket is the result of PhiSolve().
+*/
 #include "mfn/ratkrylov.h"
 #include <slepc/private/mfnimpl.h>
 #include "dense/dense.h"
@@ -6,14 +9,19 @@
 
 typedef struct {
   Phi           phi;
-  PetscBool     current, transposed; /* what the Phi object's operator was made from */
-  PetscScalar   factor;
-  PetscObjectId id;
-  Fingerprint   print;
+  PetscBool     current;     /* the Phi object has an operator, which the fields below describe */
+  PetscObjectId id;          /* the identity of the matrix B */
+  Fingerprint   fingerprint; /* the fingerprint of B */
+  PetscBool     transposed;  /* the operator was made from the transpose of B */
+  PetscScalar   factor;      /* the operator is this multiple of B */
 } MFN_RatKrylov;
 
-static const PetscReal Points[]  = {-7.3, -2.1, 1.3, 3.7}; /* at which FNPHI does not cancel */
-static const PetscReal Agreement = 1e-13;
+/* An FNCOMBINE is recognized as a phi function by its values */
+static const PetscReal TestPoints[]  = {-7.3, -2.1, 1.3, 3.7}; /* far enough from 0 that no formula for it cancels */
+static const PetscReal TestTolerance = 1e-13;                  /* the relative difference that rounding explains */
+
+enum { DEFAULT_NCV = 30 };     /* as for MFNKRYLOV */
+enum { DEFAULT_MAX_IT = 100 }; /* as for MFNKRYLOV; it is only reported */
 
 /* The factor on the argument of the exponentials within a function, or 0 if it has none */
 static PetscErrorCode FindScale(FN fn, PetscScalar *alpha)
@@ -40,23 +48,23 @@ static PetscErrorCode FindScale(FN fn, PetscScalar *alpha)
 }
 
 /* Whether the function is beta phi_k(alpha x) for some beta, by its values */
-static PetscErrorCode Compare(FN fn, PetscInt k, PetscScalar alpha, PetscScalar *beta, PetscBool *same)
+static PetscErrorCode IsPhiFunction(FN fn, PetscInt k, PetscScalar alpha, PetscScalar *beta, PetscBool *same)
 {
   PetscFunctionBegin;
   *same = PETSC_TRUE;
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(Points) && *same; i++) {
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(TestPoints) && *same; i++) {
     PetscScalar value, phis[PHI_MAX_INDEX + 1];
 
-    DensePhiScalar(Points[i], k, phis);
-    PetscCall(FNEvaluateFunction(fn, Points[i] / alpha, &value));
+    DensePhiScalar(TestPoints[i], k, phis);
+    PetscCall(FNEvaluateFunction(fn, TestPoints[i] / alpha, &value));
     if (!i) *beta = value / phis[k];
-    *same = (PetscBool)(PetscAbsScalar(value - *beta * phis[k]) <= Agreement * PetscAbsScalar(value));
+    *same = (PetscBool)(PetscAbsScalar(value - *beta * phis[k]) <= TestTolerance * PetscAbsScalar(value));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The k of phi_k, and the factors, if the function is one */
-static PetscErrorCode Identify(MFN mfn, PetscInt *k, PetscScalar *alpha, PetscScalar *beta)
+/* Finds k, alpha and beta such that the MFN's function is beta phi_k(alpha x), or raises an error */
+static PetscErrorCode IdentifyFunction(MFN mfn, PetscInt *k, PetscScalar *alpha, PetscScalar *beta)
 {
   PetscBool exponential, phi, combined, found;
   FNType    type;
@@ -71,7 +79,7 @@ static PetscErrorCode Identify(MFN mfn, PetscInt *k, PetscScalar *alpha, PetscSc
   if (phi) PetscCall(FNPhiGetIndex(mfn->fn, k));
   if (combined) PetscCall(FindScale(mfn->fn, alpha));
   for (found = (PetscBool)(exponential || phi); combined && *alpha != 0 && *k <= PHI_MAX_INDEX; ++*k) {
-    PetscCall(Compare(mfn->fn, *k, *alpha, beta, &found));
+    PetscCall(IsPhiFunction(mfn->fn, *k, *alpha, beta, &found));
     if (found) break;
   }
   PetscCheck(found && *k <= PHI_MAX_INDEX, PetscObjectComm((PetscObject)mfn), PETSC_ERR_SUP,
@@ -81,6 +89,7 @@ static PetscErrorCode Identify(MFN mfn, PetscInt *k, PetscScalar *alpha, PetscSc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Gives the Phi object the operator factor * B, or its transpose, unless it has that already */
 static PetscErrorCode SetOperator(MFN mfn, PetscScalar factor)
 {
   MFN_RatKrylov *r = (MFN_RatKrylov *)mfn->data;
@@ -88,9 +97,9 @@ static PetscErrorCode SetOperator(MFN mfn, PetscScalar factor)
   Mat            A, B;
 
   PetscFunctionBegin;
-  if (r->id != ((PetscObject)mfn->A)->id) PetscCall(FingerprintReset(&r->print));
+  if (r->id != ((PetscObject)mfn->A)->id) PetscCall(FingerprintReset(&r->fingerprint));
   PetscCall(SparseHasEntries(mfn->A, &entries));
-  if (entries) PetscCall(FingerprintUpdate(&r->print, mfn->A, &changed));
+  if (entries) PetscCall(FingerprintUpdate(&r->fingerprint, mfn->A, &changed));
   if (r->current && !changed && r->id == ((PetscObject)mfn->A)->id && r->factor == factor &&
       r->transposed == mfn->transpose_solve)
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -122,7 +131,9 @@ static PetscErrorCode Monitor(Phi phi, PetscInt dimension, PetscReal estimate, P
   MFN mfn = (MFN)context;
 
   PetscFunctionBegin;
-  (void)phi, (void)dimension, (void)target;
+  (void)phi;
+  (void)dimension;
+  (void)target;
   mfn->errest = estimate / mfn->bnorm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -138,7 +149,7 @@ static PetscErrorCode MFNSolve_RatKrylov(MFN mfn, Vec b, Vec x)
   PhiConvergedReason reason;
 
   PetscFunctionBegin;
-  PetscCall(Identify(mfn, &k, &alpha, &beta));
+  PetscCall(IdentifyFunction(mfn, &k, &alpha, &beta));
   t           = PetscAbsScalar(alpha);
   mfn->its    = 1; /* SLEPc counts restarts */
   mfn->reason = MFN_CONVERGED_TOL;
@@ -154,7 +165,7 @@ static PetscErrorCode MFNSolve_RatKrylov(MFN mfn, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ShareOptions(MFN mfn)
+static PetscErrorCode InheritOptions(MFN mfn)
 {
   Phi phi = ((MFN_RatKrylov *)mfn->data)->phi;
 
@@ -170,10 +181,10 @@ static PetscErrorCode MFNSetUp_RatKrylov(MFN mfn)
   PetscInt size;
 
   PetscFunctionBegin;
-  PetscCall(ShareOptions(mfn));
+  PetscCall(InheritOptions(mfn));
   PetscCall(MatGetSize(mfn->A, &size, NULL));
-  if (mfn->ncv <= 0) mfn->ncv = PetscMin(30, size);
-  if (mfn->max_it <= 0) mfn->max_it = 100;
+  if (mfn->ncv <= 0) mfn->ncv = PetscMin(DEFAULT_NCV, size);
+  if (mfn->max_it <= 0) mfn->max_it = DEFAULT_MAX_IT;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -181,7 +192,7 @@ static PetscErrorCode MFNSetFromOptions_RatKrylov(MFN mfn, ExprkOptionItems Pets
 {
   PetscFunctionBegin;
   (void)PetscOptionsObject;
-  PetscCall(ShareOptions(mfn));
+  PetscCall(InheritOptions(mfn));
   PetscCall(PhiSetFromOptions(((MFN_RatKrylov *)mfn->data)->phi));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -199,7 +210,7 @@ static PetscErrorCode MFNReset_RatKrylov(MFN mfn)
 
   PetscFunctionBegin;
   r->current = PETSC_FALSE;
-  PetscCall(FingerprintReset(&r->print));
+  PetscCall(FingerprintReset(&r->fingerprint));
   PetscCall(PhiReset(r->phi));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -207,7 +218,7 @@ static PetscErrorCode MFNReset_RatKrylov(MFN mfn)
 static PetscErrorCode MFNDestroy_RatKrylov(MFN mfn)
 {
   PetscFunctionBegin;
-  PetscCall(FingerprintReset(&((MFN_RatKrylov *)mfn->data)->print));
+  PetscCall(FingerprintReset(&((MFN_RatKrylov *)mfn->data)->fingerprint));
   PetscCall(PhiDestroy(&((MFN_RatKrylov *)mfn->data)->phi));
   PetscCall(PetscFree(mfn->data));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,4 +1,4 @@
-/* The MFN type */
+/* The constructor of the MFN type ratkrylov, for its registration */
 #ifndef EXPRK_RATKRYLOV_H
 #define EXPRK_RATKRYLOV_H
 

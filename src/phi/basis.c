@@ -3,8 +3,8 @@
 
   On the host the basis is one array that is touched only as it fills, whereas a BV clears all its columns at the start.
   The kernels walk it in tiles that fit the cache, so that it is read from memory once. For a few vectors that is faster
-  than gemm, which copies its operands. Other vector types, such as those of GPUs, get an array of Vec, since a BV cannot
-  make columns of every type.
+  than gemm, which copies its operands. Other vector types, such as those of GPUs, get an array of Vec, since a BV
+  cannot make columns of every type.
 */
 #include "phi/basis.h"
 #include "dense/dense.h"

@@ -1,7 +1,7 @@
 /*
-  The limit on the cost of an evaluation. A method is stopped once it has cost what the best alternative is predicted to,
-  set-up included, and the selection is repeated with that knowledge. As in the ski rental problem, a wrong prediction
-  then loses no more than a constant factor.
+  The limit on the cost of an evaluation. A method is stopped once it has cost what the best alternative is predicted
+  to, set-up included, and the selection is repeated with that knowledge. As in the ski rental problem, a wrong
+  prediction then loses no more than a constant factor.
 */
 #include "phi/phiimpl.h"
 

@@ -1,6 +1,6 @@
 /*
-  PhiEvaluate(). It eliminates Dirichlet values, disposes of inputs that are negligible, and runs the selected method. If
-  that exceeds its budget, does not converge or loses too much to rounding, it selects again and runs another.
+  PhiEvaluate(). It eliminates Dirichlet values, disposes of inputs that are negligible, and runs the selected method.
+  If that exceeds its budget, does not converge or loses too much to rounding, it selects again and runs another.
 */
 #include "phi/phiimpl.h"
 #include <float.h>

@@ -47,8 +47,8 @@ typedef struct {
   PetscReal h;           /* the longest time in the next evaluations */
   PetscReal max_h;       /* the largest value that h may reach soon */
   PetscReal evaluations; /* the number of evaluations that would share a set-up */
-  PetscReal updates;     /* the number of times that A will change during those evaluations */
-  PetscBool adaptive;    /* they belong to adaptive steps, whose error control resolves growth and oscillation */
+  PetscReal updates;     /* the number of times that A will change during the evaluations */
+  PetscBool adaptive;    /* the caller takes adaptive steps, whose error control resolves growth and oscillation */
 } PhiWorkload;
 
 /* What PhiPrepare() predicts for the method and the solver that it has selected */
@@ -57,7 +57,7 @@ typedef struct {
   PetscReal update_cost;  /* the cost of a new A */
   PetscReal product_cost; /* the cost of a product with A */
   PetscReal radius;       /* an estimate of the spectral radius of M^-1 A */
-  PetscReal skew;         /* an estimate of the largest imaginary part of its eigenvalues; 0 for a shell matrix */
+  PetscReal skew;         /* an estimate of the largest imaginary part of an eigenvalue; 0 for a shell matrix */
 } PhiPrediction;
 
 /* The largest rounding error among the outputs of an evaluation, as its method estimates it */

@@ -15,11 +15,11 @@ enum { PHI_OPERATOR, PHI_MASS }; /* the index of A and of M in arrays that have 
 typedef struct {
   PetscReal caller_limit;     /* the limit that the caller has set for the evaluation */
   PetscReal method_limit;     /* the limit at which the running method is stopped */
-  PetscReal start_cost;       /* the total cost when that method started */
-  PetscInt  start_vectors;    /* the count of basis vectors when it started */
-  PetscReal start_solve_cost; /* the cost of all shifted solves when it started */
-  PetscReal dense_cost;       /* the cost of its work on projected matrices */
-  PetscReal overrun;          /* the cost at which it was stopped, or 0 */
+  PetscReal start_cost;       /* the total cost when the running method started */
+  PetscInt  start_vectors;    /* the count of basis vectors when the running method started */
+  PetscReal start_solve_cost; /* the cost of all shifted solves when the running method started */
+  PetscReal dense_cost;       /* the cost of the running method's work on projected matrices */
+  PetscReal overrun;          /* the cost at which the running method was stopped, or 0 */
   PetscBool exhausted;        /* the caller's limit has been passed */
 } PhiBudget;
 

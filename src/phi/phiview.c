@@ -26,8 +26,9 @@ static PetscErrorCode ViewChoices(Phi phi, PetscViewer viewer)
     PetscCall(PetscSNPrintf(counts + used, sizeof(counts) - used, "%s%s %" PetscInt_FMT, m ? ", " : "",
                             methods[m]->name, phi->completed[m]));
   }
-  PetscCall(PetscViewerASCIIPrintf(viewer, "requests: %" PetscInt_FMT " (%s)\n", phi->evaluations, counts));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "cost of the requests: %.3g predicted, %.3g counted; of the set-ups: %.3g\n",
+  PetscCall(PetscViewerASCIIPrintf(viewer, "evaluations: %" PetscInt_FMT " (%s)\n", phi->evaluations, counts));
+  PetscCall(PetscViewerASCIIPrintf(viewer,
+                                   "cost of the evaluations: %.3g predicted, %.3g counted; of the set-ups: %.3g\n",
                                    (double)phi->predicted, (double)phi->counted, (double)phi->shift.setup_cost));
   PetscCall(PetscViewerASCIIPrintf(viewer, "basis vectors: %" PetscInt_FMT " computed, room for %" PetscInt_FMT "\n",
                                    phi->vectors, phi->basis.columns));

@@ -7,9 +7,9 @@ static const PetscReal ILUTrialSetupRatio = 4;
 /* The cost of a table of complex poles, relative to that of one real pole */
 static const PetscReal TablePolesUsed     = 14; /* the poles that a typical evaluation reaches, each with a set-up */
 static const PetscReal ComplexSetupFactor = 4;  /* for the factorization of the real form of a complex system */
-static const PetscReal ComplexSolveFactor = 4;  /* for a solve with those factors */
+static const PetscReal ComplexSolveFactor = 4;  /* for a direct solve in the real form */
 
-enum { MAX_SELECTION_PASSES = 3 }; /* the first, one after measuring ILU, and one after counting the fill */
+enum { MAX_SELECTION_PASSES = 3 }; /* one on guesses, one after measuring ILU, and one after counting the fill */
 
 /* Analyzes the operators if they are new, or have been changed in place */
 PetscErrorCode PhiAnalyze(Phi phi)
@@ -35,8 +35,8 @@ PetscErrorCode PhiAnalyze(Phi phi)
 }
 
 /*
-  Predicts the costs of a solver for the shift xi, and returns whether it is a candidate. -phi_solver leaves no other;
-  failing that -phi_pc_type, and failing that a preconditioner that the user has chosen for the TS.
+  Predicts the costs of a solver for the shift xi, and returns whether it is a candidate. The user's choice leaves no
+  other. In the order of precedence, that is -phi_solver, -phi_pc_type, or the preconditioner of the TS.
 */
 static PetscBool PredictSolver(Phi phi, PhiSolverType type, PetscReal xi, PetscBool pc_from_options, ShiftCosts *costs)
 {
@@ -60,16 +60,16 @@ static PetscBool PredictSolver(Phi phi, PhiSolverType type, PetscReal xi, PetscB
 /* Whether the user's settings allow a candidate of the method `ops` */
 static PetscBool IsAllowed(Phi phi, const PhiOps *ops, const PhiCandidate *candidate, PetscReal h)
 {
-  const PhiOps   *wish   = phi->user_method;
+  const PhiOps   *user   = phi->user_method;
   const PetscBool solves = (PetscBool)(ops->pole_scale > 0), failed = PhiHasFailed(candidate, h);
 
   /* A choice of solver or of poles implies a method that uses them */
-  if (!wish)
+  if (!user)
     return (PetscBool)(solves ||
                        (phi->settings.solver == PHI_SOLVER_AUTO && phi->settings.pole_type == PHI_POLES_REAL));
-  if (!wish->falls_back) return (PetscBool)(ops == wish && !(candidate->failed_by_rounding && failed));
+  if (!user->falls_back) return (PetscBool)(ops == user && !(candidate->failed_by_rounding && failed));
   /* The fallback solves shifted systems if and only if the user's method does */
-  return (PetscBool)(solves == (wish->pole_scale > 0) && !failed);
+  return (PetscBool)(solves == (user->pole_scale > 0) && !failed);
 }
 
 /* Fills in the predictions for method m with each solver */
@@ -103,8 +103,8 @@ static void PredictMethod(Phi phi, PetscInt m, const PhiOps *ops, PhiWorkload wo
 }
 
 /*
-  Measures ILU before a far more expensive solver is selected. Stiffness that lies within each cell, as that of chemistry
-  does, can leave ILU nearly exact, and no bound shows that.
+  Measures ILU before a far more expensive solver is selected. Stiffness that lies within each cell, as that of
+  chemistry does, can leave ILU nearly exact, and no bound shows that.
 */
 static PetscErrorCode TryILU(Phi phi, PetscInt method, PhiSolverType solver, PetscBool *tried)
 {

@@ -9,8 +9,8 @@
 #include "phi/selection.h"
 
 /* The correction */
-static const PetscReal RecordDecay   = 0.85; /* per evaluation, so that a record covers about one time step */
-static const PetscReal PriorWeight   = 2;    /* in evaluations, so that one outlier does not decide */
+static const PetscReal RecordDecay   = 0.85; /* fades a record per evaluation, to cover about one step */
+static const PetscReal PriorWeight   = 2;    /* the evaluations that the prediction counts for, against outliers */
 static const PetscReal IdleDecay     = 0.88; /* shrinks log(correction) > 0 of an unused candidate each step */
 static const PetscReal OverrunFactor = 2;    /* the assumed full cost of a stopped evaluation, over its cost so far */
 
@@ -24,14 +24,14 @@ static const PetscReal MinRatio             = 0.01; /* below this the pole is mo
 static const PetscReal MaxRatio             = 30;   /* above this the pole is moved at any cost */
 static const PetscReal MinOptimalRatio      = 0.25; /* below this the solves grow like ratio^-SmallRatioExponent */
 static const PetscReal MaxOptimalRatio      = 1.5;  /* above this the solves grow like the square root of the ratio */
-static const PetscReal SmallRatioExponent   = 0.2;  /* see MinOptimalRatio */
+static const PetscReal SmallRatioExponent   = 0.2;  /* a small ratio costs few extra solves */
 static const PetscReal ScaleHeadroom        = 5;    /* scale / h when the scale is raised, since h tends to grow on */
 static const PetscReal MinEvaluationsToMove = 10;   /* with fewer left, moving the pole does not repay its set-up */
 
 /* Tables of poles are fitted to times up to their scale */
 static const PetscReal TableMaxRatio = 1.02; /* lets h be stretched a little without new set-ups */
 static const PetscReal TableMinRatio = 0.3;  /* poles that were fitted to one time have a narrow range */
-static const PetscReal TableHeadroom = 2;    /* scale / h when such poles are placed: the middle of that range */
+static const PetscReal TableHeadroom = 2;    /* scale / h for new poles of a table: the middle of their range */
 static const PetscReal RKFITMinRatio = 0.01; /* the RKFIT poles were fitted to times from 0.01 to 1 */
 static const PetscReal RKFITHeadroom = 10;   /* scale / h when the RKFIT poles are placed: the middle of their range */
 
@@ -39,8 +39,8 @@ static const PetscReal RKFITHeadroom = 10;   /* scale / h when the RKFIT poles a
 enum { PRIORITY_SUITABLE = 1, PRIORITY_NOT_FAILED = 2, PRIORITY_ALLOWED = 4 };
 
 /*
-  The ratio of counted to predicted cost. An untried solver of the method in use inherits the ratio of the solver in use,
-  but only in part if it is predicted to need fewer vectors, since the weaker solver may be the cause.
+  The ratio of counted to predicted cost. An untried solver of the method in use inherits the ratio of the solver in
+  use, but only in part if it is predicted to need fewer vectors, since the weaker solver may be the cause.
 */
 PetscReal PhiSelectionCorrection(const PhiSelection *selection, PetscInt method, PhiSolverType solver)
 {
@@ -186,7 +186,7 @@ PetscBool PhiSelectionFindBest(const PhiSelection *selection, PhiWorkload worklo
       }
     }
   }
-  if (highest < PRIORITY_ALLOWED) *why = "what was asked for cannot serve this operator";
+  if (highest < PRIORITY_ALLOWED) *why = "the requested method does not apply to this operator";
   else *why = competitors ? "its predicted cost is the least" : "the settings and the operator leave no other";
   return (PetscBool)(highest >= 0);
 }
@@ -269,7 +269,7 @@ PetscReal PhiSelectionPoleScale(const PhiSelection *selection, PhiWorkload workl
                      workload.evaluations > MinEvaluationsToMove);
   if (setup_due && (ratio < MinOptimalRatio || ratio > MaxOptimalRatio)) move = PETSC_TRUE;
   if (!move && ratio >= MinRatio && ratio <= MaxRatio) return selection->scale;
-  /* A recycled subspace gets no headroom at first: that h may be far too long, and it fails for h far below the scale */
+  /* A recycled subspace gets no headroom at first: that h may be too long, and it fails for h far below the scale */
   if (ratio > 1 || (ratio == 0 && !method->recycles))
     return method->pole_scale * PetscMin(workload.max_h, ScaleHeadroom * workload.h);
   return method->pole_scale * workload.h;

@@ -1,7 +1,7 @@
 /*
-  Estimates of the spectrum for an operator whose unknowns differ widely in size, as the species of a reaction do. Its row
-  sums and its skew-Hermitian part can exceed every eigenvalue a hundredfold. Those of D^-1 A D are closer, where
-  D = diag(sqrt(row sums / column sums)) is one sweep of balancing.
+  Estimates of the spectrum for an operator whose unknowns differ widely in size, as the species of a reaction do. Its
+  row sums and its skew-Hermitian part can exceed every eigenvalue a hundredfold. Those of D^-1 A D are closer, where D
+  = diag(sqrt(row sums / column sums)) is one sweep of balancing.
 
   Reference: E. E. Osborne, On pre-conditioning of matrices, J. ACM 7 (1960).
 */
@@ -17,8 +17,8 @@ static PetscErrorCode ScaledMaximum(const Pencil *pencil, Vec d, Vec x, PetscRea
 }
 
 /*
-  Lowers balanced_radius and balanced_skew of a pencil with a diagonal M. On entry the first work vector holds the row sums
-  of |P|. All three are overwritten.
+  Lowers balanced_radius and balanced_skew of a pencil with a diagonal M. On entry the first work vector holds the row
+  sums of |P|. All three are overwritten.
 */
 PetscErrorCode PencilBalance(Pencil *pencil, const Vec work[3])
 {

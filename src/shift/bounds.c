@@ -1,7 +1,7 @@
 /*
-  Bounds on the spectrum of M^-1 A by Gershgorin's theorem, and the structure of the pencil. With the centers c_i = a_ii/m_ii
-  and the radii r_i = sum_{j != i} |a_ij| / m_ii, norm = max (|c_i| + r_i) and growth = max (r_i - Re c_i). The
-  skew-Hermitian part is estimated from (A - A^H) z for a random vector z, which needs no transposed matrix.
+  Bounds on the spectrum of M^-1 A by Gershgorin's theorem, and the structure of the pencil. With the centers c_i =
+  a_ii/m_ii and the radii r_i = sum_{j != i} |a_ij| / m_ii, norm = max (|c_i| + r_i) and growth = max (r_i - Re c_i).
+  The skew-Hermitian part is estimated from (A - A^H) z for a random vector z, which needs no transposed matrix.
 */
 #include "shift/pencil.h"
 
@@ -109,8 +109,8 @@ static PetscErrorCode ComputeMaxima(const Vec a[PENCIL_ROW_FIELDS], const Vec m[
 }
 
 /*
-  If no off-diagonal entry is positive, the column sums bound the growth too. For a conservative operator, such as a Markov
-  chain or an upwind scheme, they show that nothing grows, while the rows do not.
+  If no off-diagonal entry is positive, the column sums bound the growth too. For a conservative operator, such as a
+  Markov chain or an upwind scheme, they show that nothing grows, while the rows do not.
 */
 static PetscErrorCode BoundGrowthByColumns(Pencil *pencil, Vec scratch[2])
 {

@@ -1,6 +1,6 @@
 /*
-  The cache of shifted solvers. Each shift in use has one. A solver that is released keeps its KSP, so that the next shift
-  can reuse the ordering and the symbolic factorization.
+  The cache of shifted solvers. Each shift in use has one. A solver that is released keeps its KSP, so that the next
+  shift can reuse the ordering and the symbolic factorization.
 */
 #include "shift/shift.h"
 #include <petsc/private/petscimpl.h>

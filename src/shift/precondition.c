@@ -1,8 +1,8 @@
 /*
   Single applications of a preconditioner P for K = xi M + A, where P may have been built for an earlier A.
 
-  A preconditioned residual understates the error by up to 1 / min |eig(P^-1 K)|. That eigenvalue is predicted by the solver
-  type where it can be, and otherwise estimated by the Ritz values of a few GMRES iterations.
+  A preconditioned residual understates the error by up to 1 / min |eig(P^-1 K)|. That eigenvalue is predicted by the
+  solver type where it can be, and otherwise estimated by the Ritz values of a few GMRES iterations.
 */
 #include "shift/shift.h"
 #include <petsc/private/petscimpl.h>
@@ -83,8 +83,8 @@ static PetscErrorCode EstimateEigenvalueRange(Shift *shift, ShiftSolver solver, 
 }
 
 /*
-  Makes the preconditioner for xi ready, and gives the smallest eigenvalue of P^-1 K. A change in A that is below xi can at
-  most halve that eigenvalue. After a larger change it is measured again, and P is rebuilt if it has become too weak.
+  Makes the preconditioner for xi ready, and gives the smallest eigenvalue of P^-1 K. A change in A that is below xi can
+  at most halve that eigenvalue. After a larger change it is measured again, and P is rebuilt if it has become too weak.
 */
 PetscErrorCode ShiftPreparePC(Shift *shift, PetscReal xi, PetscReal *min_eigenvalue)
 {

@@ -1,7 +1,7 @@
 /*
-  The reduction of a pencil. Each row is multiplied by the sign of its diagonal entry in M, or in A if it has no mass. A row
-  with no mass and only a diagonal entry in A is a Dirichlet row, and its row and column are eliminated from A and M. That
-  leaves a nonsingular M, and often a Hermitian pencil. phi/lifting.c transforms the vectors to match.
+  The reduction of a pencil. Each row is multiplied by the sign of its diagonal entry in M, or in A if it has no mass. A
+  row with no mass and only a diagonal entry in A is a Dirichlet row, and its row and column are eliminated from A and
+  M. That leaves a nonsingular M, and often a Hermitian pencil. phi/lifting.c transforms the vectors to match.
 */
 #include "shift/pencil.h"
 
@@ -21,9 +21,9 @@ enum { NEGATIVE_ROW, DIRICHLET_ROW, CONSTRAINT_ROW, ROW_KINDS };
 enum { A_DIAGONAL, A_SUM, M_DIAGONAL, M_SUM, ROW_DATA }; /* the diagonals, and the sums of moduli of the rows */
 
 /*
-  Finds which kinds of row occur, and overwrites v[A_DIAGONAL] with the signs and v[A_SUM] with the inverse diagonal of the
-  Dirichlet rows. If there are other constraints, no row is eliminated, since a jump in a Dirichlet value would then need
-  more than a solve with M.
+  Finds which kinds of row occur, and overwrites v[A_DIAGONAL] with the signs and v[A_SUM] with the inverse diagonal of
+  the Dirichlet rows. If there are other constraints, no row is eliminated, since a jump in a Dirichlet value would then
+  need more than a solve with M.
 */
 static PetscErrorCode ClassifyRows(Vec v[ROW_DATA], int found[ROW_KINDS])
 {
@@ -83,9 +83,9 @@ static PetscErrorCode ReduceMass(Mat M, Vec signs, Vec diagonal, Vec scratch, Ma
 }
 
 /*
-  Replaces the references *A and *M, to AIJ matrices, with references to the reduced ones, if there is anything to reduce.
-  reduced_operator and reduced_mass are the results of the previous call, or NULL. The first is overwritten. The second
-  must belong to the same M, and *reused says whether it is still valid.
+  Replaces the references *A and *M, to AIJ matrices, with references to the reduced ones, if there is anything to
+  reduce. reduced_operator and reduced_mass are the results of the previous call, or NULL. The first is overwritten. The
+  second must belong to the same M, and *reused says whether it is still valid.
 */
 PetscErrorCode ReductionApply(Reduction *reduction, Mat *A, Mat *M, Mat reduced_operator, Mat reduced_mass,
                               PetscBool *reused)

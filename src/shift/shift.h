@@ -1,7 +1,7 @@
 /*
-  Shifted linear systems (xi M + A) x = b. Each distinct xi has one KSP, which is set up once and cached. It either solves to
-  a tolerance, in ShiftSolve(), or applies its preconditioner P once, in ShiftApply(). A new type of solver fills in a
-  ShiftSolverOps in solvers/, and is listed in registry.c. Costs are in the unit of sys/cost.h.
+  Shifted linear systems (xi M + A) x = b. Each distinct xi has one KSP, which is set up once and cached. It either
+  solves to a tolerance, in ShiftSolve(), or applies its preconditioner P once, in ShiftApply(). A new type of solver
+  fills in a ShiftSolverOps in solvers/, and is listed in registry.c. Costs are in the unit of sys/cost.h.
 */
 #ifndef EXPRK_SHIFT_H
 #define EXPRK_SHIFT_H

@@ -55,8 +55,9 @@ static PetscErrorCode SolveOnce(Shift *shift, ShiftSolver solver, PetscReal rtol
 }
 
 /*
-  The solver for a shift. For a positive shift, ILU and multigrid are kept from an earlier A while they remain effective.
-  *error_factor is then the measured factor by which their residuals may understate the error; otherwise it is 0.
+  The solver for a shift. For a positive shift, ILU and multigrid are kept from an earlier A while they remain
+  effective. *error_factor is then the measured factor by which their residuals may understate the error; otherwise it
+  is 0.
 */
 static PetscErrorCode GetSolver(Shift *shift, PetscReal re, PetscReal im, ShiftSolver *solver, PetscReal *error_factor)
 {
@@ -83,8 +84,8 @@ static PetscErrorCode GetSolver(Shift *shift, PetscReal re, PetscReal im, ShiftS
 }
 
 /*
-  Sets up the next more robust solver, if the user's choice allows one: the same for the present A, then a factorization,
-  then one with pivoting. *again says whether there is one.
+  Sets up the next more robust solver, if the user's choice allows one: the same for the present A, then a
+  factorization, then one with pivoting. *again says whether there is one.
 */
 static PetscErrorCode FallBack(Shift *shift, ShiftSolver solver, PetscBool *again)
 {

@@ -1,4 +1,4 @@
-/* See blocks.h */
+/* Direct access to the compressed rows of an AIJ matrix, and to the ghost values of its products */
 #include "sparse/blocks.h"
 
 PetscErrorCode BlocksGet(Mat A, Blocks *b)
@@ -28,7 +28,7 @@ PetscErrorCode BlocksRestore(Blocks *b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* From vectors like x to the entries that the block off the diagonal multiplies. A keeps both; its pattern must stay. */
+/* The scatter from x to the ghost values, and a vector for those. A caches both; its pattern must stay. */
 PetscErrorCode BlocksGetScatter(Mat A, Vec x, VecScatter *scatter, Vec *ghosts)
 {
   const PetscInt *global;
@@ -53,6 +53,7 @@ PetscErrorCode BlocksGetScatter(Mat A, Vec x, VecScatter *scatter, Vec *ghosts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* *ghosts holds the entries of x that the off-diagonal block multiplies. It belongs to A. */
 PetscErrorCode BlocksGatherGhosts(Mat A, Vec x, Vec *ghosts)
 {
   VecScatter scatter;

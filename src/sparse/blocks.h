@@ -4,13 +4,14 @@
 
 #include "sparse/sparse.h"
 
-/* The local rows: the block on the diagonal, and on several ranks the rest */
+/* The local rows in CSR form: the diagonal block, and for MATMPIAIJ the off-diagonal block */
 typedef struct {
-  PetscInt           rows, count;
+  PetscInt           rows;  /* the number of local rows */
+  PetscInt           count; /* the number of blocks, 1 or 2 */
   Mat                block[2];
   const PetscInt    *start[2], *columns[2];
   const PetscScalar *values[2];
-  const PetscInt    *ghosts; /* the global columns of the second */
+  const PetscInt    *ghosts; /* the global index of each column of the off-diagonal block */
 } Blocks;
 
 PetscErrorCode BlocksGet(Mat A, Blocks *b);

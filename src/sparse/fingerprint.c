@@ -1,4 +1,4 @@
-/* A matrix's product with fixed noise, which differs whenever the matrix does */
+/* Detects changes of a matrix by its product with a fixed random vector */
 #include "sparse/sparse.h"
 
 PetscErrorCode FingerprintReset(Fingerprint *print)
@@ -10,7 +10,7 @@ PetscErrorCode FingerprintReset(Fingerprint *print)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* *changed is set if A differs from that of the last call, or if there was none. Another matrix needs a reset first. */
+/* Sets *changed if A differs from that of the last call, or if there was none. Another Mat needs a reset first. */
 PetscErrorCode FingerprintUpdate(Fingerprint *print, Mat A, PetscBool *changed)
 {
   PetscBool same = PETSC_FALSE;
@@ -21,7 +21,8 @@ PetscErrorCode FingerprintUpdate(Fingerprint *print, Mat A, PetscBool *changed)
     PetscCall(MatCreateVecs(A, &print->probe, &print->scratch));
     PetscCall(ExprkSetNoise(print->probe, -1, 1));
   }
-  PetscCall(MatMult(A, print->probe, image = print->scratch));
+  image = print->scratch;
+  PetscCall(MatMult(A, print->probe, image));
   if (print->image) PetscCall(VecEqual(image, print->image, &same));
   else PetscCall(VecDuplicate(image, &print->image));
   print->scratch = print->image;

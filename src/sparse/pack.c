@@ -1,25 +1,32 @@
-/* Making the packed copy of a matrix */
+/* Creates the packed copy of a matrix, whose format packed.h describes, and caches it on the matrix */
 #include "sparse/packed.h"
 #include <petsc/private/petscimpl.h>
 
-enum { LEAST_LANES = LANES / 3 }; /* that a band or a gather must fill */
-enum { RECENT_BITS = 10 };        /* so many groups of values are searched for a repeat */
-/* The costs of a slice, of its entries of each kind, and of a group of values that has to be streamed */
-static const PetscReal PerSlice = 3, PerBand = 1.2, PerGather = 5, PerLoose = 0.8, PerGroup = 1.5;
+enum { MIN_FILLED_LANES = LANES / 3 }; /* a band or a gather with fewer entries costs more than single entries */
+enum { HASH_BITS = 10 }; /* the table in which repeated groups of values are found has 2^HASH_BITS places */
 
-/* A diagonal that the slice reaches */
+/* The cost of a packed product, in the unit of sys/cost.h */
+static const PetscReal CostPerSlice  = 3;   /* the loop overhead, and the store of the result */
+static const PetscReal CostPerBand   = 1.2; /* one vector load and multiplication */
+static const PetscReal CostPerGather = 5;   /* LANES indexed loads, and one multiplication */
+static const PetscReal CostPerEntry  = 0.8; /* one scalar multiplication */
+static const PetscReal CostPerGroup  = 1.5; /* reading a distinct group of values from memory */
+
+/* A diagonal of the matrix, within one slice */
 typedef struct {
-  PetscInt    column, filled; /* of its first lane; its entries */
+  PetscInt    column; /* the column in the first row of the slice */
+  PetscInt    filled; /* the number of entries on it */
   PetscScalar values[LANES];
 } Diagonal;
 
 typedef struct {
   Packed    p;
-  Slice     end;                       /* of the entries so far */
-  PetscInt  recent[1 << RECENT_BITS];  /* groups, by their hash */
-  Diagonal *diagonals;                 /* of this slice, */
-  PetscInt *place;                     /* and where each column is among them, if it is */
-  PetscInt *left[LANES], count[LANES]; /* the places in the block of the entries that no band has taken */
+  Slice     end;                    /* the numbers of bands, gathers and single entries so far */
+  PetscInt  recent[1 << HASH_BITS]; /* the last group with each hash value */
+  Diagonal *diagonals;              /* the diagonals of the present slice */
+  PetscInt *place;                  /* for each first column, its index in diagonals; may be out of date */
+  PetscInt *left[LANES];  /* for each row of the slice, the CSR positions of the entries that are in no band */
+  PetscInt  count[LANES]; /* the length of each array in left */
 } Packer;
 
 static PetscErrorCode Destroy(ExprkContext context)
@@ -27,14 +34,14 @@ static PetscErrorCode Destroy(ExprkContext context)
   Packed p = (Packed)ExprkContextValue(context);
 
   PetscFunctionBegin;
-  PetscCall(PetscFree(p->singles));
-  PetscCall(PetscFree6(p->slices, p->bands, p->gathers, p->loose[0], p->loose[1], p->memory));
+  PetscCall(PetscFree(p->single_values));
+  PetscCall(PetscFree6(p->slices, p->bands, p->gathers, p->entries[0], p->entries[1], p->memory));
   PetscCall(PetscFree(p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The group of these values, which is a new one unless they have come up recently */
-static PetscInt Intern(Packer *k, const PetscScalar v[LANES])
+/* The index of the group with these values. It is a new one unless the hash table finds an equal one. */
+static PetscInt FindOrAddGroup(Packer *k, const PetscScalar v[LANES])
 {
   const Packed p = k->p;
   uint64_t     words[LANES * sizeof(*v) / sizeof(uint64_t)], hash = 0;
@@ -42,7 +49,7 @@ static PetscInt Intern(Packer *k, const PetscScalar v[LANES])
 
   memcpy(words, v, sizeof(words));
   for (size_t l = 0; l < PETSC_STATIC_ARRAY_LENGTH(words); l++) hash += words[l] ^ words[l] >> (l + 1);
-  seen = &k->recent[hash * 0x9e3779b97f4a7c15U >> (64 - RECENT_BITS)];
+  seen = &k->recent[hash * 0x9e3779b97f4a7c15U >> (64 - HASH_BITS)];
   if (p->groups && !memcmp((const char *)(p->values + (size_t)LANES * *seen), words, sizeof(words))) return *seen;
   memcpy(p->values + (size_t)LANES * p->groups, words, sizeof(words));
   return *seen = p->groups++;
@@ -50,11 +57,11 @@ static PetscInt Intern(Packer *k, const PetscScalar v[LANES])
 
 static PetscBool IsBand(const Diagonal *d, PetscInt rows)
 {
-  return (PetscBool)(d->filled >= LEAST_LANES && d->column >= 0 && d->column + LANES <= rows);
+  return (PetscBool)(d->filled >= MIN_FILLED_LANES && d->column >= 0 && d->column + LANES <= rows);
 }
 
-/* Sorts the entries by their diagonals */
-static void TakeBands(Packer *k, const Blocks *b, PetscInt first)
+/* Sorts the entries of the slice by diagonals, and makes bands of those that are full enough */
+static void PackBands(Packer *k, const Blocks *b, PetscInt first)
 {
   const PetscInt *start = b->start[0] + first, *columns = b->columns[0];
   PetscInt       *place = k->place + LANES, n = 0, left = start[LANES] - start[0];
@@ -71,7 +78,7 @@ static void TakeBands(Packer *k, const Blocks *b, PetscInt first)
   }
   for (const Diagonal *d = k->diagonals; d < k->diagonals + n; d++) {
     if (!IsBand(d, b->rows)) continue;
-    k->p->bands[k->end.band++] = (Band){d->column, Intern(k, d->values)};
+    k->p->bands[k->end.band++] = (Band){d->column, FindOrAddGroup(k, d->values)};
     left -= d->filled;
   }
   for (int l = 0; l < LANES; l++) {
@@ -81,8 +88,8 @@ static void TakeBands(Packer *k, const Blocks *b, PetscInt first)
   }
 }
 
-/* What the bands have left, across the rows */
-static void TakeRest(Packer *k, const Blocks *b, PetscInt first)
+/* Makes gathers of the entries that are in no band, one from each row, and single entries of what then remains */
+static void PackGathers(Packer *k, const Blocks *b, PetscInt first)
 {
   const Packed p = k->p;
 
@@ -95,35 +102,37 @@ static void TakeRest(Packer *k, const Blocks *b, PetscInt first)
     for (PetscInt l = 0; l < LANES && filled; l++) {
       g->columns[l] = j < k->count[l] ? b->columns[0][k->left[l][j]] : first + l;
       v[l]          = j < k->count[l] ? b->values[0][k->left[l][j]] : 0;
-      if (filled < LEAST_LANES && j < k->count[l])
-        p->loose[0][k->end.loose[0]++] = (Loose){first + l, g->columns[l], v[l]};
+      if (filled < MIN_FILLED_LANES && j < k->count[l])
+        p->entries[0][k->end.entries[0]++] = (Entry){first + l, g->columns[l], v[l]};
     }
-    if (filled >= LEAST_LANES) p->gathers[k->end.gather++].group = Intern(k, v);
+    if (filled >= MIN_FILLED_LANES) p->gathers[k->end.gather++].group = FindOrAddGroup(k, v);
   }
 }
 
-static void TakeLoose(Packer *k, const Blocks *b, PetscInt block, PetscInt first)
+static void PackEntries(Packer *k, const Blocks *b, PetscInt block, PetscInt first)
 {
   for (PetscInt i = first; i < PetscMin(first + LANES, b->rows); i++)
     for (PetscInt j = b->start[block][i]; j < b->start[block][i + 1]; j++)
-      k->p->loose[block][k->end.loose[block]++] = (Loose){i, b->columns[block][j], b->values[block][j]};
+      k->p->entries[block][k->end.entries[block]++] = (Entry){i, b->columns[block][j], b->values[block][j]};
 }
 
 /* The arrays have room for the worst case; what stays unused is never touched */
 static PetscErrorCode Fill(Packed p, const Blocks *b)
 {
   const PetscInt slices = (b->rows + LANES - 1) / LANES, inner = b->start[0][b->rows];
-  const PetscInt outer = b->count == 2 ? b->start[1][b->rows] : 0, most = inner / LEAST_LANES + 1;
+  const PetscInt outer = b->count == 2 ? b->start[1][b->rows] : 0, max_groups = inner / MIN_FILLED_LANES + 1;
   Packer         k       = {.p = p};
-  PetscInt       longest = 0; /* slice */
+  PetscInt       longest = 0; /* the most nonzeros in a slice */
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i + LANES <= b->rows; i += LANES)
     longest = PetscMax(longest, b->start[0][i + LANES] - b->start[0][i]);
-  p->groups = 0, p->largest = -1, p->filled = PETSC_TRUE;
+  p->groups  = 0;
+  p->largest = -1;
+  p->filled  = PETSC_TRUE;
   if (!p->slices)
-    PetscCall(PetscMalloc6(slices + 1, &p->slices, most, &p->bands, most, &p->gathers, inner, &p->loose[0], outer,
-                           &p->loose[1], (size_t)LANES * (most + 1), &p->memory));
+    PetscCall(PetscMalloc6(slices + 1, &p->slices, max_groups, &p->bands, max_groups, &p->gathers, inner,
+                           &p->entries[0], outer, &p->entries[1], (size_t)LANES * (max_groups + 1), &p->memory));
   p->values = (PetscScalar *)PackedAlign(p->memory);
   PetscCall(PetscMalloc3((size_t)LANES * longest + 1, &k.left[0], longest, &k.diagonals, b->rows + LANES, &k.place));
   PetscCall(PetscArrayzero(k.place, b->rows + LANES));
@@ -131,20 +140,20 @@ static PetscErrorCode Fill(Packed p, const Blocks *b)
   for (PetscInt first = 0; first < b->rows; first += LANES) {
     p->slices[first / LANES] = k.end;
     if (first + LANES <= b->rows) {
-      TakeBands(&k, b, first);
-      TakeRest(&k, b, first);
-    } else TakeLoose(&k, b, 0, first);
-    if (outer) TakeLoose(&k, b, 1, first);
+      PackBands(&k, b, first);
+      PackGathers(&k, b, first);
+    } else PackEntries(&k, b, 0, first);
+    if (outer) PackEntries(&k, b, 1, first);
   }
   p->slices[slices] = k.end;
   PetscCall(PetscFree3(k.left[0], k.diagonals, k.place));
   p->flops = 2.0 * (inner + outer);
-  p->cost  = COST_CALL + PerSlice * slices + PerBand * k.end.band + PerGather * k.end.gather + PerGroup * p->groups +
-            PerLoose * (k.end.loose[0] + k.end.loose[1]);
+  p->cost  = COST_CALL + CostPerSlice * slices + CostPerBand * k.end.band + CostPerGather * k.end.gather +
+            CostPerGroup * p->groups + CostPerEntry * (k.end.entries[0] + k.end.entries[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The record that A keeps, which may not be filled yet; NULL unless A is plain AIJ */
+/* Finds or creates the object that A caches, which may not be filled yet. It is NULL unless A is AIJ on the host. */
 PetscErrorCode PackedFind(Mat A, Packed *packed)
 {
   PetscContainer   owner;
@@ -161,7 +170,8 @@ PetscErrorCode PackedFind(Mat A, Packed *packed)
   if (owner && (*packed)->state == state) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetNonzeroState(A, &pattern));
   if (owner && (*packed)->pattern == pattern) {
-    (*packed)->state = state, (*packed)->filled = PETSC_FALSE;
+    (*packed)->state  = state;
+    (*packed)->filled = PETSC_FALSE;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (owner) PetscCall(SparseUnpack(A));
@@ -175,7 +185,7 @@ PetscErrorCode PackedFind(Mat A, Packed *packed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The copy, for a square matrix. It holds until A changes, and is NULL if A cannot be packed. */
+/* The packed copy of a square matrix. It is valid until A changes, and is NULL if A cannot be packed. */
 PetscErrorCode SparsePack(Mat A, Packed *packed)
 {
   Blocks b;
@@ -191,7 +201,7 @@ PetscErrorCode SparsePack(Mat A, Packed *packed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a matrix that may have changed without raising its state, or that goes back to its owner; it may be NULL */
+/* Drops the packed copy, for a matrix whose state may not show the next change. A may be NULL. */
 PetscErrorCode SparseUnpack(Mat A)
 {
   PetscFunctionBegin;
@@ -200,7 +210,7 @@ PetscErrorCode SparseUnpack(Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of a product, on the slowest rank */
+/* The cost of a product, on the slowest rank */
 PetscReal PackedCost(Packed packed)
 {
   return packed->cost;

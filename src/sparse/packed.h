@@ -1,14 +1,14 @@
 /*
-  A matrix in slices of sixteen rows. Where the rows of a slice reach neighbouring columns, as on any grid, they share one
-  index and multiply as one vector; and values that repeat, as constant coefficients do, are stored once. MATSELL has
-  neither, and needs a PETSc that was built for the processor.
+  The packed format: a matrix in slices of LANES rows, each row a SIMD lane. Entries of a slice that lie on one
+  diagonal, as on any structured grid, share one index and multiply as one vector. Groups of values that repeat, as
+  constant coefficients do, are stored once. MATSELL does neither, and needs a PETSc that was built for the processor.
 */
 #ifndef EXPRK_PACKED_H
 #define EXPRK_PACKED_H
 
 #include "sparse/blocks.h"
 
-enum { LANES = 16 };
+enum { LANES = 16 }; /* the rows of a slice: one AVX-512 register in single precision */
 
 #if defined(PETSC_USE_COMPLEX)
 typedef float _Complex SingleScalar;
@@ -18,50 +18,51 @@ typedef float SingleScalar;
   #define MPI_SINGLE_SCALAR MPI_FLOAT
 #endif
 
-/* Lane l multiplies x[column + l] by values[LANES * group + l]. */
+/* A diagonal of a slice: row l multiplies x[column + l] by values[LANES * group + l] */
 typedef struct {
   PetscInt column, group;
 } Band;
 
-/* Likewise, x[columns[l]] */
+/* One entry from each row of a slice: row l multiplies x[columns[l]] by values[LANES * group + l] */
 typedef struct {
   PetscInt columns[LANES], group;
 } Gather;
 
-/* An entry that fits into neither */
+/* A single entry, which is in no band or gather */
 typedef struct {
   PetscInt    row, column;
   PetscScalar value;
-} Loose;
+} Entry;
 
-/* Where the entries of a slice begin. The second loose ones multiply ghosts. */
+/* The indices of the first band, gather and single entries of a slice */
 typedef struct {
-  PetscInt band, gather, loose[2];
+  PetscInt band, gather, entries[2];
 } Slice;
 
 struct _n_Packed {
-  Mat              A;              /* which owns this */
-  PetscObjectState state, pattern; /* of A, and of its nonzeros; the memory serves for as long as those stay */
-  PetscBool        filled;
-  PetscInt         products; /* that were asked for; until the copy is filled, PETSc has made them */
-  PetscBool        parallel;
-  PetscReal        cost, flops; /* of a product whose operands are in the cache */
-  PetscInt         groups;
-  Slice           *slices;
+  Mat              A;           /* the matrix, which owns this object */
+  PetscObjectState state;       /* the state of A for which the values are valid */
+  PetscObjectState pattern;     /* the nonzero state of A for which the arrays were allocated */
+  PetscBool        filled;      /* the arrays hold the matrix */
+  PetscInt         products;    /* the number of products that MatMult() has done before packing */
+  PetscBool        parallel;    /* A has an off-diagonal block */
+  PetscReal        cost, flops; /* the cost and the flops of a product whose operands are in the cache */
+  Slice           *slices;      /* one for each slice, and one for the end */
   Band            *bands;
   Gather          *gathers;
-  Loose           *loose[2];
-  PetscScalar     *values, *memory; /* the first is aligned within the second */
-  /* The values over the largest of the matrix, once a sum in single precision has needed them */
-  SingleScalar *singles;
-  PetscInt      room;    /* for singles */
-  PetscReal     largest; /* or -1 while the singles are out of date */
+  Entry           *entries[2]; /* the single entries of the diagonal block, and all of the off-diagonal block */
+  PetscInt         groups;     /* the number of groups of LANES values */
+  PetscScalar     *values;     /* the groups, aligned within memory */
+  PetscScalar     *memory;
+  SingleScalar    *single_values;   /* values / largest in single precision, created when they are first needed */
+  PetscInt         single_capacity; /* the number of groups for which single_values has room */
+  PetscReal        largest; /* the largest modulus, rounded to a power of 2; -1 while single_values is out of date */
 };
 
-/* The first start of a cache line from here on: a load that crosses two lines costs as much as two */
+/* The next start of a cache line, since a load that crosses two lines costs as much as two loads */
 static inline void *PackedAlign(void *memory)
 {
-  return (char *)memory + (64 - (size_t)memory % 64) % 64;
+  return (char *)memory + (EXPRK_CACHE_LINE - (size_t)memory % EXPRK_CACHE_LINE) % EXPRK_CACHE_LINE;
 }
 
 PetscErrorCode PackedFind(Mat A, Packed *packed);

@@ -1,12 +1,13 @@
 /* Products with the packed copy of a matrix */
 #include "sparse/packed.h"
 
-#define Number      PetscScalar
-#define Typed(name) Multiply##name
-#include "sparse/kernel.h"
+#define KernelScalar PetscScalar
+#define Typed(name)  Multiply##name
+#include "sparse/productkernel.h"
 
-enum { PATIENCE = 10 }; /* products: about what packing costs */
+enum { PRODUCTS_BEFORE_PACKING = 10 }; /* packing costs about this many, and would not repay fewer */
 
+/* Starts a product A x, whose rows PackedRows() then computes; it communicates the ghost values */
 PetscErrorCode PackedBegin(Packed packed, Vec x, PackedProduct *product)
 {
   PetscFunctionBegin;
@@ -32,7 +33,7 @@ void PackedRows(const PackedProduct *product, PetscInt first, PetscInt n, PetscS
   MultiplyRows(product->packed, product->packed->values, 1, product->x, first, n, y);
 }
 
-/* y = A x, for a square matrix that changes only with its state. It is packed once it has been used enough. */
+/* y = A x, for a square matrix whose state shows every change. It is packed once it has been used often enough. */
 PetscErrorCode SparseMultiply(Mat A, Vec x, Vec y)
 {
   PackedProduct product;
@@ -42,7 +43,7 @@ PetscErrorCode SparseMultiply(Mat A, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(PackedFind(A, &packed));
-  if (!packed || (!packed->filled && packed->products++ < PATIENCE)) {
+  if (!packed || (!packed->filled && packed->products++ < PRODUCTS_BEFORE_PACKING)) {
     PetscCall(MatMult(A, x, y));
     PetscFunctionReturn(PETSC_SUCCESS);
   }

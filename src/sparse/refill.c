@@ -1,8 +1,8 @@
-/* New values for a matrix that SparseSum() has made. It keeps its memory, its pattern and its scatters. */
+/* New values for a matrix that SparseSum() has created, which keeps its memory, its pattern and its scatters */
 #include "sparse/blocks.h"
 #include <petsc/private/petscimpl.h>
 
-typedef enum { ROWS_SAME, ROWS_CHANGED, ROWS_UNFIT } RowsResult;
+typedef enum { ROWS_SAME, ROWS_CHANGED, ROWS_OUTSIDE_PATTERN } RowsResult;
 
 /* Adds c times row i of a block of X to `sum`, which stands for that row of C. False if an entry has no place in it. */
 static inline PetscBool AddRow(const Blocks *C, const Blocks *X, PetscInt block, PetscInt i, PetscScalar c,
@@ -23,7 +23,7 @@ static inline PetscBool AddRow(const Blocks *C, const Blocks *X, PetscInt block,
   return PETSC_TRUE;
 }
 
-/* Writes to out, or for NULL stops at the first row that differs */
+/* Writes one block of sum_k c_k X_k to out. If out is NULL, it compares that with C, up to the first difference. */
 static RowsResult SumBlock(const Blocks *C, PetscInt n, const Blocks X[], const PetscScalar c[], PetscInt block,
                            PetscScalar sum[], PetscScalar out[])
 {
@@ -34,7 +34,7 @@ static RowsResult SumBlock(const Blocks *C, PetscInt n, const Blocks X[], const 
 
     for (PetscInt q = 0; q < length; q++) sum[q] = 0;
     for (PetscInt k = 0; k < n; k++)
-      if (block < X[k].count && !AddRow(C, &X[k], block, i, c[k], sum)) return ROWS_UNFIT;
+      if (block < X[k].count && !AddRow(C, &X[k], block, i, c[k], sum)) return ROWS_OUTSIDE_PATTERN;
     for (PetscInt q = 0; q < length; q++) {
       const PetscScalar value = PetscAbsScalar(sum[q]) <= PETSC_MAX_REAL ? sum[q] : 0;
 
@@ -45,8 +45,8 @@ static RowsResult SumBlock(const Blocks *C, PetscInt n, const Blocks X[], const 
   return out ? ROWS_CHANGED : ROWS_SAME;
 }
 
-static PetscErrorCode Pass(Mat C, const Blocks *to, PetscInt n, const Blocks from[], const PetscScalar c[],
-                           PetscBool write, int *result)
+static PetscErrorCode SumBlocks(Mat C, const Blocks *to, PetscInt n, const Blocks from[], const PetscScalar c[],
+                                PetscBool write, int *result)
 {
   PetscInt     longest = 0;
   PetscScalar *sum;
@@ -72,8 +72,9 @@ static PetscErrorCode Pass(Mat C, const Blocks *to, PetscInt n, const Blocks fro
 }
 
 /*
-  C = a A + b B, where B may be NULL for zero and A may be C; entries that are not finite become zero. If its values stay,
-  so does the state of C. Unless it *fits, its values are spoilt.
+  C = a A + b B, where B may be NULL for zero and A may be C; entries that are not finite become zero. If no value
+  changes, neither does the state of C. *fits is false if the sum has entries outside the pattern of C, whose values are
+  then undefined.
 */
 PetscErrorCode SparseRefill(PetscScalar a, Mat A, PetscScalar b, Mat B, Mat C, PetscBool *fits)
 {
@@ -89,9 +90,9 @@ PetscErrorCode SparseRefill(PetscScalar a, Mat A, PetscScalar b, Mat B, Mat C, P
     PetscCall(PetscObjectTypeCompareAny((PetscObject)X[k], fits, MATSEQAIJ, MATMPIAIJ, ""));
   if (!*fits) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = 0; k <= n; k++) PetscCall(BlocksGet(X[k], &blocks[k]));
-  PetscCall(Pass(C, blocks, n, blocks + 1, c, PETSC_FALSE, &result));
-  if (result == ROWS_CHANGED) PetscCall(Pass(C, blocks, n, blocks + 1, c, PETSC_TRUE, &result));
+  PetscCall(SumBlocks(C, blocks, n, blocks + 1, c, PETSC_FALSE, &result));
+  if (result == ROWS_CHANGED) PetscCall(SumBlocks(C, blocks, n, blocks + 1, c, PETSC_TRUE, &result));
   for (PetscInt k = 0; k <= n; k++) PetscCall(BlocksRestore(&blocks[k]));
-  *fits = (PetscBool)(result != ROWS_UNFIT);
+  *fits = (PetscBool)(result != ROWS_OUTSIDE_PATTERN);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* Passes over the rows of an AIJ matrix, on its arrays: MatGetRow() would cost more than the work */
+/* Sums and tests over the rows of an AIJ matrix. They read its arrays, since MatGetRow() is too slow. */
 #include "sparse/blocks.h"
 
 /* y = |A| |x|; x = NULL is all ones. With an x, the pattern of A must never change. */
@@ -34,6 +34,7 @@ PetscErrorCode SparseBound(Mat A, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The sums of the moduli in each row */
 PetscErrorCode SparseRowSums(Mat A, Vec sums)
 {
   return SparseBound(A, NULL, sums);
@@ -57,13 +58,15 @@ PetscErrorCode SparseColumnSums(Mat A, Vec sums)
     for (PetscInt j = 0; j < b.start[k][b.rows]; j++) out[b.columns[k][j]] += PetscAbsScalar(b.values[k][j]);
     PetscCall(VecRestoreArray(parts[k], &out));
   }
-  if (parts[1]) PetscCall(VecScatterBegin(scatter, parts[1], sums, ADD_VALUES, SCATTER_REVERSE));
-  if (parts[1]) PetscCall(VecScatterEnd(scatter, parts[1], sums, ADD_VALUES, SCATTER_REVERSE));
+  if (parts[1]) {
+    PetscCall(VecScatterBegin(scatter, parts[1], sums, ADD_VALUES, SCATTER_REVERSE));
+    PetscCall(VecScatterEnd(scatter, parts[1], sums, ADD_VALUES, SCATTER_REVERSE));
+  }
   PetscCall(BlocksRestore(&b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether an entry off the diagonal is other than real and at most 0 */
+/* Whether some off-diagonal entry is positive or not real, so that A is not a Z-matrix */
 PetscErrorCode SparseHasPositiveCoupling(Mat A, PetscBool *has)
 {
   int    found = 0;
@@ -81,7 +84,7 @@ PetscErrorCode SparseHasPositiveCoupling(Mat A, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets infinite and undefined entries to zero */
+/* Sets infinite and NaN entries to zero */
 PetscErrorCode SparseDropNonFinite(Mat A)
 {
   Blocks b;

@@ -1,4 +1,4 @@
-/* AIJ matrices made from others, and what their rows say. Nothing here knows what a matrix stands for. */
+/* Operations on sparse matrices that PETSc lacks, or has only in a slower form */
 #ifndef EXPRK_SPARSE_H
 #define EXPRK_SPARSE_H
 
@@ -23,16 +23,16 @@ PetscErrorCode SparseHasPositiveCoupling(Mat A, PetscBool *has);
 PetscErrorCode SparseDropNonFinite(Mat A);
 PetscErrorCode SparseSamePattern(Mat A, Mat B, PetscBool *same);
 
-/* pack.c and product.c: faster products, by a packed copy that the matrix keeps. Any matrix may be passed. */
+/* pack.c and product.c: faster products, by a packed copy that the matrix caches. Any type of matrix may be passed. */
 typedef struct _n_Packed *Packed;
 
-enum { PACKED_TILE = 256 };
+enum { PACKED_TILE = 256 }; /* the rows that are computed at once, and stay in the L1 cache for further work */
 
-/* The rows of A x, a tile at a time */
+/* A product A x in progress, whose rows are computed a tile at a time */
 typedef struct {
   Packed             packed;
-  Vec                parts[2]; /* x and its ghosts */
-  const PetscScalar *x[2];
+  Vec                parts[2]; /* x and its ghost values */
+  const PetscScalar *x[2];     /* the arrays of parts */
 } PackedProduct;
 
 PetscErrorCode SparsePack(Mat A, Packed *packed);
@@ -44,24 +44,27 @@ PetscErrorCode PackedEnd(PackedProduct *product);
 
 PetscErrorCode SparseMultiply(Mat A, Vec x, Vec y);
 
-/* clenshaw.c: the sum over j < terms and i < n of c[n j + i] T_j(X) S b_i, where X = center - slope S A */
-enum { PACKED_MAX_INPUTS = 7 };
+/* clenshaw.c */
+enum { PACKED_MAX_INPUTS = 7 }; /* the most inputs whose copies in single precision fit into five work vectors */
 #define PackedWorkVectors(n) ((n) / 2 + 2)
 
+/* The sum over j < terms and i < n of c[n j + i] T_j(X) S b_i, where X = center - slope S A and S is diagonal */
 typedef struct {
   PetscReal          center, slope;
   Vec                scale; /* the diagonal of S, or NULL for the identity */
   PetscInt           terms, n;
   const PetscScalar *c;
   const Vec         *b;
-  PetscInt           doubles; /* the first terms, which need double precision; the others are summed in single */
+  PetscInt           doubles; /* the number of leading terms that need double precision */
 } PackedSeries;
 
 PetscErrorCode PackedSum(Packed A, const PackedSeries *series, const Vec work[], Vec y);
 
-/* fingerprint.c: shows changes that a matrix's state does not, such as those by MatAXPY() or to the block of a nest */
+/* fingerprint.c: detects changes that a matrix's state misses, such as by MatAXPY() or to a block of a nest */
 typedef struct {
-  Vec probe, image, scratch;
+  Vec probe; /* a fixed random vector */
+  Vec image; /* the product of the matrix and the probe in the last call */
+  Vec scratch;
 } Fingerprint;
 
 PetscErrorCode FingerprintUpdate(Fingerprint *print, Mat A, PetscBool *changed);

@@ -1,6 +1,6 @@
 /*
   Sums and copies of matrices, as AIJ with a full diagonal. Stored zeros, which a DM puts between all fields, would slow
-  every product and fill the factors, so they are dropped; so are the symmetry flags, which are a claim and not a fact.
+  every product and fill the factors, so they are dropped. So are the symmetry flags, which a user may have set wrongly.
   The rows are merged straight into their arrays, since MatAXPY() on different patterns costs a hundred products.
 */
 #include "sparse/blocks.h"
@@ -25,15 +25,18 @@ PetscErrorCode SparseHasEntries(Mat A, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Local rows in compressed form: the block on the diagonal with local columns, and the rest with global ones */
+/* The local rows in CSR form: the diagonal block with local columns, and the off-diagonal block with global ones */
 typedef struct {
-  PetscInt     first, end, *start[2], *columns[2];
+  PetscInt     first, end; /* the ownership range */
+  PetscInt    *start[2], *columns[2];
   PetscScalar *values[2];
 } Rows;
 
+/* One row of one block */
 typedef struct {
-  PetscInt           n;
-  const PetscInt    *columns, *names; /* what the columns stand for, or NULL */
+  PetscInt           n; /* the number of entries */
+  const PetscInt    *columns;
+  const PetscInt    *global; /* the map from columns to global indices, or NULL */
   const PetscScalar *values;
 } Row;
 
@@ -51,21 +54,21 @@ static PetscErrorCode RowsDestroy(ExprkContext context)
 static PetscErrorCode RowsCreate(const Mat terms[2], PetscInt copies, Rows **rows)
 {
   PetscInt first, end, size;
-  size_t   room;
+  size_t   capacity;
   MatInfo  info;
 
   PetscFunctionBegin;
   PetscCall(MatGetOwnershipRange(terms[0], &first, &end));
   PetscCall(MatGetSize(terms[0], &size, NULL));
-  room = (size_t)(end - first);
+  capacity = (size_t)(end - first);
   for (PetscInt k = 0; k < 2 && terms[k]; k++) {
     PetscCall(MatGetInfo(terms[k], MAT_LOCAL, &info));
-    room += (size_t)info.nz_used;
+    capacity += (size_t)info.nz_used;
   }
   PetscCall(PetscNew(rows));
   **rows = (Rows){.first = copies * first, .end = copies * end};
   for (PetscInt k = 0; k < 2; k++) {
-    const size_t entries = 1 + (k && end - first == size ? 0 : copies * room);
+    const size_t entries = 1 + (k && end - first == size ? 0 : copies * capacity);
 
     PetscCall(PetscMalloc3(copies * (end - first) + 1, &(*rows)->start[k], entries, &(*rows)->columns[k], entries,
                            &(*rows)->values[k]));
@@ -77,7 +80,7 @@ static PetscErrorCode RowsCreate(const Mat terms[2], PetscInt copies, Rows **row
 
 static inline PetscInt Column(const Row *x, PetscInt p, PetscInt stride, PetscInt offset)
 {
-  return p < x->n ? stride * (x->names ? x->names[x->columns[p]] : x->columns[p]) + offset : PETSC_MAX_INT;
+  return p < x->n ? stride * (x->global ? x->global[x->columns[p]] : x->columns[p]) + offset : PETSC_MAX_INT;
 }
 
 /* Local row i of a block = c_0 x_0 + c_1 x_1, where column j of x_k moves to stride j + offset_k */
@@ -101,8 +104,8 @@ static inline void Merge(Rows *rows, PetscInt block, PetscInt i, const Row x[2],
   rows->start[block][i + 1] = count;
 }
 
-/* The usual case, without branches: x_1 has at most a diagonal entry, and x_0 has one. False if it is not that. */
-static inline PetscBool Shift(Rows *rows, PetscInt i, const Row x[2], const PetscScalar c[2])
+/* Merge() for the usual case, without branches: x_1 has at most a diagonal entry, and x_0 has one. False otherwise. */
+static inline PetscBool AddToDiagonal(Rows *rows, PetscInt i, const Row x[2], const PetscScalar c[2])
 {
   PetscInt count = rows->start[0][i], diagonal = -1;
 
@@ -119,7 +122,7 @@ static inline PetscBool Shift(Rows *rows, PetscInt i, const Row x[2], const Pets
   return (PetscBool)(diagonal >= 0);
 }
 
-/* The matrix takes over the rows */
+/* Creates the matrix on these arrays, and gives it their ownership */
 static PetscErrorCode RowsToMat(MPI_Comm comm, Rows *r, Mat *A)
 {
   const PetscInt m = r->end - r->first;
@@ -140,7 +143,9 @@ static PetscErrorCode RowsToMat(MPI_Comm comm, Rows *r, Mat *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* c_0 X_0 + c_1 X_1, or with stride 2 the interlaced [c_0 X_0, -c_1 X_1; c_1 X_1, c_0 X_0]. X_1 = NULL is the identity. */
+/*
+  c_0 X_0 + c_1 X_1, or with stride 2 the interlaced [c_0 X_0, -c_1 X_1; c_1 X_1, c_0 X_0]. X_1 = NULL is the identity.
+*/
 static PetscErrorCode Assemble(const Mat X[2], const PetscScalar c[2], PetscInt stride, Mat *C)
 {
   const PetscScalar one = 1;
@@ -165,7 +170,7 @@ static PetscErrorCode Assemble(const Mat X[2], const PetscScalar c[2], PetscInt 
       if (stride == 2) {
         Merge(rows, block, 2 * i, x, (PetscScalar[2]){c[0], -c[1]}, 2, (PetscInt[2]){0, 1});
         Merge(rows, block, 2 * i + 1, x, c, 2, (PetscInt[2]){1, 0});
-      } else if (block || !Shift(rows, i, x, c)) Merge(rows, block, i, x, c, 1, (PetscInt[2]){0, 0});
+      } else if (block || !AddToDiagonal(rows, i, x, c)) Merge(rows, block, i, x, c, 1, (PetscInt[2]){0, 0});
     }
   }
   for (PetscInt k = 0; k < 2 && X[k]; k++) PetscCall(BlocksRestore(&b[k]));
@@ -173,8 +178,8 @@ static PetscErrorCode Assemble(const Mat X[2], const PetscScalar c[2], PetscInt 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What multigrid needs to know, and the device on which the matrix lives */
-static PetscErrorCode Inherit(Mat from, Mat to)
+/* Copies the near null space and its block size, which multigrid needs, and the type of a matrix on a device */
+static PetscErrorCode CopyAttributes(Mat from, Mat to)
 {
   MatNullSpace modes;
   PetscInt     block;
@@ -207,7 +212,7 @@ PetscErrorCode SparseSum(PetscScalar a, Mat A, PetscScalar b, Mat B, Mat *sum)
     else PetscCall(MatConvert(k ? B : A, MATAIJ, MAT_INITIAL_MATRIX, &X[k]));
   }
   PetscCall(Assemble(X, (PetscScalar[2]){a, b}, 1, sum));
-  PetscCall(Inherit(A, *sum));
+  PetscCall(CopyAttributes(A, *sum));
   PetscCall(MatDestroy(&X[0]));
   PetscCall(MatDestroy(&X[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -236,7 +241,7 @@ PetscErrorCode SparseRealForm(Mat K, PetscReal im, Mat M, Mat *C)
   return Assemble((Mat[2]){K, M}, (PetscScalar[2]){1, im}, 2, C);
 }
 
-/* Moves the real (part 0) or imaginary (part 1) half between its own vector and the real form */
+/* Copies the real (part 0) or imaginary (part 1) half into the interlaced vector, or for SCATTER_REVERSE out of it */
 PetscErrorCode SparseMovePart(Vec half, PetscInt part, Vec whole, ScatterMode mode)
 {
   const PetscBool    forward = (PetscBool)(mode == SCATTER_FORWARD);

@@ -1,7 +1,8 @@
 /* Linear combinations of vectors, in one pass through the memory */
 #include "sys/sys.h"
 
-enum { TERMS = 24, LANES = 8 }; /* the most vectors in one pass; partial sums that are kept apart for speed */
+enum { MAX_FUSED_VECTORS = 24 }; /* the most inputs, and the most outputs, of one pass; beyond, VecMAXPY() is used */
+enum { PARTIAL_SUMS = 8 };       /* independent sums, so that the compiler may vectorize a reduction */
 
 /* y[i] = sum c_j x_j[first + i] over n >= 1 terms. x_0 + first may be y. */
 EXPRK_KERNEL static void Sum(PetscInt rows, PetscInt n, const PetscScalar c[], const PetscScalar *const x[],
@@ -27,13 +28,13 @@ void ExprkSumArrays(PetscInt rows, PetscInt n, const PetscScalar c[], const Pets
 
 EXPRK_KERNEL static PetscReal SumSquares(PetscInt rows, const PetscScalar x[], const PetscReal weights[])
 {
-  PetscReal sums[LANES] = {0}, sum = 0;
+  PetscReal sums[PARTIAL_SUMS] = {0}, sum = 0;
   PetscInt  i = 0;
 
-  for (; i + LANES <= rows; i += LANES)
-    for (int l = 0; l < LANES; l++) sums[l] += PetscSqr(PetscAbsScalar(x[i + l]) * weights[i + l]);
+  for (; i + PARTIAL_SUMS <= rows; i += PARTIAL_SUMS)
+    for (int l = 0; l < PARTIAL_SUMS; l++) sums[l] += PetscSqr(PetscAbsScalar(x[i + l]) * weights[i + l]);
   for (; i < rows; i++) sum += PetscSqr(PetscAbsScalar(x[i]) * weights[i]);
-  for (int l = 0; l < LANES; l++) sum += sums[l];
+  for (int l = 0; l < PARTIAL_SUMS; l++) sum += sums[l];
   return sum;
 }
 
@@ -45,8 +46,8 @@ PetscReal ExprkSumSquares(PetscInt rows, const PetscScalar x[], const PetscReal 
 
 static PetscErrorCode CombineOnHost(PetscInt m, const Vec y[], PetscInt n, const PetscScalar c[], const Vec x[])
 {
-  const PetscScalar *in[TERMS];
-  PetscScalar       *out[TERMS];
+  const PetscScalar *in[MAX_FUSED_VECTORS];
+  PetscScalar       *out[MAX_FUSED_VECTORS];
   PetscInt           rows;
 
   PetscFunctionBegin;
@@ -71,7 +72,7 @@ PetscErrorCode ExprkCombineMany(PetscInt m, const Vec y[], PetscInt n, const Pet
   PetscBool host = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (m && n && m <= TERMS && n <= TERMS)
+  if (m && n && m <= MAX_FUSED_VECTORS && n <= MAX_FUSED_VECTORS)
     PetscCall(PetscObjectTypeCompareAny((PetscObject)y[0], &host, VECSEQ, VECMPI, ""));
   if (host) PetscCall(CombineOnHost(m, y, n, c, x));
   for (PetscInt i = 0; i < m && !host; i++) {

@@ -70,7 +70,7 @@ typedef PetscOptionItems ExprkOptionItems;
             VecCopy((ts)->vec_sol, ExprkSpan(ts)->sol_vecs[ExprkSpan(ts)->sol_idx++])))
 #endif
 
-/* Who saves that solution: TSStep(), or else TSSolve(), with a tolerance that the step has to set */
+/* Whether TSStep() saves the solution at a time of the span. If not, TSSolve() does, within a tolerance. */
 #define EXPRK_STEP_SAVES_SPAN PETSC_VERSION_LT(3, 21, 0)
 #if EXPRK_STEP_SAVES_SPAN
   #define ExprkSpanExpectExactly(ts) (void)(ts)
@@ -88,7 +88,7 @@ typedef PetscOptionItems ExprkOptionItems;
   #define ExprkBeginRun(ts) ((ts)->start_step = (ts)->steps)
 #endif
 
-/* For messages */
+/* The names of options that PETSc has renamed, for messages */
 #if PETSC_VERSION_LT(3, 25, 0)
   #define EXPRK_OPTION_STEP       "-ts_dt"
   #define EXPRK_OPTION_REJECTIONS "-ts_max_reject"
@@ -109,6 +109,7 @@ typedef PetscCtxRt ExprkContext;
   #define ExprkContextValue(context) (*(void **)(context))
 #endif
 
+/* The casts for functions that PETSc takes without their prototypes */
 #if PETSC_VERSION_LT(3, 24, 0)
   #define ExprkColoringFunction(f) ((PetscErrorCode(*)(void))(void (*)(void))(f))
   #define ExprkMatOperation(f)     ((void (*)(void))(f))

@@ -9,18 +9,21 @@
   #include <sys/mman.h>
 #endif
 
-static const size_t Page = (size_t)1 << 21, Line = 64, LeastBytes = (size_t)1 << 15;
-enum { BLOCK_VECTORS = 8 };
+static const size_t HugePage       = (size_t)1 << 21; /* the bytes of a transparent huge page on x86-64 */
+static const size_t MinPooledBytes = (size_t)1 << 15; /* smaller vectors would leave most of a huge page unused */
+enum { BLOCK_VECTORS = 8 }; /* the vectors that share a block, unless each fills as many huge pages */
 
-/* For the whole huge pages within the array */
+/* Asks the kernel to use huge pages for the aligned part of the array */
 void ExprkAdviseHugePages(void *array, size_t bytes)
 {
 #if defined(MADV_HUGEPAGE)
-  const size_t skip = (Page - (size_t)array % Page) % Page;
+  const size_t skip = (HugePage - (size_t)array % HugePage) % HugePage;
 
-  if (bytes >= skip + Page) (void)madvise((char *)array + skip, (bytes - skip) / Page * Page, MADV_HUGEPAGE);
+  if (bytes >= skip + HugePage)
+    (void)madvise((char *)array + skip, (bytes - skip) / HugePage * HugePage, MADV_HUGEPAGE);
 #else
-  (void)array, (void)bytes;
+  (void)array;
+  (void)bytes;
 #endif
 }
 
@@ -31,27 +34,28 @@ static PetscErrorCode FreeBlock(ExprkContext context)
   return PetscFree(memory);
 }
 
-/* Room for a few small vectors, or one large one */
+/* Starts a new block, for several small vectors or one large one */
 static PetscErrorCode NewBlock(ExprkPool *pool, size_t bytes)
 {
   char *memory;
 
   PetscFunctionBegin;
   PetscCall(ExprkPoolReset(pool));
-  pool->room = ((bytes < BLOCK_VECTORS * Page ? BLOCK_VECTORS : 1) * bytes + Page - 1) / Page * Page;
-  PetscCall(PetscMalloc1(pool->room + Page, &memory));
-  pool->next = memory + (Page - (size_t)memory % Page) % Page;
-  ExprkAdviseHugePages(pool->next, pool->room);
+  pool->available =
+      ((bytes < BLOCK_VECTORS * HugePage ? BLOCK_VECTORS : 1) * bytes + HugePage - 1) / HugePage * HugePage;
+  PetscCall(PetscMalloc1(pool->available + HugePage, &memory));
+  pool->next = memory + (HugePage - (size_t)memory % HugePage) % HugePage;
+  ExprkAdviseHugePages(pool->next, pool->available);
   PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &pool->block));
   PetscCall(PetscContainerSetPointer(pool->block, memory));
   PetscCall(PetscContainerSetCtxDestroy(pool->block, FreeBlock));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Its vectors stay valid */
+/* Releases the pool's present block. The vectors that it has created stay valid. */
 PetscErrorCode ExprkPoolReset(ExprkPool *pool)
 {
-  pool->room = 0;
+  pool->available = 0;
   return PetscContainerDestroy(&pool->block);
 }
 
@@ -62,7 +66,7 @@ PetscErrorCode ExprkPoolReset(ExprkPool *pool)
 PetscErrorCode ExprkPoolDuplicate(ExprkPool *pool, Vec like, Vec *v)
 {
   const PetscObject from  = (PetscObject)like;
-  const size_t      bytes = ((like->map->n * sizeof(PetscScalar) / Line + 1) | 1) * Line;
+  const size_t      bytes = ((like->map->n * sizeof(PetscScalar) / EXPRK_CACHE_LINE + 1) | 1) * EXPRK_CACHE_LINE;
   PetscBool         sequential, parallel;
   PetscMPIInt       ranks;
   Vec               local = NULL;
@@ -72,18 +76,21 @@ PetscErrorCode ExprkPoolDuplicate(ExprkPool *pool, Vec like, Vec *v)
   PetscCall(PetscObjectTypeCompare(from, VECMPI, &parallel));
   PetscCallMPI(MPI_Comm_size(from->comm, &ranks));
   if (parallel) PetscCall(VecGhostGetLocalForm(like, &local));
-  if (local) parallel = PETSC_FALSE;
-  if (local) PetscCall(VecGhostRestoreLocalForm(like, &local));
-  if ((!sequential && !parallel) || like->map->N / ranks * sizeof(PetscScalar) < LeastBytes) {
+  if (local) { /* a ghosted vector is left to VecDuplicate() */
+    parallel = PETSC_FALSE;
+    PetscCall(VecGhostRestoreLocalForm(like, &local));
+  }
+  if ((!sequential && !parallel) || like->map->N / ranks * sizeof(PetscScalar) < MinPooledBytes) {
     PetscCall(VecDuplicate(like, v));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (bytes > pool->room) PetscCall(NewBlock(pool, bytes));
+  if (bytes > pool->available) PetscCall(NewBlock(pool, bytes));
   PetscCall(sequential ? VecCreateSeqWithArray(from->comm, like->map->bs, like->map->n, (PetscScalar *)pool->next, v)
                        : VecCreateMPIWithArray(from->comm, like->map->bs, like->map->n, like->map->N,
                                                (PetscScalar *)pool->next, v));
   PetscCall(PetscMemzero(pool->next, bytes));
-  pool->next += bytes, pool->room -= bytes;
+  pool->next += bytes;
+  pool->available -= bytes;
   PetscCall(VecSetLayout(*v, like->map));
   PetscCall(PetscObjectListDuplicate(from->olist, &((PetscObject)*v)->olist));
   PetscCall(PetscFunctionListDuplicate(from->qlist, &((PetscObject)*v)->qlist));

@@ -1,4 +1,4 @@
-/* What has to happen once before the first object is made */
+/* The initialization of the package: SLEPc, the class and the events of the log, and the threads of BLAS */
 #include "sys/sys.h"
 #include <dlfcn.h>
 #include <slepcsys.h>
@@ -34,7 +34,7 @@ static void UseOneBLASThread(void)
   (void)dlclose(program);
 }
 
-/* This cannot be part of loading the library: PETSc does that before it counts as initialized, and SLEPc would recurse */
+/* This cannot be done when the library is loaded: PETSc is not yet initialized then, and SLEPc would recurse */
 PetscErrorCode ExprkInitializePackage(void)
 {
   const struct {
@@ -61,7 +61,7 @@ PetscErrorCode ExprkInitializePackage(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The program's PETSc supplies every symbol, so a library made for another would compute garbage without a word */
+/* Checks that the running PETSc is the kind that the library was built for, or results would be wrong */
 PetscErrorCode ExprkCheckBuild(void)
 {
   PetscDataType scalar;

@@ -1,7 +1,7 @@
-/* Operations that Vec lacks */
+/* Operations on vectors that PETSc lacks, or whose meaning differs between its versions */
 #include "sys/sys.h"
 
-/* A number in [0, 1) that depends on the index alone, so that no choice depends on a user's -random_seed */
+/* A pseudo-random number in [0, 1), as a multiplicative hash of the index, so that nothing depends on -random_seed */
 PetscReal ExprkUniform(PetscInt64 index)
 {
   uint64_t h = ((uint64_t)index + 1) * 0x9e3779b97f4a7c15U;
@@ -11,7 +11,7 @@ PetscReal ExprkUniform(PetscInt64 index)
   return (PetscReal)(int64_t)(h >> 11) * 0x1p-53;
 }
 
-/* Uniform entries that are the same on any number of ranks */
+/* Sets pseudo-random entries in [low, high), which are the same on any number of ranks */
 PetscErrorCode ExprkSetNoise(Vec x, PetscReal low, PetscReal high)
 {
   PetscInt     first, end;
@@ -25,7 +25,7 @@ PetscErrorCode ExprkSetNoise(Vec x, PetscReal low, PetscReal high)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For reading; a NULL vector gives a NULL array */
+/* VecGetArrayRead() for n vectors; a NULL vector gives a NULL array */
 PetscErrorCode ExprkGetArrays(PetscInt n, const Vec v[], const PetscScalar *arrays[])
 {
   PetscFunctionBegin;
@@ -58,7 +58,7 @@ PetscErrorCode ExprkRestoreArraysWrite(PetscInt n, const Vec v[], PetscScalar *a
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Between vectors of one layout, even if only one of them is a nest */
+/* VecCopy() for vectors of one layout and any types, such as a VECNEST and a plain vector */
 PetscErrorCode ExprkCopy(Vec x, Vec y)
 {
   const PetscScalar *from;
@@ -102,7 +102,7 @@ EXPRK_KERNEL static void Divide(PetscInt n, const PetscScalar x[], const PetscSc
   }
 }
 
-/* w = x / y, and 0 where y is. VecPointwiseDivide() has not always meant the same by 0 / 0. */
+/* w = x / y, and 0 where y is zero. The result of VecPointwiseDivide() for 0 / 0 depends on the version of PETSc. */
 PetscErrorCode ExprkDivide(Vec w, Vec x, Vec y)
 {
   const Vec          v[2] = {x == w ? NULL : x, y == w ? NULL : y};

@@ -16,16 +16,23 @@ static const char usage[] =
 
 #define Require(condition, ...) PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, __VA_ARGS__)
 
+/* The defaults, which are the parameters of the built-in RKFIT table */
+static const double DefaultInterval = 1e6;
+static const double DefaultTimes[2] = {0.01, 1};
+
+static const double MaxDegreeArgument = 1e6; /* keeps the conversion to an integer and the allocation safe */
+
 typedef enum { INTERVAL, TIMES, DEGREE, OUTPUT, OPTIONS } Option;
 static const char *const option_names[OPTIONS] = {"-interval", "-times", "-degree", "-output"};
 
 typedef struct {
-  const char *operand, *option[OPTIONS];
-  PoleList    list;
-  char        title[256]; /* one line on where the poles come from */
+  const char *operand;         /* the word after the command, or NULL */
+  const char *option[OPTIONS]; /* the value of each option, or NULL */
+  PoleList    list;            /* the poles to print */
+  char        title[256];      /* one line on where the poles come from */
 } Job;
 
-/* One or, where most is 2, two numbers with a comma between them; x keeps its values without the option */
+/* Reads an option's value: one number, or if most is 2, up to two with a comma between. Without the option, x stays. */
 static PetscErrorCode GetNumbers(const Job *job, Option option, int most, double x[])
 {
   const char *text = job->option[option];
@@ -42,19 +49,19 @@ static PetscErrorCode GetNumbers(const Job *job, Option option, int most, double
 
 static PetscErrorCode GetDegree(const Job *job, PetscInt *degree)
 {
-  double value = 30;
+  double value = POLES_DEFAULT_DEGREE;
 
   PetscFunctionBegin;
   PetscCall(GetNumbers(job, DEGREE, 1, &value));
-  Require(value >= 1 && value <= 1e6 && value == floor(value), "-degree takes a number of poles such as 30, not %g",
-          value);
+  Require(value >= 1 && value <= MaxDegreeArgument && value == floor(value),
+          "-degree takes a number of poles such as 30, not %g", value);
   *degree = (PetscInt)value;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Fit(Job *job)
 {
-  double    lambda = 1e6, t[2] = {0.01, 1};
+  double    lambda = DefaultInterval, t[2] = {DefaultTimes[0], DefaultTimes[1]};
   PoleList *list = &job->list;
   PetscReal misfit;
 
@@ -94,8 +101,9 @@ static PetscErrorCode Show(Job *job)
 }
 
 typedef struct {
-  const char *name, *operand;
-  PetscBool   takes[OPTIONS];
+  const char *name;
+  const char *operand;        /* a description of its operand for messages, or NULL if it takes none */
+  PetscBool   takes[OPTIONS]; /* the options that it accepts */
   PetscErrorCode (*run)(Job *);
 } Command;
 
@@ -105,7 +113,7 @@ static const Command commands[] = {
     {"show", "a pole file", {[OUTPUT] = PETSC_TRUE}, Show},
 };
 
-/* Not through PETSc's options database, which would pass over a misspelt option and fit something else */
+/* PETSc's options database is not used, since it would ignore a misspelt option and fit something else */
 static PetscErrorCode ReadArguments(const Command *command, char *const words[], Job *job)
 {
   PetscFunctionBegin;

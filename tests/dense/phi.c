@@ -25,7 +25,7 @@ static PetscErrorCode Scalars(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* T = [a, c; 0, d] has f(T) e_2 = [c (f(a) - f(d)) / (a - d); f(d)]; here one mode is slow and one has the given size */
+/* T = [a, c; 0, d] has f(T) e_2 = [c (f(a) - f(d)) / (a - d); f(d)]; one mode is slow, and one has the given size */
 static PetscErrorCode Matrices(double size)
 {
   const double      a = size, d = size < 1 ? 3 : 0.3, c = a - d;

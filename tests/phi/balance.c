@@ -1,4 +1,4 @@
-/* The guesses of a spectrum do not depend on the units of the unknowns, and still show its oscillations */
+/* The estimates of a spectrum do not depend on the units of the unknowns, and still show its oscillations */
 // TEST ranks=1,3
 #include "shift/pencil.h"
 #include "check.h"
@@ -6,7 +6,7 @@
 enum { PAIRS = 50 };
 
 /* Unknown i and unknown i + PAIRS have the matrix [100, 30 / unit; 30 sign unit, 100] */
-static PetscErrorCode Guess(PetscReal unit, PetscReal sign, PetscReal *radius, PetscReal *frequency)
+static PetscErrorCode EstimateSpectrum(PetscReal unit, PetscReal sign, PetscReal *radius, PetscReal *frequency)
 {
   Pencil   pencil = {NULL};
   PetscInt first, end;
@@ -36,10 +36,12 @@ int main(int argc, char **argv)
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   for (int digits = 2; digits <= 6; digits += 2) {
-    PetscCall(Guess(PetscPowRealInt(10, digits), 1, &radius, &frequency)); /* the eigenvalues are 70 and 130 */
+    PetscCall(
+        EstimateSpectrum(PetscPowRealInt(10, digits), 1, &radius, &frequency)); /* the eigenvalues are 70 and 130 */
     Check(radius >= 130 && radius < 260);
     CheckBelow(frequency, 50);
-    PetscCall(Guess(PetscPowRealInt(10, digits), -1, &radius, &frequency)); /* they are 100 + 30 i and 100 - 30 i */
+    PetscCall(EstimateSpectrum(PetscPowRealInt(10, digits), -1, &radius,
+                               &frequency)); /* they are 100 + 30 i and 100 - 30 i */
     Check(radius >= 105 && radius < 260);
     Check(frequency > 25 && frequency < 60);
   }

@@ -1,4 +1,4 @@
-/* An operator that changes in place between two requests, whether or not PETSc raises its state */
+/* An operator that changes in place between two evaluations, whether or not PETSc raises its state */
 // TEST ranks=1,2
 #include "modes.h"
 
@@ -33,7 +33,7 @@ static PetscErrorCode Doubled(const double a[])
 }
 
 /* The first row is a boundary value of 1, which forces the others. At rest they fall linearly, however A is scaled. */
-static PetscErrorCode Pinned(const double a[])
+static PetscErrorCode Dirichlet(const double a[])
 {
   static double   mass[MODES_SIZE][MODES_SIZE];
   const PetscReal time = 1e3;
@@ -73,7 +73,7 @@ static const Case Cases[] = {
     {"axpy", Doubled, {BY_AXPY, 4}},
     {"nest", Doubled, {BY_NEST_BLOCK, 4}},
     {"shell", Doubled, {BY_SHELL_DATA, 2}},
-    {"pinned", Pinned, {20}}, /* enough requests for A to be packed */
+    {"dirichlet", Dirichlet, {20}}, /* enough evaluations for A to be packed */
 };
 
 int main(int argc, char **argv)

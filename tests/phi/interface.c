@@ -1,4 +1,4 @@
-/* The Phi object's edges: zero times, aliased vectors, changed matrices, a user's poles, and each way to fail */
+/* Edge cases of the Phi object: zero times, aliased vectors, changed matrices, a user's poles, and each way to fail */
 // TEST ranks=1,2
 #include "reference.h"
 
@@ -7,7 +7,7 @@ static double D[N][N], exact[N];
 static Mat    A;
 static Vec    b, x;
 
-static PetscErrorCode Fresh(Phi *phi)
+static PetscErrorCode Recreate(Phi *phi)
 {
   PetscFunctionBegin;
   PetscCall(PhiDestroy(phi));
@@ -36,7 +36,7 @@ static PetscErrorCode CheckDecay(Vec y, double t)
 static PetscErrorCode Edges(Phi *phi)
 {
   PetscFunctionBegin;
-  PetscCall(Fresh(phi));
+  PetscCall(Recreate(phi));
   PetscCall(PhiSolve(*phi, 0, &b, 2, (PetscReal[]){1, 0}, (Vec[]){b, x}));
   PetscCall(CheckDecay(b, 1));
   PetscCall(CheckDecay(x, 0));
@@ -59,7 +59,7 @@ static PetscErrorCode OwnPoles(Phi *phi)
 
   PetscFunctionBegin;
   for (int cyclic = 0; cyclic < 2; cyclic++) {
-    PetscCall(Fresh(phi));
+    PetscCall(Recreate(phi));
     PetscCall(PhiSetPoles(*phi, 3, (PetscReal[]){8, 10, 10}, (PetscReal[]){0, 5, -5}));
     PetscCall(PhiSetCyclicPoles(*phi, (PetscBool)cyclic));
     PetscCall(Exponential(*phi));
@@ -68,7 +68,7 @@ static PetscErrorCode OwnPoles(Phi *phi)
     Check(cyclic ? vectors < 30 && solves > 3 && setups == 2 + PetscDefined(USE_COMPLEX) : vectors > 30);
   }
   for (int near = 0; near < 2; near++) {
-    PetscCall(Fresh(phi));
+    PetscCall(Recreate(phi));
     PetscCall(PhiSetPoles(*phi, 2, (PetscReal[]){10, -4 + near * 1e-12}, NULL));
     CheckError(Exponential(*phi), "the pole -4");
   }
@@ -83,7 +83,7 @@ static PetscErrorCode OtherVectors(Phi *phi)
 
   PetscFunctionBegin;
   for (int i = 0; i < 3; i++) {
-    PetscCall(Fresh(phi));
+    PetscCall(Recreate(phi));
     PetscCall(PhiSetType(*phi, types[i]));
     PetscCall(PhiSetDimensions(*phi, PETSC_DECIDE, i == 1 ? 16 : PETSC_DECIDE));
     PetscCall(VecCreateNest(PETSC_COMM_WORLD, 1, NULL, &b, &nests[0]));
@@ -102,7 +102,7 @@ static PetscErrorCode Failures(Phi *phi)
   PetscReal          norm;
 
   PetscFunctionBegin;
-  PetscCall(Fresh(phi));
+  PetscCall(Recreate(phi));
   PetscCall(PhiSetType(*phi, PHIPOLYNOMIAL));
   PetscCall(PhiSetTolerances(*phi, PETSC_DEFAULT, PETSC_DEFAULT, 2));
   CheckError(Exponential(*phi), "-phi_max_it");
@@ -111,7 +111,7 @@ static PetscErrorCode Failures(Phi *phi)
   PetscCall(PhiGetConvergedReason(*phi, &reason));
   PetscCall(VecNorm(x, NORM_1, &norm));
   Check(reason == PHI_DIVERGED_ITS && PetscIsInfOrNanReal(norm));
-  PetscCall(Fresh(phi));
+  PetscCall(Recreate(phi));
   PetscCall(VecScale(b, 1e200));
   PetscCall(VecScale(b, 1e200));
   CheckError(Exponential(*phi), "b_0 is not finite");
@@ -125,7 +125,7 @@ static PetscErrorCode Stall(Phi *phi)
   PetscCall(MatDestroy(&A));
   for (int i = 0; i < N; i++) D[i][i] = pow(10, -2 + i / 10.0);
   PetscCall(MatFromArray(PETSC_COMM_WORLD, N, D[0], &A));
-  PetscCall(Fresh(phi));
+  PetscCall(Recreate(phi));
   PetscCall(Exponential(*phi));
   PetscCall(CheckDecay(x, 1));
   PetscCall(PhiSetEstimateType(*phi, PHI_ESTIMATE_PAPER));

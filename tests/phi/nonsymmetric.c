@@ -23,7 +23,11 @@ static void Row(Kind kind, int i)
   else if (kind == WAVE) A[i][i - half] = 2000, A[i][(i + 1) % half] = A[i][(i - 1) % half] = -1000;
   else if (kind == JORDAN) A[i][i] = 8, A[i][right] = right ? -12 : 0;
   else if (kind == ON_POLE) A[i][i] = i ? 3 * i : -10;
-  else A[i][left] = stencils[kind][0], A[i][i] = stencils[kind][1], A[i][right] = stencils[kind][2];
+  else {
+    A[i][left]  = stencils[kind][0];
+    A[i][i]     = stencils[kind][1];
+    A[i][right] = stencils[kind][2];
+  }
 }
 
 /* The state is x followed by the polynomials 1 and t */

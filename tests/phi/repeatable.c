@@ -1,4 +1,4 @@
-/* What is measured of a pencil does not depend on where its vectors lie in memory, which changes from run to run under MPI */
+/* The analysis of a pencil does not depend on the addresses of its vectors, which vary between runs under MPI */
 // TEST
 #include "shift/pencil.h"
 #include "reference.h"

@@ -1,4 +1,4 @@
-/* Requests that rounding endangers: the result is right, by another method if need be, or it is refused */
+/* Evaluations with large rounding errors: the result is right, by another method if need be, or it is refused */
 // TEST ranks=1,2: -phi_type {auto,rational,recycled,polynomial,chebyshev}
 #include "reference.h"
 
@@ -32,7 +32,7 @@ static PetscErrorCode Solve(const double A[N * N], const double b[N], const doub
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Products would lose the slow modes beside rates of up to 1e13 */
+/* Products would lose the slow modes beside eigenvalues of up to 1e13 */
 static PetscErrorCode Stiff(void)
 {
   double    A[N * N] = {0}, b[N], exact[N];

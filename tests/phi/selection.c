@@ -78,7 +78,7 @@ static PetscErrorCode Predictions(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* 1000 steps with two candidates of predicted cost 1 and the given true costs; counts the switches and the total cost */
+/* 1000 steps with two candidates of predicted cost 1 and the given true costs; counts the switches and the cost */
 static void Simulate(const PetscReal truth[2], PetscReal setup, PetscInt *changes, PetscReal *total)
 {
   PhiSelection selection = {.chosen = PETSC_FALSE};

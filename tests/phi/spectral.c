@@ -1,4 +1,4 @@
-/* Random requests on symmetric pencils with known eigenvectors, for |tA| from 1e-6 to 1e9, meet their tolerance */
+/* Random evaluations on symmetric pencils with known eigenvectors, for |tA| from 1e-6 to 1e9, meet their tolerance */
 // TEST ranks=1,3: -phi_type {auto,rational,recycled}
 // TEST ranks=2: -phi_type {rational,recycled} -phi_solver amg -cases 16
 // TEST ranks=2 requires=HAVE_MUMPS: -phi_solver mumps -phi_poles {real,rkfit} -cases 12
@@ -29,7 +29,8 @@ static void Build(Family family, double norm, uint64_t *seed, Operator *op)
   for (int i = 0; i < N && family != GRADED; i++) {
     const double angle = M_PI * (i + 1) / (N + 1);
 
-    op->A[i][i] = 2 * scale, op->M[i][i] = 1;
+    op->A[i][i] = 2 * scale;
+    op->M[i][i] = 1;
     if (i) op->A[i][i - 1] = op->A[i - 1][i] = -scale, op->M[i][i - 1] = op->M[i - 1][i] = 0.25;
     op->stiffness[i] = 4 * scale * pow(sin(angle / 2), 2);
     op->mass[i]      = family == ELEMENTS ? 1 + cos(angle) / 2 : 1;
@@ -40,14 +41,19 @@ static void Build(Family family, double norm, uint64_t *seed, Operator *op)
     const double angle = 6 * Uniform(seed), c = cos(angle), s = sin(angle),
                  a = norm * pow(1e-11, (i + Uniform(seed)) / N), b = a * (0.5 + Uniform(seed) / 2);
 
-    op->stiffness[i] = a, op->stiffness[i + 1] = b, op->mass[i] = op->mass[i + 1] = 1;
-    op->Q[i][i] = op->Q[i + 1][i + 1] = c, op->Q[i + 1][i] = s, op->Q[i][i + 1] = -s;
-    op->A[i][i] = a * c * c + b * s * s, op->A[i + 1][i + 1] = a * s * s + b * c * c;
+    op->stiffness[i]     = a;
+    op->stiffness[i + 1] = b;
+    op->mass[i] = op->mass[i + 1] = 1;
+    op->Q[i][i] = op->Q[i + 1][i + 1] = c;
+    op->Q[i + 1][i]                   = s;
+    op->Q[i][i + 1]                   = -s;
+    op->A[i][i]                       = a * c * c + b * s * s;
+    op->A[i + 1][i + 1]               = a * s * s + b * c * c;
     op->A[i][i + 1] = op->A[i + 1][i] = (a - b) * c * s;
   }
 }
 
-/* Rough, smooth, or stiff with a slow mode hidden in it */
+/* Data that are random, smooth, or stiff with a slow mode hidden in it */
 static void Data(const Operator *op, Family family, uint64_t *seed, double b[N])
 {
   const int    kind = (int)(3 * Uniform(seed));
@@ -88,8 +94,8 @@ static double Solution(const Operator *op, int p, double b[][N], double t, doubl
   return sqrt(square);
 }
 
-static PetscErrorCode Request(Phi phi, const Operator *op, Family family, uint64_t *seed, Vec vectors[],
-                              PetscReal *worst)
+static PetscErrorCode CheckEvaluation(Phi phi, const Operator *op, Family family, uint64_t *seed, Vec vectors[],
+                                      PetscReal *worst)
 {
   const int p = (int)((PHI_MAX_INDEX + 1) * Uniform(seed)), n = 1 + (int)(TIMES * Uniform(seed));
   double    data[PHI_MAX_INDEX + 1][N] = {{0}}, exact[N], size;
@@ -143,7 +149,7 @@ int main(int argc, char **argv)
     PetscCall(PhiCreate(PETSC_COMM_WORLD, &phi));
     PetscCall(PhiSetOperators(phi, A, M));
     PetscCall(PhiSetFromOptions(phi));
-    for (int k = 0; k < 3; k++) PetscCall(Request(phi, &op, family, &seed, vectors, &worst));
+    for (int k = 0; k < 3; k++) PetscCall(CheckEvaluation(phi, &op, family, &seed, vectors, &worst));
     PetscCall(PhiGetCounts(phi, NULL, &count, NULL, NULL));
     solves += count;
     PetscCall(PhiDestroy(&phi));
@@ -152,8 +158,8 @@ int main(int argc, char **argv)
     PetscCall(MatDestroy(&A));
     PetscCall(MatDestroy(&M));
   }
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Worst error over tolerance %.2f; %.1f vectors per request\n", (double)worst,
-                        (double)solves / (3.0 * (double)cases)));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Worst error over tolerance %.2f; %.1f vectors per evaluation\n",
+                        (double)worst, (double)solves / (3.0 * (double)cases)));
   PetscCall(PetscFinalize());
   return 0;
 }

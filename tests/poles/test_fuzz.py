@@ -12,7 +12,7 @@ def test_reader_survives_damaged_files(tmp):
     (tmp / "empty.c").write_text("int main(void) { return 0; }\n")
     if subprocess.run([*compiler, tmp / "empty.c"], capture_output=True).returncode:
         raise support.Skip("the compiler has no sanitizers")
-    sources = ["tests/poles/fuzz.c", *(f"src/phi/poles/{name}.c" for name in ("read", "line", "text", "list"))]
+    sources = ["tests/poles/fuzz.c", *(f"src/phi/poles/{name}.c" for name in ("read", "parseline", "encoding", "list"))]
     flags = support.pkg_config("--cflags", "--libs", "PETSc")
     rpath = [f"-Wl,-rpath,{flag[2:]}" for flag in flags if flag.startswith("-L")]
     subprocess.run([*compiler, "-Iinclude", "-Isrc", "-Itests", *sources, *flags, *rpath, "-lm"], cwd=support.ROOT,

@@ -1,4 +1,4 @@
-/* Packed products and sums of drawn matrices are those of PETSc: bands, repeated values, scattered entries and hubs */
+/* Packed products and sums of random matrices are those of PETSc: bands, repeated values, scattered entries and hubs */
 // TEST ranks=1,3
 #include "sparse/sparse.h"
 #include <petsc/private/petscimpl.h>
@@ -50,7 +50,7 @@ static PetscErrorCode Same(Vec got, Vec right, PetscReal tolerance)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A series in X = 0.3 - slope S A with two inputs, against the forward recurrence, with each share of single precision */
+/* A series in X = 0.3 - slope S A with two inputs, against the forward recurrence, for each number of single terms */
 static PetscErrorCode Series(Mat A, Vec scale, Vec v[5])
 {
   enum { TERMS = 5, WORK = PackedWorkVectors(2) };

@@ -1,45 +1,60 @@
 /*
-  The phi functions as series in the Chebyshev polynomials T_k(X), where X = 1 - 2 M^-1 A / top maps [0, top] to [-1, 1].
-  They need no basis and next to no inner products. Eigenvalues off that interval make the T_k(X) b grow, which is
-  watched: the series converge everywhere, but ever later, and at last drown in rounding.
+  The phi functions as series in the Chebyshev polynomials T_j(X), where X = 1 - 2 M^-1 A / lambda_max maps the interval
+  [0, lambda_max] of Gershgorin's bound to [-1, 1]. With the width w = t lambda_max,
+
+    phi_k(-t M^-1 A) b = sum_j c_j(k, w) T_j(X) b,
+
+  and a few times sqrt(w) terms suffice. They need no basis and next to no inner products. Eigenvalues off the interval
+  make the T_j(X) b grow, which is monitored: the series still converge, but ever later, until rounding destroys them.
+
+  Reference: H. Tal-Ezer, Spectral methods in time for parabolic problems, SIAM J. Numer. Anal. 26 (1989).
 */
 #ifndef EXPRK_CHEBYSHEV_H
 #define EXPRK_CHEBYSHEV_H
 
 #include "phi/phiimpl.h"
 
-/* One output's share in a recurrence */
+/* The last computed coefficients are inaccurate, so a series has to converge within this fraction of them */
+#define CHEBYSHEV_USABLE_FRACTION 0.8
+/* The remainder of a series at the eigenvalue 0 is spread over its last CHEBYSHEV_SPREAD_FACTOR sqrt(width) terms */
+#define CHEBYSHEV_SPREAD_FACTOR 0.25
+
+/* The series of one output in a forward recurrence */
 typedef struct {
-  Vec          x;
-  PetscScalar *c;      /* its coefficients */
-  PetscInt     length; /* beyond which they are negligible, however the vectors grow */
-  PetscReal    width;  /* its time, times top */
-  PetscReal    tolerance;
-  PetscReal    error; /* the estimate of what was left out */
-  /* The recurrence's own */
-  PetscInt    degree, reached; /* planned, and added so far */
-  PetscScalar rest, lumped; /* the sum of the coefficients beyond that degree, and what has been added in their place */
+  Vec          x;         /* the output, to which the terms are added */
+  PetscScalar *c;         /* the coefficients */
+  PetscInt     length;    /* the number of coefficients */
+  PetscReal    width;     /* t lambda_max */
+  PetscReal    tolerance; /* the absolute tolerance */
+
+  /* Set by the recurrence */
+  PetscInt    degree;        /* the degree at which the series is to be truncated */
+  PetscInt    reached;       /* the degree up to which terms have been added */
+  PetscReal   error;         /* the estimate of the truncation error */
+  PetscScalar remainder;     /* the sum of the coefficients beyond the degree */
+  PetscScalar redistributed; /* the part of the remainder that has been added to earlier coefficients */
 } Series;
 
 typedef struct {
   Phi       phi;
   Packed    A;
-  PetscReal top;
-  PetscReal rate;   /* the growth of log |T_k b| with k that has to be reckoned with; each recurrence may raise it */
-  PetscReal least;  /* degree over the root of the width, so that such growth shows */
-  PetscInt  degree; /* the highest so far */
-  PetscInt  n;
-  Series   *series;
+  PetscReal lambda_max;        /* the upper end of the interval */
+  PetscReal growth_rate;       /* the assumed slope of log |T_j(X) b| in j; each recurrence may raise it */
+  PetscReal min_degree_factor; /* the next recurrence goes at least to this multiple of sqrt(width) */
+  PetscInt  degree;            /* the highest degree so far */
+  PetscInt  n;                 /* the number of outputs */
+  Series   *series;            /* one for each output */
 } Recurrence;
 
-/* The growth of log |T_k b| with k, as measured for one version of A and one interval, up to a degree */
+/* A measurement of the slope of log |T_j(X) b| in j */
 typedef struct {
-  PetscInt  version;
-  PetscReal top, rate;
-  PetscInt  degree;
+  PetscInt  version;     /* the version of A for which it holds */
+  PetscReal lambda_max;  /* the interval for which it holds */
+  PetscInt  degree;      /* the degree up to which it holds */
+  PetscReal growth_rate; /* the slope */
 } Growth;
 
-/* series.c */
+/* coefficients.c */
 PetscInt ChebyshevLength(PetscReal width);
 void     ChebyshevExpand(PetscReal width, PetscInt p, PetscInt length, PetscReal c[]);
 
@@ -47,11 +62,11 @@ void     ChebyshevExpand(PetscReal width, PetscInt p, PetscInt length, PetscReal
 void           ChebyshevUpdateGrowth(const Recurrence *r, Growth *growth);
 PetscErrorCode ChebyshevMeasureGrowth(const Recurrence *r, const PhiEvaluation *eval, PetscInt degree, Growth *growth);
 
-/* joint.c */
-PetscErrorCode ChebyshevSumJointly(const Recurrence *r, const PhiEvaluation *eval, PetscReal tolerance, Growth *growth,
-                                   PetscBool *served);
+/* clenshaw.c */
+PetscErrorCode ChebyshevClenshaw(const Recurrence *r, const PhiEvaluation *eval, PetscReal tolerance, Growth *growth,
+                                 PetscBool *done);
 
 /* recurrence.c */
-PetscErrorCode ChebyshevRecur(Recurrence *r, Vec b);
+PetscErrorCode ChebyshevForwardSum(Recurrence *r, Vec b);
 
 #endif

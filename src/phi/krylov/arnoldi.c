@@ -1,11 +1,27 @@
-/* The steps of the rational Arnoldi process (Ruhe, 1994) on the augmented operator */
+/*
+  The steps of the rational Arnoldi process on the augmented operator T of krylov.h. A step with the pole xi computes
+  (xi + T)^-1 v for the newest basis vector v, or T v if xi is infinite, and orthogonalizes it by classical
+  Gram-Schmidt. A polynomial space is by default orthogonalized against the last two vectors only.
+
+  Reference: A. Ruhe, Rational Krylov algorithms for nonsymmetric eigenvalue problems. II. Matrix pairs, Linear Algebra
+  Appl. 197/198 (1994).
+*/
 #include "phi/krylov/krylov.h"
 
-enum { RATIONAL_LIMIT = 100, POLYNOMIAL_LIMIT = 64, WINDOW = 2 };
-enum { USUAL_COLUMNS = 8 };              /* against which the predicted cost of a vector has it orthogonalized */
-static const PetscReal Cancelling = 0.9; /* the part of a squared norm beyond which Pythagoras loses digits */
+enum { RATIONAL_MAX_DIM = 100 };     /* the default; it is rarely reached, and unused columns are not touched */
+enum { POLYNOMIAL_MAX_DIM = 64 };    /* the default; beyond it, substeps cost less than the projected exponentials */
+enum { INCOMPLETE_DEPTH = 2 };       /* the vectors of incomplete orthogonalization, which is exact for a Hermitian T */
+enum { MAX_ORTHOGONALIZATIONS = 3 }; /* a vector that cancels in all these passes lies in the space */
+enum { PRICED_COLUMNS = 8 };         /* PhiCosts.per_vector includes the orthogonalization against this many columns */
 
-/* A tail and a short column, each with a real and an imaginary part, lie in the scratch array */
+/* Bounds on the fraction of the squared norm that a pass of Gram-Schmidt removes */
+static const PetscReal MaxRemovedForNormUpdate = 0.9; /* beyond this, the new norm by Pythagoras loses digits */
+static const PetscReal MaxRemovedForOnePass    = 0.5; /* beyond this, the pass is repeated (the DGKS criterion) */
+
+/* The first solve shows the response over the time 1 / |xi|; the solution is taken to be up to this many times that */
+static const PetscReal TailScaleFactor = 3;
+
+/* The scratch array holds the real and the imaginary part of a tail, and then the inner products with the basis */
 #define Tail(k, part) ((k)->scratch + (part)*PHI_MAX_TERMS)
 #define Dots(k)       ((k)->scratch + 2 * PHI_MAX_TERMS)
 
@@ -20,13 +36,14 @@ PetscErrorCode KrylovCreate(Phi phi, const PhiEvaluation *eval, PetscBool ration
     if (eval->norms[j] > 0) k->q = j;
     k->forcing = PetscMax(k->forcing, weight * eval->norms[j]);
   }
-  k->eta    = k->forcing / phi->shift.pencil.mass_scale;
-  k->gauged = (PetscBool)(!rational || !k->q);
-  k->limit  = phi->settings.max_dim ? phi->settings.max_dim
-                                    : PetscMax(phi->settings.min_dim, rational ? RATIONAL_LIMIT : POLYNOMIAL_LIMIT);
-  k->full   = (PetscBool)(rational || phi->settings.full || full || phi->shift.pencil.size + k->q <= k->limit);
-  k->limit  = PetscMin(k->limit, phi->shift.pencil.size + k->q + 1);
-  k->ld     = k->limit + 3; /* a pair of poles and a trial step may pass the limit */
+  k->eta       = k->forcing / phi->shift.pencil.mass_scale;
+  k->eta_final = (PetscBool)(!rational || !k->q);
+  k->max_dim   = phi->settings.max_dim
+                     ? phi->settings.max_dim
+                     : PetscMax(phi->settings.min_dim, rational ? RATIONAL_MAX_DIM : POLYNOMIAL_MAX_DIM);
+  k->full      = (PetscBool)(rational || phi->settings.full || full || phi->shift.pencil.size + k->q <= k->max_dim);
+  k->max_dim   = PetscMin(k->max_dim, phi->shift.pencil.size + k->q + 1);
+  k->ld        = k->max_dim + 3; /* a pair of poles and a trial step may pass the limit */
   PetscCall(PetscMalloc4(k->ld * k->ld, &k->K, k->ld * k->ld, &k->L, k->q * k->ld, &k->tails,
                          2 * PHI_MAX_TERMS + k->ld + 1, &k->scratch));
   PetscCall(BasisReserve(&phi->basis, phi->work[0], k->ld, NULL));
@@ -56,7 +73,7 @@ static PetscErrorCode Append(Krylov *k, Vec x, const PetscScalar tail[], PetscRe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An empty space at the state x, or zero, and the given time since the start of the request */
+/* Starts the space from the state x, where NULL is zero, at the given time within the evaluation */
 PetscErrorCode KrylovStart(Krylov *k, Vec x, PetscReal time)
 {
   PetscScalar *tail = Tail(k, 0);
@@ -74,22 +91,25 @@ PetscErrorCode KrylovStart(Krylov *k, Vec x, PetscReal time)
 }
 
 /*
-  One pass of classical Gram-Schmidt from column `first` on. Gives the squared norms before, and of what it took. It
-  leaves x to the caller, with the coefficients to add in Dots().
+  One pass of classical Gram-Schmidt against the columns from `first` on. It gives the squared norms of the vector
+  before the pass, and of the part removed. It updates the tail; the caller updates x, with the coefficients in Dots().
 */
 static PetscErrorCode Project(Krylov *k, PetscInt first, Vec x, PetscScalar tail[], PetscScalar column[],
-                              PetscReal *before, PetscReal *taken)
+                              PetscReal *before, PetscReal *removed)
 {
   const PetscInt n = k->vectors - first, q = k->q;
   PetscScalar   *c = Dots(k);
 
   PetscFunctionBegin;
   PetscCall(BasisDot(&k->phi->basis, first, k->vectors, 1, &x, c));
-  PhiAddDenseCost(k->phi, 2 * PetscMax(n - USUAL_COLUMNS, 0) * PencilPassCost(&k->phi->shift.pencil));
+  PhiAddDenseCost(k->phi, 2 * PetscMax(n - PRICED_COLUMNS, 0) * PencilPassCost(&k->phi->shift.pencil));
   *before = PetscRealPart(c[n]) + PetscSqr(DenseNorm2(q, tail));
   if (q) DenseMultiply("CN", n, 1, q, k->tails + first * q, q, tail, q, 1, c, n);
-  *taken = PetscSqr(DenseNorm2(n, c));
-  for (PetscInt i = 0; i < n; i++) column[first + i] += c[i], c[i] = -c[i];
+  *removed = PetscSqr(DenseNorm2(n, c));
+  for (PetscInt i = 0; i < n; i++) {
+    column[first + i] += c[i];
+    c[i] = -c[i];
+  }
   DenseMultiply("NN", q, 1, n, k->tails + first * q, q, c, n, 1, tail, q);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -106,40 +126,40 @@ static PetscErrorCode AppendProjected(Krylov *k, PetscInt first, Vec x, const Pe
 }
 
 /*
-  Writes the coordinates of [x; tail] to column, and appends what is new in it. Most of it lies along the last two
-  vectors, so with these taken out first, one full pass is nearly always enough.
+  Writes the coordinates of [x; tail] to column, and appends its new direction to the basis. *size is its norm. Most of
+  it lies along the last two vectors, so with these removed first, one full pass is nearly always enough.
 */
-static PetscErrorCode Absorb(Krylov *k, Vec x, PetscScalar tail[], PetscScalar column[], PetscReal *size)
+static PetscErrorCode Orthogonalize(Krylov *k, Vec x, PetscScalar tail[], PetscScalar column[], PetscReal *size)
 {
-  const PetscInt first = PetscMax(k->vectors - WINDOW, 0);
-  PetscReal      whole, square, before, taken;
+  const PetscInt first = PetscMax(k->vectors - INCOMPLETE_DEPTH, 0);
+  PetscReal      initial, square, before, removed;
 
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(column, k->ld));
-  PetscCall(Project(k, first, x, tail, column, &whole, &taken));
+  PetscCall(Project(k, first, x, tail, column, &initial, &removed));
   k->phi->vectors++;
-  *size = PetscSqrtReal(whole);
-  if (!k->full && taken < Cancelling * whole && whole <= PETSC_MAX_REAL) {
-    column[k->vectors] = PetscSqrtReal(whole - taken);
-    PetscCall(AppendProjected(k, first, x, tail, PetscSqrtReal(whole - taken)));
+  *size = PetscSqrtReal(initial);
+  if (!k->full && removed < MaxRemovedForNormUpdate * initial && initial <= PETSC_MAX_REAL) {
+    column[k->vectors] = PetscSqrtReal(initial - removed);
+    PetscCall(AppendProjected(k, first, x, tail, PetscSqrtReal(initial - removed)));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(BasisMult(&k->phi->basis, first, k->vectors, 1, Dots(k), 1, &x));
   if (k->full) {
-    for (PetscInt pass = 0; pass < 3; pass++) {
-      PetscCall(Project(k, 0, x, tail, column, &before, &taken));
+    for (PetscInt pass = 0; pass < MAX_ORTHOGONALIZATIONS; pass++) {
+      PetscCall(Project(k, 0, x, tail, column, &before, &removed));
       PetscCall(BasisMult(&k->phi->basis, 0, k->vectors, 1, Dots(k), 1, &x));
-      square = taken < 0.5 * before ? before - taken : 0;
+      square = removed < MaxRemovedForOnePass * before ? before - removed : 0;
       if (square > 0) break;
     }
   } else {
     PetscCall(VecNorm(x, NORM_2, &square));
     square = PetscSqr(square) + PetscSqr(DenseNorm2(k->q, tail));
   }
-  if (PetscIsInfOrNanReal(whole))
+  if (PetscIsInfOrNanReal(initial))
     PetscCall(PhiFail(k->phi, PHI_DIVERGED_NANORINF,
                       "a product with the operator, or a solve with it, is not finite; check A and M"));
-  else if (square > PetscSqr(PETSC_MACHINE_EPSILON) * whole &&
+  else if (square > PetscSqr(PETSC_MACHINE_EPSILON) * initial &&
            (!k->full || k->vectors < k->phi->shift.pencil.size + k->q)) {
     column[k->vectors] = PetscSqrtReal(square);
     PetscCall(Append(k, x, tail, PetscSqrtReal(square)));
@@ -164,7 +184,7 @@ static PetscErrorCode AddForcing(const Krylov *k, Vec x, PetscReal sign, const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The step with the pole at infinity: T v */
+/* The step with the pole at infinity, which appends T v; rtol is for the solve with M */
 PetscErrorCode KrylovMultiply(Krylov *k, PetscReal rtol)
 {
   Phi                phi  = k->phi;
@@ -191,18 +211,18 @@ PetscErrorCode KrylovMultiply(Krylov *k, PetscReal rtol)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt i = 0; i < k->q; i++) tail[i] = i ? -w[i - 1] / k->h : 0;
-  PetscCall(Absorb(k, x, tail, k->L + k->m * k->ld, &size));
+  PetscCall(Orthogonalize(k, x, tail, k->L + k->m * k->ld, &size));
   PetscCall(PetscArrayzero(k->K + k->m * k->ld, k->ld));
   k->K[last + k->m++ * k->ld] = 1;
-  k->gauged                   = PETSC_TRUE;
+  k->eta_final                = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-  The tail should be as large as the solution, which stiffness can make far smaller than the forcing. The first solve
-  from x = 0 tells by how much, and scaling its result is the same as having known.
+  Sets eta. The tail should be as large as the solution, which stiffness can make far smaller than the forcing. The
+  first solve from x = 0 shows by how much, and its result is rescaled as if eta had been known before.
 */
-static PetscErrorCode Gauge(Krylov *k, PetscReal modulus, PetscInt parts, const Vec b[], Vec x[])
+static PetscErrorCode SetTailScale(Krylov *k, PetscReal modulus, PetscInt parts, const Vec b[], Vec x[])
 {
   PetscReal in = 0, out = 0, norm, eta;
 
@@ -213,8 +233,8 @@ static PetscErrorCode Gauge(Krylov *k, PetscReal modulus, PetscInt parts, const 
     PetscCall(VecNorm(x[part], NORM_2, &norm));
     out += norm;
   }
-  k->gauged = PETSC_TRUE;
-  eta       = k->forcing * out / in * modulus * PetscMin(1, 3 / (modulus * k->h));
+  k->eta_final = PETSC_TRUE;
+  eta          = k->forcing * out / in * modulus * PetscMin(1, TailScaleFactor / (modulus * k->h));
   if (!(eta > 0 && eta < PETSC_MAX_REAL)) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt part = 0; part < parts; part++) PetscCall(VecScale(x[part], k->eta / eta));
   k->eta = k->beta = eta;
@@ -237,8 +257,11 @@ static void SolveTail(Krylov *k, PetscReal re, PetscReal im, const PetscScalar v
   }
 }
 
-/* w = (xi + T)^-1 v gives T w = v - xi w. In a real build a complex w gives two real vectors and two such relations. */
-static PetscErrorCode Divide(Krylov *k, PetscReal re, PetscReal im, PetscReal rtol)
+/*
+  The step with a finite pole: w = (xi + T)^-1 v gives the relation T w = v - xi w. In a real build a complex w gives
+  two real vectors and two such relations.
+*/
+static PetscErrorCode ShiftedSolveStep(Krylov *k, PetscReal re, PetscReal im, PetscReal rtol)
 {
   Phi             phi   = k->phi;
   const PetscInt  parts = ShiftIsPair(im) ? 2 : 1, last = k->vectors - 1, ld = k->ld;
@@ -252,24 +275,26 @@ static PetscErrorCode Divide(Krylov *k, PetscReal re, PetscReal im, PetscReal rt
   SolveTail(k, re, im, k->tails + last * k->q);
   PetscCall(BasisGetColumn(&phi->basis, last, &v));
   PetscCall(PencilMultMass(&phi->shift.pencil, v, phi->work[0], &b[0]));
-  if (k->q) PetscCall(AddForcing(k, b[0], 1, Tail(k, 0), phi->work[0]));
-  if (k->q) b[0] = phi->work[0];
+  if (k->q) {
+    PetscCall(AddForcing(k, b[0], 1, Tail(k, 0), phi->work[0]));
+    b[0] = phi->work[0];
+  }
   if (parts == 2) PetscCall(AddForcing(k, NULL, 1, Tail(k, 1), b[1]));
   PetscCall(ShiftSolve(&phi->shift, re, im, rtol, b, x, &ok));
   PetscCall(BasisRestoreColumn(&phi->basis, &v));
-  if (ok && !k->gauged) PetscCall(Gauge(k, modulus, parts, b, x));
+  if (ok && !k->eta_final) PetscCall(SetTailScale(k, modulus, parts, b, x));
   for (PetscInt part = 0; part < parts && ok; part++)
-    PetscCall(Absorb(k, x[part], Tail(k, part), K + part * ld, &size));
+    PetscCall(Orthogonalize(k, x[part], Tail(k, part), K + part * ld, &size));
   if (!ok || size * modulus > k->amplification) {
     k->amplification = size * modulus;
-    k->pole[0]       = re * scale;
-    k->pole[1]       = im * scale;
+    k->worst_pole[0] = re * scale;
+    k->worst_pole[1] = im * scale;
   }
   if (!ok) {
     PetscCall(PhiFail(phi, PHI_DIVERGED_LINEAR_SOLVE,
                       "the solve for the pole %g%+gi ended with %s; if that is not an eigenvalue of -%g M^-1 A, try "
                       "-phi_solver direct or other -phi_ksp_* and -phi_pc_* options",
-                      (double)k->pole[0], (double)k->pole[1], phi->shift.failure, (double)scale));
+                      (double)k->worst_pole[0], (double)k->worst_pole[1], phi->shift.failure, (double)scale));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (PetscInt i = 0; i < ld; i++) {
@@ -282,7 +307,7 @@ static PetscErrorCode Divide(Krylov *k, PetscReal re, PetscReal im, PetscReal rt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The step with the next pole. Polynomial steps follow the last one, unless a singular M rules them out. */
+/* The step with the next pole. After the last, products follow, unless the poles are cyclic or M is singular. */
 PetscErrorCode KrylovExtend(Krylov *k, PetscReal rtol)
 {
   Phi             phi   = k->phi;
@@ -293,10 +318,13 @@ PetscErrorCode KrylovExtend(Krylov *k, PetscReal rtol)
   if (k->rational && phi->settings.pole_type == PHI_POLES_REAL) re = PHI_REAL_POLE;
   else if (k->rational) {
     if (k->next_pole >= poles->n && (phi->settings.cyclic || phi->shift.pencil.singular_mass)) k->next_pole = 0;
-    if (k->next_pole < poles->n) re = poles->re[k->next_pole], im = poles->im[k->next_pole];
+    if (k->next_pole < poles->n) {
+      re = poles->re[k->next_pole];
+      im = poles->im[k->next_pole];
+    }
     k->next_pole += ShiftIsPair(im) ? 2 : 1;
   }
   if (re == PETSC_INFINITY) PetscCall(KrylovMultiply(k, rtol));
-  else PetscCall(Divide(k, re / phi->selection.scale, im / phi->selection.scale, rtol));
+  else PetscCall(ShiftedSolveStep(k, re / phi->selection.scale, im / phi->selection.scale, rtol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

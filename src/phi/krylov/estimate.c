@@ -1,5 +1,5 @@
 /*
-  The Krylov approximation and its error.
+  The Krylov approximation, and the estimates of its error.
 
   With l and k the last rows of L and K, and y(t) the coordinates, the error is exactly psi(T) v, for the newest basis
   vector v and
@@ -7,55 +7,82 @@
     psi(lambda) = (l - lambda k) (L - lambda K)^-1 (beta exp(-t lambda) e_1 - y(t)).
 
   The sampled estimate is the largest |psi| over points that span the spectrum, which for a normal operator bounds the
-  error whatever modes the data hide. Bergermann and Stoll's estimate is |psi(0)| after a step with an infinite pole.
+  error whatever modes the data hide. The "paper" estimate is |psi(0)| after a step with an infinite pole.
+
+  Reference: K. Bergermann and M. Stoll, Adaptive rational Krylov methods for exponential Runge-Kutta integrators, SIAM
+  J. Matrix Anal. Appl. 45 (2024).
 */
 #include "phi/krylov/krylov.h"
 
-/* t lambda. The imaginary parts keep the points away from real Ritz values, where the formula cancels. */
+/* The sample points t lambda. The imaginary parts keep them away from real Ritz values, where the formula cancels. */
 static const PetscReal Samples[][2] = {{0, 0.7}, {2.5, 1},  {7, 2},     {20, 5},
                                        {60, 15}, {300, 60}, {3e3, 600}, {1e9, 2e8}};
 enum { SAMPLES = sizeof(Samples) / sizeof(Samples[0]) };
+enum { POLYNOMIAL_SAMPLES = 2 };  /* the error of a polynomial space is largest near 0, so the first points suffice */
+enum { OSCILLATORY_SAMPLES = 2 }; /* the further points that LocateResidual() places for a non-Hermitian operator */
 
-/* How far noise may move an eigenvalue of Z from zero. With index 2 it does so by its square root. */
-static const PetscReal Noise = 1e-6, ChainedNoise = 3e-3;
+/* Safety factors on the sampled estimate */
+static const PetscReal SampleSafety         = 1.5; /* the maximum of |psi| may lie between the samples */
+static const PetscReal SampleSafetyPerIndex = 0.4; /* added for each phi index: derivatives of psi act on the tail */
+static const PetscReal OscillationSafety    = 3;   /* two samples cover the complex plane only coarsely */
 
-/* The cost of the projected exponential over the cube of the dimension; with poles it takes a Schur form */
-static const PetscReal PolynomialCube = 1.5, RationalCube = 6;
+/* The second oscillatory sample has half the real part of the first, and this multiple of its imaginary part */
+static const PetscReal MirrorSampleFactor = -1.3;
 
-/* The rows (l - lambda k) (L - lambda K)^-1, which serve every time */
+/* The eigenvalues of sigma Z below these are taken for zero, that is, for infinitely stiff modes */
+static const PetscReal ZeroEigenvalue         = 1e-6; /* covers the errors of inexact solves */
+static const PetscReal IndexTwoZeroEigenvalue = 3e-3; /* a Jordan block moves by the square root of those errors */
+static const PetscReal StiffExponent          = 1e3;  /* a mode is infinitely stiff only if |t lambda| is beyond this */
+
+/* The error that is allowed to the projected exponential is a fraction of max(ProjectedRtolFraction rtol, atol) */
+static const PetscReal ProjectedToleranceFraction = 0.01; /* keeps that error negligible */
+static const PetscReal ProjectedRtolFraction      = 1e-3; /* the result may be this fraction of the start vector */
+
+/* The cost of the projected exponential, divided by the cube of the dimension */
+static const PetscReal PolynomialCostPerCube = 1.5; /* by scaling and squaring */
+static const PetscReal RationalCostPerCube   = 6;   /* with an inverse or a Schur form before that */
+
+/* The samples of psi, in a form that does not depend on the time */
 typedef struct {
-  PetscInt      n;
-  PetscComplex  lambda[SAMPLES + 2];
-  PetscComplex *rows, *matrix;
+  PetscInt      n; /* the number of samples */
+  PetscComplex  lambda[SAMPLES + OSCILLATORY_SAMPLES];
+  PetscComplex *rows;   /* (l - lambda k) (L - lambda K)^-1 for each sample */
+  PetscComplex *matrix; /* work space for L - lambda K */
 } Sampler;
 
-/* The leading m x m pencil as Z = K (L + sigma K)^-1, or with sigma = infinity as T = L K^-1 */
-static PetscErrorCode Compress(const Krylov *k, PetscInt m, PetscReal sigma, PetscScalar Z[], PetscScalar scratch[])
+/*
+  The leading m x m part of the pencil as one matrix: Z = K (L + sigma K)^-1, or Z = L K^-1 if sigma is infinite. It is
+  infinite if the inverse does not exist.
+*/
+static PetscErrorCode ProjectedMatrix(const Krylov *k, PetscInt m, PetscReal sigma, PetscScalar Z[],
+                                      PetscScalar scratch[])
 {
-  const PetscBool direct = (PetscBool)(sigma == PETSC_INFINITY);
-  const PetscBool ready  = (PetscBool)(direct ? !k->rational
-                                              : k->phi->settings.pole_type == PHI_POLES_REAL &&
-                                                   k->phi->settings.estimate != PHI_ESTIMATE_PAPER);
-  PetscBool       ok     = PETSC_TRUE;
+  const PhiSettings *settings   = &k->phi->settings;
+  const PetscBool    polynomial = (PetscBool)(sigma == PETSC_INFINITY);
+  const PetscBool    one_pole =
+      (PetscBool)(settings->pole_type == PHI_POLES_REAL && settings->estimate != PHI_ESTIMATE_PAPER);
+  /* If every step had the pole sigma, the matrix to invert is the identity */
+  const PetscBool identity = (PetscBool)(polynomial ? !k->rational : one_pole);
+  PetscBool       ok       = PETSC_TRUE;
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < m; j++) {
     for (PetscInt i = 0; i < m; i++) {
       const PetscScalar K = k->K[i + j * k->ld], L = k->L[i + j * k->ld];
 
-      Z[ready ? i + j * m : j + i * m] = direct ? L : K;
-      if (!ready) scratch[j + i * m] = direct ? K : L + sigma * K;
+      Z[identity ? i + j * m : j + i * m] = polynomial ? L : K;
+      if (!identity) scratch[j + i * m] = polynomial ? K : L + sigma * K;
     }
   }
-  if (ready) PetscFunctionReturn(PETSC_SUCCESS);
+  if (identity) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DenseSolve(m, scratch, m, Z, &ok));
   PetscCall(PetscArraycpy(scratch, Z, m * m));
   for (PetscInt j = 0; j < m; j++)
-    for (PetscInt i = 0; i < m; i++) Z[i + j * m] = ok ? scratch[j + i * m] : PETSC_INFINITY * (PetscReal)8;
+    for (PetscInt i = 0; i < m; i++) Z[i + j * m] = ok ? scratch[j + i * m] : (PetscReal)INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The coordinates at time t from the first m relations */
+/* The coordinates y(t) in the basis, from the first m relations; atol is the tolerance of the result */
 PetscErrorCode KrylovCoordinates(const Krylov *k, PetscInt m, PetscReal t, PetscReal atol, PetscScalar y[])
 {
   const Pencil *pencil = &k->phi->shift.pencil;
@@ -65,30 +92,30 @@ PetscErrorCode KrylovCoordinates(const Krylov *k, PetscInt m, PetscReal t, Petsc
   PetscCall(PetscMalloc3(m * m, &Z, m * m, &scratch, m, &b));
   PetscCall(PetscArrayzero(b, m));
   b[0] = k->beta;
-  PhiAddDenseCost(k->phi, (k->rational ? RationalCube : PolynomialCube) * m * m * m);
+  PhiAddDenseCost(k->phi, (k->rational ? RationalCostPerCube : PolynomialCostPerCube) * m * m * m);
   if (k->rational) {
-    /* Where huge eigenvalues are known to mean decay, a Ritz value that noise has pushed past infinity does too */
-    const PetscBool decays = (PetscBool)(pencil->singular_mass || (pencil->hermitian && pencil->growth * t < 1e3));
-    DenseInverse    form   = {.sigma    = PHI_REAL_POLE / k->phi->selection.scale,
-                              .zero     = k->phi->hints.index_two ? ChainedNoise
-                                          : decays                ? Noise
-                                                                  : PHI_MIN_RTOL,
-                              .accuracy = 0.01 * PetscMax(1e-3 * k->eval->rtol, atol / k->beta)};
+    /* Where huge eigenvalues are known to mean decay, so does a Ritz value that noise has pushed through infinity */
+    const PetscBool decays =
+        (PetscBool)(pencil->singular_mass || (pencil->hermitian && pencil->growth * t < StiffExponent));
+    DenseInverse form = {.sigma = PHI_REAL_POLE / k->phi->selection.scale};
 
+    if (k->phi->hints.index_two) form.zero = IndexTwoZeroEigenvalue;
+    else form.zero = decays ? ZeroEigenvalue : PHI_MIN_RTOL;
+    form.zero = PetscMin(form.zero, form.sigma * t / StiffExponent);
     form.growth =
         pencil->hermitian || (pencil->assembled && pencil->diagonal_mass) ? pencil->growth : PETSC_MAX_REAL / t;
-    form.zero = PetscMin(form.zero, form.sigma * t / 1e3);
-    PetscCall(Compress(k, m, form.sigma, Z, scratch));
+    form.accuracy = ProjectedToleranceFraction * PetscMax(ProjectedRtolFraction * k->eval->rtol, atol / k->beta);
+    PetscCall(ProjectedMatrix(k, m, form.sigma, Z, scratch));
     PetscCall(DenseInverseExponential(m, Z, &form, t, b, y));
   } else {
-    PetscCall(Compress(k, m, PETSC_INFINITY, Z, scratch));
+    PetscCall(ProjectedMatrix(k, m, PETSC_INFINITY, Z, scratch));
     PetscCall(DensePhiAction(m, Z, m, t, 0, b, y));
   }
   PetscCall(PetscFree3(Z, scratch, b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* beta |l K^-1 t phi_1(-t T) e_1| */
+/* Bergermann and Stoll's estimate, beta |l K^-1 t phi_1(-t L K^-1) e_1| */
 static PetscErrorCode PaperEstimate(const Krylov *k, PetscReal t, PetscReal *estimate)
 {
   const PetscInt m = k->m;
@@ -98,7 +125,7 @@ static PetscErrorCode PaperEstimate(const Krylov *k, PetscReal t, PetscReal *est
   PetscFunctionBegin;
   PetscCall(PetscCalloc4(m * m, &T, m * m, &K, 2 * m, &b, m, &y));
   b[m] = k->beta;
-  PetscCall(Compress(k, m, PETSC_INFINITY, T, K));
+  PetscCall(ProjectedMatrix(k, m, PETSC_INFINITY, T, K));
   PetscCall(DensePhiAction(m, T, m, t, 1, b, y));
   for (PetscInt j = 0; j < m; j++) PetscCall(PetscArraycpy(K + j * m, k->K + j * k->ld, m));
   PetscCall(DenseSolve(m, K, 1, y, &ok));
@@ -107,8 +134,11 @@ static PetscErrorCode PaperEstimate(const Krylov *k, PetscReal t, PetscReal *est
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The relations hold to rounding, and with many different poles it can take a large combination of them to give y */
-static PetscErrorCode Rounding(const Krylov *k, const PetscScalar y[], PetscReal *error)
+/*
+  The error due to the rounding of the Krylov relations. With many different poles, y can be a large combination of
+  their columns.
+*/
+static PetscErrorCode CombinationRounding(const Krylov *k, const PetscScalar y[], PetscReal *error)
 {
   const PetscInt m = k->m;
   PetscScalar   *R, *z;
@@ -126,11 +156,12 @@ static PetscErrorCode Rounding(const Krylov *k, const PetscScalar y[], PetscReal
   }
   PetscCall(PetscArraycpy(z, y, m));
   PetscCall(DenseSolve(m, R, 1, z, &ok));
-  *error = ok ? 4 * PETSC_MACHINE_EPSILON * DenseNorm2(m, z) : PETSC_MAX_REAL;
+  *error = ok ? KRYLOV_RELATION_ROUNDING * DenseNorm2(m, z) : PETSC_MAX_REAL;
   PetscCall(PetscFree2(R, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* L - lambda K has two subdiagonals, since a conjugate pair of poles adds two columns at once */
 static void AddSample(const Krylov *k, Sampler *s, PetscComplex lambda)
 {
   const PetscInt m   = k->m;
@@ -146,27 +177,27 @@ static void AddSample(const Krylov *k, Sampler *s, PetscComplex lambda)
   s->lambda[s->n++] = lambda;
 }
 
-static PetscReal SampledEstimate(const Krylov *k, const Sampler *s, const KrylovGoal *goal)
+static PetscReal SampledEstimate(const Krylov *k, const Sampler *s, const KrylovOutput *out)
 {
   PetscReal estimate = 0;
 
   for (PetscInt i = 0; i < s->n; i++) {
     const PetscComplex *row = s->rows + i * k->m;
-    PetscComplex        psi = row[0] * k->beta * PetscExpComplex(-goal->t * s->lambda[i]);
+    PetscComplex        psi = row[0] * k->beta * PetscExpComplex(-out->t * s->lambda[i]);
 
-    for (PetscInt j = 0; j < k->m; j++) psi -= row[j] * goal->y[j];
+    for (PetscInt j = 0; j < k->m; j++) psi -= row[j] * out->y[j];
     if (!(PetscAbsComplex(psi) <= estimate)) estimate = PetscAbsComplex(psi);
     if (PetscIsNanReal(estimate)) break;
   }
-  /* The largest value may lie between the samples, and on the tail psi acts with its derivatives */
+  /* The tail of the newest vector is a forcing, whose effect grows with the size of the solution */
   if (k->q && s->n)
-    estimate *= PetscMax(1, DenseNorm2(k->q, k->tails + k->m * k->q) * DenseNorm2(k->m, goal->y) / k->eta);
-  return (1.5 + 0.4 * k->q) * estimate;
+    estimate *= PetscMax(1, DenseNorm2(k->q, k->tails + k->m * k->q) * DenseNorm2(k->m, out->y) / k->eta);
+  return (SampleSafety + SampleSafetyPerIndex * k->q) * estimate;
 }
 
 /*
-  A shifted solve damps fast oscillations, and so hides them from samples near the real axis. The Rayleigh quotient of
-  the newest vector, with the size of the skew part on it, says where else in the plane to look.
+  A further sample point. A shifted solve damps fast oscillations, and so hides them from samples near the real axis.
+  The point is the Rayleigh quotient of the newest vector v, plus i times the size of the skew-Hermitian part of A on v.
 */
 static PetscErrorCode LocateResidual(const Krylov *k, PetscReal t, PetscComplex *lambda)
 {
@@ -194,61 +225,64 @@ static PetscErrorCode LocateResidual(const Krylov *k, PetscReal t, PetscComplex 
   norm    = PetscSqrtReal(weight) * (pencil->singular_mass ? pencil->mass_scale : 1);
   *lambda = 0;
   if (weight > 0) *lambda = PetscCMPLX(PetscMax(PetscRealPart(a) / weight, 0), skew / 2 / norm);
-  *lambda += PetscCMPLX(0, 0.7 / t);
+  *lambda += PetscCMPLX(0, Samples[0][1] / t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where growth cannot be ruled out, the last step must also have changed little */
-static PetscErrorCode Change(const Krylov *k, const KrylovGoal *goal, PetscReal *change)
+/* The norm of the change that the last Arnoldi step, or pair of steps, has made to an output */
+static PetscErrorCode LastChange(const Krylov *k, const KrylovOutput *out, PetscReal *change)
 {
   const PetscInt m = k->m - (k->m > 2 && k->L[k->m + (k->m - 2) * k->ld] != 0 ? 2 : 1);
   PetscScalar   *y;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(k->m, &y));
-  if (m) PetscCall(KrylovCoordinates(k, m, goal->t, goal->atol, y));
-  for (PetscInt i = 0; i < k->m; i++) y[i] -= goal->y[i];
+  if (m) PetscCall(KrylovCoordinates(k, m, out->t, out->atol, y));
+  for (PetscInt i = 0; i < k->m; i++) y[i] -= out->y[i];
   *change = DenseNorm2(k->m, y);
   PetscCall(PetscFree(y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool Passes(KrylovGoal *goal, PetscReal estimate)
+/* Raises the output's estimate to this one, where NaN counts as huge, and returns whether it meets the target */
+static PetscBool RaiseEstimate(KrylovOutput *out, PetscReal estimate)
 {
-  if (!(estimate <= goal->estimate)) goal->estimate = estimate <= PETSC_MAX_REAL ? estimate : PETSC_MAX_REAL;
-  return (PetscBool)(goal->estimate <= goal->target);
+  if (!(estimate <= out->estimate)) out->estimate = estimate <= PETSC_MAX_REAL ? estimate : PETSC_MAX_REAL;
+  return (PetscBool)(out->estimate <= out->target);
 }
 
-/* Sets the goal's coordinates, target and estimate, from the samples at hand */
-static PetscErrorCode Assess(const Krylov *k, const Sampler *s, PetscReal share, KrylovGoal *goal, PetscBool *passes)
+/* Sets the coordinates, the target and the estimate of one output, from the samples at hand */
+static PetscErrorCode TestOutput(const Krylov *k, const Sampler *s, PetscReal fraction, KrylovOutput *out,
+                                 PetscBool *converged)
 {
   PetscScalar tail[PHI_MAX_TERMS] = {0};
   PetscReal   norm, size, estimate = 0;
 
   PetscFunctionBegin;
-  PetscCall(KrylovCoordinates(k, k->m, goal->t, goal->atol, goal->y));
-  DenseMultiply("NN", k->q, 1, k->m, k->tails, k->q, goal->y, k->m, 1, tail, k->q);
-  norm           = DenseNorm2(k->m, goal->y);
-  size           = PetscSqrtReal(PetscMax(0, PetscSqr(norm) - PetscSqr(DenseNorm2(k->q, tail))));
-  goal->estimate = 0;
-  goal->target   = PHI_MIN_RTOL * k->beta;
+  PetscCall(KrylovCoordinates(k, k->m, out->t, out->atol, out->y));
+  DenseMultiply("NN", k->q, 1, k->m, k->tails, k->q, out->y, k->m, 1, tail, k->q);
+  norm          = DenseNorm2(k->m, out->y);
+  size          = PetscSqrtReal(PetscMax(0, PetscSqr(norm) - PetscSqr(DenseNorm2(k->q, tail))));
+  out->estimate = 0;
+  out->target   = PHI_MIN_RTOL * k->beta;
   if (!(norm < PetscSqrtReal(PETSC_MAX_REAL))) estimate = PETSC_MAX_REAL;
   else {
-    goal->target = PetscMax(PHI_MIN_RTOL * PetscMax(k->beta, norm), share * PetscMax(goal->atol, k->eval->rtol * size));
+    out->target =
+        PetscMax(PHI_MIN_RTOL * PetscMax(k->beta, norm), fraction * PetscMax(out->atol, k->eval->rtol * size));
     if (k->m < k->vectors && k->phi->settings.estimate == PHI_ESTIMATE_PAPER)
-      PetscCall(PaperEstimate(k, goal->t, &estimate));
-    else estimate = SampledEstimate(k, s, goal);
+      PetscCall(PaperEstimate(k, out->t, &estimate));
+    else estimate = SampledEstimate(k, s, out);
   }
-  *passes = Passes(goal, estimate);
-  if (*passes && k->rational && k->phi->settings.pole_type != PHI_POLES_REAL)
-    PetscCall(Rounding(k, goal->y, &estimate));
-  *passes = Passes(goal, estimate);
+  *converged = RaiseEstimate(out, estimate);
+  if (*converged && k->rational && k->phi->settings.pole_type != PHI_POLES_REAL)
+    PetscCall(CombinationRounding(k, out->y, &estimate));
+  *converged = RaiseEstimate(out, estimate);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The dearer tests, for operators that may oscillate or grow */
-static PetscErrorCode Doubt(const Krylov *k, Sampler *s, PetscReal t, PetscInt n, KrylovGoal goals[], PetscInt *worst,
-                            PetscBool *passes)
+/* The more expensive tests for operators that may oscillate or grow: more samples, and a small last change */
+static PetscErrorCode TestOscillationAndGrowth(const Krylov *k, Sampler *s, PetscReal t, PetscInt n,
+                                               KrylovOutput outputs[], PetscInt *worst, PetscBool *converged)
 {
   const Pencil *pencil = &k->phi->shift.pencil;
 
@@ -258,25 +292,27 @@ static PetscErrorCode Doubt(const Krylov *k, Sampler *s, PetscReal t, PetscInt n
 
     PetscCall(LocateResidual(k, t, &lambda));
     AddSample(k, s, lambda);
-    AddSample(k, s, PetscCMPLX(PetscRealPartComplex(lambda) / 2, -1.3 * PetscImaginaryPartComplex(lambda)));
+    AddSample(k, s,
+              PetscCMPLX(PetscRealPartComplex(lambda) / 2, MirrorSampleFactor * PetscImaginaryPartComplex(lambda)));
   }
-  for (PetscInt j = 0; j < n && *passes; j++) {
+  for (PetscInt j = 0; j < n && *converged; j++) {
     PetscReal change = 0;
 
-    if (pencil->growth * t > 1) PetscCall(Change(k, &goals[j], &change));
-    *passes = (PetscBool)(Passes(&goals[j], change / 2) &&
-                          Passes(&goals[j], (pencil->skew * t > 1 ? 3 : 1) * SampledEstimate(k, s, &goals[j])));
-    if (!*passes) *worst = j;
+    if (pencil->growth * t > 1) PetscCall(LastChange(k, &outputs[j], &change));
+    *converged = (PetscBool)(RaiseEstimate(&outputs[j], change / 2) &&
+                             RaiseEstimate(&outputs[j], (pencil->skew * t > 1 ? OscillationSafety : 1) *
+                                                            SampledEstimate(k, s, &outputs[j])));
+    if (!*converged) *worst = j;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /*
-  Whether every goal meets its share of the tolerance. It starts with goal *worst, and stops at the first that fails,
-  which it returns there; the coordinates are complete only if all pass.
+  Tests whether every output meets the given fraction of its tolerance. It starts with output *worst, and stops at the
+  first that fails, whose index it returns there. The coordinates are complete only if all have converged.
 */
-PetscErrorCode KrylovJudge(Krylov *k, PetscReal share, PetscInt n, KrylovGoal goals[], PetscInt *worst,
-                           PetscBool *passes)
+PetscErrorCode KrylovTestConvergence(Krylov *k, PetscReal fraction, PetscInt n, KrylovOutput outputs[], PetscInt *worst,
+                                     PetscBool *converged)
 {
   const Pencil   *pencil  = &k->phi->shift.pencil;
   const PetscBool sampled = (PetscBool)(k->m < k->vectors && k->phi->settings.estimate == PHI_ESTIMATE_SAMPLED);
@@ -286,19 +322,19 @@ PetscErrorCode KrylovJudge(Krylov *k, PetscReal share, PetscInt n, KrylovGoal go
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(PHI_Dense, k->phi, 0, 0, 0));
-  PetscCall(PetscMalloc2((SAMPLES + 2) * k->m, &s.rows, k->m * k->m, &s.matrix));
-  for (PetscInt j = 0; j < n; j++) t = PetscMax(t, goals[j].t);
-  for (PetscInt i = 0; i < (k->rational ? SAMPLES : 2) && sampled; i++) {
+  PetscCall(PetscMalloc2((SAMPLES + OSCILLATORY_SAMPLES) * k->m, &s.rows, k->m * k->m, &s.matrix));
+  for (PetscInt j = 0; j < n; j++) t = PetscMax(t, outputs[j].t);
+  for (PetscInt i = 0; i < (k->rational ? SAMPLES : POLYNOMIAL_SAMPLES) && sampled; i++) {
     AddSample(k, &s, PetscCMPLX(Samples[i][0] / t, Samples[i][1] / t));
     if (Samples[i][0] > t * pencil->norm && !pencil->singular_mass) break;
   }
-  *passes = PETSC_TRUE;
-  for (PetscInt j = 0; j < n && *passes; j++) {
-    PetscCall(Assess(k, &s, share, &goals[(first + j) % n], passes));
-    if (!*passes) *worst = (first + j) % n;
+  *converged = PETSC_TRUE;
+  for (PetscInt j = 0; j < n && *converged; j++) {
+    PetscCall(TestOutput(k, &s, fraction, &outputs[(first + j) % n], converged));
+    if (!*converged) *worst = (first + j) % n;
   }
-  if (*passes && sampled && k->rational && k->eval->purpose > PHI_EARLY_STAGE)
-    PetscCall(Doubt(k, &s, t, n, goals, worst, passes));
+  if (*converged && sampled && k->rational && k->eval->purpose > PHI_EARLY_STAGE)
+    PetscCall(TestOscillationAndGrowth(k, &s, t, n, outputs, worst, converged));
   PetscCall(PetscFree2(s.rows, s.matrix));
   PetscCall(PetscLogEventEnd(PHI_Dense, k->phi, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

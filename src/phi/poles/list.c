@@ -1,8 +1,11 @@
 /* Pole lists: their storage, and the pairing of conjugates */
 #include "phi/poles/polesimpl.h"
 
-#define PARTNER_TOL  1e-5 /* partners that were computed apart, or typed with six digits, differ by this much */
-#define ROUNDING_MAX 2e-3 /* 1+2i and 1-2.4i are no pair, however few digits the first has */
+/* Relative differences within which two poles count as conjugates */
+#define CONJUGATE_RTOL 1e-5 /* for poles that were computed separately, or typed with six digits */
+#define MAX_DIGIT_RTOL 2e-3 /* the most that few digits add to that: 1+2i and 1-2.4i are no pair */
+
+#define REAL_POLE_RTOL (100 * PETSC_MACHINE_EPSILON) /* a relatively smaller imaginary part is rounding error */
 
 PetscErrorCode PoleListDestroy(PoleList *list)
 {
@@ -13,7 +16,7 @@ PetscErrorCode PoleListDestroy(PoleList *list)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Refuse(MPI_Comm comm, const char path[], const Pole *pole, const char cause[])
+static PetscErrorCode PoleError(MPI_Comm comm, const char path[], const Pole *pole, const char cause[])
 {
   PetscFunctionBegin;
   PetscCheck(!path, comm, PETSC_ERR_FILE_UNEXPECTED, "%s, line %" PetscInt_FMT ": the pole %.12g%+.12gi %s", path,
@@ -22,20 +25,20 @@ static PetscErrorCode Refuse(MPI_Comm comm, const char path[], const Pole *pole,
           (double)pole->im, pole->place, cause);
 }
 
-/* One form for infinity, and no imaginary part that is only rounding error */
+/* Gives infinity one form, and removes an imaginary part that is only rounding error */
 static void Normalize(Pole *pole)
 {
   const PetscReal size = PetscMax(PetscAbsReal(pole->re), PetscAbsReal(pole->im));
 
   if (size >= PETSC_INFINITY) pole->re = PETSC_INFINITY;
-  if (size >= PETSC_INFINITY || PetscAbsReal(pole->im) <= 100 * PETSC_MACHINE_EPSILON * size) pole->im = 0;
-  pole->rounding = PetscMin(pole->rounding, ROUNDING_MAX * size);
+  if (size >= PETSC_INFINITY || PetscAbsReal(pole->im) <= REAL_POLE_RTOL * size) pole->im = 0;
+  pole->rounding = PetscMin(pole->rounding, MAX_DIGIT_RTOL * size);
 }
 
 /* The index of the later pole nearest to the conjugate of poles[0], or 0 if none is near enough */
-static PetscInt FindPartner(PetscInt n, const Pole poles[])
+static PetscInt FindConjugate(PetscInt n, const Pole poles[])
 {
-  const PetscReal tol     = PARTNER_TOL * PetscHypotReal(poles->re, poles->im) + poles->rounding;
+  const PetscReal tol     = CONJUGATE_RTOL * PetscHypotReal(poles->re, poles->im) + poles->rounding;
   PetscReal       nearest = PETSC_MAX_REAL;
   PetscInt        partner = 0;
 
@@ -51,7 +54,7 @@ static PetscInt FindPartner(PetscInt n, const Pole poles[])
   return partner;
 }
 
-/* Moves each partner up behind the first of its pair; both take the value of the one with more digits */
+/* Moves each conjugate directly behind the first pole of its pair; both take the value of the one with more digits */
 static PetscErrorCode PairConjugates(MPI_Comm comm, const char path[], PetscInt n, Pole poles[])
 {
   PetscFunctionBegin;
@@ -60,8 +63,8 @@ static PetscErrorCode PairConjugates(MPI_Comm comm, const char path[], PetscInt 
     PetscInt j;
 
     if (first->im == 0) continue;
-    j = FindPartner(n - i, first);
-    if (!j) PetscCall(Refuse(comm, path, first, "has no conjugate, which a real build of PETSc needs; add it"));
+    j = FindConjugate(n - i, first);
+    if (!j) PetscCall(PoleError(comm, path, first, "has no conjugate, which a real build of PETSc needs; add it"));
     if (first[j].rounding < first->rounding) {
       first->re = first[j].re;
       first->im = -first[j].im;
@@ -80,7 +83,7 @@ PetscErrorCode PoleListSetPoles(MPI_Comm comm, const char path[], PetscInt n, Po
   PetscFunctionBegin;
   for (PetscInt i = 0; i < n; i++) {
     if (PetscIsNanReal(poles[i].re) || PetscIsNanReal(poles[i].im))
-      PetscCall(Refuse(comm, path, poles + i, "is not a number (NaN); correct or remove it"));
+      PetscCall(PoleError(comm, path, poles + i, "is not a number (NaN); correct or remove it"));
     Normalize(poles + i);
   }
   if (!PetscDefined(USE_COMPLEX)) PetscCall(PairConjugates(comm, path, n, poles));

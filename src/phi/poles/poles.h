@@ -10,6 +10,8 @@
 #include <exprk.h>
 #include "sys/compat.h"
 
+#define POLES_DEFAULT_DEGREE 30 /* the number of poles of a table or a fit, unless the user sets it */
+
 /* Owns its arrays; zero-initialised is empty */
 typedef struct {
   PetscInt   n;

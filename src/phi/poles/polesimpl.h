@@ -1,4 +1,4 @@
-/* What the files of this folder share */
+/* The private interface of the reader of pole lists */
 #ifndef EXPRK_POLESIMPL_H
 #define EXPRK_POLESIMPL_H
 
@@ -13,11 +13,11 @@ typedef struct {
 
 /* How a line of a pole file is written, which only the whole file can show to be ambiguous */
 typedef struct {
-  int       parts; /* numbers on the line */
-  PetscBool point; /* a decimal point */
-  PetscBool comma; /* a decimal comma */
+  int       parts; /* the number of numbers on the line */
+  PetscBool point; /* a number has a decimal point */
+  PetscBool comma; /* a number has a decimal comma */
   PetscBool group; /* every decimal comma could also group thousands: 1,000 */
-  PetscBool split; /* two parts that could also be one number: 1,5 */
+  PetscBool split; /* the two parts could also be one number: 1,5 */
 } PoleSpelling;
 
 /* Checks and reorders the poles, and copies them to the list; path is NULL for an array */

@@ -4,8 +4,8 @@
 #include <errno.h>
 #include <strings.h>
 
-#define MAX_BYTES (1 << 20)
-#define MAX_POLES 10000
+#define MAX_BYTES (1 << 20) /* a larger file is some other file, and is not read into memory */
+#define MAX_POLES 10000     /* bounds the storage, and the quadratic cost of pairing conjugates */
 
 #define CheckLine(condition, r, line, text, cause) \
   PetscCheck(condition, (r)->comm, PETSC_ERR_FILE_UNEXPECTED, "%s, line %" PetscInt_FMT ": \"%.80s\" %s", (r)->path, \
@@ -19,11 +19,15 @@ typedef struct {
 typedef struct {
   MPI_Comm    comm;
   const char *path;
-  PetscInt    n;
+  PetscInt    n; /* the number of poles so far */
   Pole       *poles;
-  PetscInt    two_parts;                              /* lines with two numbers */
-  PetscBool   columns;                                /* some line shows that commas separate columns */
-  Line        first, point, comma, sure_comma, split; /* the first line that is so written */
+  PetscInt    two_parts;  /* the number of lines with two numbers */
+  PetscBool   columns;    /* some line shows that commas separate columns */
+  Line        first;      /* the first line with a pole */
+  Line        point;      /* the first line with a decimal point */
+  Line        comma;      /* the first line with a decimal comma */
+  Line        sure_comma; /* the first line with a decimal comma that cannot group thousands */
+  Line        split;      /* the first line whose two parts could be one number */
 } Reader;
 
 /* Where a word of the line starts with the given letters */

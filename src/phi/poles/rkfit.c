@@ -7,21 +7,24 @@
   Reference: M. Berljafa and S. Guettel, The RKFIT algorithm for nonlinear rational approximation, SIAM J. Sci. Comput.
   39 (2017).
 */
-#include "phi/poles/space.h"
+#include "phi/poles/fitspace.h"
 #include <petsc/private/petscimpl.h>
 
-#define POINTS     500
-#define TIMES      41
-#define ITERATIONS 30
-#define MAX_DEGREE 100
-#define MAX_RANGE  1e12
+#define POINTS                 500   /* the sample points in z: dozens for each decade of the interval */
+#define TIMES                  41    /* the sample times: twenty for each decade of the default range */
+#define MAX_ITERATIONS         30    /* RKFIT usually stagnates well before this */
+#define MAX_FIT_DEGREE         100   /* well below POINTS, so that the fit is overdetermined */
+#define MAX_RANGE              1e12  /* bounds tmax / tmin and lambda tmax, which the samples have to cover */
+#define SMALLEST_POINT         1e-6  /* the nonzero |z| nearest to 0; below that, exp(t z) is all but linear */
+#define MIN_EXPONENT           (-80) /* below this t z, the exponential is taken as zero, which avoids underflow */
+#define POLES_PER_EXTRA_DEGREE 6     /* the degree of the numerator is n + n / 6 for n poles */
 
 typedef struct {
   FitSpace     space;
-  PetscBLASInt times;
-  PetscReal   *F;       /* points x times: exp(t z) */
-  PetscReal   *S;       /* (points times) x (degree + 1) */
-  PetscReal   *X;       /* points x (degree + 1) */
+  PetscBLASInt times;   /* the number of sample times */
+  PetscReal   *F;       /* exp(t z), points x times */
+  PetscReal   *S;       /* the stacked residuals of FitResiduals(), (points times) x (degree + 1) */
+  PetscReal   *X;       /* work space, points x (degree + 1) */
   PetscReal   *re, *im; /* the current poles */
 } Fit;
 
@@ -38,16 +41,17 @@ static PetscErrorCode FitCreate(PetscReal bound, PetscReal earliest, PetscInt de
 
   PetscFunctionBegin;
   fit->times = earliest < 1 ? TIMES : 1;
-  PetscCall(FitSpaceCreate(POINTS, degree, degree + degree / 6, &fit->space));
+  PetscCall(FitSpaceCreate(POINTS, degree, degree + degree / POLES_PER_EXTRA_DEGREE, &fit->space));
   PetscCall(PetscCalloc5(POINTS * fit->times, &fit->F, POINTS * fit->times * (degree + 1), &fit->S,
                          POINTS * (degree + 1), &fit->X, degree, &fit->re, degree, &fit->im));
   z    = fit->space.z;
   z[0] = 0;
-  for (PetscInt i = 1; i < POINTS; i++) z[i] = -LogSpaced(1e-6 * PetscMin(bound, 1), bound, i - 1, POINTS - 1);
+  for (PetscInt i = 1; i < POINTS; i++)
+    z[i] = -LogSpaced(SMALLEST_POINT * PetscMin(bound, 1), bound, i - 1, POINTS - 1);
   for (PetscInt j = 0; j < fit->times; j++) {
     const PetscReal t = LogSpaced(earliest, 1, j, fit->times);
 
-    for (PetscInt i = 0; i < POINTS; i++) fit->F[j * POINTS + i] = t * z[i] > -80 ? PetscExpReal(t * z[i]) : 0;
+    for (PetscInt i = 0; i < POINTS; i++) fit->F[j * POINTS + i] = t * z[i] > MIN_EXPONENT ? PetscExpReal(t * z[i]) : 0;
   }
   for (PetscInt j = 0; j < degree; j++) fit->re[j] = PETSC_INFINITY;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -61,7 +65,7 @@ static PetscErrorCode FitDestroy(Fit *fit)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Stacks in S what the space misses of exp(t z) V. The first column of V is constant, so that of S is the misfit. */
+/* Stacks in S the parts of exp(t z) V outside the space. Column 0 of V is constant, and gives the misfit. */
 static PetscErrorCode FitResiduals(Fit *fit, PetscReal *misfit)
 {
   const PetscBLASInt count = fit->space.degree + 1, rows = POINTS * fit->times;
@@ -103,7 +107,7 @@ static PetscErrorCode FitIterate(Fit *fit, PetscReal re[], PetscReal im[], Petsc
 
   PetscFunctionBegin;
   *least = PETSC_MAX_REAL;
-  for (PetscInt iteration = 0; iteration <= ITERATIONS; iteration++) {
+  for (PetscInt iteration = 0; iteration <= MAX_ITERATIONS; iteration++) {
     PetscBool complete;
     PetscReal misfit = PETSC_MAX_REAL;
 
@@ -117,7 +121,7 @@ static PetscErrorCode FitIterate(Fit *fit, PetscReal re[], PetscReal im[], Petsc
       PetscCall(PetscArraycpy(im, fit->im, n));
     }
     /* A closer fit would follow rounding errors, with stray poles that cost solves */
-    if (misfit < PETSC_SMALL || iteration == ITERATIONS) break;
+    if (misfit < PETSC_SMALL || iteration == MAX_ITERATIONS) break;
     PetscCall(FitSpaceRelocate(&fit->space, POINTS * fit->times, fit->S, fit->re, fit->im));
     for (PetscInt j = 0; j < n; j++) fit->re[j] = PetscAbsReal(fit->re[j]); /* keeps xi M + h A definite */
     SortPoles(n, fit->re, fit->im);
@@ -138,7 +142,7 @@ static PetscErrorCode FitIterate(Fit *fit, PetscReal re[], PetscReal im[], Petsc
 
   Output Parameters:
 + re     - the real parts, none negative; the caller provides `n` entries
-. im     - the imaginary parts, likewise
+. im     - the imaginary parts; the caller provides `n` entries
 - misfit - the relative root-mean-square error of the fit, or `NULL`
 
   Level: advanced
@@ -162,8 +166,8 @@ PetscErrorCode PhiFitPoles(PetscReal lambda, PetscReal tmin, PetscReal tmax, Pet
   PetscErrorCode  status;
 
   PetscFunctionBegin;
-  PetscCheck(n >= 1 && n <= MAX_DEGREE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "Cannot fit %" PetscInt_FMT " poles; use a degree from 1 to %d", n, MAX_DEGREE);
+  PetscCheck(n >= 1 && n <= MAX_FIT_DEGREE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "Cannot fit %" PetscInt_FMT " poles; use a degree from 1 to %d", n, MAX_FIT_DEGREE);
   PetscCheck(tmin > 0 && tmin <= tmax && tmax / tmin <= MAX_RANGE, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "Cannot fit the times from %g to %g; give positive times, the shorter first, at most a factor %g apart",
              (double)tmin, (double)tmax, MAX_RANGE);

@@ -1,8 +1,7 @@
 /* The built-in poles */
 #include "phi/poles/poles.h"
 
-#define DEFAULT_DEGREE 30
-#define MAX_DEGREE     60
+#define MAX_TABLE_DEGREE 60 /* the largest degree in the tables */
 
 /* A real pole, or a conjugate pair. The rows of one degree stand in their order of use. */
 typedef struct {
@@ -29,18 +28,18 @@ static const struct {
 
 PetscErrorCode PoleListSetTable(MPI_Comm comm, PhiPoleType type, PetscInt degree, PoleList *list)
 {
-  PetscReal re[MAX_DEGREE], im[MAX_DEGREE];
+  PetscReal re[MAX_TABLE_DEGREE], im[MAX_TABLE_DEGREE];
   PetscInt  n = 0;
 
   PetscFunctionBegin;
   PetscCheck(type == PHI_POLES_RKFIT || type == PHI_POLES_BEST, comm, PETSC_ERR_ARG_OUTOFRANGE,
              "Pole type %d has no table; use PHI_POLES_RKFIT or PHI_POLES_BEST", (int)type);
-  if (degree == PETSC_DEFAULT) degree = DEFAULT_DEGREE;
+  if (degree == PETSC_DEFAULT) degree = POLES_DEFAULT_DEGREE;
   for (size_t i = 0; i < tables[type].count; i++) {
     const Row *row = tables[type].rows + i;
 
     if (row->degree != degree) continue;
-    for (int k = 0; k < (row->im == 0 ? 1 : 2) && n < MAX_DEGREE; k++, n++) {
+    for (int k = 0; k < (row->im == 0 ? 1 : 2) && n < MAX_TABLE_DEGREE; k++, n++) {
       re[n] = row->re;
       im[n] = k ? -row->im : row->im;
     }

@@ -1,36 +1,38 @@
-/* The method recycled: what it serves, and at what cost */
+/* The method recycled: its cost model, and where it is suitable. recycled.h describes the method. */
 #include "phi/recycled/recycled.h"
 
-static const PetscReal Vectors  = 1.6; /* of a request within a step, with exact solves */
-static const PetscReal Building = 25;  /* vectors, until the basis holds the solution; about as many are kept */
-static const PetscReal Passes   = 60;  /* over its columns, for a vector and for a request */
-/* The cost of the projected problem, for a vector; three times that with a skew part */
-static const PetscReal Dense      = 1e5;
-static const PetscReal Renewing   = 0.2; /* the part of all new A's that wear out the rough solver */
-static const PetscReal SlowGrowth = 2;   /* e-foldings of a mode that the basis lacks, which the probes allow for */
-enum { LEAST_COLUMNS = 8 };
+static const PetscReal NewVectors         = 1.6;  /* the vectors that an evaluation adds, with exact solves */
+static const PetscReal StartupVectors     = 25;   /* the vectors that it takes to hold the solution */
+static const PetscReal BasisPasses        = 60;   /* the columns read for each vector, and each evaluation */
+static const PetscReal ProjectedCost      = 1e5;  /* the cost of the projected problem for a new vector */
+static const PetscReal NonHermitianFactor = 3;    /* scales ProjectedCost if the modes are coupled */
+static const PetscReal SolveOnlyFraction  = 0.25; /* scales ProjectedCost if the modes are known already */
+static const PetscReal ReprojectionPasses = 15;   /* the columns read for each column when a new A is projected */
+static const PetscReal RebuildFraction    = 0.2;  /* the fraction of the updates of A that need a new preconditioner */
+enum { MIN_DIMENSION = 8 };                       /* a smaller subspace cannot hold a solution across compressions */
 
 static PhiSuitability Predict(const PhiCostInput *c, PhiCosts *costs)
 {
   const Pencil   *pencil = c->pencil;
   const PetscReal pass = PencilPassCost(pencil), product = PencilProductCost(pencil), h = c->workload.h;
-  const PetscReal dense = pencil->hermitian ? Dense : 3 * Dense;
+  const PetscReal dense = pencil->hermitian ? ProjectedCost : NonHermitianFactor * ProjectedCost;
 
-  *costs = (PhiCosts){.fixed   = Passes * pass + dense / 4,
-                      .vectors = Vectors * c->solver.applies_per_solve,
-                      .per_vector =
-                          (pencil->hermitian ? 2 : 3) * product + 2 * PencilMassCost(pencil) + Passes * pass + dense,
-                      .per_solve = c->solver.apply,
-                      .update    = Building * (product + Passes / 4 * pass) + Renewing * c->solver.setup};
-  if (RecycledStoresImages(pencil)) costs->per_vector = product + PencilMassCost(pencil) + 2 * Passes * pass + dense;
-  costs->startup = Building * c->solver.applies_per_solve * (costs->per_vector + costs->per_solve);
+  *costs = (PhiCosts){
+      .fixed      = BasisPasses * pass + SolveOnlyFraction * dense,
+      .vectors    = NewVectors * c->solver.applies_per_solve,
+      .per_vector = (pencil->hermitian ? 2 : 3) * product + 2 * PencilMassCost(pencil) + BasisPasses * pass + dense,
+      .per_solve  = c->solver.apply,
+      .update     = StartupVectors * (product + ReprojectionPasses * pass) + RebuildFraction * c->solver.setup};
+  if (RecycledStoresImages(pencil))
+    costs->per_vector = product + PencilMassCost(pencil) + 2 * BasisPasses * pass + dense;
+  costs->startup = StartupVectors * c->solver.applies_per_solve * (costs->per_vector + costs->per_solve);
   if (!pencil->assembled || pencil->singular_mass || pencil->second_order || !pencil->mass_hermitian)
     return PHI_UNSUITABLE;
   if (c->settings->pole_type != PHI_POLES_REAL || c->settings->estimate != PHI_ESTIMATE_SAMPLED) return PHI_UNSUITABLE;
-  if (c->settings->max_dim && c->settings->max_dim < LEAST_COLUMNS) return PHI_UNSUITABLE;
-  /* The probes lie on the real axis, from slow growth on. Unless steps follow what they miss, the bounds must say so. */
+  if (c->settings->max_dim && c->settings->max_dim < MIN_DIMENSION) return PHI_UNSUITABLE;
+  /* The probes miss fast growth and oscillation. Outside adaptive steps, the bounds must rule them out. */
   if (c->workload.adaptive || (pencil->hermitian && c->user_choice)) return PHI_SUITABLE;
-  return pencil->growth * h < SlowGrowth && pencil->skew * h < 1 ? PHI_SUITABLE : PHI_UNSUITABLE;
+  return pencil->growth * h < RECYCLED_MAX_GROWTH && pencil->skew * h < 1 ? PHI_SUITABLE : PHI_UNSUITABLE;
 }
 
 static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *eval)

@@ -1,9 +1,10 @@
 /*
   The solver type chebyshev: a polynomial preconditioner p(D^-1 A) D^-1 for xi D + A, where D holds the row sums of M.
 
-  The residual polynomial 1 - (xi + lambda) p(lambda) is the multiple of T_n(X(lambda)) that is 1 at lambda = -xi, where X
-  maps Gershgorin's interval to [-1, 1]. The degree n is the least for which it stays below a set bound on that interval, and
-  grows like sqrt(|A| / xi). The preconditioner reads the present A, so it has no set-up and is never out of date.
+  The residual polynomial 1 - (xi + lambda) p(lambda) is the multiple of T_n(X(lambda)) that is 1 at lambda = -xi, where
+  X maps Gershgorin's interval to [-1, 1]. The degree n is the least for which it stays below a set bound on that
+  interval, and grows like sqrt(|A| / xi). The preconditioner reads the present A, so it has no set-up and is never out
+  of date.
 
   Reference: Y. Saad, Iterative Methods for Sparse Linear Systems, 2nd ed., SIAM (2003), section 12.3.
 */

@@ -2,8 +2,8 @@
 #include "shift/solvers/solvers.h"
 
 /* The choice of package */
-static const PetscReal SupernodalFlopsPerFill = 400;   /* from this ratio on, SuiteSparse factors faster than PETSc */
-static const PetscReal RealFormFlopsFactor    = 4;     /* scales that ratio for the real form of a complex system */
+static const PetscReal SupernodalFlopsPerFill = 400;   /* from this on, SuiteSparse factors faster than PETSc */
+static const PetscReal RealFormFlopsFactor    = 4;     /* scales the flops for the real form of a complex system */
 static const PetscReal ReorderPivotTolerance  = 1e-10; /* PETSc's LU permutes smaller entries off the diagonal */
 static const PetscReal LUFillFactor           = 2.1;   /* L and U over the counted Cholesky factor, with some slack */
 

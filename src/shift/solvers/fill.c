@@ -1,6 +1,6 @@
 /*
-  The nonzeros and the flops of a Cholesky factorization, counted before it is computed. Row i of the factor is the union of
-  the paths in the elimination tree from the nonzeros of row i of the matrix up to i.
+  The nonzeros and the flops of a Cholesky factorization, counted before it is computed. Row i of the factor is the
+  union of the paths in the elimination tree from the nonzeros of row i of the matrix up to i.
 
   Reference: J. W. H. Liu, The role of elimination trees in sparse factorization, SIAM J. Matrix Anal. Appl. 11 (1990).
 */

@@ -1,11 +1,12 @@
 /*
-  The solver types ilu and jacobi. They are cheap to set up, and leave the smooth modes to the Krylov method. Their costs are
-  modelled from the condition number of the preconditioned matrix, 1 + (|M^-1 A| / xi) / gain, where Jacobi has the gain 1.
+  The solver types ilu and jacobi. They are cheap to set up, and leave the smooth modes to the Krylov method. Their
+  costs are modelled from the condition number of the preconditioned matrix, 1 + (|M^-1 A| / xi) / gain, where Jacobi
+  has the gain 1.
 */
 #include "shift/solvers/solvers.h"
 
 /* The condition number */
-static const PetscReal NonDominantFactor  = 4;    /* raises it if A is neither Hermitian nor nearly dominant */
+static const PetscReal NonDominantFactor  = 4;    /* scales |A| if A is neither Hermitian nor nearly dominant */
 static const PetscReal MassCondition      = 10;   /* the contribution of a consistent mass matrix */
 static const PetscReal DefaultILUGain     = 8;    /* the gain of ILU until it is measured */
 static const PetscReal MinConditionExcess = 0.02; /* a measured condition number closer to 1 is not trusted */
@@ -18,7 +19,7 @@ static const PetscReal MinIterations        = 2;   /* the iterations of a solve 
 static const PetscReal IterationsPerRoot    = 6;   /* the further iterations, per sqrt(condition - 1) */
 static const PetscReal AppliesPerRoot       = 0.5; /* the growth of applies_per_solve with sqrt(condition) */
 static const PetscReal MaxRecycledCondition = 4;   /* beyond this, a recycled subspace cannot hold all slow modes */
-static const PetscReal AppliesPerCondition  = 0.4; /* the further, linear growth of applies_per_solve beyond that */
+static const PetscReal AppliesPerCondition  = 0.4; /* the slope of applies_per_solve past MaxRecycledCondition */
 
 /* Rows with up to this many nonzeros get ILU(1), which captures the coupling of reactions; longer ones get ILU(0) */
 static const PetscReal MaxRowNonzerosForFill = 16;

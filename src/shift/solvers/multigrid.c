@@ -5,7 +5,7 @@
 static const PetscReal HierarchyProducts        = 300; /* the cost of the set-up, in products with A */
 static const PetscReal CycleProducts            = 13;  /* the cost of a V-cycle, in products with A */
 static const PetscReal CyclesPerSolve           = 7;   /* the iterations of a solve with conjugate gradients */
-static const PetscReal GMRESCycleFactor         = 2;   /* scales those iterations for a non-Hermitian matrix */
+static const PetscReal GMRESCycleFactor         = 2;   /* scales the iterations for a non-Hermitian matrix */
 static const PetscReal MultigridAppliesPerSolve = 1.1; /* see ShiftCosts.applies_per_solve */
 static const PetscReal NonDominantCycleFactor   = 3;   /* scales the cycles if A is far from diagonal dominance */
 
@@ -38,9 +38,9 @@ static PetscBool Predict(const Shift *shift, PetscReal xi, ShiftCosts *c)
 }
 
 /*
-  Applies MultigridOptions from a private options database: many of them have no function, and the user's database must not
-  be changed. A near null space selects GAMG, which can use it. The user's -pc_hypre_type is applied here, since it cannot
-  be changed once it is set.
+  Applies MultigridOptions from a private options database: many of them have no function, and the user's database must
+  not be changed. A near null space selects GAMG, which can use it. The user's -pc_hypre_type is applied here, since it
+  cannot be changed once it is set.
 */
 static PetscErrorCode SetDefaults(PC pc, Mat K)
 {
@@ -64,7 +64,7 @@ static PetscErrorCode SetDefaults(PC pc, Mat K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Multigrid is built for a real positive shift: a complex or negative one is replaced with its modulus, or uses PRESB */
+/* Multigrid is built for a real positive shift: any other is replaced with its modulus, or uses PRESB */
 static PetscErrorCode Configure(Shift *shift, ShiftSolver solver, PC pc, Mat K)
 {
   PC  inner;

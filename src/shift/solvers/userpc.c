@@ -19,7 +19,7 @@ static PetscBool Predict(const Shift *shift, PetscReal xi, ShiftCosts *c)
   return (PetscBool)(shift->user_pc.setup && shift->user_pc.chosen);
 }
 
-/* The user's preconditioner is for the pencil before its reduction: undo the signs, and zero the Dirichlet rows after */
+/* The user's preconditioner is for the pencil before its reduction: undo the signs, and zero the Dirichlet rows */
 static PetscErrorCode Apply(PC pc, Vec b, Vec x)
 {
   Shift *shift;

@@ -7,18 +7,20 @@
 
 /* With Z = diag(z) and the first `degree` + 1 columns of V, Z V K = V H. Matrices are stored by columns. */
 typedef struct {
-  PetscBLASInt points, degree, columns;
-  PetscReal   *z; /* the last has the largest magnitude */
-  PetscReal   *V; /* points x columns, orthonormal: p/q, where q has the poles and p has fewer than `columns` terms */
-  PetscReal   *H, *K; /* (degree + 1) x degree */
+  PetscBLASInt points;  /* the number of sample points */
+  PetscBLASInt degree;  /* the number of poles */
+  PetscBLASInt columns; /* the degree of the numerators, plus 1 */
+  PetscReal   *z;       /* the sample points; the last has the largest magnitude */
+  PetscReal   *V;       /* points x columns: an orthonormal basis of the functions p/q, where q has the poles */
+  PetscReal   *H, *K;   /* (degree + 1) x degree */
   PetscReal   *work;
 } FitSpace;
 
-/* The caller then fills z */
+/* `numerator` is the degree of p. The caller then fills in z. */
 PetscErrorCode FitSpaceCreate(PetscInt points, PetscInt degree, PetscInt numerator, FitSpace *);
 PetscErrorCode FitSpaceDestroy(FitSpace *);
 
-/* Takes `degree` poles, conjugates adjacent. Fails to be `complete` where the points cannot tell the functions apart. */
+/* Builds V, H and K for `degree` poles, conjugates adjacent. It is not `complete` after a breakdown. */
 PetscErrorCode FitSpaceBuild(FitSpace *, const PetscReal re[], const PetscReal im[], PetscBool *complete);
 
 /* Removes from `count` <= degree + 1 columns their part in the space */

@@ -1,25 +1,30 @@
-/* One line of a pole file: one or two numbers, as columns or as a complex number */
+/* The parser for one line of a pole file: one or two numbers, as columns or as a complex number */
 #include "phi/poles/polesimpl.h"
 #include <ctype.h>
 #include <errno.h>
 #include <strings.h>
 
-#define DIGITS     "0123456789"
-#define BLANKS     " \t\"'"
-#define MAX_DIGITS 400
+#define DIGITS                "0123456789"
+#define BLANKS                " \t\"'"
+#define MAX_DIGITS            400    /* the longest number: enough for any double that is written without an exponent */
+#define MAX_EXPONENT          100000 /* clips exponents, so that sums with them cannot overflow */
+#define MAX_ROUNDING_EXPONENT 30     /* clips the exponent of a last digit, so that its power of 10 is always finite */
 
 static const char malformed[] = "is not a pole; write one pole a line, as 1.5 -2 or 1.5-2i, and start comments with #";
 
 typedef struct {
-  const char  *at;
-  PetscBool    decimal_comma; /* whether a comma between digits belongs to the number */
-  PetscBool    out_of_range;
+  const char  *at;            /* the next character */
+  PetscBool    decimal_comma; /* a comma between digits belongs to the number */
+  PetscBool    out_of_range;  /* a number has overflowed or underflowed */
   PoleSpelling spelling;
 } Scanner;
 
+/* A real or an imaginary number */
 typedef struct {
-  PetscReal value, rounding;
-  PetscBool has_sign, loose_sign; /* the second: a blank follows the sign */
+  PetscReal value;
+  PetscReal rounding; /* half a unit of its last digit */
+  PetscBool has_sign;
+  PetscBool loose_sign; /* a blank follows the sign */
   PetscBool imaginary;
 } Term;
 
@@ -53,7 +58,7 @@ static long ScanExponent(Scanner *s)
   if (!isdigit((unsigned char)s->at[s->at[1] == '+' || s->at[1] == '-' ? 2 : 1])) return 0;
   exponent = strtol(s->at + 1, &end, 10);
   s->at    = end;
-  return PetscClipInterval(exponent, -100000, 100000);
+  return PetscClipInterval(exponent, -MAX_EXPONENT, MAX_EXPONENT);
 }
 
 /* strtod() gets the digits without their decimal mark, so that the application's locale does not matter */
@@ -75,7 +80,9 @@ static PetscBool ScanDecimal(Scanner *s, Term *term)
   term->value    = (PetscReal)strtod(plain, NULL);
   term->rounding = 0;
   if (errno == ERANGE) s->out_of_range = PETSC_TRUE;
-  else term->rounding = PetscPowReal(10, (PetscReal)PetscClipInterval(exponent, -30, 30)) / 2;
+  else
+    term->rounding =
+        PetscPowReal(10, (PetscReal)PetscClipInterval(exponent, -MAX_ROUNDING_EXPONENT, MAX_ROUNDING_EXPONENT)) / 2;
   if (*mark == '.') s->spelling.point = PETSC_TRUE;
   if (comma) {
     const PetscBool group = (PetscBool)(whole <= 3 && *start != '0' && decimals == 3 && exponent == -3);

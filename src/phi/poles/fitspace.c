@@ -1,5 +1,5 @@
 /* The linear algebra of RKFIT: rational Arnoldi on sample points, and the roots of a function of its space */
-#include "phi/poles/space.h"
+#include "phi/poles/fitspace.h"
 
 /* Only the real routines return exact conjugates, and a complex PETSc does not declare them */
 #define BLASREALgemm_    PETSCBLASREAL(gemm, GEMM)

@@ -1,10 +1,13 @@
-/* The projected problem G y' = -A y + loads(t), y(0) = 0, solved in the eigenvectors of its Hermitian part */
+/*
+  The projected problem G y' = -(V^H A V) y + V^H b(t), y(0) = 0, with G = V^H M V. It is solved in the eigenvectors Q
+  of G relative to the Hermitian part of V^H K V, K = sigma M + A, in which a Hermitian pencil decouples: mode i has the
+  eigenvalue 1 / theta_i - sigma. This form stays well conditioned however stiff the modes are.
+*/
 #include "phi/recycled/recycled.h"
 
-/* The least sine of a new column to the others that the small matrices bear */
-static const PetscReal Independent = 1e-4;
-static const PetscReal Lift        = 8; /* the factor by which sigma is raised until K is definite */
-enum { MOST_LIFTS = 8 };
+static const PetscReal MinColumnSine = 1e-4; /* a new column at a smaller angle to the others counts as dependent */
+static const PetscReal SigmaFactor   = 8;    /* the factor by which sigma is raised until K is positive definite */
+enum { MAX_SIGMA_INCREASES = 8 };            /* ends that search, since rounding can keep K indefinite */
 
 static PetscErrorCode Decompose(Recycled *r, PetscBool *ok)
 {
@@ -22,8 +25,9 @@ static PetscErrorCode Decompose(Recycled *r, PetscBool *ok)
 }
 
 /*
-  Sets the modes; not ok if the newest column adds nothing to the basis, or if a mode grows faster than the pole. The
-  Hermitian part of a non-normal operator shows growth that is not there, and so is only shifted further.
+  Computes the modes. It is not *ok if the newest column depends on the others, or if a mode grows faster than the pole.
+  The Hermitian part of a non-normal operator shows growth that is not there, so for such an operator sigma is raised
+  instead.
 */
 PetscErrorCode RecycledDiagonalize(Recycled *r, PetscBool *ok)
 {
@@ -36,11 +40,12 @@ PetscErrorCode RecycledDiagonalize(Recycled *r, PetscBool *ok)
   if (r->modes == m) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(PHI_Dense, r->phi, 0, 0, 0));
   PetscCall(Decompose(r, ok));
-  for (PetscInt lifts = 0; !*ok && !r->phi->shift.pencil.hermitian && lifts < MOST_LIFTS; lifts++) {
-    r->sigma *= Lift;
+  for (PetscInt increases = 0; !*ok && !r->phi->shift.pencil.hermitian && increases < MAX_SIGMA_INCREASES;
+       increases++) {
+    r->sigma *= SigmaFactor;
     PetscCall(Decompose(r, ok));
   }
-  if (*ok && m) *ok = (PetscBool)(PetscAbsScalar(r->R[m * m - 1]) > Independent * DenseNorm2(m, r->R + (m - 1) * m));
+  if (*ok && m) *ok = (PetscBool)(PetscAbsScalar(r->R[m * m - 1]) > MinColumnSine * DenseNorm2(m, r->R + (m - 1) * m));
   if (!*ok) r->sigma = sigma;
   for (PetscInt i = 0; i < m; i++) r->theta[i] = PetscMax(r->theta[i], PETSC_MACHINE_EPSILON / r->sigma);
   if (*ok && !r->phi->shift.pencil.hermitian) {
@@ -56,7 +61,7 @@ PetscErrorCode RecycledDiagonalize(Recycled *r, PetscBool *ok)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The modes are coupled by the skew part. Scaled by sqrt(theta), they have the identity as their mass matrix. */
+/* For modes that the skew-Hermitian part couples. Scaled by sqrt(theta), they have the identity as mass matrix. */
 static PetscErrorCode SolveCoupled(const Recycled *r, PetscInt p, PetscScalar b[], PetscReal t, PetscScalar z[])
 {
   const PetscInt m = r->m;
@@ -75,8 +80,8 @@ static PetscErrorCode SolveCoupled(const Recycled *r, PetscInt p, PetscScalar b[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y(t), and roughly the 2-norm of V y */
-PetscErrorCode RecycledSolve(Recycled *r, PetscInt p, const PetscScalar loads[], PetscReal t, PetscScalar y[],
+/* Computes y(t), and an estimate of the 2-norm of V y from its norm in M */
+PetscErrorCode RecycledSolve(Recycled *r, PetscInt p, const PetscScalar rhs[], PetscReal t, PetscScalar y[],
                              PetscReal *norm)
 {
   const PetscInt m = r->m;
@@ -85,7 +90,7 @@ PetscErrorCode RecycledSolve(Recycled *r, PetscInt p, const PetscScalar loads[],
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc2(m * (p + 1), &b, m, &z));
-  DenseMultiply("CN", m, p, m, r->Q, m, loads, r->ld, 0, b + m, m);
+  DenseMultiply("CN", m, p, m, r->Q, m, rhs, r->ld, 0, b + m, m);
   if (!r->phi->shift.pencil.hermitian && m) PetscCall(SolveCoupled(r, p, b, t, z));
   else {
     for (PetscInt i = 0; i < m; i++) {
@@ -102,10 +107,10 @@ PetscErrorCode RecycledSolve(Recycled *r, PetscInt p, const PetscScalar loads[],
 }
 
 /*
-  The integral of exp(-mu (t - s)) y(s) over [0, t]. Integrating the equation gives (A - mu G) mean = load - G y(t), where
-  the load is the same integral of the forcing, the sum of weights_k loads_k.
+  mean = the integral of exp(-mu (t - s)) y(s) over [0, t]. Integrating the projected equation with that weight gives
+  (V^H A V - mu G) mean = sum_k weights_k rhs_k - G y(t), where the sum is the same integral of the forcing.
 */
-PetscErrorCode RecycledAverage(Recycled *r, PetscInt p, const PetscScalar loads[], const PetscScalar weights[],
+PetscErrorCode RecycledAverage(Recycled *r, PetscInt p, const PetscScalar rhs[], const PetscScalar weights[],
                                PetscReal mu, const PetscScalar y[], PetscScalar mean[])
 {
   const PetscInt m = r->m;
@@ -115,14 +120,14 @@ PetscErrorCode RecycledAverage(Recycled *r, PetscInt p, const PetscScalar loads[
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(m, &z, m * m, &T));
   DenseMultiply("NN", m, 1, m, r->G, r->ld, y, m, 0, mean, m);
-  DenseMultiply("NN", m, 1, p, loads, r->ld, weights, p, -1, mean, m);
+  DenseMultiply("NN", m, 1, p, rhs, r->ld, weights, p, -1, mean, m);
   DenseMultiply("CN", m, 1, m, r->Q, m, mean, m, 0, z, m);
   if (r->phi->shift.pencil.hermitian) {
     for (PetscInt i = 0; i < m; i++) z[i] /= 1 - (r->sigma + mu) * r->theta[i];
   } else {
     PetscCall(PetscArraycpy(T, r->skew, m * m));
     for (PetscInt i = 0; i < m; i++) T[i + i * m] += 1 - (r->sigma + mu) * r->theta[i];
-    PetscCall(DenseSolve(m, T, 1, z, &ok)); /* any mean gives a residual; a wrong one a large one */
+    PetscCall(DenseSolve(m, T, 1, z, &ok)); /* a failure here shows as a large residual */
   }
   DenseMultiply("NN", m, 1, m, r->Q, m, z, m, 0, mean, m);
   PetscCall(PetscFree2(z, T));

@@ -1,19 +1,23 @@
-/* The kept basis: its storage, its projected matrices and its compression */
+/* The storage of the recycled subspace, its projected matrices, and its compression */
 #include "phi/recycled/recycled.h"
 
-enum { COLUMNS = 32, FEWER_COLUMNS = 16, MANY_ROWS = 2000000 }; /* fewer where they would take half a gigabyte a rank */
-enum { RATED_COLUMNS = 12 };                                    /* older ones have lost their orthogonality */
-/* The entries of a row of A and M together, from which their images are stored */
-static const PetscReal LongRows     = 45;
-static const PetscReal LeastQuality = 1e-6; /* keeps a quotient finite */
-static const PetscReal Kept         = 0.67; /* the part of the basis that a compression leaves, at most */
-static const PetscReal Fading       = 0.93; /* the weight of a remembered solution against the next */
-static const PetscReal Negligible   = 0.03; /* the part of a tolerance for which no direction is kept */
+enum { DEFAULT_COLUMNS = 32 };       /* the default size of the subspace */
+enum { MANY_ROWS = 2000000 };        /* the rows on a rank from which DEFAULT_COLUMNS would take half a gigabyte */
+enum { COLUMNS_FOR_MANY_ROWS = 16 }; /* the default size of the subspace beyond MANY_ROWS */
+static const PetscReal MinRowNonzerosForImages = 45; /* in A and M together; M V and A V then take no more memory */
 
-/* M V and A V then take no more memory than the matrices, and leave two products for each vector in place of five */
+enum { MAX_RITZ_COLUMNS = 12 };             /* older columns have lost their orthogonality in the inner product of P */
+static const PetscReal MinRitzValue = 1e-6; /* keeps the inverse of the smallest eigenvalue finite */
+
+/* Compression */
+static const PetscReal MaxKeptFraction  = 0.67; /* of the columns, so that there is room for new ones */
+static const PetscReal SnapshotDecay    = 0.93; /* the weight of a snapshot relative to the next newer one */
+static const PetscReal MinSingularValue = 0.03; /* in tolerances; a direction that contributes less is dropped */
+
+/* Storing M V and A V leaves two products for each new vector in place of five */
 PetscBool RecycledStoresImages(const Pencil *pencil)
 {
-  return (PetscBool)(pencil->nonzeros + pencil->mass_nonzeros > LongRows * pencil->size);
+  return (PetscBool)(pencil->nonzeros + pencil->mass_nonzeros > MinRowNonzerosForImages * pencil->size);
 }
 
 static PetscErrorCode Store(Basis *images, PetscInt j, Vec image)
@@ -31,19 +35,20 @@ PetscErrorCode RecycledDestroy(Recycled **r)
 {
   PetscFunctionBegin;
   if (!*r) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree6((*r)->G, (*r)->A, (*r)->Q, (*r)->R, (*r)->skew, (*r)->history));
+  PetscCall(PetscFree6((*r)->G, (*r)->A, (*r)->Q, (*r)->R, (*r)->skew, (*r)->snapshots));
   for (PetscInt k = 0; k < 2; k++) PetscCall(BasisDestroy(&(*r)->images[k]));
   PetscCall(PetscFree2((*r)->theta, (*r)->energy));
   PetscCall(PetscFree(*r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Empties the subspace */
 void RecycledClear(Recycled *r)
 {
-  for (PetscInt i = 0; i < r->ld * RECYCLED_HISTORY && r->m; i++) r->history[i] = 0;
-  r->m = r->fresh = 0;
-  r->modes        = -1;
-  r->frequency    = 0;
+  for (PetscInt i = 0; i < r->ld * RECYCLED_SNAPSHOTS && r->m; i++) r->snapshots[i] = 0;
+  r->m = r->first_new = 0;
+  r->modes            = -1;
+  r->frequency        = 0;
 }
 
 /* X = V^H S V for a new matrix S, or the identity, a few columns for each pass over the basis */
@@ -63,7 +68,7 @@ static PetscErrorCode Reproject(Recycled *r, Mat S, PetscBool hermitian, Basis *
       PetscCall(BasisGetColumn(&phi->basis, first + j, &v));
       PetscCall(S ? SparseMultiply(S, v, phi->work[j]) : VecCopy(v, phi->work[j]));
       PetscCall(BasisRestoreColumn(&phi->basis, &v));
-      if (r->stored) PetscCall(Store(images, first + j, phi->work[j]));
+      if (r->stores_images) PetscCall(Store(images, first + j, phi->work[j]));
     }
     PetscCall(BasisDot(&phi->basis, 0, rows, n, phi->work, c));
     for (PetscInt j = first; j < first + n; j++) {
@@ -75,13 +80,13 @@ static PetscErrorCode Reproject(Recycled *r, Mat S, PetscBool hermitian, Basis *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Creates the basis, or brings it up to date with the operators, the pole and the rough solver */
+/* Creates the subspace, or brings it up to date with the operators, the pole and the preconditioner */
 PetscErrorCode RecycledSetUp(Phi phi, Recycled **recycled)
 {
   const Pencil   *pencil = &phi->shift.pencil;
   const PetscInt  ld     = phi->settings.max_dim            ? phi->settings.max_dim
-                           : PencilRows(pencil) > MANY_ROWS ? FEWER_COLUMNS
-                                                            : COLUMNS;
+                           : PencilRows(pencil) > MANY_ROWS ? COLUMNS_FOR_MANY_ROWS
+                                                            : DEFAULT_COLUMNS;
   const PetscReal pole   = PHI_REAL_POLE / phi->selection.scale;
   const PetscInt  setups = phi->shift.setups;
   PetscReal       min_eigenvalue;
@@ -91,14 +96,15 @@ PetscErrorCode RecycledSetUp(Phi phi, Recycled **recycled)
   if (*recycled && (*recycled)->ld != ld) PetscCall(RecycledDestroy(recycled));
   if (!*recycled) {
     PetscCall(PetscNew(recycled));
-    *(r = *recycled) = (Recycled){.phi = phi, .ld = ld, .stored = RecycledStoresImages(pencil)};
-    for (PetscInt k = 0; k < 2 && r->stored; k++) PetscCall(BasisReserve(&r->images[k], phi->work[0], ld, r));
+    r  = *recycled;
+    *r = (Recycled){.phi = phi, .ld = ld, .stores_images = RecycledStoresImages(pencil)};
+    for (PetscInt k = 0; k < 2 && r->stores_images; k++) PetscCall(BasisReserve(&r->images[k], phi->work[0], ld, r));
     PetscCall(PetscCalloc6(ld * ld, &r->G, ld * ld, &r->A, ld * ld, &r->Q, ld * ld, &r->R, ld * ld, &r->skew,
-                           ld * RECYCLED_HISTORY, &r->history));
+                           ld * RECYCLED_SNAPSHOTS, &r->snapshots));
     PetscCall(PetscCalloc2(ld, &r->theta, ld, &r->energy));
   }
   r = *recycled;
-  /* Another M may pin other rows */
+  /* The columns are lost if another method has used the basis, or if a new M may have other Dirichlet rows */
   if (phi->basis.owner != r ||
       (r->versions[PHI_MASS] != phi->versions[PHI_MASS] && pencil->reduction.dirichlet_inverse))
     RecycledClear(r);
@@ -111,20 +117,20 @@ PetscErrorCode RecycledSetUp(Phi phi, Recycled **recycled)
   if (r->versions[PHI_OPERATOR] != phi->versions[PHI_OPERATOR] || r->pole != pole || setups != phi->shift.setups) {
     r->sigma = r->pole = pole;
     r->modes           = -1;
-    r->fresh           = r->m;
+    r->first_new       = r->m;
     r->min_eigenvalue  = min_eigenvalue;
   }
   PetscCall(PetscArraycpy(r->versions, phi->versions, 2));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds the newest column v to G and A. Their new row is V^H A^H v, by a product or from the stored A V. */
+/* Adds the newest column v to G and A. The new row of A needs A^H v, or the stored A V. */
 PetscErrorCode RecycledProject(Recycled *r)
 {
   Phi             phi    = r->phi;
   const Pencil   *pencil = &phi->shift.pencil;
   const PetscInt  ld = r->ld, m = r->m, j = m - 1;
-  const PetscBool transposed = (PetscBool)(!pencil->hermitian && !r->stored);
+  const PetscBool transposed = (PetscBool)(!pencil->hermitian && !r->stores_images);
   PetscScalar    *c, *row;
   PetscReal       skew = 0;
   Vec             v, images[3] = {phi->work[1], NULL, phi->work[2]};
@@ -134,21 +140,25 @@ PetscErrorCode RecycledProject(Recycled *r)
   PetscCall(BasisGetColumn(&phi->basis, j, &v));
   PetscCall(SparseMultiply(pencil->A, v, images[0]));
   PetscCall(PencilMultMass(pencil, v, phi->work[0], &images[1]));
-  for (PetscInt k = 0; k < 2 && r->stored; k++) PetscCall(Store(&r->images[k], j, images[!k]));
-  if (transposed) { /* twice the skew part takes the first place, whose norm comes for free */
+  if (r->stores_images) {
+    PetscCall(Store(&r->images[0], j, images[1]));
+    PetscCall(Store(&r->images[1], j, images[0]));
+  }
+  if (transposed) { /* (A - A^H) v replaces A v, since BasisDot() also gives the norm of its first vector */
     PetscCall(MatMultHermitianTranspose(pencil->A, v, images[2]));
     PetscCall(VecAXPY(images[0], -1, images[2]));
   }
   PetscCall(BasisDot(&phi->basis, 0, m, transposed ? 3 : 2, images, c));
   row = pencil->hermitian ? c : c + 2 * m;
-  if (r->stored && !pencil->hermitian) PetscCall(BasisDot(&r->images[1], 0, m, 1, &v, row));
+  if (r->stores_images && !pencil->hermitian) PetscCall(BasisDot(&r->images[1], 0, m, 1, &v, row));
   PetscCall(BasisRestoreColumn(&phi->basis, &v));
   for (PetscInt i = 0; i < m; i++) {
-    r->G[j + i * ld] = PetscConj(r->G[i + j * ld] = c[i + m]);
+    r->G[i + j * ld] = c[i + m];
+    r->G[j + i * ld] = PetscConj(c[i + m]);
     r->A[j + i * ld] = PetscConj(row[i]);
     r->A[i + j * ld] = transposed ? c[i] + row[i] : c[i];
   }
-  /* Without the transpose, only the skew part within the basis shows */
+  /* Without the transpose, only the skew-Hermitian part within the subspace is known */
   if (transposed) skew = PetscRealPart(c[3 * m]) / pencil->mass_scale;
   for (PetscInt i = 0; i < m && !transposed; i++)
     skew += PetscSqr(PetscAbsScalar(c[i] - row[i])) / PetscRealPart(r->G[i + i * ld]);
@@ -159,12 +169,13 @@ PetscErrorCode RecycledProject(Recycled *r)
 }
 
 /*
-  A rough solve that is blind to some modes makes residuals look small. Each fresh column is P^-1 of a residual that is
-  orthogonal to the columns before it, so P is diagonal on them, and Ritz values of P^-1 K come for free.
+  Lowers the estimate of min eig(P^-1 K), for a preconditioner that misses some modes makes residuals look small. Each
+  new column is P^-1 times a residual that is orthogonal to the columns before it. So V^H P V is diagonal on those
+  columns, and Ritz values of P^-1 K need no further products.
 */
-PetscErrorCode RecycledRate(Recycled *r)
+PetscErrorCode RecycledUpdateMinEigenvalue(Recycled *r)
 {
-  const PetscInt n = PetscMin(r->m - r->fresh, RATED_COLUMNS), first = r->m - n;
+  const PetscInt n = PetscMin(r->m - r->first_new, MAX_RITZ_COLUMNS), first = r->m - n;
   PetscScalar   *K;
   PetscReal     *values;
   PetscBool      ok;
@@ -177,17 +188,17 @@ PetscErrorCode RecycledRate(Recycled *r)
       K[i - first + (j - first) * n] = (r->sigma * r->G[i + j * r->ld] + r->A[i + j * r->ld]) /
                                        PetscSqrtReal(r->energy[i]) / PetscSqrtReal(r->energy[j]);
   PetscCall(DenseEigen(n, K, NULL, values, &ok));
-  if (ok) r->min_eigenvalue = PetscMin(r->min_eigenvalue, PetscMax(values[0], LeastQuality));
+  if (ok) r->min_eigenvalue = PetscMin(r->min_eigenvalue, PetscMax(values[0], MinRitzValue));
   PetscCall(PetscFree2(K, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void RecycledRemember(Recycled *r, const PetscScalar y[], PetscReal tolerance)
+void RecycledAddSnapshot(Recycled *r, const PetscScalar y[], PetscReal tolerance)
 {
-  PetscScalar *column = r->history + r->next * r->ld;
+  PetscScalar *column = r->snapshots + r->next * r->ld;
 
   for (PetscInt i = 0; i < r->ld; i++) column[i] = i < r->m && tolerance > 0 ? y[i] / tolerance : 0;
-  r->next = (r->next + 1) % RECYCLED_HISTORY;
+  r->next = (r->next + 1) % RECYCLED_SNAPSHOTS;
 }
 
 /* X = W^H X W for the m x kept matrix W */
@@ -198,13 +209,13 @@ static void Congruence(const Recycled *r, PetscInt kept, const PetscScalar W[], 
 }
 
 /*
-  Rotates the basis onto the leading singular vectors of the history, in the norm of K, and drops the rest. The modes
-  must be valid, and are not afterwards.
+  Rotates the basis onto the leading left singular vectors of the snapshots, in the norm of K, and drops the other
+  columns. The modes must be valid on entry, and are not on return.
 */
-PetscErrorCode RecycledCompress(Recycled *r, PetscInt p, PetscScalar loads[])
+PetscErrorCode RecycledCompress(Recycled *r, PetscInt p, PetscScalar rhs[])
 {
-  const PetscInt  m = r->m, ld = r->ld, n = RECYCLED_HISTORY, most = PetscMin((PetscInt)(ld * Kept), n);
-  const PetscReal negligible = Negligible * PetscSqrtReal(r->sigma * r->phi->shift.pencil.mass_scale);
+  const PetscInt m = r->m, ld = r->ld, n = RECYCLED_SNAPSHOTS, max_kept = PetscMin((PetscInt)(ld * MaxKeptFraction), n);
+  const PetscReal negligible = MinSingularValue * PetscSqrtReal(r->sigma * r->phi->shift.pencil.mass_scale);
   PetscScalar    *Y, *U, *W;
   PetscReal      *values;
   PetscInt        kept = 0;
@@ -216,27 +227,27 @@ PetscErrorCode RecycledCompress(Recycled *r, PetscInt p, PetscScalar loads[])
   DenseMultiply("NN", m, m, m, r->R, m, r->Q, m, 0, U, m);
   DenseMultiply("CN", m, m, m, U, m, r->R, m, 0, Y, m);
   PetscCall(PetscArraycpy(r->R, Y, m * m)); /* Q^-1, which takes coordinates to modes */
-  DenseMultiply("NN", m, n, m, r->R, m, r->history, ld, 0, Y, m);
+  DenseMultiply("NN", m, n, m, r->R, m, r->snapshots, ld, 0, Y, m);
   for (PetscInt j = 0; j < n; j++) {
-    const PetscReal weight = PetscPowReal(Fading, (r->next - 1 - j + n) % n);
+    const PetscReal weight = PetscPowReal(SnapshotDecay, (r->next - 1 - j + n) % n);
 
     for (PetscInt i = 0; i < m; i++) U[i + j * m] = weight * Y[i + j * m];
   }
   PetscCall(DenseLeftSingular(m, n, U, values));
-  while (kept < PetscMin(most, m) && values[kept] > negligible) kept++;
-  PetscCall(PetscArrayzero(r->history, ld * n));
-  DenseMultiply("CN", kept, n, m, U, m, Y, m, 0, r->history, ld);
+  while (kept < PetscMin(max_kept, m) && values[kept] > negligible) kept++;
+  PetscCall(PetscArrayzero(r->snapshots, ld * n));
+  DenseMultiply("CN", kept, n, m, U, m, Y, m, 0, r->snapshots, ld);
 
   DenseMultiply("NN", m, kept, m, r->Q, m, U, m, 0, W, ld);
   Congruence(r, kept, W, r->G, Y);
   Congruence(r, kept, W, r->A, Y);
-  DenseMultiply("CN", kept, p, m, W, ld, loads, ld, 0, Y, m);
-  for (PetscInt k = 0; k < p; k++) PetscCall(PetscArraycpy(loads + k * ld, Y + k * m, kept));
+  DenseMultiply("CN", kept, p, m, W, ld, rhs, ld, 0, Y, m);
+  for (PetscInt k = 0; k < p; k++) PetscCall(PetscArraycpy(rhs + k * ld, Y + k * m, kept));
 
   if (kept) PetscCall(BasisRotate(&r->phi->basis, m, kept, W, ld));
-  for (PetscInt k = 0; k < 2 && kept && r->stored; k++) PetscCall(BasisRotate(&r->images[k], m, kept, W, ld));
-  r->m = r->fresh = kept;
-  r->modes        = -1;
+  for (PetscInt k = 0; k < 2 && kept && r->stores_images; k++) PetscCall(BasisRotate(&r->images[k], m, kept, W, ld));
+  r->m = r->first_new = kept;
+  r->modes            = -1;
   PetscCall(PetscFree4(Y, U, W, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
