@@ -1,6 +1,7 @@
 # make            the library and the commands, under $(BUILD); installs nothing
 # make run        solves the 2D Allen-Cahn problem on two ranks
-# make test       the tests; ONLY=word runs those whose names hold the word
+# make test       the tests, but for the long ones; ONLY=word runs all whose names hold the word, long or not
+# make test-long  the long tests, which are the few slowest
 # make property   the long property run; DRAWS=n problems
 # make apps       PETSc's own example programs under the plug-in, against stock integrators
 # make bench      races the best stock integrators
@@ -52,7 +53,7 @@ LINK_COMMAND = $(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^) -L$(BUILD)/l
                -Wl,-rpath,'$$ORIGIN/../lib' $(PETSC_LIBS)
 JOBS := $(shell nproc 2>/dev/null || echo 1)
 
-.PHONY: all run test property apps test-programs figures install dist tables lint clean FORCE
+.PHONY: all run test test-long property apps test-programs figures install dist tables lint clean FORCE
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -123,10 +124,10 @@ run:
 	@$(MAKE) --no-print-directory -j$(JOBS) all
 	scripts/mpirun.sh 2 $(BUILD)/bin/exprk -model allen-cahn -grid 200 -ts_type exprk
 
-test:
+test test-long:
 	@scripts/packages.sh test
 	@$(MAKE) --no-print-directory -j$(JOBS) test-programs
-	@$(PYTHON) tests/run.py --build $(BUILD) $(ONLY)
+	@$(PYTHON) tests/run.py --build $(BUILD) $(if $(filter test-long,$@),--long) $(ONLY)
 
 apps: all
 	@EXPRK_BUILD=$(BUILD) OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1 $(PYTHON) tests/apps.py $(ONLY)

@@ -5,6 +5,9 @@ A C test names its runs in its source, one a line, and passes if it exits with 0
     // TEST ranks=1,3 requires=HAVE_MUMPS,!USE_COMPLEX: -phi_solver {direct,mumps}
 
 Braces sweep an option. A Python test is a function test_*(tmp) in a file test_*.py; tmp is an empty folder.
+
+The slowest tests are marked as long: a TEST line by the word long before its colon, and a Python test by the decorator
+support.long. They run only with --long, or if a word on the command line selects them.
 """
 import argparse
 import concurrent.futures
@@ -38,10 +41,12 @@ def c_tests(support):
     for source in sorted(HERE.rglob("*.c")):
         name = source.relative_to(HERE).with_suffix("")
         for settings, args in re.findall(r"^// TEST([^:\n]*):?(.*)$", source.read_text(), re.M):
-            fields = {key: value.split(",") for key, value in (word.split("=") for word in settings.split())}
+            words = settings.split()
+            fields = {key: value.split(",") for key, value in (word.split("=") for word in words if word != "long")}
             for ranks, choice in itertools.product(fields.get("ranks", ["1"]), sweep(args)):
-                yield f"{name} -n {ranks} {choice}".strip(), functools.partial(
-                    run_program, support, support.BUILD / "tests" / name, choice, ranks, fields.get("requires", []))
+                test = functools.partial(run_program, support, support.BUILD / "tests" / name, choice, ranks,
+                                         fields.get("requires", []))
+                yield f"{name} -n {ranks} {choice}".strip(), support.long(test) if "long" in words else test
 
 
 def python_tests():
@@ -51,6 +56,16 @@ def python_tests():
         module = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(module)
         yield from ((f"{name} {key}", value) for key, value in vars(module).items() if key.startswith("test_"))
+
+
+def is_selected(test, options):
+    name, function = test
+    is_long = getattr(function, "is_long", False)
+    if options.long and not is_long:
+        return False
+    if options.words:
+        return any(word in name for word in options.words)
+    return options.long or not is_long
 
 
 def attempt(support, test):
@@ -70,14 +85,14 @@ def attempt(support, test):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--build", default="build")
+    parser.add_argument("--long", action="store_true", help="run only the long tests")
     parser.add_argument("words", nargs="*", help="run only the tests whose names hold one of these")
     options = parser.parse_args()
     # Tests share the cores, so ranks neither stay on one nor spin while they wait.
     os.environ.update(EXPRK_BUILD=options.build, OMPI_MCA_hwloc_base_binding_policy="none",
                       OMPI_MCA_mpi_yield_when_idle="1")
     support = importlib.import_module("support")
-    tests = [test for test in itertools.chain(python_tests(), c_tests(support))
-             if not options.words or any(word in test[0] for word in options.words)]
+    tests = [test for test in itertools.chain(python_tests(), c_tests(support)) if is_selected(test, options)]
     with concurrent.futures.ThreadPoolExecutor(support.CORES) as pool:
         outcomes = list(pool.map(functools.partial(attempt, support), tests))
     passed, failed, skipped = (outcomes.count(word) for word in ("passed", "failed", "skipped"))

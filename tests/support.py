@@ -22,6 +22,12 @@ class Skip(Exception):
     """Raised by a test that cannot run here, with the reason."""
 
 
+def long(test):
+    """Marks one of the slowest tests, which make test leaves to make test-long."""
+    test.is_long = True
+    return test
+
+
 def pkg_config(*words):
     return subprocess.run(["pkg-config", *words], capture_output=True, text=True, check=True).stdout.split()
 

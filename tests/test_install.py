@@ -86,6 +86,7 @@ def test_parameter_fit_example(tmp):
     check_example(tmp, "fit.c")
 
 
+@support.long
 def test_flow_example(tmp):
     """Index 2 with a free constant in the pressure, by exprk's own solver and by the program's fieldsplit."""
     stock.compile_program(EXAMPLES / "flow.c", tmp / "flow")

@@ -153,6 +153,7 @@ def write_samples(tmp):
     return "a.npy,b.gz,c.mat,d.mat,e.h5"
 
 
+@support.long
 def test_fuzzing_under_sanitizers(tmp):
     """EXPRK_FUZZ gives the options of a longer run."""
     driver = support.ROOT / "src" / "driver"

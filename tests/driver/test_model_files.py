@@ -45,6 +45,7 @@ def wall_errors(tmp, n, ranks):
     return np.abs(found - np.stack([w, w, w, wave, np.exp(x - 2 * y)], -1)).max((0, 1))
 
 
+@support.long
 def test_each_wall_has_second_order(tmp):
     write(tmp, WALLS)
     for ranks in 1, 2:

@@ -49,6 +49,7 @@ def wall_errors(tmp, kind, n, ranks):
     return np.abs(found - w[..., None]).max((0, 1))
 
 
+@support.long
 def test_each_operator_has_second_order_at_each_wall(tmp):
     for kind in WALLS:
         write_walls(tmp, kind)

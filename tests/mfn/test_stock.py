@@ -24,8 +24,8 @@ def compare(name, args, tmp):
 
 test_ex23 = functools.partial(compare, "tutorials/ex23", "")
 test_ex37 = functools.partial(compare, "tutorials/ex37", "")
-test_ex39 = functools.partial(compare, "tutorials/ex39", "")
-test_ex39_combined = functools.partial(compare, "tutorials/ex39", "-combine")
+test_ex39 = support.long(functools.partial(compare, "tutorials/ex39", ""))
+test_ex39_combined = support.long(functools.partial(compare, "tutorials/ex39", "-combine"))
 test_test2 = functools.partial(compare, "tests/test2", "")
 
 

@@ -1,5 +1,6 @@
 /* Adams steps: their orders, their economy, and the end of their history when the equation changes */
-// TEST ranks=1,2
+// TEST
+// TEST ranks=2 long
 // TEST: -case change,economy -phi_type {rational,recycled,chebyshev}
 #include "ts/exprkimpl.h"
 #include "cases.h"

@@ -1,5 +1,6 @@
 /* Adjoints, forward sensitivities and cost integrals against closed forms and against differences of whole runs */
-// TEST ranks=1,2
+// TEST
+// TEST ranks=2 long
 #include "ts/bernoulli.h"
 
 typedef struct {

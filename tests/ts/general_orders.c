@@ -1,5 +1,6 @@
 /* Each general form meets its closed form, forward and backward in time, and keeps the order of the scheme */
-// TEST ranks=1,2
+// TEST
+// TEST ranks=2 long
 #include "general.h"
 
 static PetscErrorCode Run(General g, TSExpRKType scheme, double h, double tol, double errors[2])

@@ -1,7 +1,7 @@
 /* The property test of the general forms: every drawn one is within 100 tolerances of its closed form, with no error */
 // TEST: -seed 1 -draws 60
 // TEST: -seed {1331,1650,1931} -draws 1
-// TEST ranks=2: -seed 61 -draws 12
+// TEST ranks=2 long: -seed 61 -draws 12
 #include "draws.h"
 #include "general.h"
 

@@ -13,7 +13,7 @@
 */
 // TEST: -seed 1 -draws 250
 // TEST: -seed {3096,4156,4325,4482,5457,5632,7989,9927,10745,15151,15158,15799,16652,18403,18805,19230,19442,5330,10558} -draws 1
-// TEST ranks=2: -seed 251 -draws 50
+// TEST ranks=2 long: -seed 251 -draws 50
 // TEST: -seed 301 -draws 300 -stabilized -only steps=adaptive,mass=identity,rows=none,scheme=default
 #include "property/choices.h"
 #include "property/run.h"

@@ -1,5 +1,6 @@
 /* The stabilized scheme at every degree, and large programs on which the plan chooses it */
-// TEST ranks=1,2
+// TEST
+// TEST ranks=2 long
 // TEST: -fp_trap -case rod
 #include "heat.h"
 

@@ -27,7 +27,8 @@ def check_poles(solver, tmp):
         assert np.abs(u - exact).max() < 1e-7 and f"solver: {solver}" in output, poles
 
 
-test_poles_mumps, test_poles_amg = (functools.partial(check_poles, solver) for solver in ("mumps", "amg"))
+test_poles_mumps = support.long(functools.partial(check_poles, "mumps"))
+test_poles_amg = support.long(functools.partial(check_poles, "amg"))
 
 
 def test_work_does_not_grow_with_the_mesh(tmp):

@@ -44,6 +44,7 @@ def check_solver(solver, tmp):
 
 test_auto, test_direct, test_mumps, test_amg = (functools.partial(check_solver, solver)
                                                 for solver in ("auto", "direct", "mumps", "amg"))
+support.long(test_mumps)
 
 
 def test_steps_make_no_objects(tmp):

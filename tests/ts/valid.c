@@ -1,5 +1,6 @@
 /* Valid programs that are easy to mistake for invalid ones: none may be refused, or crash */
-// TEST ranks=1,2
+// TEST
+// TEST ranks=2 long
 #include "extrapolation.h"
 #include "heat.h"
 
