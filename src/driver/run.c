@@ -2,21 +2,22 @@
 #include <unistd.h>
 #include "command.h"
 
-#define STEPS_BETWEEN_CHECKS 32
+/* The solution is tested for NaN only once in this many steps, since the test needs a reduction */
+#define STEPS_BETWEEN_NAN_CHECKS 32
 
 typedef struct {
-  Settings  settings;
-  Domain    domain;
-  System    system;
-  Output    output;
-  Watch     watch;
-  Progress  progress;
-  PetscReal first_step;
-  Verdict   verdict;
-  Rest      rest;
-  PetscBool saved;
-  TS        ts;
-  Vec       u;
+  Settings        settings;
+  Domain          domain;
+  System          system;
+  Output          output;
+  CheckpointTimer timer;
+  Progress        progress;
+  PetscReal       first_step;
+  TimerAction     action;
+  SteadyStateTest steady;
+  PetscBool       saved;
+  TS              ts;
+  Vec             u;
 } Run;
 
 static PetscErrorCode Save(Run *run, PetscReal time, Vec u)
@@ -29,7 +30,7 @@ static PetscErrorCode Save(Run *run, PetscReal time, Vec u)
   PetscCall(TSGetStepNumber(run->ts, &position.steps));
   PetscCall(CheckpointSave(&run->settings, &run->domain, &position, (PetscBool)!run->saved, u));
   run->saved = PETSC_TRUE;
-  WatchAfterSave(&run->watch);
+  TimerAfterSave(&run->timer);
   ProgressClear();
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "saved: %s at t = %.12g\n", run->settings.checkpoint, (double)time));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -92,16 +93,17 @@ static PetscErrorCode AfterStep(TS ts)
   PetscCall(TSGetMaxTime(ts, &end));
   PetscCall(TSGetSolution(ts, &u));
   PetscCall(TSGetStepNumber(ts, &steps));
-  if (steps % STEPS_BETWEEN_CHECKS == 0) PetscCall(CheckFinite(u, t));
+  if (steps % STEPS_BETWEEN_NAN_CHECKS == 0) PetscCall(CheckFinite(u, t));
   PetscCall(OutputAfterStep(&run->output, ts));
   waiting = StopsRemain(&run->system.stops); /* no state is steady before the last stimulus */
   PetscCall(StopsAfterStep(&run->system.stops, ts));
-  if (run->settings.steady > 0) PetscCall(RestUpdate(&run->rest, waiting ? -1 : run->settings.steady, t, u));
-  if (run->rest.reached) PetscCall(TSSetConvergedReason(ts, TS_CONVERGED_USER));
+  if (run->settings.steady > 0)
+    PetscCall(SteadyStateTestUpdate(&run->steady, waiting ? -1 : run->settings.steady, t, u));
+  if (run->steady.reached) PetscCall(TSSetConvergedReason(ts, TS_CONVERGED_USER));
   else if (!reason && t < end && *run->settings.checkpoint) {
-    PetscCall(WatchAfterStep(&run->watch, &run->verdict));
-    if (run->verdict >= WATCH_SAVE) PetscCall(Save(run, t, u));
-    if (run->verdict > WATCH_SAVE) PetscCall(TSSetConvergedReason(ts, TS_CONVERGED_USER));
+    PetscCall(TimerAfterStep(&run->timer, &run->action));
+    if (run->action >= TIMER_SAVE) PetscCall(Save(run, t, u));
+    if (run->action > TIMER_SAVE) PetscCall(TSSetConvergedReason(ts, TS_CONVERGED_USER));
   }
   PetscCall(ProgressUpdate(&run->progress, ts));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -127,7 +129,7 @@ static PetscErrorCode Prepare(Run *run)
   PetscCall(TermsCheckFinite(run->system.terms, t, run->u));
   PetscCall(StopsCreate(&s->model, run->ts, &run->system.stops));
   PetscCall(WarnOfShortFeatures(&s->model, &run->domain, run->ts));
-  if (s->steady > 0) PetscCall(RestUpdate(&run->rest, s->steady, t, run->u));
+  if (s->steady > 0) PetscCall(SteadyStateTestUpdate(&run->steady, s->steady, t, run->u));
   if (!access(s->checkpoint, F_OK) && !*s->restart)
     Warn("%s exists, and this run starts from the beginning; -restart %s would go on from it", s->checkpoint,
          s->checkpoint);
@@ -161,10 +163,10 @@ static PetscErrorCode Solve(Run *run)
 
 static PetscErrorCode Integrate(Run *run)
 {
-  static const char *const statuses[] = {[WATCH_GO_ON]     = "finished",
-                                         [WATCH_SAVE]      = "finished",
-                                         [WATCH_WALL_TIME] = "stopped before -wall_time",
-                                         [WATCH_SIGNAL]    = "stopped by a signal"};
+  static const char *const statuses[] = {[TIMER_CONTINUE]       = "finished",
+                                         [TIMER_SAVE]           = "finished",
+                                         [TIMER_STOP_WALL_TIME] = "stopped before -wall_time",
+                                         [TIMER_STOP_SIGNAL]    = "stopped by a signal"};
   TSConvergedReason        reason;
   PetscReal                t, end;
   double                   seconds;
@@ -173,22 +175,23 @@ static PetscErrorCode Integrate(Run *run)
   PetscCall(OutputStart(&run->output, &run->domain, run->ts));
   PetscCall(ProgressStart(&run->progress, run->ts));
   PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
-  seconds = run->watch.last_step = MPI_Wtime();
+  seconds = run->timer.last_step = MPI_Wtime();
   PetscCall(Solve(run));
   seconds = MPI_Wtime() - seconds;
   PetscCall(TSGetSolveTime(run->ts, &t));
-  if (run->verdict <= WATCH_SAVE) {
+  if (run->action <= TIMER_SAVE) {
     PetscCall(OutputFinish(&run->output, run->ts, run->u));
     if (*run->settings.checkpoint) PetscCall(Save(run, t, run->u));
   }
   PetscCall(TSGetConvergedReason(run->ts, &reason));
   PetscCall(TSGetMaxTime(run->ts, &end));
-  if (run->settings.steady > 0 && !run->rest.reached && run->verdict <= WATCH_SAVE)
-    Warn("no steady state by t = %.6g, where the rate is %.3g; raise -ts_max_time", (double)t, (double)run->rest.rate);
+  if (run->settings.steady > 0 && !run->steady.reached && run->action <= TIMER_SAVE)
+    Warn("no steady state by t = %.6g, where the rate of change is %.3g; raise -ts_max_time", (double)t,
+         (double)run->steady.rate);
   PetscCall(ViewSummary(run->ts,
-                        run->rest.reached                       ? "finished at a steady state"
+                        run->steady.reached                     ? "finished at a steady state"
                         : reason == TS_CONVERGED_ITS && t < end ? "finished at -ts_max_steps"
-                                                                : statuses[run->verdict],
+                                                                : statuses[run->action],
                         seconds));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -200,7 +203,7 @@ static PetscErrorCode Execute(Run *run)
 
   PetscFunctionBegin;
   PetscCall(SettingsFromOptions(&run->settings));
-  PetscCall(WatchFromOptions(s, &run->watch));
+  PetscCall(TimerFromOptions(s, &run->timer));
   PetscCall(OutputFromOptions(s, &run->output));
   if (s->kind == DOMAIN_GRID) PetscCall(GridCreate(s, &run->domain));
   else PetscCall(NetworkCreate(s, OutputDrawsEdges(&run->output), &run->domain));
@@ -225,13 +228,13 @@ PetscErrorCode RunFromOptions(PetscBool *stopped)
   PetscFunctionBegin;
   PetscCall(PetscNew(&run));
   PetscCall(Execute(run));
-  *stopped = (PetscBool)(run->verdict > WATCH_SAVE);
+  *stopped = (PetscBool)(run->action > TIMER_SAVE);
   PetscCall(TSDestroy(&run->ts));
   PetscCall(VecDestroy(&run->u));
   PetscCall(SystemDestroy(&run->system));
   PetscCall(OutputDestroy(&run->output));
   PetscCall(DomainDestroy(&run->domain));
-  PetscCall(VecDestroy(&run->rest.before));
+  PetscCall(VecDestroy(&run->steady.before));
   ModelDestroy(&run->settings.model);
   PetscCall(PetscFree(run));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -27,7 +27,7 @@ const char help[] = "Usage: [mpiexec -n RANKS] exprk [OPTION...]    Solves u' = 
                     "Exit status: 0 finished, 75 stopped with a checkpoint, 1 failed.\n"
                     "All of PETSc's options apply; \"exprk -help | less\" lists them. See --version.\n";
 
-/* A slip in one of these changes the answer or loses it, so it stops the run. Beside each: what others call it. */
+/* Misspelling one of these options changes or loses the answer, so it is an error. Each is listed with its synonyms. */
 static const struct {
   const char *name, *elsewhere;
 } vital[] = {

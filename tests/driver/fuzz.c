@@ -188,19 +188,19 @@ static PetscErrorCode UseModel(Model *model)
   const size_t fields = model->fields;
   PetscScalar *u, *dg;
   Partial     *partials;
-  int         *rates, count;
+  int         *rhs, count;
 
   PetscFunctionBegin;
   ScopeMove(model->scope, 1, NULL, NULL);
   for (int k = 0; k < model->scope->count; k++) (void)ScopeEvaluate(model->scope, model->scope->formula[k]);
-  PetscCall(PetscCalloc3(fields, &u, fields * fields, &dg, fields, &rates));
+  PetscCall(PetscCalloc3(fields, &u, fields * fields, &dg, fields, &rhs));
   model->derivative(model, 1, 1, &model->scope->site, u, dg);
   model->box.dim = 2;
-  PetscCall(ModelSumRates(model, USES_OPERATOR, rates));
-  PetscCall(GraphDifferentiate(graph, (int)fields, rates, &count, &partials));
+  PetscCall(ModelSumRightHandSides(model, USES_OPERATOR, rhs));
+  PetscCall(GraphDifferentiate(graph, (int)fields, rhs, &count, &partials));
   for (int k = 0; k < count; k++) Check(graph->node[partials[k].node].depth <= OPERATOR_MAX_DEPTH);
   PetscCall(PetscFree(partials));
-  PetscCall(PetscFree3(u, dg, rates));
+  PetscCall(PetscFree3(u, dg, rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

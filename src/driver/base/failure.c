@@ -2,7 +2,8 @@
 #include <errno.h>
 #include "base.h"
 
-#define WAIT_SECONDS 5
+/* How long a failing rank waits to learn whether all the others have failed too */
+#define FAILURE_WAIT_SECONDS 5
 
 static char      message[2 * PETSC_MAX_PATH_LEN];
 static MPI_Comm  meeting = MPI_COMM_NULL; /* used for nothing else, so that it is free whatever the ranks were doing */
@@ -112,7 +113,8 @@ void ReportFailure(void)
   int          all = 0, rank = 0, speaker;
 
   if (meeting != MPI_COMM_NULL && MPI_Ibarrier(meeting, &request) == MPI_SUCCESS)
-    while (MPI_Test(&request, &all, MPI_STATUS_IGNORE) == MPI_SUCCESS && !all && MPI_Wtime() < start + WAIT_SECONDS)
+    while (MPI_Test(&request, &all, MPI_STATUS_IGNORE) == MPI_SUCCESS && !all &&
+           MPI_Wtime() < start + FAILURE_WAIT_SECONDS)
       (void)PetscSleep(0.01);
   (void)fflush(stdout);
   (void)MPI_Comm_rank(PETSC_COMM_WORLD, &rank);

@@ -62,7 +62,9 @@ static Reading Judge(const Sheet *sheet)
   return sheet->heading && !IsIndexHeading(sheet->heading[0]) ? EDGES : UNCLEAR;
 }
 
-/* Rows are named by the first column, or else by the headings. Headings that name the same nodes may be in any order. */
+/*
+  Rows are named by the first column, or else by the headings. Headings that name the same nodes may be in any order.
+*/
 static PetscErrorCode Take(Text *text, const Sheet *sheet, NameTable *names, Entries *entries)
 {
   const int n = sheet->rows, first = sheet->columns - n;

@@ -1,7 +1,8 @@
 /* Edge lists: two names and perhaps a weight on each line, as SNAP, KONECT, networkx, R and spreadsheets write them */
 #include "input.h"
 
-#define MOST_USUAL_FIELDS 6
+/* An edge list with more columns than this, and no known headings, gets a warning: it may be an adjacency matrix */
+#define MAX_USUAL_FIELDS 6
 
 /* What the first columns look like over all lines, for the doubts that one line cannot settle */
 typedef struct {
@@ -87,8 +88,8 @@ static PetscErrorCode ReadEdges(Text *text, const GraphOptions *options, const C
 }
 
 /* Refuses what may be row numbers, and warns of what may be counts or times */
-static PetscErrorCode Doubt(const char path[], const GraphOptions *options, const Columns *columns,
-                            const Survey *survey, int nodes)
+static PetscErrorCode CheckAmbiguousColumns(const char path[], const GraphOptions *options, const Columns *columns,
+                                            const Survey *survey, int nodes)
 {
   const size_t    n     = survey->lines;
   const PetscBool whole = (PetscBool)(survey->integers == n);
@@ -146,11 +147,11 @@ static PetscErrorCode Read(Text *text, const GraphOptions *options, NameTable *n
   PetscFunctionBegin;
   PetscCall(FindColumns(text, options, &columns));
 
-  if (!columns.settled && options->format != GRAPH_EDGES && text->count > MOST_USUAL_FIELDS)
+  if (!columns.settled && options->format != GRAPH_EDGES && text->count > MAX_USUAL_FIELDS)
     Warn("%s: lines of %d fields were read as edges between the first two; if that is right, give -graph_columns 1,2",
          text->path, text->count);
   PetscCall(ReadEdges(text, options, &columns, names, entries, &survey));
-  PetscCall(Doubt(text->path, options, &columns, &survey, names->count));
+  PetscCall(CheckAmbiguousColumns(text->path, options, &columns, &survey, names->count));
   entries->notes.header_line   = columns.header_line;
   entries->notes.weight_column = columns.attributes && !survey.attributed ? 0 : columns.column[WEIGHT] + 1;
   PetscCall(NameTableRenumber(names, text, entries));

@@ -2,6 +2,7 @@
 #include <strings.h>
 #include "input.h"
 
+/* A format is recognised from this many bytes at the start of the file */
 #define HEAD_BYTES 4096
 
 #define NETWORKX(read) \
@@ -47,7 +48,9 @@ static const char *NextLine(const char *p)
   return p + strspn(p, "\r\n \t");
 }
 
-/* LGL has a line "# node" above each node's neighbours. Comments differ in that no later line starts with their word. */
+/*
+  LGL has a line "# node" above each node's neighbours. Comments differ in that no later line starts with their word.
+*/
 static PetscBool IsLGL(const char head[], const char path[])
 {
   const char *dot    = strrchr(path, '.');

@@ -1,4 +1,6 @@
-/* A dataset at the top of an HDF5 file, such as exprk writes. This runs in a process of its own, which frees nothing. */
+/*
+  A dataset at the top of an HDF5 file, such as exprk writes. This runs in a process of its own, which frees nothing.
+*/
 #include "input.h"
 
 #if defined(PETSC_HAVE_HDF5)

@@ -27,7 +27,7 @@ typedef struct {
   int         count;     /* fields on the line last read; 0 at the end of the file */
   PetscBool   quoted;    /* the first of them was */
   PetscBool   indented;
-  int         room;
+  int         capacity;
   char      **field;
   char       *comment; /* the last that was passed and has words, after its mark; or NULL */
   int         point_line, comma_line, grouped_line; /* where 1.5, 1,5 and either of 1.234 and 1,234 were first seen */

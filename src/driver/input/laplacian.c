@@ -15,8 +15,9 @@ static void Normalize(double left, double right, const double degree[], Rows *ro
 }
 
 /*
-  The edges are sorted and start at their lower ends, so a row receives its lower neighbours, its diagonal and its higher
-  neighbours in order. `back` has a directed graph's weights from the higher ends; the pattern is symmetric all the same.
+  The edges are sorted and start at their lower ends, so a row receives its lower neighbours, its diagonal and its
+  higher neighbours in order. `back` has a directed graph's weights from the higher ends; the pattern is symmetric all
+  the same.
 */
 PetscErrorCode BuildLaplacian(const Entries *entries, const double back[], int form, Nodes *nodes, Rows *rows)
 {

@@ -141,16 +141,16 @@ PetscErrorCode TextLoad(const char path[], Text *text)
 
 static PetscErrorCode Convert(Text *text, const char encoding[])
 {
-  size_t  left = text->size, room = 2 * text->size;
+  size_t  left = text->size, capacity = 2 * text->size;
   char   *from = text->data, *converted, *to;
   iconv_t converter;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(room + 1, &converted));
+  PetscCall(PetscMalloc1(capacity + 1, &converted));
   to        = converted;
   converter = iconv_open("UTF-8", encoding);
   if (converter != (iconv_t)-1) {
-    (void)iconv(converter, &from, &left, &to, &room);
+    (void)iconv(converter, &from, &left, &to, &capacity);
     (void)iconv_close(converter);
   }
   *to = 0;

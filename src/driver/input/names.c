@@ -3,6 +3,7 @@
 #include <strings.h>
 #include "input.h"
 
+/* This bit marks a key as the hash of a name, and not the value of an integer */
 #define NOT_INTEGER ((uint64_t)1 << 63)
 
 typedef struct NameSlot {

@@ -68,16 +68,16 @@ PetscErrorCode SheetRead(Text *text, Sheet *sheet)
   PetscFunctionBegin;
   TextDestroy(&comment);
   PetscCall(code);
-  for (size_t room = 0; text->count; sheet->rows++) {
+  for (size_t capacity = 0; text->count; sheet->rows++) {
     const size_t cells = (size_t)sheet->rows * sheet->columns;
 
     LineCheck(text->count <= sheet->columns, text, "found %d fields, not %d", text->count, sheet->columns);
     LineCheck(cells <= PetscMin(INPUT_MAX_NODES, 8 * text->size + 1000000), text,
               "the table has more than %d cells, or most of them are empty", INPUT_MAX_NODES);
-    if ((size_t)sheet->rows == room) {
-      room += room / 2 + 4;
-      PetscCall(PetscRealloc(room * sheet->columns * sizeof(char *), &sheet->cell));
-      PetscCall(PetscRealloc(room * sizeof(int), &sheet->line));
+    if ((size_t)sheet->rows == capacity) {
+      capacity += capacity / 2 + 4;
+      PetscCall(PetscRealloc(capacity * sheet->columns * sizeof(char *), &sheet->cell));
+      PetscCall(PetscRealloc(capacity * sizeof(int), &sheet->line));
     }
     for (int j = 0; j < sheet->columns; j++) sheet->cell[cells + j] = j < text->count ? text->field[j] : empty;
     sheet->line[sheet->rows] = text->line;

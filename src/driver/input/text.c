@@ -1,7 +1,9 @@
 /* Cuts text into lines and fields, in place */
 #include "input.h"
 
+/* Bounds the look-ahead within a line, for guessing the separator and for matching brackets */
 #define SAMPLE_BYTES 4096
+/* The separator is guessed from this many lines */
 #define SAMPLE_LINES 25
 
 static inline PetscBool IsBlank(char c)
@@ -68,7 +70,7 @@ static const char *Split(Text *text, char *p)
   for (text->count = 0;; text->count++) {
     while (IsBlank(*p) && (*p != '\t' || text->separator != '\t')) p++;
     if (!*p || (text->separator == ' ' && (*p == '#' || *p == '%') && (!p[1] || IsBlank(p[1])))) break;
-    if (text->count == text->room) return "the line has more than the limit of 100000 fields";
+    if (text->count == text->capacity) return "the line has more than the limit of 100000 fields";
     if (!text->count) text->quoted = (PetscBool)(*p == '"');
     text->field[text->count] = p;
     if (!(p = CutField(p, text->separator))) return "a quotation mark is not closed, or text follows it";
@@ -79,13 +81,13 @@ static const char *Split(Text *text, char *p)
 
 PetscErrorCode TextSplit(Text *text, char *line)
 {
-  const int   room = (int)PetscMin(strlen(line) + 1, TEXT_MAX_FIELDS);
+  const int   capacity = (int)PetscMin(strlen(line) + 1, TEXT_MAX_FIELDS);
   const char *fault;
 
   PetscFunctionBegin;
-  if (room > text->room) {
-    PetscCall(PetscRealloc(room * sizeof(char *), &text->field));
-    text->room = room;
+  if (capacity > text->capacity) {
+    PetscCall(PetscRealloc(capacity * sizeof(char *), &text->field));
+    text->capacity = capacity;
   }
   fault = Split(text, line);
   LineCheck(!fault, text, "%s", fault);
@@ -99,8 +101,8 @@ PetscErrorCode TextSplitComment(const Text *text, Text *words)
   if (!text->comment) PetscFunctionReturn(PETSC_SUCCESS);
   words->separator = (char)(strchr(text->comment, text->separator) ? text->separator : ' ');
   if (words->separator == ' ' && strchr(text->comment, ',')) words->separator = ',';
-  words->room = (int)PetscMin(strlen(text->comment) + 1, TEXT_MAX_FIELDS);
-  PetscCall(PetscMalloc1(words->room, &words->field));
+  words->capacity = (int)PetscMin(strlen(text->comment) + 1, TEXT_MAX_FIELDS);
+  PetscCall(PetscMalloc1(words->capacity, &words->field));
   if (Split(words, text->comment)) words->count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -145,7 +147,7 @@ PetscErrorCode TextNextLine(Text *text)
 static int Probe(const char *line, size_t length, char separator, Sample *sample)
 {
   char   copy[SAMPLE_BYTES], *field[SAMPLE_BYTES];
-  Text   probe   = {.separator = separator, .room = SAMPLE_BYTES, .field = field};
+  Text   probe   = {.separator = separator, .capacity = SAMPLE_BYTES, .field = field};
   int    numbers = 0;
   double x;
 

@@ -88,14 +88,14 @@ static void HeatInitial(const Model *model, const Site *site, PetscInt nodes, Pe
 }
 
 typedef struct {
-  const char *name, *field[2];
-  PetscBool   positive[2];
-  PetscReal   lower; /* of each axis; the upper end is 1 */
-  WallKind    walls;
-  Parameters  defaults[DOMAIN_KINDS];
-  PetscReal   step[DOMAIN_KINDS];
-  InitialFn  *initial;
-  ReactionFn *reaction, *derivative;
+  const char  *name, *field[2];
+  PetscBool    positive[2];
+  PetscReal    lower; /* of each axis; the upper end is 1 */
+  BoundaryKind boundary;
+  Parameters   defaults[DOMAIN_KINDS];
+  PetscReal    step[DOMAIN_KINDS];
+  InitialFn   *initial;
+  ReactionFn  *reaction, *derivative;
 } BuiltIn;
 
 static const BuiltIn models[] = {
@@ -112,7 +112,7 @@ static const BuiltIn models[] = {
     {.name       = "gierer-meinhardt",
      .field      = {"activator", "inhibitor"},
      .positive   = {PETSC_FALSE, PETSC_TRUE},
-     .walls      = WALL_PERIODIC,
+     .boundary   = BOUNDARY_PERIODIC,
      .defaults   = {[DOMAIN_GRID]   = {.diffusion = {0.01, 1}, .rate = {1, 1, 1, 1}},
                     [DOMAIN_GRAPH]  = {.diffusion = {10, 1000}, .rate = {8, 8, 8, 8}},
                     [DOMAIN_MATRIX] = {.diffusion = {0.01, 1}, .rate = {1, 1, 1, 1}}},
@@ -162,7 +162,7 @@ static PetscErrorCode Adopt(const BuiltIn *b, DomainKind kind, Model *model)
   for (int k = 0, f; k < 2 && b->field[k]; k++) {
     PetscCall(ModelAddSpecies(model, b->field[k], &f));
     model->species[f].positive = b->positive[k];
-    for (int side = 0; side < 6; side++) model->species[f].wall[side].kind = b->walls;
+    for (int side = 0; side < 6; side++) model->species[f].boundary[side].kind = b->boundary;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,10 +1,18 @@
-/* The values of expressions: at one place, or by a kernel at many, where each operation is a loop over a tile of them */
+/*
+  The values of expressions: at one place, or by a kernel at many, where each operation is a loop over a tile of them
+*/
 #include "expression.h"
 
-enum { LONGEST_TILE = 256, CACHED_VALUES = 1 << 15 };
+/* The most places in a tile, which is enough to amortize the dispatch of an instruction */
+enum { MAX_TILE = 256 };
+/* The registers of a tile hold at most this many values, so that they stay in the cache */
+enum { CACHED_VALUES = 1 << 15 };
 
-/* Nanoseconds at each place, roughly */
-static const double ArithmeticCost = 0.3, LeafCost = 0.6, LogicCost = 2, FunctionCost = 12;
+/* The approximate nanoseconds that each kind of instruction takes at one place */
+static const double ArithmeticCost = 0.3;
+static const double LeafCost       = 0.6;
+static const double LogicCost      = 2;
+static const double FunctionCost   = 12;
 
 /* Box and Muller's, with a second stream from far above those that are counted */
 static double Normal(uint64_t seed, uint64_t stream, double index)
@@ -46,7 +54,10 @@ static double Leaf(const Graph *g, int id, const Leaves *in, PetscInt i)
   }
 }
 
-/* At the first place of the leaves. A node is computed once for each stamp. A chain of definitions may be too long for recursion. */
+/*
+  At the first place of the leaves. A node is computed once for each stamp. A chain of definitions may be too long for
+  recursion.
+*/
 double GraphEvaluate(Graph *g, int expression, const Leaves *in, uint64_t stamp)
 {
   int top = 0;
@@ -79,10 +90,8 @@ PetscErrorCode KernelCreate(const Graph *g, int n, const int expressions[], Kern
 
   PetscFunctionBegin;
   PetscCall(GraphCollect(g, n, expressions, PETSC_FALSE, &count, &nodes));
-  *kernel = (Kernel){.graph   = g,
-                     .count   = count,
-                     .results = n,
-                     .tile    = PetscClipInterval(CACHED_VALUES / (count + 1), 8, LONGEST_TILE)};
+  *kernel = (Kernel){
+      .graph = g, .count = count, .results = n, .tile = PetscClipInterval(CACHED_VALUES / (count + 1), 8, MAX_TILE)};
   PetscCall(
       PetscMalloc3(count, &kernel->instruction, n, &kernel->result, (size_t)count * kernel->tile, &kernel->registers));
   PetscCall(PetscCalloc1(g->count, &registers));

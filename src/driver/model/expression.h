@@ -19,26 +19,26 @@ typedef struct {
 
 /* What a value depends on */
 enum {
-  USES_X        = 1 << 0, /* and the next two for y and z */
-  USES_NODE     = 1 << 3,
-  USES_DEGREE   = 1 << 4,
-  USES_NOISE    = 1 << 5,
-  USES_DATA     = 1 << 6,
-  USES_TIME     = 1 << 7,
-  USES_DRIFT    = 1 << 8, /* the time, and not only by jumps */
-  USES_SPECIES  = 1 << 9,
-  USES_TOTALS   = 1 << 10,
-  USES_OPERATOR = 1 << 11,
-  USES_AXES     = 7 * USES_X,
-  USES_PLACE    = USES_AXES | USES_NODE | USES_DEGREE | USES_NOISE | USES_DATA | USES_OPERATOR
+  USES_X               = 1 << 0, /* the next two bits stand for y and z */
+  USES_NODE            = 1 << 3,
+  USES_DEGREE          = 1 << 4,
+  USES_NOISE           = 1 << 5,
+  USES_DATA            = 1 << 6,
+  USES_TIME            = 1 << 7,
+  USES_CONTINUOUS_TIME = 1 << 8, /* t, other than as a piecewise constant function */
+  USES_SPECIES         = 1 << 9,
+  USES_TOTALS          = 1 << 10,
+  USES_OPERATOR        = 1 << 11,
+  USES_AXES            = 7 * USES_X,
+  USES_PLACE           = USES_AXES | USES_NODE | USES_DEGREE | USES_NOISE | USES_DATA | USES_OPERATOR
 };
 
-/* The walls that the species in an expression have been given: on an axis, and on a side */
-#define WALLS_PERIODIC(axis)  (1u << (axis))
-#define WALLS_CLOSED(axis)    (8u << (axis))
-#define WALLS_DIRICHLET(side) (64u << (side))
-#define WALLS_NO_FLUX(side)   (4096u << (side)) /* of a stencil: it lets nothing through */
-#define WALLS_OF_AXES         63u
+/* The bits of a bc_mask, which records the boundary conditions of the species in an expression */
+#define BC_PERIODIC_AXIS(axis)    (1u << (axis))
+#define BC_NONPERIODIC_AXIS(axis) (8u << (axis))
+#define BC_DIRICHLET_SIDE(side)   (64u << (side))
+#define BC_NO_FLUX_SIDE(side)     (4096u << (side)) /* only in a stencil, which then has zero flux there */
+#define BC_AXIS_BITS              63u
 
 /* The first entries of the table of operations; the functions that a file may call follow from OP_FUNCTIONS on */
 enum {
@@ -84,8 +84,8 @@ typedef struct {
 extern const Operation Operations[];
 
 /*
-  The matrices of the operators. Each takes values at the points, which are the cells or nodes and some places beside the
-  walls, to the points; but for the last three, of which two lead to the edges and one leads back.
+  The matrices of the operators. The first three map values at points to values at points. MEAN and GRADIENT map points
+  to edges, and DIVERGENCE maps edges to points. problem/terms.h defines the points and the edges.
 */
 typedef enum {
   STENCIL_LAPLACE,
@@ -101,7 +101,7 @@ enum { ALL_AXES = 3 };
 typedef struct {
   StencilKind kind;
   int         axis;
-  unsigned    walls;
+  unsigned    bc_mask;
 } Stencil;
 
 typedef struct {
@@ -110,15 +110,16 @@ typedef struct {
   Stencil  stencil;
   double   value; /* of a constant; of any other node, the last that GraphEvaluate() has found */
   uint64_t stamp;
-  unsigned uses, walls;
+  unsigned uses, bc_mask;
   int      depth; /* of nested operators */
 } Node;
 
 /* Node 0 is the constant 0. It is the result of any call that runs out of memory, which sets `failed`. */
 typedef struct {
   Node     *node;
-  int       count, room;
-  int      *table, *stack; /* 2 room slots for finding a node, and room for evaluating one */
+  int       count, capacity;
+  int      *table; /* a hash table of the nodes, with 2 * capacity slots */
+  int      *stack; /* work space for evaluating a node, with capacity slots */
   PetscBool failed;
 } Graph;
 
@@ -159,7 +160,7 @@ void           GraphDestroy(Graph *);
 int            FindOperator(const char[], int *);
 int            GraphApplyOperator(Graph *, int, const int[]);
 PetscBool      GraphIsLinearIn(const Graph *, int, int);
-PetscErrorCode GraphCloseWalls(Graph *, int, unsigned, int *);
+PetscErrorCode GraphImposeNoFlux(Graph *, int, unsigned, int *);
 
 /* parser.c; the callback gives the node for a name, and the text has passed Normalize() */
 typedef int NameFn(void *, const char[]);

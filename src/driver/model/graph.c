@@ -1,7 +1,12 @@
 /* Building the graph of expressions */
 #include "expression.h"
 
-enum { FIRST_ROOM = 64, MOST_ROOM = 1 << 28, MOST_PRODUCT_POWER = 8 };
+/* The nodes that are allocated at first; the capacity doubles from there */
+enum { INITIAL_CAPACITY = 64 };
+/* Bounds the number of nodes, so that the size of the hash table fits an int */
+enum { MAX_CAPACITY = 1 << 28 };
+/* Integer powers up to this become products, which are much faster than pow() */
+enum { MAX_PRODUCT_POWER = 8 };
 
 /* The slot of the table that holds an equal node, or the empty one in which it belongs. Slots hold indices plus 1. */
 static int *FindSlot(const Graph *g, const Node *n)
@@ -13,7 +18,7 @@ static int *FindSlot(const Graph *g, const Node *n)
 
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(key); k++) hash = RandomBits(hash, key[k]);
   for (;; hash++) {
-    int        *slot  = &g->table[hash % (2 * (uint64_t)g->room)];
+    int        *slot  = &g->table[hash % (2 * (uint64_t)g->capacity)];
     const Node *other = &g->node[*slot ? *slot - 1 : 0];
 
     if (!*slot || (other->op == n->op && !memcmp(other->arg, n->arg, sizeof n->arg) && other->index == n->index &&
@@ -25,17 +30,17 @@ static int *FindSlot(const Graph *g, const Node *n)
 
 static PetscErrorCode Grow(Graph *g)
 {
-  const int room = PetscMax(2 * g->room, FIRST_ROOM);
+  const int capacity = PetscMax(2 * g->capacity, INITIAL_CAPACITY);
   int      *table;
 
   PetscFunctionBegin;
-  PetscCheck(room <= MOST_ROOM, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "the model's expressions are too large");
-  PetscCall(PetscRealloc(room * sizeof(Node), &g->node));
-  PetscCall(PetscRealloc(room * sizeof(int), &g->stack));
-  PetscCall(PetscCalloc1(2 * (size_t)room, &table));
+  PetscCheck(capacity <= MAX_CAPACITY, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "the model's expressions are too large");
+  PetscCall(PetscRealloc(capacity * sizeof(Node), &g->node));
+  PetscCall(PetscRealloc(capacity * sizeof(int), &g->stack));
+  PetscCall(PetscCalloc1(2 * (size_t)capacity, &table));
   PetscCall(PetscFree(g->table));
-  g->table = table;
-  g->room  = room;
+  g->table    = table;
+  g->capacity = capacity;
   for (int i = 0; i < g->count; i++) *FindSlot(g, &g->node[i]) = i + 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -45,10 +50,13 @@ int GraphAdd(Graph *g, Node node)
 {
   int *slot;
 
-  if (g->count == g->room && !g->failed && Grow(g)) g->failed = PETSC_TRUE;
+  if (g->count == g->capacity && !g->failed && Grow(g)) g->failed = PETSC_TRUE;
   if (g->failed) return 0;
   slot = FindSlot(g, &node);
-  if (!*slot) g->node[g->count] = node, *slot = ++g->count;
+  if (!*slot) {
+    g->node[g->count++] = node;
+    *slot               = g->count;
+  }
   return *slot - 1;
 }
 
@@ -58,19 +66,24 @@ int GraphConstant(Graph *g, double value)
   return GraphAdd(g, (Node){.op = OP_CONSTANT, .arg = {-1, -1, -1}, .value = value});
 }
 
-/* Only a species has walls */
-int GraphLeaf(Graph *g, int op, int index, unsigned walls)
+/* bc_mask is 0 for any leaf but a species */
+int GraphLeaf(Graph *g, int op, int index, unsigned bc_mask)
 {
-  static const unsigned uses[OP_APPLY] = {
-      [OP_TIME] = USES_TIME | USES_DRIFT, [OP_NODE] = USES_NODE,       [OP_INDEX] = USES_NODE,
-      [OP_DEGREE] = USES_DEGREE,          [OP_SPECIES] = USES_SPECIES, [OP_DATA] = USES_DATA,
-      [OP_TOTAL] = USES_TOTALS,           [OP_RANDOM] = USES_NOISE,    [OP_NORMAL] = USES_NOISE};
+  static const unsigned uses[OP_APPLY] = {[OP_TIME]    = USES_TIME | USES_CONTINUOUS_TIME,
+                                          [OP_NODE]    = USES_NODE,
+                                          [OP_INDEX]   = USES_NODE,
+                                          [OP_DEGREE]  = USES_DEGREE,
+                                          [OP_SPECIES] = USES_SPECIES,
+                                          [OP_DATA]    = USES_DATA,
+                                          [OP_TOTAL]   = USES_TOTALS,
+                                          [OP_RANDOM]  = USES_NOISE,
+                                          [OP_NORMAL]  = USES_NOISE};
 
-  return GraphAdd(g, (Node){.op    = op,
-                            .arg   = {-1, -1, -1},
-                            .index = index,
-                            .uses  = op == OP_AXIS ? (unsigned)USES_X << index : uses[op],
-                            .walls = walls});
+  return GraphAdd(g, (Node){.op      = op,
+                            .arg     = {-1, -1, -1},
+                            .index   = index,
+                            .uses    = op == OP_AXIS ? (unsigned)USES_X << index : uses[op],
+                            .bc_mask = bc_mask});
 }
 
 static int WholePower(Graph *g, int base, int power)
@@ -91,14 +104,14 @@ int GraphOperate(Graph *g, int op, int a, int b, int c)
     const Node *arg = &g->node[node.arg[k]];
 
     node.uses |= arg->uses;
-    node.walls |= arg->walls;
+    node.bc_mask |= arg->bc_mask;
     node.depth = PetscMax(node.depth, arg->depth);
     x[k]       = arg->value;
   }
   if (!node.uses) return GraphConstant(g, Operate(op, x[0], x[1], x[2]));
-  if (op == OP_POWER && !g->node[b].uses && x[1] >= 1 && x[1] <= MOST_PRODUCT_POWER && x[1] == floor(x[1]))
+  if (op == OP_POWER && !g->node[b].uses && x[1] >= 1 && x[1] <= MAX_PRODUCT_POWER && x[1] == floor(x[1]))
     return WholePower(g, a, (int)x[1]);
-  if (op != OP_SELECT && !Operations[op].partial[0]) node.uses &= ~(unsigned)USES_DRIFT;
+  if (op != OP_SELECT && !Operations[op].partial[0]) node.uses &= ~(unsigned)USES_CONTINUOUS_TIME;
   return GraphAdd(g, node);
 }
 

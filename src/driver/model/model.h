@@ -1,5 +1,5 @@
 /*
-  A model: species that diffuse, drift, react or follow any equation, built in or read from a file.
+  A model: species that diffuse, are advected, react or follow any equation, built in or read from a file.
 
   Every rank holds and parses all of it, so a fault in a file is raised on all alike.
 */
@@ -9,6 +9,7 @@
 #include "driver/input/input.h"
 #include "driver/model/expression.h"
 
+/* Limits on a model file, which bound the memory and the recursion that a damaged one can cause */
 #define MODEL_MAX_BYTES   1000000
 #define MODEL_MAX_LINES   5000
 #define FORMULA_MAX_BYTES 4000
@@ -40,7 +41,8 @@ typedef struct Formula {
   unsigned         uses;
   Reduction        reduction; /* makes it a total over all nodes of the formula before it */
   int              state;
-  PetscBool        named, reached; /* by another formula; from the lines of a species */
+  PetscBool        named;   /* another formula uses it */
+  PetscBool        reached; /* the lines of a species depend on it */
 } Formula;
 
 /* Formulas, and the place, time and state at which they are evaluated */
@@ -50,14 +52,14 @@ typedef struct {
   Formula    **formula;
   int          count, fields;
   char       **field;
-  unsigned    *walls;  /* of each species */
-  double     **data;   /* the values of each file of -data, in natural order */
-  double     **totals; /* by formula */
+  unsigned    *bc_mask; /* of each species */
+  double     **data;    /* the values of each file of -data, in natural order */
+  double     **totals;  /* by formula */
   double       t;
   PetscScalar *u;
   Site         site;
   uint64_t     seed, stamp;
-  int          streams, files; /* of random numbers; of -data */
+  int          streams, files; /* the numbers of random fields and of -data files */
 } Scope;
 
 /* Where a line came from, for messages */
@@ -84,22 +86,22 @@ double         ScopeEvaluateNode(Scope *, int);
 double         ScopeEvaluate(Scope *, const Formula *);
 void           ScopeDestroy(Scope *);
 
-/* A side of a grid: a u + b du/dn = data, with the outward normal */
-#define WALL_KINDS "noflux|periodic|dirichlet|neumann|robin"
-#define SIDES      "left|right|bottom|top|back|front"
-typedef enum { WALL_NO_FLUX, WALL_PERIODIC, WALL_DIRICHLET, WALL_NEUMANN, WALL_ROBIN } WallKind;
+/* The condition on one side of a grid: a u + b du/dn = data, with the outward normal */
+#define BOUNDARY_KINDS "noflux|periodic|dirichlet|neumann|robin"
+#define SIDES          "left|right|bottom|top|back|front"
+typedef enum { BOUNDARY_NO_FLUX, BOUNDARY_PERIODIC, BOUNDARY_DIRICHLET, BOUNDARY_NEUMANN, BOUNDARY_ROBIN } BoundaryKind;
 
 typedef struct {
-  WallKind kind;
-  Formula *a, *b, *data;
-  int      line;
-} Wall;
+  BoundaryKind kind;
+  Formula     *a, *b, *data;
+  int          line;
+} BoundaryCondition;
 
 /* A formula that is NULL is zero */
 typedef struct {
-  Formula  *diffusion[3], *velocity[3], *reaction, *equation, *initial; /* the equation is the line u' = ... */
-  Wall      wall[6];
-  PetscBool positive; /* the reaction divides by it */
+  Formula          *diffusion[3], *velocity[3], *reaction, *equation, *initial; /* the equation is the line u' = ... */
+  BoundaryCondition boundary[6];
+  PetscBool         positive; /* the reaction divides by it */
 } Species;
 
 /* The options of the built-in models; zero where a model has no such parameter */
@@ -120,9 +122,9 @@ typedef struct {
 
 typedef struct Model Model;
 
-/* The state at one of so many nodes */
+/* Sets the initial state at one node; the integer is the number of nodes */
 typedef void InitialFn(const Model *, const Site *, PetscInt, PetscScalar[]);
-/* g, or its derivative by rows, at a time and at so many nodes */
+/* g, or its derivative by rows, at one time and at the given number of nodes */
 typedef void ReactionFn(const Model *, PetscReal, PetscInt, const Site[], const PetscScalar[], PetscScalar[]);
 
 struct Model {
@@ -142,10 +144,11 @@ struct Model {
   char       *text, *changes, *data_text; /* what the lines and those point into */
   InitialFn  *initial;
   ReactionFn *reaction, *derivative;  /* or NULL */
-  Kernel      reactions, derivatives; /* of a file: the formulas for the rates that hold no operator */
+  Kernel      reactions, derivatives; /* of a file: the right-hand sides without operators, and their derivatives */
 };
 
-enum { SPECIES_FORMULAS = 26 }; /* that its equation can have: all but the initial data */
+/* The formulas of a species: 3 diffusivities, 3 velocities, 2 right-hand sides and 3 on each side */
+enum { SPECIES_FORMULAS = 26 };
 
 PetscErrorCode ModelAddSpecies(Model *, const char[], int *);
 PetscErrorCode ModelUseBuiltIn(const char[], DomainKind, Model *);
@@ -155,7 +158,7 @@ PetscErrorCode ModelListData(Model *, const char[]);
 PetscBool      ModelHasData(const Model *, const char[]);
 PetscErrorCode ModelParse(Model *);
 PetscErrorCode ModelUseFormulas(Model *);
-PetscErrorCode ModelSumRates(const Model *, unsigned, int[]);
+PetscErrorCode ModelSumRightHandSides(const Model *, unsigned, int[]);
 int            SpeciesListFormulas(const Species *, const Formula *[SPECIES_FORMULAS]);
 PetscErrorCode ModelCollectNodes(const Model *, int *, int **);
 PetscBool      SpeciesMoves(const Species *);

@@ -5,7 +5,8 @@
 #include "expression.h"
 
 enum { LAPLACE, DIFFUSE, NEIGHBORS, DX };
-enum { MOST_TERMS = 8 }; /* of a sum, that are searched for a flux in the direction of the derivative */
+/* The terms of a sum under dx that are searched for a diffusive flux; a sum of named parts can be exponentially long */
+enum { MAX_FLUX_TERMS = 8 };
 
 /* The place of a name among the operators, or -1; and the number of its arguments */
 int FindOperator(const char name[], int *arguments)
@@ -17,22 +18,22 @@ int FindOperator(const char name[], int *arguments)
   return -1;
 }
 
-/* The result is periodic where its argument is, and has no value prescribed at a wall */
-static int Apply(Graph *g, StencilKind kind, int axis, unsigned walls, int argument)
+/* The result is periodic where its argument is, and has no Dirichlet condition */
+static int Apply(Graph *g, StencilKind kind, int axis, unsigned bc_mask, int argument)
 {
   const Node arg = g->node[argument];
 
   return GraphAdd(g, (Node){.op      = OP_APPLY,
                             .arg     = {argument, -1, -1},
-                            .stencil = {kind, axis, walls},
+                            .stencil = {kind, axis, bc_mask},
                             .uses    = arg.uses | USES_OPERATOR,
-                            .walls   = walls & WALLS_OF_AXES,
+                            .bc_mask = bc_mask & BC_AXIS_BITS,
                             .depth   = arg.depth + (kind != STENCIL_MEAN && kind != STENCIL_GRADIENT)});
 }
 
 static int Diffuse(Graph *g, int axis, int d, int e)
 {
-  const unsigned of_d = g->node[d].walls, of_e = g->node[e].walls, of_axes = (of_d | of_e) & WALLS_OF_AXES;
+  const unsigned of_d = g->node[d].bc_mask, of_e = g->node[e].bc_mask, of_axes = (of_d | of_e) & BC_AXIS_BITS;
   int            mean, gradient;
 
   if (!(g->node[d].uses & (USES_PLACE | USES_SPECIES)))
@@ -72,18 +73,18 @@ static int Derivative(Graph *g, int axis, int e, int *terms)
 
     return GraphOperate(g, node.op, first, Derivative(g, axis, node.arg[1], terms), -1);
   }
-  if (IsFlux(g, axis, e, MOST_TERMS, &factor, &inner)) return Diffuse(g, axis, factor, inner);
-  return Apply(g, STENCIL_DERIVATIVE, axis, node.walls, e);
+  if (IsFlux(g, axis, e, MAX_FLUX_TERMS, &factor, &inner)) return Diffuse(g, axis, factor, inner);
+  return Apply(g, STENCIL_DERIVATIVE, axis, node.bc_mask, e);
 }
 
 /* For an operator of FindOperator() */
 int GraphApplyOperator(Graph *g, int which, const int arg[])
 {
-  int terms = MOST_TERMS;
+  int terms = MAX_FLUX_TERMS;
 
   if (which == DIFFUSE) return Diffuse(g, ALL_AXES, arg[0], arg[1]);
   if (which >= DX) return Derivative(g, which - DX, arg[0], &terms);
-  return Apply(g, which == LAPLACE ? STENCIL_LAPLACE : STENCIL_NEIGHBORS, ALL_AXES, g->node[arg[0]].walls, arg[0]);
+  return Apply(g, which == LAPLACE ? STENCIL_LAPLACE : STENCIL_NEIGHBORS, ALL_AXES, g->node[arg[0]].bc_mask, arg[0]);
 }
 
 /* Whether a node is a sum or a multiple of its argument k, with a factor that is the same at all places */
@@ -97,17 +98,18 @@ PetscBool GraphIsLinearIn(const Graph *g, int i, int k)
 }
 
 /*
-  Replaces the rate of a species by one whose diffusive terms carry nothing through some walls. Those are the terms laplace
+  Replaces the right-hand side of a species by one whose diffusive terms have zero flux on the sides in bc_mask.
+  Those are the terms laplace
   and diffuse that hold the species itself: their flux need not vanish with its slope, as in diffuse(u, x^2).
 */
-PetscErrorCode GraphCloseWalls(Graph *g, int species, unsigned walls, int *rate)
+PetscErrorCode GraphImposeNoFlux(Graph *g, int species, unsigned bc_mask, int *rhs)
 {
   int   count, *nodes, *closed;
   char *holds;
 
   PetscFunctionBegin;
-  PetscCall(GraphCollect(g, 1, rate, PETSC_TRUE, &count, &nodes));
-  PetscCall(PetscCalloc2(*rate + 1, &closed, *rate + 1, &holds));
+  PetscCall(GraphCollect(g, 1, rhs, PETSC_TRUE, &count, &nodes));
+  PetscCall(PetscCalloc2(*rhs + 1, &closed, *rhs + 1, &holds));
   for (const int *i = nodes; i < nodes + count; i++) {
     Node node = g->node[*i];
 
@@ -118,10 +120,10 @@ PetscErrorCode GraphCloseWalls(Graph *g, int species, unsigned walls, int *rate)
     }
     if (node.op == OP_APPLY && holds[*i] &&
         (node.stencil.kind == STENCIL_LAPLACE || node.stencil.kind == STENCIL_DIVERGENCE))
-      node.stencil.walls |= walls;
+      node.stencil.bc_mask |= bc_mask;
     closed[*i] = GraphAdd(g, node);
   }
-  *rate = closed[*rate];
+  *rhs = closed[*rhs];
   PetscCall(PetscFree2(closed, holds));
   PetscCall(PetscFree(nodes));
   PetscFunctionReturn(PETSC_SUCCESS);

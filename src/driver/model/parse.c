@@ -39,7 +39,7 @@ static PetscErrorCode AddList(Model *model, const Line *line, const char value[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ParseWall(Model *model, const Line *line, Wall *wall)
+static PetscErrorCode ParseBoundaryCondition(Model *model, const Line *line, BoundaryCondition *boundary)
 {
   const char *rest    = line->value + NameLength(line->value);
   Formula    *list[3] = {NULL};
@@ -48,14 +48,14 @@ static PetscErrorCode ParseWall(Model *model, const Line *line, Wall *wall)
 
   PetscFunctionBegin;
   (void)snprintf(word, sizeof word, "%.*s", (int)(rest - line->value), line->value);
-  kind = FindChoice(word, WALL_KINDS);
-  Check(kind > WALL_PERIODIC || (kind >= 0 && !*rest), line,
+  kind = FindChoice(word, BOUNDARY_KINDS);
+  Check(kind > BOUNDARY_PERIODIC || (kind >= 0 && !*rest), line,
         "\"%.40s\" is not a boundary; write periodic, noflux, dirichlet VALUE, neumann SLOPE or robin A, B, G",
         line->value);
-  if (kind == WALL_ROBIN) PetscCall(AddList(model, line, rest, 3, 3, list));
-  else if (kind > WALL_PERIODIC)
-    PetscCall(AddList(model, line, *rest || kind != WALL_NEUMANN ? rest : "0", 1, 1, &list[2]));
-  *wall = (Wall){(WallKind)kind, list[0], list[1], list[2], line->number};
+  if (kind == BOUNDARY_ROBIN) PetscCall(AddList(model, line, rest, 3, 3, list));
+  else if (kind > BOUNDARY_PERIODIC)
+    PetscCall(AddList(model, line, *rest || kind != BOUNDARY_NEUMANN ? rest : "0", 1, 1, &list[2]));
+  *boundary = (BoundaryCondition){(BoundaryKind)kind, list[0], list[1], list[2], line->number};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,7 +73,9 @@ static PetscErrorCode ParseDiffusion(Model *model, const Line *line, Formula *di
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The key is the species, the property and perhaps a part. A line for one part wins over that for all, wherever it is. */
+/*
+  The key is the species, the property and perhaps a part. A line for one part wins over that for all, wherever it is.
+*/
 static PetscErrorCode ParseProperty(Model *model, const Line *line, Species *s, PetscBool parts)
 {
   const char *start = strchr(line->key, '.') + 1, *dot = strchr(start, '.');
@@ -95,8 +97,8 @@ static PetscErrorCode ParseProperty(Model *model, const Line *line, Species *s, 
         "x, y and z",
         word, dot + 1);
   if (property == BOUNDARY) {
-    PetscCall(ParseWall(model, line, &s->wall[part]));
-    for (int side = 1; side < 6 && !dot; side++) s->wall[side] = s->wall[0];
+    PetscCall(ParseBoundaryCondition(model, line, &s->boundary[part]));
+    for (int side = 1; side < 6 && !dot; side++) s->boundary[side] = s->boundary[0];
   } else if (property == VELOCITY) PetscCall(AddList(model, line, line->value, 1, dot ? 1 : 3, &s->velocity[part]));
   else if (property == DIFFUSION)
     PetscCall(dot ? AddList(model, line, line->value, 1, 1, &s->diffusion[part])
@@ -186,8 +188,8 @@ static PetscErrorCode CheckSpecies(const Model *model, const Species *s, const c
     ModelCheck(!s->diffusion[d] || s->diffusion[d]->value >= 0, model->name, s->diffusion[d]->line,
                "%s.diffusion is negative", name);
   for (int side = 0; side < 6; side++)
-    ModelCheck(s->wall[side].kind != WALL_PERIODIC || s->wall[side ^ 1].kind == WALL_PERIODIC, model->name,
-               s->wall[side ^ 1].kind ? s->wall[side ^ 1].line : s->wall[side].line,
+    ModelCheck(s->boundary[side].kind != BOUNDARY_PERIODIC || s->boundary[side ^ 1].kind == BOUNDARY_PERIODIC,
+               model->name, s->boundary[side ^ 1].kind ? s->boundary[side ^ 1].line : s->boundary[side].line,
                "%s is periodic on one side, but not on the opposite one", name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -213,16 +215,17 @@ static PetscErrorCode CheckUses(const Model *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode NoteWalls(const Model *model)
+static PetscErrorCode SetBoundaryMasks(const Model *model)
 {
   PetscFunctionBegin;
-  PetscCall(PetscCalloc1(model->fields, &model->scope->walls));
+  PetscCall(PetscCalloc1(model->fields, &model->scope->bc_mask));
   for (int f = 0; f < model->fields; f++)
     for (int side = 0; side < 6; side++) {
-      const WallKind kind = model->species[f].wall[side].kind;
+      const BoundaryKind kind = model->species[f].boundary[side].kind;
 
-      model->scope->walls[f] |= kind == WALL_PERIODIC ? WALLS_PERIODIC(side / 2) : WALLS_CLOSED(side / 2);
-      if (kind == WALL_DIRICHLET) model->scope->walls[f] |= WALLS_DIRICHLET(side);
+      model->scope->bc_mask[f] |=
+          kind == BOUNDARY_PERIODIC ? BC_PERIODIC_AXIS(side / 2) : BC_NONPERIODIC_AXIS(side / 2);
+      if (kind == BOUNDARY_DIRICHLET) model->scope->bc_mask[f] |= BC_DIRICHLET_SIDE(side);
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -237,7 +240,7 @@ PetscErrorCode ModelParse(Model *model)
     for (int k = 0; k < model->lines; k++) PetscCall(ParseLine(&reader, &model->line[k], (PetscBool)parts));
   InputCheck(model->fields, model->name, "%s",
              "the model has no species; it needs a line such as \"u.diffusion = 0.1\" or \"u' = laplace(u)\"");
-  PetscCall(NoteWalls(model));
+  PetscCall(SetBoundaryMasks(model));
   PetscCall(ScopeCompile(model->scope));
   PetscCall(TakeConstants(&reader));
   for (int f = 0; f < model->fields; f++) PetscCall(CheckSpecies(model, &model->species[f], model->scope->field[f]));

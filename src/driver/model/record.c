@@ -39,7 +39,9 @@ static void Reach(Formula *f)
   for (int k = 0; k < f->needs; k++) Reach(f->need[k]);
 }
 
-/* The lines that decide the solution, without what two spellings of one model may differ in; they may be in any order */
+/*
+  The lines that decide the solution, without what two spellings of one model may differ in; they may be in any order
+*/
 void ModelWriteIdentity(FILE *file, const Model *model)
 {
   const Scope *scope = model->scope;
@@ -63,7 +65,7 @@ void ModelWriteIdentity(FILE *file, const Model *model)
   for (int f = 0; f < scope->fields && model->box.dim; f++) {
     (void)fprintf(file, "%s.sides =", scope->field[f]);
     for (int side = 0; side < 2 * model->box.dim; side++)
-      (void)fprintf(file, " %c", "0PDNR"[model->species[f].wall[side].kind]);
+      (void)fprintf(file, " %c", "0PDNR"[model->species[f].boundary[side].kind]);
     (void)fputc('\n', file);
   }
   if (ModelFindUse(model, PETSC_FALSE, USES_NOISE))

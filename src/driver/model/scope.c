@@ -1,6 +1,7 @@
 /* Formulas that name each other: what each name means, what each value depends on, and their evaluation */
 #include "model.h"
 
+/* A line can define several formulas, as a Robin condition or a list of diffusivities does */
 #define MAX_FORMULAS (4 * MODEL_MAX_LINES)
 
 enum { FRESH, COMPILING, COMPILED };
@@ -122,7 +123,9 @@ static Formula *FindFormula(const Scope *scope, const char name[])
   return NULL;
 }
 
-/* The node for a name, or -1. The model's own names come first, so that it may have a parameter called index or degree. */
+/*
+  The node for a name, or -1. The model's own names come first, so that it may have a parameter called index or degree.
+*/
 static int Resolve(void *context, const char name[])
 {
   static const struct {
@@ -135,7 +138,7 @@ static int Resolve(void *context, const char name[])
 
   if (formula) return formula->node;
   for (int k = 0; k < scope->fields; k++)
-    if (!strcmp(name, scope->field[k])) return GraphLeaf(&scope->graph, OP_SPECIES, k, scope->walls[k]);
+    if (!strcmp(name, scope->field[k])) return GraphLeaf(&scope->graph, OP_SPECIES, k, scope->bc_mask[k]);
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(given); k++)
     if (!strcmp(name, given[k].name)) return GraphLeaf(&scope->graph, given[k].op, given[k].index, 0);
   return !strcmp(name, "pi") || !strcmp(name, "\xcf\x80") ? GraphConstant(&scope->graph, M_PI) : -1;
@@ -206,7 +209,7 @@ static PetscErrorCode Compile(Scope *scope, Formula **stack)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Once all formulas are there, and the species with their walls */
+/* Once all formulas are there, and the species with their boundary conditions */
 PetscErrorCode ScopeCompile(Scope *scope)
 {
   Formula      **stack;
@@ -273,7 +276,7 @@ void ScopeDestroy(Scope *scope)
   for (int k = 0; k < scope->files; k++) (void)PetscFree(scope->data[k]);
   (void)PetscFree(scope->data);
   (void)PetscFree(scope->totals);
-  (void)PetscFree(scope->walls);
+  (void)PetscFree(scope->bc_mask);
   (void)PetscFree(scope->u);
   GraphDestroy(&scope->graph);
 }

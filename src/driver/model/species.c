@@ -42,23 +42,23 @@ static void Derivative(const Model *model, PetscReal t, PetscInt n, const Site s
   ZeroNonFinite((size_t)n * model->fields * model->fields, dg);
 }
 
-/* For each species, the node of the sum of its formulas for the rate that hold an operator, or with 0 of the others */
-PetscErrorCode ModelSumRates(const Model *model, unsigned operators, int sums[])
+/* For each species, sums the right-hand sides that contain an operator (USES_OPERATOR), or those that do not (0) */
+PetscErrorCode ModelSumRightHandSides(const Model *model, unsigned operators, int sums[])
 {
   Graph *graph = &model->scope->graph;
 
   PetscFunctionBegin;
   for (PetscInt f = 0; f < model->fields; f++) {
-    const Formula *rates[] = {model->species[f].reaction, model->species[f].equation};
-    unsigned       walls   = 0;
+    const Formula *rhs[]   = {model->species[f].reaction, model->species[f].equation};
+    unsigned       bc_mask = 0;
 
     sums[f] = 0;
     for (int k = 0; k < 2; k++)
-      if (rates[k] && (rates[k]->uses & USES_OPERATOR) == operators)
-        sums[f] = sums[f] ? GraphOperate(graph, OP_ADD, sums[f], rates[k]->node, -1) : rates[k]->node;
+      if (rhs[k] && (rhs[k]->uses & USES_OPERATOR) == operators)
+        sums[f] = sums[f] ? GraphOperate(graph, OP_ADD, sums[f], rhs[k]->node, -1) : rhs[k]->node;
     for (int side = 0; side < 2 * model->box.dim; side++)
-      if (model->species[f].wall[side].kind == WALL_NO_FLUX) walls |= WALLS_NO_FLUX(side);
-    if (operators) PetscCall(GraphCloseWalls(graph, (int)f, walls, &sums[f]));
+      if (model->species[f].boundary[side].kind == BOUNDARY_NO_FLUX) bc_mask |= BC_NO_FLUX_SIDE(side);
+    if (operators) PetscCall(GraphImposeNoFlux(graph, (int)f, bc_mask, &sums[f]));
   }
   PetscCall(GraphCheck(graph));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -68,23 +68,23 @@ PetscErrorCode ModelUseFormulas(Model *model)
 {
   Graph    *graph  = &model->scope->graph;
   const int fields = (int)model->fields;
-  int      *sums, *slopes, count;
+  int      *sums, *derivatives, count;
   Partial  *partials;
 
   PetscFunctionBegin;
   model->initial    = Initial;
   model->derivative = Derivative;
-  PetscCall(PetscCalloc2(fields, &sums, fields * fields, &slopes));
-  PetscCall(ModelSumRates(model, 0, sums));
+  PetscCall(PetscCalloc2(fields, &sums, fields * fields, &derivatives));
+  PetscCall(ModelSumRightHandSides(model, 0, sums));
   for (int f = 0; f < fields; f++)
     if (sums[f]) model->reaction = Reaction;
   PetscCall(GraphDifferentiate(graph, fields, sums, &count, &partials));
   for (int k = 0; k < count; k++)
-    slopes[partials[k].of * fields + graph->node[partials[k].by].index] = partials[k].node;
+    derivatives[partials[k].of * fields + graph->node[partials[k].by].index] = partials[k].node;
   PetscCall(KernelCreate(graph, fields, sums, &model->reactions));
-  PetscCall(KernelCreate(graph, fields * fields, slopes, &model->derivatives));
+  PetscCall(KernelCreate(graph, fields * fields, derivatives, &model->derivatives));
   PetscCall(PetscFree(partials));
-  PetscCall(PetscFree2(sums, slopes));
+  PetscCall(PetscFree2(sums, derivatives));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,7 +107,8 @@ unsigned SpeciesOperatorUses(const Species *s)
   unsigned uses = 0;
 
   for (int side = 0; side < 6; side++)
-    uses |= Uses(s->diffusion[side / 2]) | Uses(s->velocity[side / 2]) | Uses(s->wall[side].a) | Uses(s->wall[side].b);
+    uses |= Uses(s->diffusion[side / 2]) | Uses(s->velocity[side / 2]) | Uses(s->boundary[side].a) |
+            Uses(s->boundary[side].b);
   return uses;
 }
 
@@ -119,8 +120,8 @@ int SpeciesListFormulas(const Species *s, const Formula *list[SPECIES_FORMULAS])
   if (s->reaction) list[count++] = s->reaction;
   if (s->equation) list[count++] = s->equation;
   for (int side = 0; side < 6; side++) {
-    const Formula *all[] = {side < 3 ? s->diffusion[side] : s->velocity[side - 3], s->wall[side].a, s->wall[side].b,
-                            s->wall[side].data};
+    const Formula *all[] = {side < 3 ? s->diffusion[side] : s->velocity[side - 3], s->boundary[side].a,
+                            s->boundary[side].b, s->boundary[side].data};
 
     for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(all); k++)
       if (all[k]) list[count++] = all[k];

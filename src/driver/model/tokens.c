@@ -1,4 +1,4 @@
-/* The spelling of expressions, and the slips in it that a parser would let through */
+/* The spelling of expressions, and the mistakes in it that a parser would let through */
 #include <ctype.h>
 #include "model.h"
 

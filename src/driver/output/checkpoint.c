@@ -1,7 +1,8 @@
 /*
   The checkpoint file: big-endian words of 8 bytes, as docs/files.md lays them out.
 
-  Version 2 adds a text for what the header cannot say. A run that needs none writes version 1, which every release reads.
+  Version 2 adds a text for what the header cannot say. A run that needs none writes version 1, which every release
+  reads.
 */
 #include "output.h"
 
@@ -187,9 +188,11 @@ static PetscBool IsSameLine(const char *p, const char *q)
     char        *ends[2];
     const double x = strtod(p, &ends[0]), y = strtod(q, &ends[1]);
 
-    if (before == ' ' && ends[0] > p && ends[1] > q && fabs(x - y) <= 1e-14 * fabs(x))
-      p = ends[0], q = ends[1], before = 0;
-    else if ((before = *p++) != *q++) return PETSC_FALSE;
+    if (before == ' ' && ends[0] > p && ends[1] > q && fabs(x - y) <= 1e-14 * fabs(x)) {
+      p      = ends[0];
+      q      = ends[1];
+      before = 0;
+    } else if ((before = *p++) != *q++) return PETSC_FALSE;
   }
   return (PetscBool)(*p == *q);
 }

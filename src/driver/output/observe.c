@@ -3,8 +3,8 @@
 #include <unistd.h>
 #include "output.h"
 
-/* So that one step across a turning point does not pass for rest */
-#define CALM_STEPS 2
+/* A steady state needs this many slow steps in a row, so that one step across a turning point does not count as one */
+#define STEADY_STEPS 2
 
 PetscErrorCode ObserverFromOptions(const Settings *s, Observer *o)
 {
@@ -200,19 +200,19 @@ PetscErrorCode ObserverDestroy(Observer *o)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The rate is that over the last step: the right-hand side itself would magnify the error in stiff modes */
-PetscErrorCode RestUpdate(Rest *rest, PetscReal limit, PetscReal t, Vec u)
+/* u' is taken as the difference over the last step, since f itself would magnify the error in stiff modes */
+PetscErrorCode SteadyStateTestUpdate(SteadyStateTest *steady, PetscReal limit, PetscReal t, Vec u)
 {
   PetscFunctionBegin;
-  if (!rest->before) PetscCall(VecDuplicate(u, &rest->before));
-  else if (t > rest->time) {
-    PetscCall(VecAXPY(rest->before, -1, u));
-    PetscCall(VecNorm(rest->before, NORM_INFINITY, &rest->rate));
-    rest->rate /= t - rest->time;
-    rest->calm    = rest->rate <= limit ? rest->calm + 1 : 0;
-    rest->reached = (PetscBool)(rest->calm >= CALM_STEPS);
+  if (!steady->before) PetscCall(VecDuplicate(u, &steady->before));
+  else if (t > steady->time) {
+    PetscCall(VecAXPY(steady->before, -1, u));
+    PetscCall(VecNorm(steady->before, NORM_INFINITY, &steady->rate));
+    steady->rate /= t - steady->time;
+    steady->slow_steps = steady->rate <= limit ? steady->slow_steps + 1 : 0;
+    steady->reached    = (PetscBool)(steady->slow_steps >= STEADY_STEPS);
   }
-  rest->time = t;
-  PetscCall(VecCopy(u, rest->before));
+  steady->time = t;
+  PetscCall(VecCopy(u, steady->before));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -68,15 +68,16 @@ PetscErrorCode ObserverStart(Observer *, const Domain *, PetscReal);
 PetscErrorCode ObserverRecord(Observer *, PetscReal, PetscReal, Vec);
 PetscErrorCode ObserverDestroy(Observer *);
 
-/* How near the state is to rest */
+/* The test for a steady state */
 typedef struct {
-  Vec       before;
-  PetscReal time, rate;
-  int       calm; /* steps in a row below the limit */
+  Vec       before;     /* the state at the last test */
+  PetscReal time;       /* of the last test */
+  PetscReal rate;       /* the largest |u'| over the last step */
+  int       slow_steps; /* the steps in a row in which |u'| was below the limit */
   PetscBool reached;
-} Rest;
+} SteadyStateTest;
 
-PetscErrorCode RestUpdate(Rest *, PetscReal, PetscReal, Vec);
+PetscErrorCode SteadyStateTestUpdate(SteadyStateTest *, PetscReal, PetscReal, Vec);
 
 typedef struct {
   Series    series[MAX_OUTPUTS];
@@ -85,9 +86,10 @@ typedef struct {
   PetscInt  ntimes;
   Observer  observer;
   PetscReal next_snapshot, next_row;
-  PetscReal next, slack; /* the earlier of those, and the distance within which two times are one */
+  PetscReal next;  /* the earlier of next_snapshot and next_row */
+  PetscReal slack; /* two times within this distance count as equal */
   PetscBool interpolate;
-  PetscReal full_step; /* before it was cut to meet a snapshot, or 0 */
+  PetscReal full_step; /* the step size before it was cut to meet a snapshot, or 0 */
   Path      view;      /* the value of -ts_view_solution */
   PetscBool viewing;
   Snapshot  snapshot;
@@ -111,18 +113,18 @@ typedef struct {
 PetscErrorCode CheckpointSave(const Settings *, const Domain *, const Position *, PetscBool, Vec);
 PetscErrorCode CheckpointRead(const Settings *, const Domain *, Position *, PetscScalar[]);
 
-/* When to save, and when to stop. Times are those of MPI_Wtime(). */
+/* Decides when to write a checkpoint, and when to stop. Times are those of MPI_Wtime(). */
 typedef struct {
   double interval, limit;
   double start, last_save, last_step;
   double longest_step, longest_save;
-} Watch;
+} CheckpointTimer;
 
-typedef enum { WATCH_GO_ON, WATCH_SAVE, WATCH_WALL_TIME, WATCH_SIGNAL } Verdict;
+typedef enum { TIMER_CONTINUE, TIMER_SAVE, TIMER_STOP_WALL_TIME, TIMER_STOP_SIGNAL } TimerAction;
 
-PetscErrorCode WatchFromOptions(const Settings *, Watch *);
-PetscErrorCode WatchAfterStep(Watch *, Verdict *);
-void           WatchAfterSave(Watch *);
+PetscErrorCode TimerFromOptions(const Settings *, CheckpointTimer *);
+PetscErrorCode TimerAfterStep(CheckpointTimer *, TimerAction *);
+void           TimerAfterSave(CheckpointTimer *);
 
 typedef struct {
   PetscBool terminal;

@@ -3,10 +3,10 @@
 #include "output.h"
 
 /* The first steps are short and pay for set-ups, so the time left is shown only after this much of the run */
-#define ESTIMATE_SECONDS 2
-#define ESTIMATE_STEPS   5
-#define ESTIMATE_SHARE   0.05
-#define ESTIMATE_ANYWAY  100 /* steps, whatever the share */
+#define ESTIMATE_MIN_SECONDS      2
+#define ESTIMATE_MIN_STEPS        5
+#define ESTIMATE_MIN_FRACTION     0.05
+#define ESTIMATE_SUFFICIENT_STEPS 100 /* whatever the fraction of the run */
 
 static PetscBool drawn;
 
@@ -65,11 +65,11 @@ PetscErrorCode ProgressUpdate(Progress *progress, TS ts)
   PetscCall(TSGetTimeStep(ts, &step));
   PetscCall(TSGetStepNumber(ts, &steps));
   done = (t - progress->from) / (progress->to - progress->from);
-  /* Adaptive steps start short, so the rest is reckoned at the present step if that is longer than the mean */
+  /* Adaptive steps start short, so the remainder is estimated with the current step if that is longer than the mean */
   left = lround(
       PetscMin(elapsed * (progress->to - t) / PetscMax(t - progress->from, step * (steps - progress->steps)), 1e9));
-  if (elapsed >= ESTIMATE_SECONDS &&
-      steps - progress->steps >= (done >= ESTIMATE_SHARE ? ESTIMATE_STEPS : ESTIMATE_ANYWAY))
+  if (elapsed >= ESTIMATE_MIN_SECONDS &&
+      steps - progress->steps >= (done >= ESTIMATE_MIN_FRACTION ? ESTIMATE_MIN_STEPS : ESTIMATE_SUFFICIENT_STEPS))
     (void)snprintf(estimate, sizeof estimate, ", %ld:%02ld:%02ld left", left / 3600, left / 60 % 60, left % 60);
   ProgressClear();
   (void)printf("progress: %3.0f%%, t = %.4g, step %" PetscInt_FMT ", dt = %.3g%s%s", floor(100 * done), (double)t,

@@ -1,8 +1,9 @@
 /*
   Finite volumes for div(D grad u - v u), of second order, with the unknowns at the centres of the cells.
 
-  What leaves a cell through a face enters its neighbour. Between cells D is the harmonic mean of theirs, which is right
-  for layers too, and v carries the mean of u. At a wall, the condition gives u on the face from u in the cell.
+  What leaves a cell through a face enters its neighbour. On a face, D is the harmonic mean of its values in the two
+  cells, which is exact for layered media, and the advective flux is centered. On the boundary, the boundary condition
+  gives u on the face from u in the cell.
 */
 #include <petscdmda.h>
 #include "problem.h"
@@ -10,7 +11,7 @@
 typedef struct {
   const Model *model;
   PetscReal    t;
-  PetscBool    strict; /* refuses a coefficient that is not finite; else the integrator meets it */
+  PetscBool    strict; /* a coefficient that is not finite is an error; otherwise it is passed on to the integrator */
   PetscReal    peclet; /* the largest |v| h / D so far */
 } Context;
 
@@ -30,32 +31,32 @@ static PetscErrorCode Evaluate(const Context *c, const Formula *f, const Site *s
           (double)c->t, site->x[0], site->x[1], site->x[2]);
 }
 
-/* On the wall of a cell: a u + b du/dn = data, the diffusion, and the outward velocity */
+/* The condition a u + b du/dn = data on a boundary face, with the diffusivity D and the outward velocity v there */
 typedef struct {
   double a, b, data, D, v;
 } Condition;
 
 static PetscErrorCode GetCondition(const Context *c, const Species *s, const PetscInt at[3], int side, Condition *w)
 {
-  const Box  *box  = &c->model->box;
-  const Wall *wall = &s->wall[side];
-  const int   d    = side / 2;
-  Site        face = BoxLocate(box, at);
+  const Box               *box      = &c->model->box;
+  const BoundaryCondition *boundary = &s->boundary[side];
+  const int                d        = side / 2;
+  Site                     face     = BoxLocate(box, at);
 
   PetscFunctionBegin;
   face.x[d] = side % 2 ? box->upper[d] : box->lower[d];
-  PetscCall(Evaluate(c, wall->a, &face, -HUGE_VAL, &w->a));
-  PetscCall(Evaluate(c, wall->b, &face, -HUGE_VAL, &w->b));
-  PetscCall(Evaluate(c, wall->data, &face, -HUGE_VAL, &w->data));
+  PetscCall(Evaluate(c, boundary->a, &face, -HUGE_VAL, &w->a));
+  PetscCall(Evaluate(c, boundary->b, &face, -HUGE_VAL, &w->b));
+  PetscCall(Evaluate(c, boundary->data, &face, -HUGE_VAL, &w->data));
   PetscCall(Evaluate(c, s->diffusion[d], &face, -1e-14, &w->D));
   PetscCall(Evaluate(c, s->velocity[d], &face, -HUGE_VAL, &w->v));
-  w->a += wall->kind == WALL_DIRICHLET;
-  w->b += wall->kind == WALL_NEUMANN;
+  w->a += boundary->kind == BOUNDARY_DIRICHLET;
+  w->b += boundary->kind == BOUNDARY_NEUMANN;
   w->v *= side % 2 ? 1 : -1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WallFlux(const Context *c, const Species *s, const PetscInt at[3], int side, Flux *flux)
+static PetscErrorCode BoundaryFlux(const Context *c, const Species *s, const PetscInt at[3], int side, Flux *flux)
 {
   const double h = BoxWidth(&c->model->box, side / 2);
   Condition    w;
@@ -63,35 +64,35 @@ static PetscErrorCode WallFlux(const Context *c, const Species *s, const PetscIn
 
   PetscFunctionBegin;
   *flux = (Flux){0};
-  if (s->wall[side].kind <= WALL_PERIODIC) PetscFunctionReturn(PETSC_SUCCESS);
+  if (s->boundary[side].kind <= BOUNDARY_PERIODIC) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GetCondition(c, s, at, side, &w));
   /* With du/dn = 2 (u_face - u) / h, u_face = (data + 2 b u / h) / weight and du/dn = 2 (data - a u) / (h weight) */
   weight = w.a + 2 * w.b / h;
   if (weight == 0 && c->strict)
     SETERRQ(PETSC_COMM_SELF, PETSC_ERR_USER_INPUT,
-            "%s: the Robin condition leaves u open on this grid, since a + 2 b / h is 0",
-            Origin(c->model->name, s->wall[side].line, (Path){0}));
+            "%s: the Robin condition does not determine u on this grid, since a + 2 b / h is 0",
+            Origin(c->model->name, s->boundary[side].line, (Path){0}));
   flux->own    = 2 * (w.D * w.a + w.v * w.b) / (h * h * weight);
   flux->source = (2 * w.D / h - w.v) * w.data / (h * weight);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Species f on a wall of the cell with this natural index is factor * u + offset. Not collective. */
-PetscErrorCode GridGetWallValue(const Model *model, PetscReal t, PetscInt f, PetscInt cell, int side, double *factor,
-                                double *offset)
+/* On a boundary face of the cell with this natural index, species f is factor * u + offset. Not collective. */
+PetscErrorCode GridGetBoundaryValue(const Model *model, PetscReal t, PetscInt f, PetscInt cell, int side,
+                                    double *factor, double *offset)
 {
-  const Context  c    = {model, t, PETSC_FALSE, 0};
-  const WallKind kind = model->species[f].wall[side].kind;
-  const double   h    = BoxWidth(&model->box, side / 2);
-  PetscInt       at[3];
-  Condition      w;
+  const Context      c    = {model, t, PETSC_FALSE, 0};
+  const BoundaryKind kind = model->species[f].boundary[side].kind;
+  const double       h    = BoxWidth(&model->box, side / 2);
+  PetscInt           at[3];
+  Condition          w;
 
   PetscFunctionBegin;
   BoxSplitIndex(&model->box, cell, at);
   PetscCall(GetCondition(&c, &model->species[f], at, side, &w));
-  /* A closed wall has D du/dn = v u, if the grid resolves that layer */
-  if (kind <= WALL_PERIODIC)
-    w = kind == WALL_NO_FLUX && fabs(w.v) * h < w.D ? (Condition){.a = -w.v, .b = w.D} : (Condition){.b = 1};
+  /* Zero flux means D du/dn = v u, which is used only if the grid resolves that boundary layer */
+  if (kind <= BOUNDARY_PERIODIC)
+    w = kind == BOUNDARY_NO_FLUX && fabs(w.v) * h < w.D ? (Condition){.a = -w.v, .b = w.D} : (Condition){.b = 1};
   *factor = 2 * w.b / (w.a * h + 2 * w.b);
   *offset = w.data * h / (w.a * h + 2 * w.b);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,7 +121,7 @@ static PetscErrorCode InnerFlux(Context *c, const Species *s, const PetscInt at[
 
     face.x[d] -= h / 2;
     PetscCall(Evaluate(c, s->velocity[d], &face, -HUGE_VAL, &v));
-    if (s->velocity[d]->uses & USES_DATA) { /* those belong to the cells */
+    if (s->velocity[d]->uses & USES_DATA) { /* the values of -data belong to cells, so the two are averaged */
       face.node = face.index = BoxLocate(box, side % 2 ? at : next).index;
       PetscCall(Evaluate(c, s->velocity[d], &face, -HUGE_VAL, &other));
       v = (v + other) / 2;
@@ -131,13 +132,12 @@ static PetscErrorCode InnerFlux(Context *c, const Species *s, const PetscInt at[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsWall(const Model *model, const Species *s, const PetscInt at[3], int side)
+static PetscBool IsBoundaryFace(const Model *model, const Species *s, const PetscInt at[3], int side)
 {
-  return (PetscBool)(s->wall[side].kind != WALL_PERIODIC &&
-                     at[side / 2] == (side % 2 ? model->box.cells[side / 2] - 1 : 0));
+  return (PetscBool)(s->boundary[side].kind != BOUNDARY_PERIODIC && BoxCellIsAtSide(&model->box, at, side));
 }
 
-/* For the cell with this global index, and those of its neighbours */
+/* Appends the row of species f in the cell with the global index self; neighbor has those of the adjacent cells */
 static PetscErrorCode AddRow(Context *c, PetscInt f, const PetscInt at[3], PetscInt self, const PetscInt neighbor[],
                              Rows *rows)
 {
@@ -152,7 +152,7 @@ static PetscErrorCode AddRow(Context *c, PetscInt f, const PetscInt at[3], Petsc
   for (int side = 0; side < 2 * model->box.dim && SpeciesMoves(s); side++) {
     Flux flux = {0};
 
-    if (IsWall(model, s, at, side)) PetscCall(WallFlux(c, s, at, side, &flux));
+    if (IsBoundaryFace(model, s, at, side)) PetscCall(BoundaryFlux(c, s, at, side, &flux));
     else {
       PetscCall(InnerFlux(c, s, at, side, &flux));
       column[count]  = neighbor[side] * model->fields + f;
@@ -205,8 +205,8 @@ PetscErrorCode GridSubtractSources(const Model *model, const Domain *domain, Pet
       local[q] = k / count[p];
       for (int e = 0; e < 3; e++) at[e] = first[e] + local[e];
       for (PetscInt f = 0; f < model->fields; f++) {
-        if (!IsWall(model, &model->species[f], at, side)) continue;
-        PetscCall(WallFlux(&c, &model->species[f], at, side, &flux));
+        if (!IsBoundaryFace(model, &model->species[f], at, side)) continue;
+        PetscCall(BoundaryFlux(&c, &model->species[f], at, side, &flux));
         y[(local[0] + count[0] * (local[1] + count[1] * local[2])) * model->fields + f] -= flux.source;
       }
     }

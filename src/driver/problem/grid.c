@@ -1,8 +1,8 @@
-/* The cells of a box, dealt out to the ranks */
+/* A uniform grid of cells on a box, distributed by a DMDA */
 #include <petscdmda.h>
 #include "problem.h"
 
-/* The peak of runs with the default options, for each unknown and by dimension; docs/driver.md has the method */
+/* The peak memory for each unknown with the default options, by dimension; docs/driver.md has the method */
 static const double bytes_per_unknown[] = {0, 900, 2200, 1300};
 
 static PetscErrorCode CheckSize(const Model *model)
@@ -26,11 +26,11 @@ static PetscErrorCode CheckSize(const Model *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* An axis wraps around if any species does; the others then have their walls at the seam */
-static DMBoundaryType Ends(const Model *model, int d)
+/* An axis of the DMDA is periodic if any species is; the others still have their boundaries at its ends */
+static DMBoundaryType AxisBoundaryType(const Model *model, int d)
 {
   for (PetscInt f = 0; f < model->fields && d < model->box.dim; f++)
-    if (model->species[f].wall[2 * d].kind == WALL_PERIODIC) return DM_BOUNDARY_PERIODIC;
+    if (model->species[f].boundary[2 * d].kind == BOUNDARY_PERIODIC) return DM_BOUNDARY_PERIODIC;
   return DM_BOUNDARY_NONE;
 }
 
@@ -74,7 +74,8 @@ PetscErrorCode GridCreate(const Settings *s, Domain *domain)
   PetscCall(DMDACreate(PETSC_COMM_WORLD, &domain->dm));
   PetscCall(DMSetDimension(domain->dm, model->box.dim));
   PetscCall(DMDASetSizes(domain->dm, n[0], n[1], n[2]));
-  PetscCall(DMDASetBoundaryType(domain->dm, Ends(model, 0), Ends(model, 1), Ends(model, 2)));
+  PetscCall(DMDASetBoundaryType(domain->dm, AxisBoundaryType(model, 0), AxisBoundaryType(model, 1),
+                                AxisBoundaryType(model, 2)));
   PetscCall(DMDASetDof(domain->dm, model->fields));
   PetscCall(DMDASetStencilType(domain->dm, DMDA_STENCIL_STAR));
   PetscCall(DMDASetStencilWidth(domain->dm, 1));

@@ -1,9 +1,9 @@
 /*
-  The operators on a grid, as finite volumes of second order. Each is a sum over the sides of a cell, of the value or of the
-  outward derivative there, so what leaves one cell enters the next.
+  The operators on a grid, as finite volumes of second order. Each is a sum over the sides of a cell, of the value or of
+  the outward derivative there, so what leaves one cell enters the next.
 
-  The derivative at a wall is that of the parabola through the centre of the cell and the two points beside the wall. Where
-  a species is prescribed, it is that of the chord: u^2 then leaves through a wall at which u = 0, as it should.
+  The derivative on a boundary face is that of the parabola through the centre of the cell and the two points of the
+  face (see terms.h). With a Dirichlet condition it is that of the chord, so that u^2 has a flux where u = 0.
 */
 #include "terms.h"
 
@@ -14,18 +14,19 @@ typedef struct {
   Stencil      stencil;
 } Context;
 
-/* One row in the making, and the cell that it belongs to */
+/* The row that is being listed, and the cell that it belongs to */
 typedef struct {
   const Context *c;
   Triplets      *out;
-  PetscInt       row, self;       /* global */
-  PetscInt beyond[6], halfway[6]; /* global points for each side: of the next cell, or else beside the wall; or -1 */
+  PetscInt       row, self; /* global */
+  PetscInt       beyond[6],
+      halfway[6]; /* for each side, the global point of the next cell, and that halfway to the boundary; or -1 */
 } Row;
 
-/* An expression without species wraps around if the grid does */
-static PetscBool Wraps(const Context *c, int axis)
+/* An expression without species is periodic if the grid is */
+static PetscBool IsPeriodic(const Context *c, int axis)
 {
-  return (PetscBool) !(c->stencil.walls & WALLS_CLOSED(axis));
+  return (PetscBool) !(c->stencil.bc_mask & BC_NONPERIODIC_AXIS(axis));
 }
 
 /* `face` is the first that belongs to this cell or a later one, and is moved past those of this cell */
@@ -38,23 +39,23 @@ static PetscErrorCode FindSides(Row *r, PetscInt cell, PetscInt *face)
   r->self = terms->points->rstart + cell;
   for (int side = 0; side < 6; side++) {
     const PetscInt  next = side < sides ? terms->domain->neighbor[(size_t)cell * sides + side] : -1;
-    const PetscBool wall =
+    const PetscBool on_boundary =
         (PetscBool)(*face < terms->faces && terms->face[*face].cell == cell && terms->face[*face].side == side);
     PetscMPIInt owner;
     PetscInt    local;
 
-    r->halfway[side] = wall ? terms->points->rstart + HalfwayPoint(terms, (*face)++) : -1;
+    r->halfway[side] = on_boundary ? terms->points->rstart + HalfwayPoint(terms, (*face)++) : -1;
     r->beyond[side]  = -1;
-    if (next < 0 || (wall && !Wraps(r->c, side / 2))) continue;
+    if (next < 0 || (on_boundary && !IsPeriodic(r->c, side / 2))) continue;
     PetscCall(PetscLayoutFindOwnerIndex(r->c->cells, next, &owner, &local));
     r->beyond[side] = terms->points->range[owner] + local;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsPrescribed(const Row *r, int side)
+static PetscBool IsDirichlet(const Row *r, int side)
 {
-  return (PetscBool)((r->c->stencil.walls & WALLS_DIRICHLET(side)) != 0);
+  return (PetscBool)((r->c->stencil.bc_mask & BC_DIRICHLET_SIDE(side)) != 0);
 }
 
 static void AddValue(const Row *r, int side, double weight)
@@ -73,7 +74,7 @@ static void AddOutwardDerivative(const Row *r, int side, double weight)
   if (r->beyond[side] >= 0) {
     TripletsAdd(r->out, r->row, r->self, -w);
     TripletsAdd(r->out, r->row, r->beyond[side], w);
-  } else if (IsPrescribed(r, side)) {
+  } else if (IsDirichlet(r, side)) {
     TripletsAdd(r->out, r->row, r->self, -2 * w);
     TripletsAdd(r->out, r->row, r->halfway[side] + 1, 2 * w);
   } else {
@@ -92,7 +93,7 @@ static void AddCentre(const Row *r, PetscInt cell, double weight)
   for (int side = 0; side < PetscMin(sides, 6); side++) {
     const double w = weight / BoxWidth(r->c->box, side / 2);
 
-    if ((s->axis != ALL_AXES && s->axis != side / 2) || (r->beyond[side] < 0 && s->walls & WALLS_NO_FLUX(side)))
+    if ((s->axis != ALL_AXES && s->axis != side / 2) || (r->beyond[side] < 0 && s->bc_mask & BC_NO_FLUX_SIDE(side)))
       continue;
     if (s->kind == STENCIL_LAPLACE) AddOutwardDerivative(r, side, w);
     else if (s->kind == STENCIL_DERIVATIVE) AddValue(r, side, side % 2 ? w : -w);
@@ -101,8 +102,8 @@ static void AddCentre(const Row *r, PetscInt cell, double weight)
 }
 
 /*
-  A result has no slope at a wall. Its value there is that at the centre, but for the derivative across the wall, which the
-  boundary condition gives.
+  A result has a zero normal derivative on the boundary, so its value there is that at the centre. The exception is the
+  derivative normal to the boundary, which the boundary condition gives.
 */
 static void AddPoints(Row *r, PetscInt cell)
 {
@@ -120,7 +121,7 @@ static void AddPoints(Row *r, PetscInt cell)
     }
 }
 
-/* A coefficient belongs where its derivative is of second order: for a chord, halfway to the wall */
+/* A coefficient belongs where its derivative is of second order: for a chord, halfway to the boundary */
 static void AddEdges(Row *r, PetscInt cell)
 {
   const int sides = 2 * (int)r->c->box->dim;
@@ -128,7 +129,7 @@ static void AddEdges(Row *r, PetscInt cell)
   for (int side = 0; side < PetscMin(sides, 6); side++) {
     r->row = r->c->terms->edges->rstart + cell * sides + side;
     if (r->c->stencil.kind == STENCIL_GRADIENT) AddOutwardDerivative(r, side, 1);
-    else if (r->beyond[side] < 0 && IsPrescribed(r, side)) TripletsAdd(r->out, r->row, r->halfway[side], 1);
+    else if (r->beyond[side] < 0 && IsDirichlet(r, side)) TripletsAdd(r->out, r->row, r->halfway[side], 1);
     else AddValue(r, side, 1);
   }
 }
@@ -153,7 +154,7 @@ PetscErrorCode GridCreateStencil(const Terms *terms, Stencil stencil, PetscLayou
 
   PetscFunctionBegin;
   PetscCall(PetscLayoutCreateFromSizes(PETSC_COMM_WORLD, terms->domain->owned, PETSC_DECIDE, 1, &c.cells));
-  PetscCall(MatFromTriplets(ListEntries, &c, rows, columns, S));
+  PetscCall(SetMatrixFromTriplets(ListEntries, &c, rows, columns, S));
   PetscCall(PetscLayoutDestroy(&c.cells));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,7 @@
 /* Creates the TS with the driver's defaults, and refuses what would give a wrong answer */
 #include "problem.h"
 
-/* A restart takes other steps than the unbroken run. At 1e-6 the two then differ by 3e-6 on Gierer-Meinhardt. */
+/* This is tight so that a restarted run, which takes different steps, agrees closely with an uninterrupted one */
 #define DEFAULT_TOLERANCE 1e-8
 #define TYPES             "exprk, arkimex, bdf, rosw, beuler, cn, theta, alpha, eimex, glle, rk, ssp, euler and glee"
 
@@ -31,7 +31,7 @@ static PetscErrorCode SetType(const Settings *s, TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc takes a NaN, a negative value or none at all for these */
+/* PETSc would accept a NaN, a negative value or a missing value for these options */
 static PetscErrorCode CheckNumbers(void)
 {
   static const struct {
@@ -56,7 +56,7 @@ static PetscErrorCode CheckNumbers(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In products with the Jacobian. Formulas count no flops from which the integrator could learn it. */
+/* Tells exprk the cost of f in products with the Jacobian, since formulas log no flops from which to estimate it */
 static PetscErrorCode SetFunctionCost(const System *system, const Domain *domain, TS ts)
 {
   double linear, terms, product;
@@ -64,8 +64,8 @@ static PetscErrorCode SetFunctionCost(const System *system, const Domain *domain
   PetscFunctionBegin;
   if (system->model->built_in || !system->J || !(system->model->reaction || system->terms))
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetProductCost(system->linear.A, &linear));
-  PetscCall(MatGetProductCost(system->J, &product));
+  PetscCall(EstimateProductCost(system->linear.A, &linear));
+  PetscCall(EstimateProductCost(system->J, &product));
   PetscCall(TermsGetCost(system->terms, &terms));
   PetscCall(
       TSExpRKSetFunctionCost(ts, (linear + terms + KernelCost(&system->model->reactions) * domain->size) / product));
@@ -93,7 +93,7 @@ PetscErrorCode IntegratorCreate(const Settings *s, Domain *domain, Vec u, System
   PetscCall(TSSetTolerances(*ts, atol, NULL, atol, NULL));
   /* The paper's step is long for a first Newton iteration; a failure shortens it */
   PetscCall(TSSetMaxSNESFailures(*ts, -1));
-  /* A built-in model has no pulse and no threshold. With -steady, a part of the run is no measure of a threshold. */
+  /* A built-in model has no pulse and no threshold. With -steady, the length of the run is arbitrary. */
   if (s->model.built_in || (s->steady > 0 && !ModelFindUse(&s->model, PETSC_FALSE, USES_TIME)))
     PetscCall(TSExpRKSetResolution(*ts, 0));
   PetscCall(SetFunctionCost(system, domain, *ts));
@@ -104,7 +104,7 @@ PetscErrorCode IntegratorCreate(const Settings *s, Domain *domain, Vec u, System
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Explicit integrators, and others at a fixed step, go on with a NaN */
+/* Explicit integrators, and others at a fixed step, would continue with a NaN */
 PetscErrorCode CheckFinite(Vec u, PetscReal time)
 {
   PetscReal norm;

@@ -1,7 +1,27 @@
 /* The linear part A(t) u - b(t) of all species, and the mass matrix */
 #include "problem.h"
 
-PetscErrorCode MatAssemble(Mat A)
+/* The approximate nanoseconds for each nonzero in a sparse matrix-vector product */
+static const double NonzeroCost = 0.8;
+/* The approximate nanoseconds for each row in a sparse matrix-vector product */
+static const double RowCost = 1;
+
+/* The time of a product with A in nanoseconds, summed over the ranks; 0 if A is NULL */
+PetscErrorCode EstimateProductCost(Mat A, double *cost)
+{
+  MatInfo  info;
+  PetscInt rows;
+
+  PetscFunctionBegin;
+  *cost = 0;
+  if (!A) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
+  PetscCall(MatGetSize(A, &rows, NULL));
+  *cost = NonzeroCost * info.nz_used + RowCost * rows;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AssembleMatrix(Mat A)
 {
   PetscFunctionBegin;
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
@@ -43,8 +63,8 @@ static PetscErrorCode Interleave(PetscInt fields, Mat *K)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds the pattern of X to that of Y, and keeps the values */
-PetscErrorCode MatWiden(Mat Y, Mat X)
+/* Adds the nonzero pattern of X to that of Y, and keeps the values of Y */
+PetscErrorCode AddNonzeroPattern(Mat Y, Mat X)
 {
   Mat zero;
 
@@ -86,12 +106,12 @@ static PetscErrorCode CreateOnGrid(Linear *linear)
   PetscCall(RowsToMat(&rows, model->fields, &linear->A));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &peclet, 1, MPIU_REAL, MPI_MAX, PETSC_COMM_WORLD));
   if (peclet > 2)
-    Warn("%s: |velocity| * h / diffusion reaches %.3g; above 2 a steep front gets wiggles, so refine -grid or add "
+    Warn("%s: |velocity| * h / diffusion reaches %.3g; above 2 a steep front oscillates, so refine -grid or add "
          "diffusion",
          model->name, (double)peclet);
   for (const Species *s = model->species; s < model->species + model->fields; s++)
     for (int side = 0; side < 2 * model->box.dim; side++) {
-      const Formula *data = s->wall[side].data;
+      const Formula *data = s->boundary[side].data;
 
       if (data && (data->uses || data->value != 0)) linear->sources = PETSC_TRUE;
     }
@@ -108,7 +128,7 @@ PetscErrorCode LinearCreate(const Model *model, Domain *domain, Linear *linear)
     if (SpeciesOperatorUses(&model->species[f]) & USES_TIME) linear->varies = PETSC_TRUE;
   if (domain->dm) PetscFunctionReturn(CreateOnGrid(linear));
   if (linear->M) {
-    PetscCall(MatWiden(linear->A, linear->M));
+    PetscCall(AddNonzeroPattern(linear->A, linear->M));
     PetscCall(Interleave(model->fields, &linear->M));
   }
   PetscCall(Interleave(model->fields, &linear->A));
@@ -137,11 +157,11 @@ PetscErrorCode LinearSetTime(Linear *linear, PetscReal t)
     PetscCall(MatSetValues(linear->A, 1, &row, rows.start[i + 1] - rows.start[i], rows.column + rows.start[i],
                            rows.value + rows.start[i], INSERT_VALUES));
   RowsDestroy(&rows);
-  PetscCall(MatAssemble(linear->A));
+  PetscCall(AssembleMatrix(linear->A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* y = A u - b, plus a further vector unless that is NULL */
+/* y = A u - b, to which the vector `plus` is added unless it is NULL */
 PetscErrorCode LinearApply(Linear *linear, PetscReal t, Vec u, Vec plus, Vec y)
 {
   PetscScalar *values;

@@ -1,8 +1,10 @@
-/* A graph or a user's matrix: read on rank 0, dealt out, and partitioned */
+/* A graph or a user's matrix: read on rank 0, distributed, and partitioned */
 #include "problem.h"
 
-#define LARGE_SHARE       0.1
-#define BYTES_PER_UNKNOWN 1000. /* that of a line of cells; most networks need more */
+/* Dropping this fraction of the nodes, outside the largest component, gets a warning */
+#define DROPPED_NODES_WARNING_FRACTION 0.1
+/* The memory that is assumed for the warning. It is that of a grid in 1D; most networks need more. */
+#define BYTES_PER_UNKNOWN 1000.
 
 static PetscErrorCode Generate(const Settings *s, Rows *rows, Nodes *nodes, GraphNotes *notes)
 {
@@ -35,7 +37,7 @@ static PetscErrorCode LoadGraph(const Settings *s, Rows *rows, Nodes *nodes)
   if (notes.components)
     PetscCall(PetscPrintf(PETSC_COMM_SELF, "dropped: %d node(s) in %d smaller component(s)\n",
                           nodes->listed - nodes->count, notes.components));
-  if (nodes->listed - nodes->count >= LARGE_SHARE * nodes->listed)
+  if (nodes->listed - nodes->count >= DROPPED_NODES_WARNING_FRACTION * nodes->listed)
     Warn("%s: %d of %d nodes are outside the largest component, and were dropped; check how the file was read, or give "
          "-graph_components all",
          s->graph, nodes->listed - nodes->count, nodes->listed);

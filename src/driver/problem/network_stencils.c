@@ -86,7 +86,7 @@ PetscErrorCode NetworkCreateStencil(const Terms *terms, Stencil stencil, PetscLa
   } else if (c.kind == STENCIL_NEIGHBORS) PetscCall(CreateWeights(terms->domain, c.form, S));
   else {
     if (c.kind == STENCIL_GRADIENT) PetscCall(CreateWeights(terms->domain, c.form, &c.W));
-    PetscCall(MatFromTriplets(ListEntries, &c, rows, columns, S));
+    PetscCall(SetMatrixFromTriplets(ListEntries, &c, rows, columns, S));
     PetscCall(MatDestroy(&c.W));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

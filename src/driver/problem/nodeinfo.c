@@ -1,4 +1,6 @@
-/* What is known of a network's nodes beyond its matrix: their places, ids and degrees, and the figures of -graph_info */
+/*
+  What is known of a network's nodes beyond its matrix: their places, ids and degrees, and the figures of -graph_info
+*/
 #include <slepceps.h>
 #include "problem.h"
 

@@ -115,7 +115,7 @@ PetscErrorCode SettingsFromOptions(Settings *s)
   PetscCall(OptionsGetPath("-initial", s->initial));
   PetscCall(OptionsGetPath("-checkpoint", s->checkpoint));
   PetscCall(OptionsGetPath("-restart", s->restart));
-  PetscCall(SettingsCheckFit(s));
-  ModelWarnOfSlips(s);
+  PetscCall(SettingsCheckCompatibility(s));
+  ModelWarnOfLikelyMistakes(s);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

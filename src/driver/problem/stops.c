@@ -1,10 +1,12 @@
-/* Ending the steps of any integrator where the equations switch or peak, and a warning where that cannot be done */
+/*
+  Ends the steps of any integrator at the stops that findstops.c locates, and warns of features that it cannot locate
+*/
 #include "problem.h"
 
 /* A function's argument that changes by more than this in a run may give it a feature that is too short to be seen */
-static const double LargeChange = 100;
+static const double SteepArgumentRange = 100;
 
-static void Pass(Stops *stops, PetscReal t)
+static void SkipPassedStops(Stops *stops, PetscReal t)
 {
   while (stops->next < stops->count && !StopsIsLater(stops, stops->stop[stops->next].time, t)) stops->next++;
 }
@@ -19,17 +21,17 @@ PetscErrorCode StopsCreate(const Model *model, TS ts, Stops *stops)
   PetscFunctionBegin;
   PetscCall(TSGetTime(ts, &t));
   PetscCall(TSGetMaxTime(ts, &end));
-  *stops = (Stops){.finest = 1e-18 * PetscMin(1, end - t), .end = end};
+  *stops = (Stops){.time_atol = 1e-18 * PetscMin(1, end - t), .end = end};
   if (end <= t || !ModelFindUse(model, PETSC_FALSE, USES_TIME)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSGetAdapt(ts, &adapt));
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTNONE, &fixed));
   if (fixed) PetscCall(TSGetTimeStep(ts, &stops->fixed_step));
-  PetscCall(ScanForStops(model, t, end, stops));
-  Pass(stops, t);
+  PetscCall(FindStops(model, t, end, stops));
+  SkipPassedStops(stops, t);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The time at which to evaluate the equations: at a switch, on the side on which the present step lies */
+/* The time at which to evaluate the equations: at a discontinuity, that on the side of the current step */
 PetscReal StopsTime(const Stops *stops, PetscReal t)
 {
   if (stops->next > 0 && !StopsIsLater(stops, stops->stop[stops->next - 1].time, t))
@@ -45,7 +47,7 @@ PetscBool StopsRemain(const Stops *stops)
   return (PetscBool)(stops->next < stops->count && StopsIsLater(stops, stops->end, stops->stop[stops->next].time));
 }
 
-/* Two adaptive steps share the way to a stop, so that the last is not tiny */
+/* Cuts the step to the next stop. An adaptive step is cut to half the distance if it would leave a tiny remainder. */
 PetscErrorCode StopsBeforeStep(Stops *stops, TS ts)
 {
   PetscReal t, step, stop;
@@ -64,7 +66,7 @@ PetscErrorCode StopsBeforeStep(Stops *stops, TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After a switch, the integrator must forget what it knows of the equations */
+/* Restores a fixed step that was cut, and restarts the integrator after a discontinuity */
 PetscErrorCode StopsAfterStep(Stops *stops, TS ts)
 {
   const PetscInt first = stops->next;
@@ -75,14 +77,14 @@ PetscErrorCode StopsAfterStep(Stops *stops, TS ts)
   if (!StopsIsLater(stops, stops->end, t)) PetscFunctionReturn(PETSC_SUCCESS);
   if (stops->full_step > 0) PetscCall(TSSetTimeStep(ts, PetscMin(stops->full_step, stops->end - t)));
   stops->full_step = 0;
-  Pass(stops, t);
+  SkipPassedStops(stops, t);
   for (PetscInt k = first; k < stops->next; k++)
-    if (StopIsSwitch(&stops->stop[k])) PetscCall(TSRestartStep(ts));
+    if (StopIsDiscontinuity(&stops->stop[k])) PetscCall(TSRestartStep(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of a node over the run, at the place and state of the scope */
-static double Change(Scope *scope, int node, PetscReal start, PetscReal end)
+/* The range of a node over five times in the run, at the place and state of the scope */
+static double RangeOverRun(Scope *scope, int node, PetscReal start, PetscReal end)
 {
   double low = HUGE_VAL, high = -HUGE_VAL;
 
@@ -94,8 +96,8 @@ static double Change(Scope *scope, int node, PetscReal start, PetscReal end)
   return high - low;
 }
 
-/* Whether it jumps, or is a steep function, at times that depend on the place or the state. A wave hides nothing. */
-static PetscBool MayBeShort(Scope *scope, int id, PetscReal start, PetscReal end)
+/* Whether a node other than sin or cos is discontinuous or steep at times that depend on the place or the state */
+static PetscBool MayHaveShortFeature(Scope *scope, int id, PetscReal start, PetscReal end)
 {
   const Node       node = scope->graph.node[id];
   const Operation *op   = &Operations[node.op];
@@ -105,12 +107,12 @@ static PetscBool MayBeShort(Scope *scope, int id, PetscReal start, PetscReal end
   for (int k = node.op == OP_DIVIDE; k < 2 && node.arg[k] >= 0; k++) {
     const unsigned uses = scope->graph.node[node.arg[k]].uses;
 
-    if (!(uses & USES_DRIFT)) continue;
+    if (!(uses & USES_CONTINUOUS_TIME)) continue;
     if (node.op == OP_POWER && !scope->graph.node[node.arg[1]].uses &&
-        scope->graph.node[node.arg[1]].value > LargeChange)
+        scope->graph.node[node.arg[1]].value > SteepArgumentRange)
       return PETSC_TRUE;
     if ((op->branch && !op->partial[0]) ||
-        (uses & (USES_PLACE | USES_SPECIES) && Change(scope, node.arg[k], start, end) > LargeChange))
+        (uses & (USES_PLACE | USES_SPECIES) && RangeOverRun(scope, node.arg[k], start, end) > SteepArgumentRange))
       return PETSC_TRUE;
   }
   return PETSC_FALSE;
@@ -126,7 +128,7 @@ static const Formula *FindOrigin(const Scope *scope, int node)
   return first;
 }
 
-/* Judged at the first node, in the initial state. A user who has chosen a resolution is not warned. */
+/* This looks at the first node in the initial state. A user who has chosen a resolution is not warned. */
 PetscErrorCode WarnOfShortFeatures(const Model *model, const Domain *domain, TS ts)
 {
   const Site         site = DomainLocate(model, domain, 0);
@@ -148,12 +150,12 @@ PetscErrorCode WarnOfShortFeatures(const Model *model, const Domain *domain, TS 
   PetscCall(VecRestoreArrayRead(u, &values));
   PetscCall(ModelCollectNodes(model, &count, &nodes));
   for (int k = 0; k < count && !f && !(chosen && exprk); k++)
-    if (MayBeShort(model->scope, nodes[k], t, end)) f = FindOrigin(model->scope, nodes[k]);
+    if (MayHaveShortFeature(model->scope, nodes[k], t, end)) f = FindOrigin(model->scope, nodes[k]);
   if (f)
     Warn("%s: %s changes quickly at times that depend on the place or the state, so a short pulse in it could be "
          "missed; set %s below that of the shortest",
          Origin(model->name, f->line, (Path){0}), f->name,
-         exprk ? "-ts_exprk_resolution, a length as a part of the run," : "-ts_adapt_dt_max, a length of time,");
+         exprk ? "-ts_exprk_resolution, a fraction of the run," : "-ts_adapt_dt_max, a length of time,");
   PetscCall(PetscFree(nodes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

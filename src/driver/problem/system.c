@@ -24,11 +24,14 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec u, Vec udot, PetscReal s
   System *system = (System *)ctx;
 
   PetscFunctionBegin;
-  (void)ts, (void)udot;
+  (void)ts;
+  (void)udot;
   t = StopsTime(&system->stops, t);
   PetscCall(LinearSetTime(&system->linear, t));
-  if (system->wide && system->linear.varies) PetscCall(MatCopy(system->linear.A, system->wide, SUBSET_NONZERO_PATTERN));
-  if (P == system->J) PetscCall(MatCopy(system->wide ? system->wide : system->linear.A, P, SAME_NONZERO_PATTERN));
+  if (system->padded_A && system->linear.varies)
+    PetscCall(MatCopy(system->linear.A, system->padded_A, SUBSET_NONZERO_PATTERN));
+  if (P == system->J)
+    PetscCall(MatCopy(system->padded_A ? system->padded_A : system->linear.A, P, SAME_NONZERO_PATTERN));
   else PetscCall(MatCopy(system->linear.A, P, DIFFERENT_NONZERO_PATTERN));
   if (system->linear.M) PetscCall(MatAXPY(P, shift, system->linear.M, SUBSET_NONZERO_PATTERN));
   else PetscCall(MatShift(P, shift));
@@ -38,7 +41,7 @@ static PetscErrorCode IJacobian(TS ts, PetscReal t, Vec u, Vec udot, PetscReal s
     PetscCall(TermsGetJacobian(system->terms, t, u, &Q));
     PetscCall(MatAXPY(P, -1, Q, P == system->J ? SUBSET_NONZERO_PATTERN : DIFFERENT_NONZERO_PATTERN));
   }
-  if (Amat != P) PetscCall(MatAssemble(Amat));
+  if (Amat != P) PetscCall(AssembleMatrix(Amat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -95,25 +98,25 @@ static PetscErrorCode FillBlocks(const System *system, PetscReal t, Vec u)
   system->model->derivative(system->model, StopsTime(&system->stops, t), n / fields, system->site, in, out);
   PetscCall(MatSeqAIJRestoreArray(local, &out));
   PetscCall(VecRestoreArrayRead(u, &in));
-  PetscCall(MatAssemble(system->blocks));
+  PetscCall(AssembleMatrix(system->blocks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Adds a pattern to that of J */
-static PetscErrorCode Widen(System *system, Mat X)
+static PetscErrorCode ExtendJacobianPattern(System *system, Mat X)
 {
   PetscFunctionBegin;
-  PetscCall(MatWiden(system->J, X));
-  PetscCall(MatDestroy(&system->wide));
-  PetscCall(MatDuplicate(system->J, MAT_DO_NOT_COPY_VALUES, &system->wide));
-  PetscCall(MatAXPY(system->wide, 1, system->linear.A, SUBSET_NONZERO_PATTERN));
+  PetscCall(AddNonzeroPattern(system->J, X));
+  PetscCall(MatDestroy(&system->padded_A));
+  PetscCall(MatDuplicate(system->J, MAT_DO_NOT_COPY_VALUES, &system->padded_A));
+  PetscCall(MatAXPY(system->padded_A, 1, system->linear.A, SUBSET_NONZERO_PATTERN));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CoupleFields(System *system)
 {
   PetscFunctionBegin;
-  if (system->model->fields > 1 && !system->coupled) PetscCall(Widen(system, system->G));
+  if (system->model->fields > 1 && !system->coupled) PetscCall(ExtendJacobianPattern(system, system->G));
   system->coupled = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -129,7 +132,7 @@ static PetscErrorCode RHSJacobian(TS ts, PetscReal t, Vec u, Mat Amat, Mat P, vo
   if (system->linear.M)
     PetscCall(MatMatMult(system->linear.M, system->blocks, MAT_REUSE_MATRIX, PETSC_DEFAULT, &system->G));
   if (P != system->G) PetscCall(MatCopy(system->G, P, DIFFERENT_NONZERO_PATTERN));
-  if (Amat != P) PetscCall(MatAssemble(Amat));
+  if (Amat != P) PetscCall(AssembleMatrix(Amat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -240,7 +243,7 @@ PetscErrorCode SystemCreate(const Settings *s, Domain *domain, Vec u, TS ts, Sys
     Mat Q;
 
     PetscCall(TermsGetJacobian(system->terms, 0, u, &Q));
-    PetscCall(Widen(system, Q));
+    PetscCall(ExtendJacobianPattern(system, Q));
   }
   PetscCall(TSSetIFunction(ts, NULL, IFunction, system));
   PetscCall(TSSetIJacobian(ts, system->J, system->J, IJacobian, system));
@@ -256,7 +259,7 @@ PetscErrorCode SystemDestroy(System *system)
   PetscCall(TermsDestroy(&system->terms));
   PetscCall(PetscFree(system->stops.stop));
   PetscCall(MatDestroy(&system->J));
-  PetscCall(MatDestroy(&system->wide));
+  PetscCall(MatDestroy(&system->padded_A));
   PetscCall(MatDestroy(&system->blocks));
   PetscCall(MatDestroy(&system->G));
   PetscCall(VecDestroy(&system->work));

@@ -1,5 +1,6 @@
 /*
-  The sparse Jacobian of the terms with operators, by the chain rule. An expression e of the species u_f and of results r_k has
+  The sparse Jacobian of the terms with operators, by the chain rule. An expression e of the species u_f and of results
+  r_k has
 
     De = sum over f of diag(de/du_f) Du_f + sum over k of diag(de/dr_k) Dr_k,
 
@@ -10,21 +11,22 @@
 typedef struct {
   const Terms       *terms;
   const Expressions *e;
-  const PetscScalar *slopes; /* for each place, in the order of the partial derivatives */
+  const PetscScalar *derivatives; /* for each place, in the order of the partial derivatives */
 } Context;
 
 /* A species at a point depends on one unknown */
-static void ListSpecies(const Terms *terms, PetscInt point, PetscInt f, PetscInt row, PetscScalar slope, Triplets *out)
+static void ListSpecies(const Terms *terms, PetscInt point, PetscInt f, PetscInt row, PetscScalar derivative,
+                        Triplets *out)
 {
   const PetscInt fields = terms->settings->model.fields, beside = point - terms->domain->owned;
 
   if (beside >= 0) {
     const double factor = terms->factor[beside / 2 * fields + f];
 
-    slope *= beside % 2 ? factor : (1 + factor) / 2;
+    derivative *= beside % 2 ? factor : (1 + factor) / 2;
     point = terms->face[beside / 2].cell;
   }
-  TripletsAdd(out, row, terms->unknowns->rstart + point * fields + f, slope);
+  TripletsAdd(out, row, terms->unknowns->rstart + point * fields + f, derivative);
 }
 
 static PetscErrorCode ListPartial(const Context *c, int k, Triplets *out)
@@ -37,20 +39,20 @@ static PetscErrorCode ListPartial(const Context *c, int k, Triplets *out)
   PetscInt           first   = 0;
 
   PetscFunctionBegin;
-  for (int s = 0; s < c->terms->stages; s++)
-    if (c->terms->stage[s].node == partial.by) D = c->terms->stage[s].jacobian;
+  for (int s = 0; s < c->terms->napplications; s++)
+    if (c->terms->application[s].node == partial.by) D = c->terms->application[s].jacobian;
   if (D) PetscCall(MatGetOwnershipRange(D, &first, NULL));
   for (PetscInt i = 0; i < e->layout->n / results; i++) {
-    const PetscScalar  slope = c->slopes[(size_t)i * e->slopes.results + k];
-    const PetscInt     row   = e->layout->rstart + i * results + partial.of;
+    const PetscScalar  derivative = c->derivatives[(size_t)i * e->derivatives.results + k];
+    const PetscInt     row        = e->layout->rstart + i * results + partial.of;
     const PetscInt    *column;
     const PetscScalar *value;
     PetscInt           length;
 
-    if (by->op == OP_SPECIES) ListSpecies(c->terms, i, by->index, row, slope, out);
+    if (by->op == OP_SPECIES) ListSpecies(c->terms, i, by->index, row, derivative, out);
     if (!D) continue;
     PetscCall(MatGetRow(D, first + i, &length, &column, &value));
-    for (PetscInt j = 0; j < length; j++) TripletsAdd(out, row, column[j], slope * value[j]);
+    for (PetscInt j = 0; j < length; j++) TripletsAdd(out, row, column[j], derivative * value[j]);
     PetscCall(MatRestoreRow(D, first + i, &length, &column, &value));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -61,21 +63,22 @@ static PetscErrorCode ListEntries(const void *context, Triplets *out)
   const Context *c = (const Context *)context;
 
   PetscFunctionBegin;
-  for (int k = 0; k < c->e->slopes.results; k++) PetscCall(ListPartial(c, k, out));
+  for (int k = 0; k < c->e->derivatives.results; k++) PetscCall(ListPartial(c, k, out));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Differentiate(const Terms *terms, Expressions *e, const PetscScalar u[])
 {
-  const size_t count = (size_t)(e->layout->n / e->values.results) * e->slopes.results;
-  PetscScalar *slopes;
+  const size_t count = (size_t)(e->layout->n / e->values.results) * e->derivatives.results;
+  PetscScalar *derivatives;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(count + 1, &slopes));
-  TermsRunKernel(terms, &e->slopes, e->layout, u, slopes);
-  ZeroNonFinite(count, slopes);
-  PetscCall(MatFromTriplets(ListEntries, &(Context){terms, e, slopes}, e->layout, terms->unknowns, &e->jacobian));
-  PetscCall(PetscFree(slopes));
+  PetscCall(PetscMalloc1(count + 1, &derivatives));
+  TermsRunKernel(terms, &e->derivatives, e->layout, u, derivatives);
+  ZeroNonFinite(count, derivatives);
+  PetscCall(
+      SetMatrixFromTriplets(ListEntries, &(Context){terms, e, derivatives}, e->layout, terms->unknowns, &e->jacobian));
+  PetscCall(PetscFree(derivatives));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -86,15 +89,17 @@ PetscErrorCode TermsGetJacobian(Terms *terms, PetscReal t, Vec u, Mat *J)
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(u, &values));
-  PetscCall(TermsEvaluateStages(terms, t, values));
-  for (Stage *stage = terms->stage; stage < terms->stage + terms->stages; stage++) {
-    if (!stage->argument.slopes.results) continue;
-    PetscCall(Differentiate(terms, &stage->argument, values));
-    PetscCall(MatMatMult(stage->stencil, stage->argument.jacobian,
-                         stage->jacobian ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT, &stage->jacobian));
+  PetscCall(TermsApplyStencils(terms, t, values));
+  for (Application *application = terms->application; application < terms->application + terms->napplications;
+       application++) {
+    if (!application->argument.derivatives.results) continue;
+    PetscCall(Differentiate(terms, &application->argument, values));
+    PetscCall(MatMatMult(application->stencil, application->argument.jacobian,
+                         application->jacobian ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT,
+                         &application->jacobian));
   }
-  PetscCall(Differentiate(terms, &terms->rates, values));
+  PetscCall(Differentiate(terms, &terms->rhs, values));
   PetscCall(VecRestoreArrayRead(u, &values));
-  *J = terms->rates.jacobian;
+  *J = terms->rhs.jacobian;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,5 @@
-/* The points, edges and stages of the terms with operators */
+/* Creates the points, the edges and the stencil applications of the terms with operators; see terms.h */
 #include "terms.h"
-
-static const double EntryCost = 0.8, RowCost = 1; /* nanoseconds in a product with a sparse matrix, roughly */
 
 static PetscErrorCode CreateLayout(double local, PetscLayout *layout)
 {
@@ -15,20 +13,19 @@ static PetscErrorCode CreateLayout(double local, PetscLayout *layout)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Counts them, and lists them if there is room. The end of an axis is a wall if any species is not periodic there. */
-static void ListFaces(Terms *terms)
+/* Counts the boundary faces, and lists them if terms->face exists. An axis has none if all species are periodic. */
+static void ListBoundaryFaces(Terms *terms)
 {
-  const Model *model = &terms->settings->model;
-  unsigned     walls = 0;
+  const Model *model   = &terms->settings->model;
+  unsigned     bc_mask = 0;
   PetscInt     at[3];
 
-  for (PetscInt f = 0; f < model->fields; f++) walls |= model->scope->walls[f];
+  for (PetscInt f = 0; f < model->fields; f++) bc_mask |= model->scope->bc_mask[f];
   terms->faces = 0;
   for (PetscInt i = 0; i < terms->domain->owned && model->box.dim; i++) {
     BoxSplitIndex(&model->box, terms->domain->natural[i], at);
     for (int side = 0; side < PetscMin(2 * model->box.dim, 6); side++) {
-      if (!(walls & WALLS_CLOSED(side / 2)) || at[side / 2] != (side % 2 ? model->box.cells[side / 2] - 1 : 0))
-        continue;
+      if (!(bc_mask & BC_NONPERIODIC_AXIS(side / 2)) || !BoxCellIsAtSide(&model->box, at, side)) continue;
       if (terms->face) terms->face[terms->faces] = (Face){i, side};
       terms->faces++;
     }
@@ -62,11 +59,11 @@ static PetscErrorCode CreatePoints(Terms *terms)
   size_t       values;
 
   PetscFunctionBegin;
-  ListFaces(terms);
+  ListBoundaryFaces(terms);
   values = (size_t)terms->faces * model->fields;
   PetscCall(PetscMalloc4(terms->faces, &terms->face, values, &terms->factor, values, &terms->offset, 2 * values,
-                         &terms->wall_u));
-  ListFaces(terms);
+                         &terms->boundary_u));
+  ListBoundaryFaces(terms);
   if (terms->domain->K) PetscCall(MatGetInfo(terms->domain->K, MAT_LOCAL, &info));
   PetscCall(CreateLayout(owned * model->fields, &terms->unknowns));
   PetscCall(CreateLayout(owned + 2.0 * terms->faces, &terms->points));
@@ -76,52 +73,53 @@ static PetscErrorCode CreatePoints(Terms *terms)
 
 static PetscErrorCode CreateExpressions(Graph *graph, int n, const int nodes[], PetscLayout layout, Expressions *e)
 {
-  int count, *slopes;
+  int count, *derivatives;
 
   PetscFunctionBegin;
   e->layout = layout;
   PetscCall(GraphDifferentiate(graph, n, nodes, &count, &e->partial));
-  PetscCall(PetscMalloc1(count, &slopes));
-  for (int k = 0; k < count; k++) slopes[k] = e->partial[k].node;
+  PetscCall(PetscMalloc1(count, &derivatives));
+  for (int k = 0; k < count; k++) derivatives[k] = e->partial[k].node;
   PetscCall(KernelCreate(graph, n, nodes, &e->values));
-  PetscCall(KernelCreate(graph, count, slopes, &e->slopes));
-  PetscCall(PetscFree(slopes));
+  PetscCall(KernelCreate(graph, count, derivatives, &e->derivatives));
+  PetscCall(PetscFree(derivatives));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Equal stencils share their matrix */
-static PetscErrorCode AddStage(Terms *terms, int id)
+/* Adds the application for the OP_APPLY node id. Equal stencils share their matrix. */
+static PetscErrorCode AddApplication(Terms *terms, int id)
 {
-  Graph            *graph   = &terms->settings->model.scope->graph;
-  const Node        node    = graph->node[id];
-  const StencilKind kind    = node.stencil.kind;
-  const PetscLayout rows    = kind == STENCIL_MEAN || kind == STENCIL_GRADIENT ? terms->edges : terms->points;
-  const PetscLayout columns = kind == STENCIL_DIVERGENCE ? terms->edges : terms->points;
-  Stage            *stage   = &terms->stage[terms->stages++];
+  Graph            *graph       = &terms->settings->model.scope->graph;
+  const Node        node        = graph->node[id];
+  const StencilKind kind        = node.stencil.kind;
+  const PetscLayout rows        = kind == STENCIL_MEAN || kind == STENCIL_GRADIENT ? terms->edges : terms->points;
+  const PetscLayout columns     = kind == STENCIL_DIVERGENCE ? terms->edges : terms->points;
+  Application      *application = &terms->application[terms->napplications++];
 
   PetscFunctionBegin;
-  stage->node = id;
-  for (const Stage *other = terms->stage; other < stage; other++)
-    if (!memcmp(&graph->node[other->node].stencil, &node.stencil, sizeof(Stencil))) stage->stencil = other->stencil;
-  if (stage->stencil) PetscCall(PetscObjectReference((PetscObject)stage->stencil));
+  application->node = id;
+  for (const Application *other = terms->application; other < application; other++)
+    if (!memcmp(&graph->node[other->node].stencil, &node.stencil, sizeof(Stencil)))
+      application->stencil = other->stencil;
+  if (application->stencil) PetscCall(PetscObjectReference((PetscObject)application->stencil));
   else
     PetscCall((terms->domain->dm ? GridCreateStencil : NetworkCreateStencil)(terms, node.stencil, rows, columns,
-                                                                             &stage->stencil));
-  PetscCall(CreateExpressions(graph, 1, node.arg, columns, &stage->argument));
-  PetscCall(MatCreateVecs(stage->stencil, &stage->in, NULL));
-  PetscCall(PetscCalloc1(rows->n + 1, &stage->result));
-  PetscCall(VecCreateMPIWithArray(PETSC_COMM_WORLD, 1, rows->n, rows->N, stage->result, &stage->out));
-  terms->results[id] = stage->result;
+                                                                             &application->stencil));
+  PetscCall(CreateExpressions(graph, 1, node.arg, columns, &application->argument));
+  PetscCall(MatCreateVecs(application->stencil, &application->in, NULL));
+  PetscCall(PetscCalloc1(rows->n + 1, &application->result));
+  PetscCall(VecCreateMPIWithArray(PETSC_COMM_WORLD, 1, rows->n, rows->N, application->result, &application->out));
+  terms->results[id] = application->result;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* NULL for a model without operators. A network must still have its matrix. */
+/* *created is NULL for a model without operators. A network must still have its matrix. */
 PetscErrorCode TermsCreate(const Settings *s, const Domain *domain, Terms **created)
 {
   const Model *model = &s->model;
   Graph       *graph = &model->scope->graph;
   Terms       *terms;
-  int         *rates, *nodes, count;
+  int         *rhs, *nodes, count;
   unsigned     uses = 0;
 
   PetscFunctionBegin;
@@ -131,47 +129,32 @@ PetscErrorCode TermsCreate(const Settings *s, const Domain *domain, Terms **crea
   *created = terms;
   *terms   = (Terms){.settings = s, .domain = domain};
   PetscCall(CreatePoints(terms));
-  PetscCall(PetscMalloc1(model->fields, &rates));
-  PetscCall(ModelSumRates(model, USES_OPERATOR, rates));
-  PetscCall(GraphCollect(graph, (int)model->fields, rates, PETSC_TRUE, &count, &nodes));
-  PetscCall(PetscCalloc2(count, &terms->stage, graph->count, &terms->results));
+  PetscCall(PetscMalloc1(model->fields, &rhs));
+  PetscCall(ModelSumRightHandSides(model, USES_OPERATOR, rhs));
+  PetscCall(GraphCollect(graph, (int)model->fields, rhs, PETSC_TRUE, &count, &nodes));
+  PetscCall(PetscCalloc2(count, &terms->application, graph->count, &terms->results));
   for (int k = 0; k < count; k++) {
     uses |= graph->node[nodes[k]].uses;
-    if (graph->node[nodes[k]].op == OP_APPLY) PetscCall(AddStage(terms, nodes[k]));
+    if (graph->node[nodes[k]].op == OP_APPLY) PetscCall(AddApplication(terms, nodes[k]));
   }
   if (uses & USES_PLACE & ~(unsigned)USES_OPERATOR) PetscCall(LocatePoints(terms));
-  PetscCall(CreateExpressions(graph, (int)model->fields, rates, terms->unknowns, &terms->rates));
+  PetscCall(CreateExpressions(graph, (int)model->fields, rhs, terms->unknowns, &terms->rhs));
   PetscCall(DomainCreateVector(domain, model->fields, &terms->q));
   PetscCall(PetscFree(nodes));
-  PetscCall(PetscFree(rates));
+  PetscCall(PetscFree(rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In nanoseconds, on all ranks together; 0 for NULL */
-PetscErrorCode MatGetProductCost(Mat A, double *cost)
-{
-  MatInfo  info;
-  PetscInt rows;
-
-  PetscFunctionBegin;
-  *cost = 0;
-  if (!A) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
-  PetscCall(MatGetSize(A, &rows, NULL));
-  *cost = EntryCost * info.nz_used + RowCost * rows;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* That of one evaluation, in the same unit */
+/* The time of one evaluation of q in nanoseconds, summed over the ranks */
 PetscErrorCode TermsGetCost(const Terms *terms, double *cost)
 {
   PetscFunctionBegin;
-  *cost = terms ? KernelCost(&terms->rates.values) * terms->domain->size : 0;
-  for (int k = 0; terms && k < terms->stages; k++) {
-    const Expressions *argument = &terms->stage[k].argument;
+  *cost = terms ? KernelCost(&terms->rhs.values) * terms->domain->size : 0;
+  for (int k = 0; terms && k < terms->napplications; k++) {
+    const Expressions *argument = &terms->application[k].argument;
     double             product;
 
-    PetscCall(MatGetProductCost(terms->stage[k].stencil, &product));
+    PetscCall(EstimateProductCost(terms->application[k].stencil, &product));
     *cost += product + KernelCost(&argument->values) * argument->layout->N;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -181,7 +164,7 @@ static PetscErrorCode DestroyExpressions(Expressions *e)
 {
   PetscFunctionBegin;
   KernelDestroy(&e->values);
-  KernelDestroy(&e->slopes);
+  KernelDestroy(&e->derivatives);
   PetscCall(PetscFree(e->partial));
   PetscCall(MatDestroy(&e->jacobian));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -193,20 +176,21 @@ PetscErrorCode TermsDestroy(Terms **destroyed)
 
   PetscFunctionBegin;
   if (!terms) PetscFunctionReturn(PETSC_SUCCESS);
-  for (Stage *stage = terms->stage; stage < terms->stage + terms->stages; stage++) {
-    PetscCall(MatDestroy(&stage->jacobian));
-    PetscCall(DestroyExpressions(&stage->argument));
-    PetscCall(MatDestroy(&stage->stencil));
-    PetscCall(VecDestroy(&stage->in));
-    PetscCall(VecDestroy(&stage->out));
-    PetscCall(PetscFree(stage->result));
+  for (Application *application = terms->application; application < terms->application + terms->napplications;
+       application++) {
+    PetscCall(MatDestroy(&application->jacobian));
+    PetscCall(DestroyExpressions(&application->argument));
+    PetscCall(MatDestroy(&application->stencil));
+    PetscCall(VecDestroy(&application->in));
+    PetscCall(VecDestroy(&application->out));
+    PetscCall(PetscFree(application->result));
   }
-  PetscCall(DestroyExpressions(&terms->rates));
+  PetscCall(DestroyExpressions(&terms->rhs));
   PetscCall(PetscLayoutDestroy(&terms->unknowns));
   PetscCall(PetscLayoutDestroy(&terms->points));
   PetscCall(PetscLayoutDestroy(&terms->edges));
-  PetscCall(PetscFree4(terms->face, terms->factor, terms->offset, terms->wall_u));
-  PetscCall(PetscFree2(terms->stage, terms->results));
+  PetscCall(PetscFree4(terms->face, terms->factor, terms->offset, terms->boundary_u));
+  PetscCall(PetscFree2(terms->application, terms->results));
   PetscCall(PetscFree(terms->site));
   PetscCall(VecDestroy(&terms->q));
   PetscCall(PetscFree(*destroyed));

@@ -1,8 +1,9 @@
 /* A matrix from a function that lists its entries */
 #include "terms.h"
 
-/* Creates the matrix if it is NULL, and else renews its values */
-PetscErrorCode MatFromTriplets(TripletsFn *list, const void *context, PetscLayout rows, PetscLayout columns, Mat *A)
+/* Creates the matrix if it is NULL, and otherwise replaces its values */
+PetscErrorCode SetMatrixFromTriplets(TripletsFn *list, const void *context, PetscLayout rows, PetscLayout columns,
+                                     Mat *A)
 {
   Triplets t = {0};
 

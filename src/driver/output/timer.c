@@ -2,6 +2,7 @@
 #include <signal.h>
 #include "output.h"
 
+/* The default of -checkpoint_interval, in seconds */
 #define DEFAULT_INTERVAL 600
 
 static volatile sig_atomic_t signalled;
@@ -49,16 +50,16 @@ static PetscErrorCode GetDuration(const Settings *s, const char name[], double *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode WatchFromOptions(const Settings *s, Watch *watch)
+PetscErrorCode TimerFromOptions(const Settings *s, CheckpointTimer *timer)
 {
   struct sigaction action = {.sa_flags = SA_RESTART};
 
   PetscFunctionBegin;
-  watch->interval = DEFAULT_INTERVAL;
-  watch->limit    = HUGE_VAL;
-  watch->start = watch->last_save = watch->last_step = MPI_Wtime();
-  PetscCall(GetDuration(s, "-checkpoint_interval", &watch->interval));
-  PetscCall(GetDuration(s, "-wall_time", &watch->limit));
+  timer->interval = DEFAULT_INTERVAL;
+  timer->limit    = HUGE_VAL;
+  timer->start = timer->last_save = timer->last_step = MPI_Wtime();
+  PetscCall(GetDuration(s, "-checkpoint_interval", &timer->interval));
+  PetscCall(GetDuration(s, "-wall_time", &timer->limit));
   /* With nothing to save, a signal ends the run at once and without PETSc's traceback */
   action.sa_handler = *s->checkpoint ? NoteSignal : SIG_DFL;
   (void)sigemptyset(&action.sa_mask);
@@ -71,27 +72,27 @@ PetscErrorCode WatchFromOptions(const Settings *s, Watch *watch)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode WatchAfterStep(Watch *watch, Verdict *verdict)
+PetscErrorCode TimerAfterStep(CheckpointTimer *timer, TimerAction *action)
 {
   const double now     = MPI_Wtime();
-  int          highest = WATCH_GO_ON;
+  int          highest = TIMER_CONTINUE;
 
   PetscFunctionBegin;
-  watch->longest_step = PetscMax(watch->longest_step, now - watch->last_step);
-  watch->last_step    = now;
-  if (now - watch->last_save >= watch->interval) highest = WATCH_SAVE;
-  /* The hundredth is for the launcher, and for a first save, whose cost is not yet known */
-  if (now - watch->start + 2 * (watch->longest_step + watch->longest_save) >= 0.99 * watch->limit)
-    highest = WATCH_WALL_TIME;
-  if (signalled) highest = WATCH_SIGNAL;
+  timer->longest_step = PetscMax(timer->longest_step, now - timer->last_step);
+  timer->last_step    = now;
+  if (now - timer->last_save >= timer->interval) highest = TIMER_SAVE;
+  /* The last 1% is reserved for the launcher, and for a first save, whose cost is not yet known */
+  if (now - timer->start + 2 * (timer->longest_step + timer->longest_save) >= 0.99 * timer->limit)
+    highest = TIMER_STOP_WALL_TIME;
+  if (signalled) highest = TIMER_STOP_SIGNAL;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &highest, 1, MPI_INT, MPI_MAX, PETSC_COMM_WORLD));
-  *verdict = (Verdict)highest;
+  *action = (TimerAction)highest;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void WatchAfterSave(Watch *watch)
+void TimerAfterSave(CheckpointTimer *timer)
 {
-  watch->last_save    = MPI_Wtime();
-  watch->longest_save = PetscMax(watch->longest_save, watch->last_save - watch->last_step);
-  watch->last_step    = watch->last_save;
+  timer->last_save    = MPI_Wtime();
+  timer->longest_save = PetscMax(timer->longest_save, timer->last_save - timer->last_step);
+  timer->last_step    = timer->last_save;
 }

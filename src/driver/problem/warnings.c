@@ -1,23 +1,23 @@
-/* Warnings of lines that are valid, but may not do what their writer meant */
+/* Warnings about lines of a model that are valid, but are probably mistakes */
 #include "problem.h"
 
-/* A slip in a species' name makes another species, which has just that line */
-static void WarnOfIdleSpecies(const Settings *s)
+/* A misspelt name of a species defines another species, which has only that line */
+static void WarnOfConstantSpecies(const Settings *s)
 {
   const Model *model = &s->model;
 
   for (PetscInt f = 0; f < model->fields && model->fields > 1 && !model->built_in; f++) {
-    const Species *species = &model->species[f];
-    PetscBool      fed     = (PetscBool)(species->initial || *s->initial);
+    const Species *species  = &model->species[f];
+    PetscBool      has_data = (PetscBool)(species->initial || *s->initial);
 
     for (int side = 0; side < 6; side++)
-      if (species->wall[side].data) fed = PETSC_TRUE;
-    if (!species->reaction && !species->equation && !(fed && SpeciesMoves(species)))
+      if (species->boundary[side].data) has_data = PETSC_TRUE;
+    if (!species->reaction && !species->equation && !(has_data && SpeciesMoves(species)))
       Warn("%s: the species %s never changes; is its name misspelt?", model->name, model->scope->field[f]);
   }
 }
 
-/* The number of dimensions from which on all of a line counts */
+/* The least dimension of a grid on which no part of the line is ignored */
 static int DimensionsOf(const Line *line)
 {
   const char *last  = strrchr(line->key, '.');
@@ -50,7 +50,7 @@ static void WarnOfMissingAxes(const Model *model)
 }
 
 /* u_t and dudt are names of parameters, and so is u with any prime but the apostrophe */
-static void WarnOfUnusedRates(const Model *model)
+static void WarnOfMisspeltDerivatives(const Model *model)
 {
   static const char *const forms[][2] = {
       {"", "_t"},           {"", "t"}, {"", "_dot"}, {"", "dot"}, {"", "\xe2\x80\xb2"},
@@ -69,16 +69,16 @@ static void WarnOfUnusedRates(const Model *model)
       if (!strcmp(name, f->name)) rate = PETSC_TRUE;
     }
     if (rate)
-      Warn("%s: %s is a parameter that nothing uses; the rate of u is written u' = ..., with an apostrophe",
+      Warn("%s: %s is a parameter that nothing uses; the time derivative of u is written u' = ..., with an apostrophe",
            Origin(model->name, f->line, (Path){0}), f->name);
   }
 }
 
-/* What the terms of a rate do at the walls */
+/* The fluxes that the terms of a line u' = ... have at the boundary */
 typedef struct {
-  unsigned drifts;     /* the axes of first derivatives of the state */
-  unsigned prescribed; /* the walls at which a species under laplace has a value */
-  int      budget;     /* of nodes: a sum of named parts can be exponentially long */
+  unsigned derivative_axes; /* a bit for each axis along which the state has a first derivative */
+  unsigned prescribed;      /* the BC_ bits of the species under laplace */
+  int      budget;          /* the nodes that may still be visited; a sum of named parts can be exponentially long */
 } Fluxes;
 
 static void FindFluxes(const Graph *g, int id, Fluxes *found)
@@ -86,25 +86,27 @@ static void FindFluxes(const Graph *g, int id, Fluxes *found)
   const Node *node = &g->node[id];
 
   if (!node->depth || !(node->uses & USES_SPECIES) || --found->budget < 0) return;
-  if (node->op == OP_APPLY && node->stencil.kind == STENCIL_DERIVATIVE) found->drifts |= 1u << node->stencil.axis;
+  if (node->op == OP_APPLY && node->stencil.kind == STENCIL_DERIVATIVE)
+    found->derivative_axes |= 1u << node->stencil.axis;
   if (node->op == OP_APPLY && node->stencil.kind == STENCIL_LAPLACE && g->node[node->arg[0]].op != OP_SPECIES)
-    found->prescribed |= node->stencil.walls;
+    found->prescribed |= node->stencil.bc_mask;
   for (int k = 0; k < 2; k++)
     if (GraphIsLinearIn(g, id, k)) FindFluxes(g, node->arg[k], found);
 }
 
-static void WarnOfWalls(const Model *model, const Species *s, const char name[])
+static void WarnOfBoundaryFluxes(const Model *model, const Species *s, const char name[])
 {
   Fluxes found = {.budget = 1000};
 
   if (s->equation) FindFluxes(&model->scope->graph, s->equation->node, &found);
   for (int side = 0; side < PetscMin(2 * model->box.dim, 6) && s->equation; side++) {
-    if (s->wall[side].kind != WALL_NO_FLUX) continue;
-    if (found.drifts >> side / 2 & 1)
-      Warn("%s: d%c() takes its argument on the wall, so %s can cross a wall that is noflux; write neumann 0 if that "
+    if (s->boundary[side].kind != BOUNDARY_NO_FLUX) continue;
+    if (found.derivative_axes >> side / 2 & 1)
+      Warn("%s: d%c() takes its argument on the boundary, so %s can cross a wall that is noflux; write neumann 0 if "
+           "that "
            "is meant, or else use velocity or diffuse",
            Origin(model->name, s->equation->line, (Path){0}), 'x' + side / 2, name);
-    else if (found.prescribed & WALLS_DIRICHLET(side) && !s->wall[side].line)
+    else if (found.prescribed & BC_DIRICHLET_SIDE(side) && !s->boundary[side].line)
       Warn("%s: %s has no boundary where another species under laplace() has a value; it is noflux, so write that or "
            "the one that is meant",
            Origin(model->name, s->equation->line, (Path){0}), name);
@@ -113,10 +115,11 @@ static void WarnOfWalls(const Model *model, const Species *s, const char name[])
   }
 }
 
-void ModelWarnOfSlips(const Settings *s)
+void ModelWarnOfLikelyMistakes(const Settings *s)
 {
-  WarnOfIdleSpecies(s);
+  WarnOfConstantSpecies(s);
   WarnOfMissingAxes(&s->model);
-  WarnOfUnusedRates(&s->model);
-  for (PetscInt f = 0; f < s->model.fields; f++) WarnOfWalls(&s->model, &s->model.species[f], s->model.scope->field[f]);
+  WarnOfMisspeltDerivatives(&s->model);
+  for (PetscInt f = 0; f < s->model.fields; f++)
+    WarnOfBoundaryFluxes(&s->model, &s->model.species[f], s->model.scope->field[f]);
 }

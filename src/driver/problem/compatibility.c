@@ -1,4 +1,4 @@
-/* Refuses what a model asks of a domain that does not have it */
+/* Checks that the domain provides what the model uses: its operators, axes, degrees and boundaries */
 #include "problem.h"
 
 /* An observable counts only if it is asked for, and initial data only if they are used */
@@ -14,7 +14,7 @@ static const Formula *FindUse(const Settings *s, unsigned uses)
   return f;
 }
 
-/* The first operator in a formula that the domain does not have */
+/* Refuses the first operator in a formula that the domain does not support */
 static PetscErrorCode CheckOperators(const Settings *s, const Formula *f)
 {
   const Model *model = &s->model;
@@ -39,7 +39,7 @@ static PetscErrorCode CheckOperators(const Settings *s, const Formula *f)
     else if (s->kind == DOMAIN_MATRIX && stencil->kind != STENCIL_LAPLACE)
       fault = "uses neighbors or a varying diffuse, which need the edges of -graph; -matrix has only laplace";
     for (int d = 0; d < model->box.dim; d++)
-      if (stencil->walls & WALLS_PERIODIC(d) && stencil->walls & WALLS_CLOSED(d))
+      if (stencil->bc_mask & BC_PERIODIC_AXIS(d) && stencil->bc_mask & BC_NONPERIODIC_AXIS(d))
         fault = "has an operator on species of which one is periodic and another is not; give all of them a line such "
                 "as v.boundary = periodic";
     if (stencil->axis != ALL_AXES && stencil->axis >= model->box.dim) lacking = stencil->axis;
@@ -68,7 +68,7 @@ static PetscErrorCode CheckSpecies(const Settings *s, const Species *species)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SettingsCheckFit(const Settings *s)
+PetscErrorCode SettingsCheckCompatibility(const Settings *s)
 {
   const Model   *model = &s->model;
   const Formula *f     = FindUse(s, USES_DEGREE);
@@ -88,16 +88,16 @@ PetscErrorCode SettingsCheckFit(const Settings *s)
              f->name);
   for (const Species *species = model->species; species < model->species + model->fields; species++)
     for (int side = 0; side < 6; side++) {
-      const Wall *wall = &species->wall[side];
+      const BoundaryCondition *boundary = &species->boundary[side];
 
       f = species->velocity[side / 2];
       ModelCheck(!f, model->name, f->line, "%s needs a grid; on a network, -graph_directed gives a drift", f->name);
       f = species->diffusion[0];
       ModelCheck(!f || !(f->uses & USES_PLACE), model->name, f->line,
                  "%s can vary in space only on a grid; give the edges weights, or write u' = diffuse(D, u)", f->name);
-      ModelCheck(wall->kind <= WALL_PERIODIC ||
-                     (wall->kind == WALL_NEUMANN && !wall->data->uses && wall->data->value == 0),
-                 model->name, wall->line, "%s", "only a grid has walls; remove the boundary, or use -grid");
+      ModelCheck(boundary->kind <= BOUNDARY_PERIODIC ||
+                     (boundary->kind == BOUNDARY_NEUMANN && !boundary->data->uses && boundary->data->value == 0),
+                 model->name, boundary->line, "%s", "only a grid has walls; remove the boundary, or use -grid");
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
