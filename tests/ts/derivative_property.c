@@ -4,6 +4,7 @@
   parameters. The model is repeated in independent cells, and the cost is the mean of their last unknown.
 */
 // TEST: -seed 1 -draws 30
+// TEST: -seed 458 -draws 1
 // TEST ranks=2: -seed 31 -draws 6
 #include <complex.h>
 #include "draws.h"

@@ -11,6 +11,10 @@ static const PetscReal RationalVectors      = 8;   /* the vectors of a typical e
 static const PetscReal RationalVectorPasses = 25;  /* the vectors read or written for each of them */
 static const PetscReal RationalEstimateCost = 3e4; /* the cost of the error estimate after each of them */
 
+/* The repetition of an evaluation with other poles */
+static const PetscReal MinTimeRatio     = 0.01; /* for a larger t / scale, the poles hardly magnify the tail */
+static const PetscReal MaxRoundingRatio = 3;    /* a rounding error of more tolerances is worth a set-up */
+
 static PhiSuitability Predict(const PhiCostInput *c, PhiCosts *costs)
 {
   const Pencil *pencil = c->pencil;
@@ -24,12 +28,29 @@ static PhiSuitability Predict(const PhiCostInput *c, PhiCosts *costs)
   return pencil->assembled || c->settings->pole_type == PHI_POLES_REAL ? PHI_SUITABLE : PHI_UNSUITABLE;
 }
 
+/*
+  The poles are placed for a whole step, and dense output uses them for any shorter time, to save a set-up. But for a
+  time t far below their scale they nearly hit the eigenvalue 0 of the tail, and each phi index magnifies rounding
+  errors by scale / t. If that has spoilt the result, the evaluation is repeated with poles for its own time.
+*/
 static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *eval)
 {
-  PetscBool full = PETSC_TRUE;
+  const PetscReal t    = PhiLongestTime(eval);
+  PetscBool       full = PETSC_TRUE, spoilt;
 
+  PetscFunctionBegin;
   (void)data;
-  return KrylovEvaluate(phi, eval, PETSC_TRUE, &full);
+  PetscCall(KrylovEvaluate(phi, eval, PETSC_TRUE, &full));
+  spoilt = (PetscBool)(phi->reason == PHI_DIVERGED_NANORINF ||
+                       (!phi->reason && phi->rounding.tolerances > MaxRoundingRatio));
+  if (!spoilt || t >= MinTimeRatio * phi->selection.scale) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(
+      PetscInfo(phi, "The poles are moved from the time scale %g to %g\n", (double)phi->selection.scale, (double)t));
+  phi->reason   = PHI_CONVERGED_ITERATING;
+  phi->rounding = (PhiRounding){0};
+  PhiSetPoleScale(phi, t);
+  PetscCall(KrylovEvaluate(phi, eval, PETSC_TRUE, &full));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 const PhiOps PhiRational = {
