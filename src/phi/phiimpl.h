@@ -23,6 +23,13 @@ typedef struct {
   PetscBool exhausted;        /* the caller's limit has been passed */
 } PhiBudget;
 
+/* The last measurement of krylov/transient.c */
+typedef struct {
+  PetscInt  versions[2]; /* of A and M */
+  PetscReal t;           /* its time, or 0 if there is none */
+  PetscReal growth;      /* the response to a random load, over what it would be if A were zero */
+} PhiTransient;
+
 struct _p_Phi {
   PETSCHEADER(int);
 
@@ -40,6 +47,7 @@ struct _p_Phi {
   PetscBool        changed[2];      /* A or M has changed since it was last analyzed */
   PetscInt         versions[2];     /* counts of the changes of A and M, by which methods validate their caches */
   Shift            shift;           /* the analyzed pencil, and its shifted solvers */
+  PhiTransient     transient;
 
   PhiSelection selection;
   PhiWorkload  workload;     /* the argument of the last PhiPrepare() */

@@ -267,8 +267,8 @@ static PetscErrorCode TestOutput(const Krylov *k, const Sampler *s, PetscReal fr
   out->target   = PHI_MIN_RTOL * k->beta;
   if (!(norm < PetscSqrtReal(PETSC_MAX_REAL))) estimate = PETSC_MAX_REAL;
   else {
-    out->target =
-        PetscMax(PHI_MIN_RTOL * PetscMax(k->beta, norm), fraction * PetscMax(out->atol, k->eval->rtol * size));
+    out->target = PetscMax(PHI_MIN_RTOL * PetscMax(k->beta, norm),
+                           fraction / k->transient * PetscMax(out->atol, k->eval->rtol * size));
     if (k->m < k->vectors && k->phi->settings.estimate == PHI_ESTIMATE_PAPER)
       PetscCall(PaperEstimate(k, out->t, &estimate));
     else estimate = SampledEstimate(k, s, out);

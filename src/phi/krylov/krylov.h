@@ -32,6 +32,7 @@ typedef struct {
   PetscInt             vectors;       /* the number of columns of V: m + 1, or m if the space is invariant */
   PetscInt             next_pole;     /* an index into the list of poles */
   PetscReal            amplification; /* the largest |xi (xi + T)^-1 v| so far */
+  PetscReal            transient;     /* the factor by which non-normality may magnify the error, at least 1 */
   PetscReal            worst_pole[2]; /* the pole whose solve has amplified most, or failed, for messages */
   PetscInt             ld;            /* the leading dimension of K and L */
   PetscScalar         *K, *L;
@@ -64,6 +65,9 @@ PetscErrorCode KrylovTestConvergence(Krylov *k, PetscReal fraction, PetscInt n, 
 /* rounding.c */
 PetscErrorCode KrylovEstimateRounding(const Krylov *k, const KrylovOutput *out, PetscReal *rounding, PetscScalar y[],
                                       PetscBool *sampled);
+
+/* transient.c */
+PetscErrorCode KrylovTransientGrowth(Phi phi, const PhiEvaluation *eval, PetscBool *full, PetscReal *factor);
 
 /* substeps.c; *full is set if incomplete orthogonalization has failed */
 PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, PetscBool rational, PetscBool *full);

@@ -189,7 +189,7 @@ static PetscReal SmallestTolerance(const Run *run, PetscReal rtol)
   PetscReal least = PETSC_MAX_REAL;
 
   for (PetscInt j = 0; j < run->n; j++) least = PetscMin(least, PetscMax(rtol, run->outputs[j].atol / run->k.beta));
-  return ToleranceFraction(run) * least;
+  return ToleranceFraction(run) / run->k.transient * least;
 }
 
 /*
@@ -476,14 +476,36 @@ static PetscErrorCode VerifyRelativeTolerance(Run *run, PetscBool *again)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  No error is sought below PHI_MIN_RTOL, and transient growth may lift even that above the tolerance. Like a rounding
+  error, it cannot be reduced by a larger space, and so is reported as one.
+*/
+static PetscErrorCode ReportMagnifiedError(const Run *run, const PhiEvaluation *eval)
+{
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < eval->n; j++) {
+    const PetscReal error = run->k.transient * run->errors[j];
+    PetscReal       norm, tolerance;
+
+    PetscCall(VecNorm(eval->x[j], NORM_2, &norm));
+    tolerance = PetscMax(PetscMax(eval->atol[j], run->min_error), PetscMax(eval->rtol, PHI_MIN_RTOL) * norm);
+    if (error > tolerance) PhiReportRounding(run->k.phi, error, tolerance);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, PetscBool rational, PetscBool *full)
 {
-  PhiEvaluation current = *eval;
-  Run           run     = {.rtol = eval->rtol};
-  PetscBool     again   = PETSC_FALSE;
+  PhiEvaluation current   = *eval;
+  Run           run       = {.rtol = eval->rtol};
+  PetscBool     again     = PETSC_FALSE;
+  PetscReal     transient = 1;
 
   PetscFunctionBegin;
+  if (!rational) PetscCall(KrylovTransientGrowth(phi, eval, full, &transient));
+  if (phi->reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KrylovCreate(phi, &current, rational, *full, &run.k));
+  run.k.transient = transient;
   PetscCall(PetscMalloc4(eval->n, &run.atol, eval->n, &run.errors, eval->n + 1, &run.outputs, (eval->n + 1) * run.k.ld,
                          &run.coordinates));
   PetscCall(PetscArraycpy(run.atol, eval->atol, eval->n));
@@ -493,6 +515,7 @@ PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, PetscBool rati
     current.rtol = run.rtol = 0;
     PetscCall(Integrate(&run));
   }
+  if (!phi->reason && transient > 1) PetscCall(ReportMagnifiedError(&run, eval));
   if (run.needs_full) *full = PETSC_TRUE;
   PetscCall(PetscFree4(run.atol, run.errors, run.outputs, run.coordinates));
   PetscCall(KrylovDestroy(&run.k));
