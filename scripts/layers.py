@@ -1,4 +1,5 @@
-"""Fails on an include that goes against the layers, and on files that include or call each other in a circle.
+"""Fails on an include that goes against the layers, on files that include or call each other in a circle, and on a
+file that reaches into a part of a struct which another file owns.
 
 Usage: layers.py OBJECTS, the folder that holds the compiled src.
 """
@@ -11,7 +12,7 @@ import sys
 # What each folder may include beside its own files: whole folders, or single headers. The longest match counts.
 BASE = ["sys/", "dense/", "sparse/"]
 ABOVE_PHI = [*BASE, "phi/phi.h"]
-PROBLEM = ["sys/", "sparse/", "shift/shift.h", "ts/source.h"]
+PROBLEM = ["sys/", "sparse/", "shift/shift.h", "ts/linearization.h"]
 ALLOWED: dict[str, list[str]] = {
     "sys/": [],
     "dense/": ["sys/"],
@@ -19,11 +20,11 @@ ALLOWED: dict[str, list[str]] = {
     "shift/": BASE,
     "phi/": [*BASE, "shift/shift.h"],
     "mfn/": ABOVE_PHI,
-    "ts/schemes/": ["sys/", "dense/", "ts/degree.h"],
+    "ts/schemes/": ["sys/", "dense/", "ts/stabilityinterval.h"],
     "ts/problem/": PROBLEM,
-    "ts/plan/": ["sys/", "dense/", "ts/source.h", "ts/degree.h", "ts/order.h"],
-    "ts/stages/": [*ABOVE_PHI, "ts/problem/", "ts/schemes/", "ts/order.h"],
-    "ts/check/": ["dense/", "ts/stages/"],
+    "ts/controller/": ["sys/", "dense/", "ts/linearization.h", "ts/stabilityinterval.h", "ts/adamsstep.h"],
+    "ts/stages/": [*ABOVE_PHI, "ts/problem/", "ts/schemes/", "ts/adamsstep.h"],
+    "ts/errorcontrol/": ["dense/", "ts/stages/"],
     "ts/sensitivity/": ["dense/", "ts/exprkimpl.h"],
     "ts/": ABOVE_PHI,
     "tools/": ["sys/", "phi/poles/"],
@@ -31,6 +32,12 @@ ALLOWED: dict[str, list[str]] = {
     "": ["mfn/", "ts/exprkimpl.h"],
 }
 SOURCE = pathlib.Path("src")
+# The headers whose structs have fields marked "owner: FILE", and the names that variables of those structs go by
+OWNED = {
+    "ts/problem/problem.h": "p|problem",
+    "ts/controller/controller.h": "ctl|controller",
+    "ts/errorcontrol/errorcontrol.h": "c|control|error_control",
+}
 
 
 def includes(path: pathlib.Path) -> list[str]:
@@ -45,6 +52,18 @@ def against_layers(name: str, headers: list[str]) -> list[str]:
     layer = max((folder for folder in ALLOWED if name.startswith(folder)), key=len)
     allowed = tuple(ALLOWED[layer] + ([layer] if layer else []))
     return [f"src/{name} may not include {header}" for header in headers if not header.startswith(allowed)]
+
+
+def against_owners(header: str, variables: str) -> list[str]:
+    """A part may be named only in the file that owns it, and in the headers beside that file."""
+    faults = []
+    texts = {path: path.read_text() for path in (SOURCE / "ts").rglob("*.[ch]")}
+    for field, file in re.findall(r"(\w+); +/\* owner: (\S+) \*/", texts[SOURCE / header]):
+        owner = (SOURCE / header).parent / file
+        faults += [f"{path} may not use the field {field}, which {owner} owns" for path, text in texts.items()
+                   if path != owner and (path.parent, path.suffix) != (owner.parent, ".h")
+                   and re.search(rf"\b({variables})\)?(->|\.){field}\b", text)]
+    return faults
 
 
 def calls(objects: pathlib.Path, names: list[str]) -> dict[str, set[str]]:
@@ -75,6 +94,7 @@ def main() -> int:
     faults = [fault for name, headers in graph.items() for fault in against_layers(name, headers)]
     faults += [f"{path} may not include phi/phiimpl.h" for folder in ("tests", "runs")
                for path in pathlib.Path(folder).rglob("*.[ch]") if "phi/phiimpl.h" in includes(path)]
+    faults += [fault for header, variables in OWNED.items() for fault in against_owners(header, variables)]
     faults += circle({name: set(headers) for name, headers in graph.items()}, "include")
     faults += circle(calls(pathlib.Path(sys.argv[1]), [name for name in graph if name.endswith(".c")]), "call")
     for fault in faults:

@@ -56,4 +56,16 @@ void      ExprkSumArrays(PetscInt rows, PetscInt n, const PetscScalar c[], const
                          PetscScalar y[]);
 PetscReal ExprkSumSquares(PetscInt rows, const PetscScalar x[], const PetscReal weights[]);
 
+/* y = a x */
+static inline PetscErrorCode ExprkScaleInto(Vec y, PetscScalar a, Vec x)
+{
+  return ExprkCombine(y, 1, &a, &x);
+}
+
+/* y = (1 - theta) a + theta b */
+static inline PetscErrorCode ExprkInterpolate(Vec y, PetscReal theta, Vec a, Vec b)
+{
+  return ExprkCombine(y, 2, (PetscScalar[2]){1 - theta, theta}, (Vec[2]){a, b});
+}
+
 #endif

@@ -4,7 +4,7 @@
 static PetscErrorCode Solve(TS ts)
 {
   const TSExactFinalTimeOption mode = ts->exact_final_time;
-  const PetscReal              step = ((TS_ExpRK *)ts->data)->first_step, sign = ts->max_time < ts->ptime ? -1 : 1;
+  const PetscReal              step = ((TS_ExpRK *)ts->data)->initial_step, sign = ts->max_time < ts->ptime ? -1 : 1;
 
   PetscFunctionBegin;
   /* To match the final time, TSSolve() has replaced a negative step with the whole run */
@@ -14,7 +14,7 @@ static PetscErrorCode Solve(TS ts)
   if (!ts->steps) PetscCall(TSTrajectorySet(ts->trajectory, ts, ts->steps, ts->ptime, ts->vec_sol));
   ExprkBeginRun(ts);
   for (;;) {
-    if (ts->reason >= 0) PetscCall(SpanSave(ts));
+    if (ts->reason >= 0) PetscCall(TimeSpanSave(ts));
     if (ts->reason >= 0)
       ts->reason = sign * ts->ptime >= sign * ts->max_time ? TS_CONVERGED_TIME
                    : ExprkStepsLeft(ts) <= 0               ? TS_CONVERGED_ITS
@@ -29,7 +29,7 @@ static PetscErrorCode Solve(TS ts)
     PetscCall(TSPostStep(ts));
     if (ts->reason > 0) break; /* the program has ended it */
   }
-  if (ts->reason > 0) PetscCall(SpanSave(ts));
+  if (ts->reason > 0) PetscCall(TimeSpanSave(ts));
   ts->exact_final_time = mode;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -44,7 +44,7 @@ PetscErrorCode ExpRKSetDirection(TS ts)
              "The final time %g lies before the start, and the step is positive: to run backward in time, use a "
              "negative " EXPRK_OPTION_STEP,
              (double)ts->max_time);
-  ts->ops->solve                     = backward ? Solve : NULL;
-  ((TS_ExpRK *)ts->data)->first_step = ts->time_step;
+  ts->ops->solve                       = backward ? Solve : NULL;
+  ((TS_ExpRK *)ts->data)->initial_step = ts->time_step;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,8 @@
 /* The TS type: its table of operations and its options */
 #include "ts/sensitivity/sensitivity.h"
 
-static const PetscReal DefaultResolution = 0.01; /* about a hundred evaluations of f in a run, at most */
+/* The samples that this takes are about a hundred evaluations of f in a run, at most */
+static const PetscReal DefaultResolution = 0.01;
 
 static PetscErrorCode TSSetUp_ExpRK(TS ts)
 {
@@ -29,8 +30,8 @@ static PetscErrorCode TSReset_ExpRK(TS ts)
   PetscFunctionBegin;
   PetscCall(SensitivityDestroy(ts));
   PetscCall(ExpRKFree(ts));
-  PetscCall(MatDestroy(&e->problem.given[0]));
-  PetscCall(MatDestroy(&e->problem.given[1]));
+  PetscCall(MatDestroy(&e->problem.settings.A));
+  PetscCall(MatDestroy(&e->problem.settings.M));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -39,10 +40,11 @@ static PetscErrorCode TSEvaluateWLTE_ExpRK(TS ts, NormType type, PetscInt *order
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
 
   PetscFunctionBegin;
-  if (order) *order = e->stages.scheme ? CheckOrder(&e->check) : ExpRKScheme(e)->tableau.embedded_order + 1;
-  *wlte = e->check.adaptive ? e->check.wlte : -1;
-  if (e->check.adaptive && e->stages.scheme && type != ts->adapt->wnormtype)
-    PetscCall(ProblemDistance(&e->problem, StagesSolution(&e->stages), StagesEmbedded(&e->stages), type, wlte));
+  if (order)
+    *order = e->stages.scheme ? ErrorControlOrder(&e->error_control) : ExpRKScheme(e)->tableau.embedded_order + 1;
+  *wlte = e->error_control.adaptive ? e->error_control.wlte : -1;
+  if (e->error_control.adaptive && e->stages.scheme && type != ts->adapt->wnormtype)
+    PetscCall(NormsWeightedError(&e->problem, StagesSolution(&e->stages), StagesEmbedded(&e->stages), type, wlte));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,7 +53,7 @@ static PetscErrorCode TSEvaluateStep_ExpRK(TS ts, PetscInt order, Vec u, PetscBo
   TS_ExpRK             *e = (TS_ExpRK *)ts->data;
   const TSExpRKTableau *t = &ExpRKScheme(e)->tableau;
   const PetscBool       have =
-      (PetscBool)(e->problem.u && (order == t->order || (e->check.adaptive && order == t->embedded_order)));
+      (PetscBool)(e->problem.u && (order == t->order || (e->error_control.adaptive && order == t->embedded_order)));
 
   PetscFunctionBegin;
   PetscCheck(have || done, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
@@ -72,22 +74,22 @@ static PetscErrorCode TSGetStages_ExpRK(TS ts, PetscInt *n, Vec **stages)
   PetscFunctionBegin;
   if (n) *n = count;
   if (stages && e->problem.F) PetscCall(StagesAllocate(&e->stages, ExpRKScheme(e)));
-  /* A step that is made of shorter ones has no stages of its own, and shows its start in place of each */
-  for (PetscInt i = 0; i < count && stages && e->complete && e->bridged; i++)
-    PetscCall(VecCopy(e->origin, e->stages.U[i]));
-  if (stages) PetscCall(StagesShow(&e->stages, 0, count, stages));
+  /* A step that is made of substeps has no stages of its own, and shows its start in place of each */
+  for (PetscInt i = 0; i < count && stages && e->latest.complete && e->latest.substepped; i++)
+    PetscCall(VecCopy(e->latest.u, e->stages.U[i]));
+  if (stages) PetscCall(StagesToProgram(&e->stages, 0, count, stages));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No SNES is solved, but a program's Jacobian may difference the SNES's function, and its preconditioner is lent */
+/* No SNES is solved, but a program's Jacobian may difference the SNES's function, and its preconditioner needs it */
 static PetscErrorCode SNESTSFormFunction_ExpRK(SNES snes, Vec u, Vec r, TS ts)
 {
-  return ProblemSNESFunction(&((TS_ExpRK *)ts->data)->problem, snes, u, r);
+  return UserPCFormFunction(&((TS_ExpRK *)ts->data)->problem, snes, u, r);
 }
 
 static PetscErrorCode SNESTSFormJacobian_ExpRK(SNES snes, Vec u, Mat A, Mat B, TS ts)
 {
-  return ProblemSNESJacobian(&((TS_ExpRK *)ts->data)->problem, snes, u, A, B);
+  return UserPCFormJacobian(&((TS_ExpRK *)ts->data)->problem, snes, u, A, B);
 }
 
 static PetscErrorCode TSSetFromOptions_ExpRK(TS ts, ExprkOptionItems PetscOptionsObject)
@@ -95,13 +97,13 @@ static PetscErrorCode TSSetFromOptions_ExpRK(TS ts, ExprkOptionItems PetscOption
   TS_ExpRK *e = (TS_ExpRK *)ts->data;
   char      names[1024], name[SCHEME_NAME_LENGTH];
   PetscBool set        = PETSC_FALSE;
-  PetscReal resolution = e->check.resolution, cost = e->problem.products;
+  PetscReal resolution = SamplingResolution(&e->error_control), cost = e->problem.settings.function_cost;
 
   PetscFunctionBegin;
   PetscCall(SchemeGetNames(names, sizeof(names)));
   PetscOptionsHeadBegin(PetscOptionsObject, "Exponential Runge-Kutta options");
-  PetscCall(PetscOptionsString("-ts_exprk_type", names, "TSExpRKSetType", e->named ? e->named->name : TSEXPRKAUTO, name,
-                               sizeof(name), &set));
+  PetscCall(PetscOptionsString("-ts_exprk_type", names, "TSExpRKSetType", e->selected ? e->selected->name : TSEXPRKAUTO,
+                               name, sizeof(name), &set));
   PetscCall(PetscOptionsReal("-ts_exprk_resolution", "Shortest feature in time that is seen, as a part of the run",
                              "TSExpRKSetResolution", resolution, &resolution, NULL));
   PetscCall(PetscOptionsReal("-ts_exprk_function_cost",
@@ -147,11 +149,13 @@ PetscErrorCode TSCreate_ExpRK(TS ts)
   e->problem.ts = ts;
   PetscCall(PhiCreate(PetscObjectComm((PetscObject)ts), &e->phi));
   PetscCall(PetscObjectIncrementTabLevel((PetscObject)e->phi, (PetscObject)ts, 1));
-  PetscCall(SchemeGetDefault(SCHEME_RUNGE_KUTTA, &e->schemes[PACE_EXPONENTIAL]));
-  PetscCall(SchemeGetDefault(SCHEME_STABILIZED, &e->schemes[PACE_STABILIZED]));
+  PetscCall(SchemeGetDefault(SCHEME_RUNGE_KUTTA, &e->schemes[METHOD_EXPONENTIAL]));
+  PetscCall(SchemeGetDefault(SCHEME_STABILIZED, &e->schemes[METHOD_STABILIZED]));
   PetscCall(SchemeGetDefault(SCHEME_ADAMS, &e->adams));
-  e->stages               = (Stages){.problem = &e->problem, .phi = e->phi};
-  e->check                = (Checker){.stages = &e->stages, .resolution = DefaultResolution};
+  e->stages        = (Stages){.problem = &e->problem, .phi = e->phi};
+  e->error_control = (ErrorControl){.stages = &e->stages};
+  SamplingSetResolution(&e->error_control, DefaultResolution);
+
   ts->default_adapt_type  = TSADAPTBASIC;
   ts->ops->setup          = TSSetUp_ExpRK;
   ts->ops->interpolate    = TSInterpolate_ExpRK;
@@ -165,6 +169,6 @@ PetscErrorCode TSCreate_ExpRK(TS ts)
   ts->ops->load           = TSLoad_ExpRK;
   ts->ops->reset          = TSReset_ExpRK;
   ts->ops->destroy        = TSDestroy_ExpRK;
-  SensitivitySetOperations(ts); /* step and rollback among them */
+  SensitivitySetOperations(ts); /* also sets step and rollback, which it wraps */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

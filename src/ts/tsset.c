@@ -1,7 +1,7 @@
 /* The public functions of the TS type. As in PETSc, the setters do nothing to a TS of another type. */
 #include "ts/exprkimpl.h"
 
-/* *e is NULL for another type, unless that is an error */
+/* For a TS of another type, *e is NULL; or it is an error if the type is `required` */
 static PetscErrorCode GetData(TS ts, PetscBool required, TS_ExpRK **e)
 {
   PetscBool ours;
@@ -40,8 +40,8 @@ PetscErrorCode TSExpRKSetType(TS ts, TSExpRKType type)
   PetscCall(GetData(ts, PETSC_FALSE, &e));
   if (!e) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SchemeFind(PetscObjectComm((PetscObject)ts), type, &scheme));
-  if (scheme == e->named) PetscFunctionReturn(PETSC_SUCCESS);
-  e->named = scheme;
+  if (scheme == e->selected) PetscFunctionReturn(PETSC_SUCCESS);
+  e->selected = scheme;
   PetscCall(ExpRKFree(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -63,7 +63,7 @@ PetscErrorCode TSExpRKGetType(TS ts, TSExpRKType *type)
 
   PetscFunctionBegin;
   PetscCall(GetData(ts, PETSC_TRUE, &e));
-  *type = e->named ? e->named->name : ExpRKScheme(e)->name;
+  *type = e->selected ? e->selected->name : ExpRKScheme(e)->name;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,17 +83,17 @@ PetscErrorCode TSExpRKGetType(TS ts, TSExpRKType *type)
 @*/
 PetscErrorCode TSExpRKSetOperators(TS ts, Mat A, Mat M)
 {
-  const Mat given[2] = {A, M};
-  TS_ExpRK *e        = NULL;
+  TS_ExpRK *e = NULL;
 
   PetscFunctionBegin;
   PetscCall(GetData(ts, PETSC_FALSE, &e));
   if (!e) PetscFunctionReturn(PETSC_SUCCESS);
-  for (PetscInt i = 0; i < 2; i++) {
-    PetscCall(PetscObjectReference((PetscObject)given[i]));
-    PetscCall(MatDestroy(&e->problem.given[i]));
-    e->problem.given[i] = given[i];
-  }
+  PetscCall(PetscObjectReference((PetscObject)A));
+  PetscCall(PetscObjectReference((PetscObject)M));
+  PetscCall(MatDestroy(&e->problem.settings.A));
+  PetscCall(MatDestroy(&e->problem.settings.M));
+  e->problem.settings.A = A;
+  e->problem.settings.M = M;
   PetscCall(ExpRKFree(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -110,7 +110,8 @@ PetscErrorCode TSExpRKSetOperators(TS ts, Mat A, Mat M)
   Options Database: -ts_exprk_resolution
 
   Note:
-  It costs about 1 / resolution evaluations, and up to twice that with an IFunction. A program whose equation does not depend on t can save them.
+  It costs about 1 / resolution evaluations, and up to twice that with an IFunction. A program whose
+  equation does not depend on t can save them.
 @*/
 PetscErrorCode TSExpRKSetResolution(TS ts, PetscReal resolution)
 {
@@ -122,7 +123,7 @@ PetscErrorCode TSExpRKSetResolution(TS ts, PetscReal resolution)
              PETSC_ERR_ARG_OUTOFRANGE,
              "The resolution is %g; it is a part of the run, and must be from 1e-7 to 1, or 0 for none",
              (double)resolution);
-  if (e) e->check.resolution = resolution;
+  if (e) SamplingSetResolution(&e->error_control, resolution);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,7 +144,7 @@ PetscErrorCode TSExpRKGetResolution(TS ts, PetscReal *resolution)
 
   PetscFunctionBegin;
   PetscCall(GetData(ts, PETSC_TRUE, &e));
-  *resolution = e->check.resolution;
+  *resolution = SamplingResolution(&e->error_control);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,7 +171,7 @@ PetscErrorCode TSExpRKSetFunctionCost(TS ts, PetscReal cost)
   PetscCall(GetData(ts, PETSC_FALSE, &e));
   PetscCheck(cost >= 0 && cost <= 1e12, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "The cost of the function is %g; it is a number of products, and must be from 0 to 1e12", (double)cost);
-  if (e) e->problem.products = cost;
+  if (e) e->problem.settings.function_cost = cost;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -191,7 +192,7 @@ PetscErrorCode TSExpRKGetFunctionCost(TS ts, PetscReal *cost)
 
   PetscFunctionBegin;
   PetscCall(GetData(ts, PETSC_TRUE, &e));
-  *cost = e->problem.products;
+  *cost = e->problem.settings.function_cost;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

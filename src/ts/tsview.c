@@ -6,19 +6,22 @@
 
 static const PetscInt FormatVersion = 1;
 
+/* Indexed by JacobianSource */
 static const char *const Sources[] = {"TSExpRKSetOperators()",   "the IJacobian",
                                       "the program's Jacobians", "coloring",
                                       "differences by column",   "matrix-free differences"};
 
 static PetscErrorCode ViewText(TS_ExpRK *e, PetscViewer viewer)
 {
-  const TSExpRKTableau *t     = &ExpRKScheme(e)->tableau;
-  const Problem        *p     = &e->problem;
-  const Multistep      *m     = &e->multistep;
-  const PetscInt       *tries = e->plan.attempts, all = tries[PACE_EXPONENTIAL] + tries[PACE_STABILIZED];
+  const TSExpRKTableau *t          = &ExpRKScheme(e)->tableau;
+  const Problem        *p          = &e->problem;
+  const Statistics     *counts     = &e->statistics;
+  const Controller     *ctl        = &e->controller;
+  const PetscInt        stabilized = ControllerAttempts(ctl, METHOD_STABILIZED);
+  const PetscInt        all        = ControllerAttempts(ctl, METHOD_EXPONENTIAL) + stabilized;
 
   PetscFunctionBegin;
-  if (e->named == e->adams)
+  if (e->selected == e->adams)
     PetscCall(PetscViewerASCIIPrintf(viewer,
                                      "scheme: " TSEXPRKADAMS ", orders 2 to %d, and for steps without a history %s\n",
                                      ADAMS_MAX_ORDER + 1, t->name));
@@ -26,26 +29,28 @@ static PetscErrorCode ViewText(TS_ExpRK *e, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer, "scheme: %s, order %" PetscInt_FMT ", %" PetscInt_FMT " stages, %s\n",
                                      t->name, t->order, t->stages,
                                      t->embedded_order ? "with an error estimate" : "fixed steps"));
-  if (p->A)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "A: from %s, taken %" PetscInt_FMT " times%s\n", Sources[p->source],
-                                     p->linearizations, p->S ? "; unknowns are scaled" : ""));
-  if (m->attempts)
+  if (JacobianMatrix(p))
+    PetscCall(PetscViewerASCIIPrintf(viewer, "A: from %s, taken %" PetscInt_FMT " times%s\n",
+                                     Sources[JacobianGetSource(p)], JacobianEvaluations(p),
+                                     ScalingVector(p) ? "; unknowns are scaled" : ""));
+  if (counts->adams_attempts)
     PetscCall(PetscViewerASCIIPrintf(
         viewer, TSEXPRKADAMS " attempts: %" PetscInt_FMT " of %" PetscInt_FMT ", of order %.1f on average\n",
-        m->attempts, all, 1 + (double)m->orders / m->attempts));
-  if (tries[PACE_STABILIZED])
+        counts->adams_attempts, all, 1 + (double)counts->adams_orders / counts->adams_attempts));
+  if (stabilized)
     PetscCall(PetscViewerASCIIPrintf(
-        viewer, "stabilized attempts, where they were cheaper: %" PetscInt_FMT " of %" PetscInt_FMT "\n",
-        tries[PACE_STABILIZED], all));
-  if (p->A)
+        viewer, "stabilized attempts, where they were cheaper: %" PetscInt_FMT " of %" PetscInt_FMT "\n", stabilized,
+        all));
+  if (JacobianMatrix(p))
     PetscCall(PetscViewerASCIIPrintf(viewer, "cost of the attempts: %.3g predicted, %.3g counted\n",
-                                     (double)e->plan.predicted, (double)e->plan.counted));
-  if (e->jumps)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "jumps of the equation in time: %" PetscInt_FMT "\n", e->jumps));
-  if (e->bridges)
+                                     (double)ControllerPredictedCost(ctl), (double)ControllerCountedCost(ctl)));
+  if (counts->discontinuities)
+    PetscCall(
+        PetscViewerASCIIPrintf(viewer, "jumps of the equation in time: %" PetscInt_FMT "\n", counts->discontinuities));
+  if (counts->substepped)
     PetscCall(PetscViewerASCIIPrintf(
-        viewer, "prescribed steps that had to be made of adaptive ones: %" PetscInt_FMT "\n", e->bridges));
-  if (e->check.failure[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "failure: %s\n", e->check.failure));
+        viewer, "prescribed steps that had to be made of adaptive ones: %" PetscInt_FMT "\n", counts->substepped));
+  if (e->error_control.failure[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "failure: %s\n", e->error_control.failure));
   PetscCall(PhiView(e->phi, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -64,7 +69,7 @@ PetscErrorCode TSView_ExpRK(TS ts, PetscViewer viewer)
   if (ascii) PetscCall(ViewText(e, viewer));
   if (!binary) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerBinaryWrite(viewer, &version, 1, PETSC_INT));
-  PetscCall(PetscStrncpy(name, e->named ? e->named->name : TSEXPRKAUTO, sizeof(name)));
+  PetscCall(PetscStrncpy(name, e->selected ? e->selected->name : TSEXPRKAUTO, sizeof(name)));
   PetscCall(PetscViewerBinaryWrite(viewer, name, SCHEME_NAME_LENGTH, PETSC_CHAR));
   PetscCall(PhiWriteSettings(e->phi, viewer));
   PetscCall(TSGetAdapt(ts, &adapt));

@@ -73,8 +73,8 @@ static PetscErrorCode AtOrder(const double a[], PetscInt order, double h, PetscR
 
   PetscFunctionBegin;
   PetscCall(Create(&ode, (Mass)a[0], a[1], 1e-7, 1));
-  e                    = (TS_ExpRK *)ode.ts->data;
-  e->plan.forced_order = order - 1;
+  e                          = (TS_ExpRK *)ode.ts->data;
+  e->controller.forced_order = order - 1;
   PetscCall(PhiSetTolerances(e->phi, 1e-13, 0, PETSC_DEFAULT));
   PetscCall(TSGetAdapt(ode.ts, &adapt));
   PetscCall(TSAdaptSetStepLimits(adapt, PETSC_DEFAULT, h));
@@ -94,7 +94,7 @@ static PetscErrorCode AtOrder(const double a[], PetscInt order, double h, PetscR
     }
   }
   PetscCall(TSGetStepNumber(ode.ts, &steps));
-  Check(e->multistep.attempts == steps);
+  Check(e->statistics.adams_attempts == steps);
   PetscCall(VecDestroy(&within));
   PetscCall(ODEDestroy(&ode));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -132,7 +132,7 @@ static PetscErrorCode Economy(const double a[])
     PetscCall(TSSolve(ode.ts, ode.u));
     PetscCall(Error(ode.u, 5, &error));
     CheckBelow(error, 1e-7);
-    calls[k] = ((TS_ExpRK *)ode.ts->data)->problem.calls;
+    calls[k] = ((TS_ExpRK *)ode.ts->data)->problem.program.calls;
     PetscCall(ODEDestroy(&ode));
   }
   CheckBelow(calls[0], 0.7 * calls[1]);
@@ -200,9 +200,9 @@ static PetscErrorCode Changes(const double a[])
   PetscCall(VecDistance(ode.u, u, NORM_INFINITY, &error));
   CheckBelow(error, 1e-7);
   PetscCall(TSGetStepRejections(ode.ts, &rejected));
-  if (a[1] == 1) CheckBelow(e->multistep.attempts, 5);
+  if (a[1] == 1) CheckBelow(e->statistics.adams_attempts, 5);
   if (a[1] > 10) CheckBelow(rejected, 3 + ode.ts->steps / 5.0);
-  if (a[1] > 10) CheckBelow(ode.ts->steps / 2.0, e->multistep.attempts);
+  if (a[1] > 10) CheckBelow(ode.ts->steps / 2.0, e->statistics.adams_attempts);
   PetscCall(ODEDestroy(&ode));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

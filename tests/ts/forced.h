@@ -2,25 +2,16 @@
 #ifndef EXPRK_TESTS_FORCED_H
 #define EXPRK_TESTS_FORCED_H
 
-/* The tests have their own use for these names */
-#define Source  LibrarySource
-#define Outcome LibraryOutcome
-#define Plan    LibraryPlan
-#define Verdict LibraryVerdict
 #include "ts/exprkimpl.h"
-#undef Source
-#undef Outcome
-#undef Plan
-#undef Verdict
 
-/* The plan has its way now and then, so that paces change; and in the end, so that a stiff run has one */
+/* The controller has its way now and then, so that methods are switched; and in the end, so that a stiff run has one */
 static inline PetscErrorCode ForceStabilized(TS ts, PetscInt step, PetscReal t, Vec u, void *context)
 {
   PetscBool exprk;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSEXPRK, &exprk));
-  if (exprk) ((TS_ExpRK *)ts->data)->plan.force = step < 600 && step % 50 < 47 ? FORCE_STABILIZED : FORCE_NOTHING;
+  if (exprk) ((TS_ExpRK *)ts->data)->controller.force = step < 600 && step % 50 < 47 ? FORCE_STABILIZED : FORCE_NOTHING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

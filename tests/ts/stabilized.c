@@ -1,4 +1,4 @@
-/* The stabilized scheme at every degree, and large programs on which the plan chooses it */
+/* The stabilized scheme at every degree, and large programs on which the controller chooses it */
 // TEST
 // TEST ranks=2 long
 // TEST: -fp_trap -case rod
@@ -33,11 +33,11 @@ static PetscErrorCode Degrees(const double a[])
   Stabilized s;
 
   PetscFunctionBegin;
-  for (PetscInt n = STABILIZED_LEAST; n <= STABILIZED_MOST; n++) {
+  for (PetscInt n = STABILIZED_MIN_DEGREE; n <= STABILIZED_MAX_DEGREE; n++) {
     StabilizedSetDegree(&s, n);
     for (int i = 0; i < STABILIZED_FINISH; i++) Check(s.c[i] > 0 && s.c[i] <= 1);
     for (int k = 1; k <= a[0]; k++) {
-      const double z = -0.05 - (StabilizedReach(n) - 0.05) * PetscSqr(k / a[0]), theta = fmod(0.618 * k, 1);
+      const double z = -0.05 - (StabilityInterval(n) - 0.05) * PetscSqr(k / a[0]), theta = fmod(0.618 * k, 1);
       double       u = 0, embedded = 0, within = 0;
 
       PetscCall(Amplify(&s, z, 1, PETSC_FALSE, &u));
@@ -94,7 +94,7 @@ static PetscErrorCode Rod(const double a[])
   PetscCall(ProgramCreate(&p, u0));
   PetscCall(ProgramAdvance(&p, p.end));
   PetscCall(ProgramAttempts(&p, &attempts));
-  CheckBelow(a[4] * attempts, ((TS_ExpRK *)p.ts->data)->plan.attempts[PACE_STABILIZED]);
+  CheckBelow(a[4] * attempts, ((TS_ExpRK *)p.ts->data)->controller.record.attempts[METHOD_STABILIZED]);
   CheckBelow(p.evaluations, a[5]);
   for (PetscInt i = 0; i < p.model.n; i++) CheckBelow(fabs(p.x[i] - right[i]), 5 * a[3]);
   PetscCall(ProgramDestroy(&p));
@@ -131,10 +131,10 @@ static PetscErrorCode Accompanied(const double a[])
   u0[rod.n] = 1e-12, right[rod.n] = 1e-12;
   u0[rod.n + 1] = 1, right[rod.n + 1] = cos(a[0]), right[rod.n + 2] = -sin(a[0]);
   PetscCall(ProgramCreate(&p, u0));
-  ((TS_ExpRK *)p.ts->data)->plan.force = FORCE_STABILIZED;
+  ((TS_ExpRK *)p.ts->data)->controller.force = FORCE_STABILIZED;
   PetscCall(ProgramAdvance(&p, p.end));
   PetscCall(ProgramAttempts(&p, &attempts));
-  CheckBelow(attempts - 2, ((TS_ExpRK *)p.ts->data)->plan.attempts[PACE_STABILIZED]);
+  CheckBelow(attempts - 2, ((TS_ExpRK *)p.ts->data)->controller.record.attempts[METHOD_STABILIZED]);
   PetscCall(ProgramCheck(&p, right, 1000));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -142,20 +142,20 @@ static PetscErrorCode Accompanied(const double a[])
 /* Stabilized steps have met a large rate, which is gone; and exponential ones have been tried too often */
 static PetscErrorCode Eased(const double a[])
 {
-  double       u0[MOST_NODES], right[MOST_NODES] = {0};
-  Program      p = {.model = {1200, Steered, NULL, {[DIFFUSION] = 1e-7, [FACTOR] = 1}}, .end = 1, .step = 1e-4};
-  LibraryPlan *plan;
+  double      u0[MOST_NODES], right[MOST_NODES] = {0};
+  Program     p = {.model = {1200, Steered, NULL, {[DIFFUSION] = 1e-7, [FACTOR] = 1}}, .end = 1, .step = 1e-4};
+  Controller *controller;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < p.model.n; i++) u0[i] = Course(&p.model, i, 0), right[i] = Course(&p.model, i, p.end);
   PetscCall(ProgramCreate(&p, u0));
-  plan        = &((TS_ExpRK *)p.ts->data)->plan;
-  plan->force = FORCE_STABILIZED;
+  controller        = &((TS_ExpRK *)p.ts->data)->controller;
+  controller->force = FORCE_STABILIZED;
   PetscCall(ProgramAdvance(&p, 0.1));
-  Check(plan->pace == PACE_STABILIZED);
-  plan->force = FORCE_NOTHING;
-  plan->radius                    = a[0];
-  plan->changes[PACE_EXPONENTIAL] = 50;
+  Check(SwitchingMethod(controller) == METHOD_STABILIZED);
+  controller->force                                    = FORCE_NOTHING;
+  controller->model.radius                             = a[0];
+  controller->switching.times_left[METHOD_EXPONENTIAL] = 50;
   PetscCall(ProgramAdvance(&p, p.end));
   PetscCall(ProgramCheck(&p, right, 100));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -168,7 +168,7 @@ static void Dear(const Model *m, double t, const double u[], Terms *s)
   PetscCallAbort(PETSC_COMM_WORLD, PetscLogFlops(1e7));
 }
 
-/* The plan learns that f is dear from its flops, or from the user */
+/* The controller learns that f is expensive from its flops, or from the user */
 static PetscErrorCode Spared(const double a[])
 {
   double  u0[MOST_NODES];
@@ -183,7 +183,7 @@ static PetscErrorCode Spared(const double a[])
   CheckError(TSExpRKSetFunctionCost(p.ts, -1), "from 0");
   PetscCall(ProgramAdvance(&p, p.end));
   PetscCall(TSExpRKGetFunctionCost(p.ts, &cost));
-  Check(cost == a[0] && (((TS_ExpRK *)p.ts->data)->plan.attempts[PACE_STABILIZED] == 0) == (a[1] > 0));
+  Check(cost == a[0] && (((TS_ExpRK *)p.ts->data)->controller.record.attempts[METHOD_STABILIZED] == 0) == (a[1] > 0));
   Check(p.evaluations < 1000 || a[1] == 0);
   PetscCall(ProgramDestroy(&p));
   PetscFunctionReturn(PETSC_SUCCESS);

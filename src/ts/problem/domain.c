@@ -1,37 +1,45 @@
 /*
-  Functions that are undefined just outside the range of the solution, such as a power of a density. Any error, however
-  small, takes an unknown on the edge over it, so no shorter step would help. The state is moved back instead, towards
-  a valid one, and by less than its error could be.
+  Functions that are undefined just outside the range of the solution, such as a fractional power of a density. Any
+  error, however small, takes an unknown that lies on the boundary of the domain across it, so a shorter step does not
+  help. The state is moved back towards a valid one instead, by an amount of the order of its tolerance.
 */
 #include "ts/problem/problem.h"
 
-static const PetscReal Reach      = 10;                    /* tolerances: what lies farther out is a real failure */
-static const PetscReal Retreats[] = {1e-6, 1e-4, 1e-2, 1}; /* of a tolerance, tried in turn */
+/* In tolerances: an unknown that lies farther beyond a bound is a real failure, and is not moved */
+static const PetscReal MaxOvershoot = 10;
+/* The fractions of its tolerance by which an unknown is moved back, tried in turn */
+static const PetscReal BacktrackFractions[] = {1e-6, 1e-4, 1e-2, 1};
 
-/* The edges that are most common: zero, and the extremes so far. An unknown that has crossed one is mirrored at it. */
-static PetscErrorCode Reflect(Problem *p, Vec valid, Vec u, PetscBool extremes)
+/* The bounds of a domain that are guessed: zero alone, or also the extremes of a valid state */
+typedef enum { BOUND_ZERO, BOUND_ZERO_AND_EXTREMES } Bounds;
+
+/* Mirrors each unknown that has crossed a bound, on its way from the valid state to u, at that bound */
+static PetscErrorCode Reflect(Problem *p, Vec valid, Vec u, Bounds which)
 {
   const Vec          v[2] = {valid, p->work[2]};
   const PetscScalar *a[2];
   PetscScalar       *x;
-  PetscReal          edges[3] = {0, 0, 0};
+  PetscReal          bounds[3] = {0, 0, 0}; /* zero, the minimum and the maximum */
   PetscInt           n;
 
   PetscFunctionBegin;
-  if (extremes) PetscCall(VecMin(valid, NULL, &edges[1]));
-  if (extremes) PetscCall(VecMax(valid, NULL, &edges[2]));
-  PetscCall(ProblemTolerances(p, valid, p->work[2]));
+  if (which == BOUND_ZERO_AND_EXTREMES) {
+    PetscCall(VecMin(valid, NULL, &bounds[1]));
+    PetscCall(VecMax(valid, NULL, &bounds[2]));
+  }
+  PetscCall(NormsGetTolerances(p, valid, p->work[2]));
   PetscCall(VecGetLocalSize(u, &n));
   PetscCall(ExprkGetArrays(2, v, a));
   PetscCall(VecGetArray(u, &x));
   for (PetscInt i = 0; i < n; i++) {
-    for (PetscInt k = 0; k < 3; k++) {
-      const PetscReal side   = k == 2 && extremes ? -1 : k || PetscRealPart(a[0][i]) >= 0 ? 1 : -1;
-      const PetscReal before = side * (PetscRealPart(a[0][i]) - edges[k]),
-                      beyond = side * (edges[k] - PetscRealPart(x[i]));
+    const PetscReal old = PetscRealPart(a[0][i]), tolerance = PetscRealPart(a[1][i]);
+    const PetscReal inward[3] = {old >= 0 ? 1 : -1, 1, which == BOUND_ZERO_AND_EXTREMES ? -1 : 1};
 
-      if (before >= 0 && beyond > 0 && beyond <= Reach * PetscRealPart(a[1][i]))
-        x[i] += side * (beyond + PetscMin(beyond, before));
+    for (PetscInt k = 0; k < 3; k++) {
+      const PetscReal before = inward[k] * (old - bounds[k]), beyond = inward[k] * (bounds[k] - PetscRealPart(x[i]));
+
+      if (before >= 0 && beyond > 0 && beyond <= MaxOvershoot * tolerance)
+        x[i] += inward[k] * (beyond + PetscMin(beyond, before));
     }
   }
   PetscCall(VecRestoreArray(u, &x));
@@ -39,8 +47,8 @@ static PetscErrorCode Reflect(Problem *p, Vec valid, Vec u, PetscBool extremes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Any other edge: the unknowns of the rows that are undefined go back by a part of their tolerance */
-static PetscErrorCode Retreat(Problem *p, Vec valid, Vec u, Vec r, PetscReal part)
+/* For any other bound: moves the unknown of each row in which r is not finite towards its valid value */
+static PetscErrorCode Backtrack(Problem *p, Vec valid, Vec u, Vec r, PetscReal fraction)
 {
   const Vec          v[3] = {valid, p->work[2], r};
   const PetscScalar *a[3];
@@ -48,49 +56,59 @@ static PetscErrorCode Retreat(Problem *p, Vec valid, Vec u, Vec r, PetscReal par
   PetscInt           n;
 
   PetscFunctionBegin;
-  PetscCall(ProblemTolerances(p, valid, p->work[2]));
+  PetscCall(NormsGetTolerances(p, valid, p->work[2]));
   PetscCall(VecGetLocalSize(u, &n));
   PetscCall(ExprkGetArrays(3, v, a));
   PetscCall(VecGetArray(u, &x));
   for (PetscInt i = 0; i < n; i++) {
-    const PetscReal distance = PetscAbsScalar(x[i] - a[0][i]), most = part * PetscRealPart(a[1][i]);
+    const PetscReal distance = PetscAbsScalar(x[i] - a[0][i]), move = fraction * PetscRealPart(a[1][i]);
 
-    if (PetscIsInfOrNanScalar(a[2][i])) x[i] = distance <= most ? a[0][i] : x[i] + (a[0][i] - x[i]) * (most / distance);
+    if (PetscIsInfOrNanScalar(a[2][i])) x[i] = distance <= move ? a[0][i] : x[i] + (a[0][i] - x[i]) * (move / distance);
   }
   PetscCall(VecRestoreArray(u, &x));
   PetscCall(ExprkRestoreArrays(3, v, a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Moves u into the domain that the program declares, if it is only just outside. Otherwise it stays as it is. */
-PetscErrorCode ProblemAdmit(Problem *p, PetscReal t, Vec valid, Vec u)
+static PetscErrorCode IsInDomain(Problem *p, PetscReal t, Vec u, PetscBool *inside)
 {
-  PetscBool inside = PETSC_FALSE;
-  Vec       shown;
+  PetscFunctionBegin;
+  PetscCall(ProblemToProgram(p, BUFFER_U, u, &u));
+  PetscCall(TSFunctionDomainError(p->ts, p->direction * t, u, inside));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves u into the domain of TSSetFunctionDomainError(), if it is only just outside. Otherwise u stays as it is. */
+PetscErrorCode ProblemMoveIntoDomain(Problem *p, PetscReal t, Vec valid, Vec u)
+{
+  PetscBool inside;
 
   PetscFunctionBegin;
   if (!p->ts->functiondomainerror) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(u, p->work[0]));
-  for (PetscInt level = 0; level < 3 && !inside; level++) {
-    if (level) PetscCall(Reflect(p, valid, p->work[0], (PetscBool)(level == 2)));
-    PetscCall(ProblemShow(p, 0, p->work[0], &shown));
-    PetscCall(TSFunctionDomainError(p->ts, p->direction * t, shown, &inside));
-    if (inside && level) PetscCall(VecCopy(p->work[0], u));
+  PetscCall(IsInDomain(p, t, p->work[0], &inside));
+  for (Bounds which = BOUND_ZERO; which <= BOUND_ZERO_AND_EXTREMES && !inside; which++) {
+    PetscCall(Reflect(p, valid, p->work[0], which));
+    PetscCall(IsInDomain(p, t, p->work[0], &inside));
+    if (inside) PetscCall(VecCopy(p->work[0], u));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* r = R(t, u, 0). Once f has been undefined somewhere, u is moved until it is defined; r shows if that has failed. */
-PetscErrorCode ProblemGuardedResidual(Problem *p, PetscReal t, Vec valid, Vec u, Vec r)
+/*
+  r = -f(t, u). Once f is known to have a restricted domain, u is moved until f is finite. If that fails, r is not
+  finite.
+*/
+PetscErrorCode ProblemResidualInDomain(Problem *p, PetscReal t, Vec valid, Vec u, Vec r)
 {
   PetscFunctionBegin;
-  for (size_t level = 0;; level++) {
+  for (size_t moves = 0;; moves++) {
     PetscReal norm = 0;
 
     PetscCall(ProblemResidual(p, t, u, r));
-    if (p->guarded) PetscCall(VecNorm(r, NORM_1, &norm));
-    if (!PetscIsInfOrNanReal(norm) || level > PETSC_STATIC_ARRAY_LENGTH(Retreats)) break;
-    PetscCall(level ? Retreat(p, valid, u, r, Retreats[level - 1]) : Reflect(p, valid, u, PETSC_FALSE));
+    if (ProgramHasRestrictedDomain(p)) PetscCall(VecNorm(r, NORM_1, &norm));
+    if (!PetscIsInfOrNanReal(norm) || moves > PETSC_STATIC_ARRAY_LENGTH(BacktrackFractions)) break;
+    PetscCall(moves ? Backtrack(p, valid, u, r, BacktrackFractions[moves - 1]) : Reflect(p, valid, u, BOUND_ZERO));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,50 +1,57 @@
-/* The life of a problem, and turning away what has no form M u' = f(t, u) */
+/* Setting up and resetting a problem, and refusing what cannot be written as M u' = f(t, u) */
 #include "ts/problem/problem.h"
 #include <petsc/private/snesimpl.h>
 #include <petscdm.h>
 
 PetscErrorCode ProblemSetUp(Problem *p)
 {
-  Vec      *vectors[] = {&p->F, &p->zero, &p->work[0], &p->work[1], &p->work[2], &p->sizes, &p->z, &p->Az, &p->A_sums};
+  Vec      *vectors[] = {&p->F, &p->zero, &p->work[0], &p->work[1], &p->work[2]};
   PetscBool nest;
 
   PetscFunctionBegin;
-  p->direction = ProblemDirection(p->ts);
-  p->second    = (PetscBool)(p->ts->vec_dot != NULL);
-  PetscCall(TSHasTransientVariable(p->ts, &p->transient));
+  p->direction  = TSDirection(p->ts);
+  p->mass_model = &ConstantMassModel;
+  PetscCall(FormFind(p->ts, &p->form));
   PetscCall(PetscObjectTypeCompare((PetscObject)p->ts->vec_sol, VECNEST, &nest));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(p->shown) && (nest || p->second || p->direction < 0); i++)
-    PetscCall(VecDuplicate(p->ts->vec_sol, &p->shown[i]));
+  if (nest || p->form->order > 1 || p->direction < 0)
+    for (PetscInt i = 0; i < NUM_BUFFERS; i++) PetscCall(VecDuplicate(p->ts->vec_sol, &p->buffers[i]));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(ProblemCreateVector(p, vectors[i]));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(p->carried) && p->transient; i++)
-    PetscCall(ProblemCreateVector(p, &p->carried[i]));
+  for (PetscInt i = 0; i < p->form->work_vectors; i++) PetscCall(ProblemCreateVector(p, &p->form_work[i]));
   PetscCall(VecGetSize(p->F, &p->unknowns));
   PetscCall(VecZeroEntries(p->zero));
-  PetscCall(VecZeroEntries(p->sizes));
-  PetscCall(VecZeroEntries(p->A_sums));
+  PetscCall(MagnitudesSetUp(p));
+  PetscCall(RowSumsSetUp(p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Keeps what the user has given */
+/* Keeps only what the user has set */
 PetscErrorCode ProblemReset(Problem *p)
 {
-  Vec *vectors[]  = {&p->F,        &p->zero,        &p->work[0],     &p->work[1],    &p->work[2],    &p->shown[0],
-                     &p->shown[1], &p->shown[2],    &p->shown[3],    &p->carried[0], &p->carried[1], &p->carried[2],
-                     &p->rtol,     &p->multipliers, &p->null,        &p->anchor,     &p->idle,       &p->moved[0],
-                     &p->moved[1], &p->borrowed[0], &p->borrowed[1], &p->frozen_u,   &p->S,          &p->atol,
-                     &p->sizes,    &p->z,           &p->Az,          &p->A_sums,     &p->M_sums};
-  Mat *matrices[] = {&p->scaled[0], &p->scaled[1], &p->scaled[2], &p->A, &p->M, &p->P, &p->pattern};
+  PetscErrorCode (*const parts[])(Problem *) = {TimeCorrectionReset, TolerancesReset, MagnitudesReset, RowSumsReset,
+                                                ScalingReset,        JacobianReset,   ColoringReset,   ShellReset,
+                                                UserPCReset,         MassReset,       UdotReset,       ConstraintsReset,
+                                                IndexReset,          NullSpaceReset};
 
   PetscFunctionBegin;
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++) PetscCall(VecDestroy(vectors[i]));
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(matrices); i++) PetscCall(MatDestroy(matrices[i]));
-  for (PetscInt i = 0; i < LAGS; i++) PetscCall(VecDestroy(&p->lags[i].correction));
-  PetscCall(MatFDColoringDestroy(&p->coloring));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(parts); i++) PetscCall(parts[i](p));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(p->work); i++) PetscCall(VecDestroy(&p->work[i]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(p->form_work); i++) PetscCall(VecDestroy(&p->form_work[i]));
+  for (PetscInt i = 0; i < NUM_BUFFERS; i++) PetscCall(VecDestroy(&p->buffers[i]));
+  PetscCall(VecDestroy(&p->F));
+  PetscCall(VecDestroy(&p->zero));
   PetscCall(ExprkPoolReset(&p->pool));
+  *p = (Problem){.ts = p->ts, .settings = p->settings, .program = {.traps_suspended = ProgramTrapsSuspended(p)}};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  PetscCall(ShiftReset(&p->constraints));
-  PetscCall(ProblemResetRates(p, PETSC_TRUE));
-  *p = (Problem){.ts = p->ts, .products = p->products, .untrapped = p->untrapped, .given = {p->given[0], p->given[1]}};
+/* Whether the TS still has the form of equation and the direction of time for which the problem was set up */
+PetscErrorCode ProblemMatchesTS(Problem *p, PetscBool *matches)
+{
+  const EquationForm *form;
+
+  PetscFunctionBegin;
+  PetscCall(FormFind(p->ts, &form));
+  *matches = (PetscBool)(form == p->form && p->direction == TSDirection(p->ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -52,18 +59,18 @@ PetscErrorCode ProblemRefuseUnsupported(Problem *p)
 {
   TS               ts   = p->ts;
   MPI_Comm         comm = ProblemComm(p);
-  TSIFunctionFn   *implicit;
-  TSRHSFunctionFn *rhs;
-  TSI2FunctionFn  *second;
-  PetscBool        bounds = PETSC_FALSE;
+  TSIFunctionFn   *ifunction;
+  TSRHSFunctionFn *rhsfunction;
+  TSI2FunctionFn  *i2function;
+  PetscBool        bounds = PETSC_FALSE, transient;
 
   PetscFunctionBegin;
-  PetscCall(TSGetIFunction(ts, NULL, &implicit, NULL));
-  PetscCall(TSGetRHSFunction(ts, NULL, &rhs, NULL));
-  PetscCall(TSGetI2Function(ts, NULL, &second, NULL));
-  PetscCheck(!second || ts->vec_dot, comm, PETSC_ERR_ORDER,
+  PetscCall(TSGetIFunction(ts, NULL, &ifunction, NULL));
+  PetscCall(TSGetRHSFunction(ts, NULL, &rhsfunction, NULL));
+  PetscCall(TSGetI2Function(ts, NULL, &i2function, NULL));
+  PetscCheck(!i2function || ts->vec_dot, comm, PETSC_ERR_ORDER,
              "An I2Function needs the initial velocity: call TS2SetSolution()");
-  PetscCheck(implicit || rhs || second, comm, PETSC_ERR_ORDER,
+  PetscCheck(ifunction || rhsfunction || i2function, comm, PETSC_ERR_ORDER,
              "The program has set neither an RHSFunction nor an IFunction for the type exprk. If it chooses its "
              "callbacks by the name of the type, add this one, or use one that it knows, such as -ts_type rk");
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->snes, &bounds, SNESVINEWTONRSLS, SNESVINEWTONSSLS, ""));
@@ -81,10 +88,27 @@ PetscErrorCode ProblemRefuseUnsupported(Problem *p)
   default:
     break;
   }
-  PetscCall(TSHasTransientVariable(ts, &bounds));
-  PetscCheck(!bounds || !ts->vec_dot, comm, PETSC_ERR_SUP,
+  PetscCall(TSHasTransientVariable(ts, &transient));
+  PetscCheck(!transient || !ts->vec_dot, comm, PETSC_ERR_SUP,
              "A transient variable has no meaning in an equation of second order: leave one of them out");
-  PetscCheck(ProblemDirection(ts) > 0 || !ts->event, comm, PETSC_ERR_SUP,
+  PetscCheck(TSDirection(ts) > 0 || !ts->event, comm, PETSC_ERR_SUP,
              "PETSc locates no events backward in time: substitute -t for t in the equation");
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* h is the length that the step is expected to have */
+void ProblemBeginStep(Problem *p, PetscReal t, PetscReal h)
+{
+  p->t = t;
+  ClockSetStart(p, h);
+  TimeCorrectionSetStart(p);
+  ProblemSetStepSize(p, h);
+}
+
+/* Before each attempt at the step */
+void ProblemSetStepSize(Problem *p, PetscReal h)
+{
+  p->h = h;
+  ClockSetEnd(p);
+  TimeCorrectionSetEnd(p);
 }

@@ -97,10 +97,10 @@ static PetscErrorCode SetNodes(Scheme s)
   const PetscInt stages = s->tableau.stages;
 
   PetscFunctionBegin;
-  s->farthest = stages;
+  s->end_row = stages;
   for (PetscInt row = 0; row <= stages; row++) {
     if (s->c[row] <= 1) s->nodes[s->nnodes++] = s->c[row];
-    if (row < stages && s->c[row] == 1) s->farthest = row;
+    if (row < stages && s->c[row] == 1) s->end_row = row;
   }
   PetscCall(PetscSortRemoveDupsReal(&s->nnodes, s->nodes));
   for (PetscInt i = 1; i < s->nnodes; i++) s->gap = PetscMax(s->gap, s->nodes[i] - s->nodes[i - 1]);

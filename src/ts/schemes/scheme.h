@@ -19,7 +19,7 @@
 #define EXPRK_SCHEME_H
 
 #include <exprk.h>
-#include "ts/degree.h"
+#include "ts/stabilityinterval.h"
 
 /* Sizes the arrays of a scheme. The largest built-in one has 10 stages. */
 enum { SCHEME_MAX_STAGES = 16 };
@@ -52,7 +52,7 @@ struct _n_Scheme {
   PetscBool      plain;                  /* each row has at most one combination, and takes it at the row's own node */
   PetscBool      multistep;              /* this stands for an Adams step, whose only stage is the predictor */
   PetscBool      stabilized;             /* this stands for a stabilized explicit step, which users cannot select */
-  PetscInt       farthest;               /* the last stage with node 1; the row of the solution if there is none */
+  PetscInt       end_row;                /* the last stage with node 1; the row of the solution if there is none */
   PetscInt       nnodes;
   PetscReal      nodes[SCHEME_MAX_ROWS]; /* the distinct nodes in [0, 1], ascending */
   PetscReal      gap;                    /* the largest distance between two consecutive nodes */
@@ -60,6 +60,9 @@ struct _n_Scheme {
   Combination   *combinations; /* ordered so that each needs only stages that earlier ones have completed */
   Scheme         next;         /* in the list of registered schemes */
 };
+
+/* Otherwise f is evaluated at the solution, since the error control needs it at the end of the step */
+#define SchemeHasStageAtEnd(scheme) ((scheme)->end_row < (scheme)->tableau.stages)
 
 typedef enum { SCHEME_RUNGE_KUTTA, SCHEME_ADAMS, SCHEME_STABILIZED } SchemeFamily;
 
@@ -75,7 +78,7 @@ enum { STABILIZED_TERMS = STABILIZED_FINISH + 2 };
 */
 typedef struct {
   PetscInt  degree;
-  PetscReal nodes[STABILIZED_MOST], momentum[STABILIZED_MOST], steps[STABILIZED_MOST];
+  PetscReal nodes[STABILIZED_MAX_DEGREE], momentum[STABILIZED_MAX_DEGREE], steps[STABILIZED_MAX_DEGREE];
   /* The times of the finishing stages, as fractions of the whole step */
   PetscReal c[STABILIZED_FINISH];
   /* The Butcher matrix of the finishing stages, with the weights b as its last row */

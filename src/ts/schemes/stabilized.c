@@ -60,7 +60,7 @@ static void SetRecurrence(Stabilized *s, PetscReal y[TREES], PetscReal previous[
     PetscReal       f[TREES];
 
     s->nodes[j]    = y[B];
-    s->steps[j]    = (sum - 1) * sum / denominator / StabilizedReach(s->degree);
+    s->steps[j]    = (sum - 1) * sum / denominator / StabilityInterval(s->degree);
     s->momentum[j] = j * (j + beta) * sum / (denominator * (sum - 2));
     TreeFunction(y, f);
     for (PetscInt i = 0; i < TREES; i++) {

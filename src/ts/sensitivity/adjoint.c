@@ -97,7 +97,7 @@ static PetscErrorCode SolveStep(Sensitivity s)
   if (!contiguous) s->sweep.nlater = 0;
   PetscCall(ForEachSubintervalBackward(s, start, end, SolveSubinterval));
   /* A trajectory in memory does not restore the solution, but events and monitors read it */
-  PetscCall(ProblemPutState(s->p, s->sweep.later_u[0]));
+  PetscCall(ProblemSetSolution(s->p, s->sweep.later_u[0]));
   s->sweep.only_start = PETSC_FALSE;
   s->sweep.step       = ts->steps;
   s->sweep.time       = start;
@@ -115,10 +115,10 @@ PetscErrorCode TSAdjointStep_ExpRK(TS ts)
   PetscFunctionBegin;
   PetscCall(SensitivityCheckDerivativesSupported(ts));
   /* TSGetStages() fills in the stages of a step made of substeps, and the trajectory may not have called it */
-  if (e->complete && e->bridged) PetscCall(TSGetStages(ts, NULL, &stages));
-  e->complete = PETSC_FALSE;
-  e->bridged  = PETSC_FALSE;
-  e->restart  = PETSC_TRUE;
+  if (e->latest.complete && e->latest.substepped) PetscCall(TSGetStages(ts, NULL, &stages));
+  e->latest.complete   = PETSC_FALSE;
+  e->latest.substepped = PETSC_FALSE;
+  e->restart           = PETSC_TRUE;
   PetscCall(SensitivityRun(ts, SolveStep));
   if (ts->steps) PetscFunctionReturn(PETSC_SUCCESS);
 

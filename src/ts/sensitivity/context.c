@@ -18,7 +18,7 @@ PetscErrorCode SensitivityCheckIntegralsSupported(TS ts)
   PetscCheck(p->direction > 0, ProblemComm(p), PETSC_ERR_SUP,
              "exprk computes no derivatives or cost integrals of a run backward in time: substitute -t for t in the "
              "equation");
-  PetscCheck(!p->second, ProblemComm(p), PETSC_ERR_SUP,
+  PetscCheck(p->form->order == 1, ProblemComm(p), PETSC_ERR_SUP,
              "exprk computes no derivatives or cost integrals for an equation of second order: write it as one of "
              "first order in u and u'");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -36,10 +36,10 @@ PetscErrorCode SensitivityCheckDerivativesSupported(TS ts)
   PetscCheck(!ts->vec_costintegral && !ts->vecs_integral_sensip, ProblemComm(p), PETSC_ERR_SUP,
              "exprk does not support the deprecated TSSetCostIntegrand() and TSForwardSetIntegralGradients(): use "
              "TSCreateQuadratureTS()");
-  if (p->M && !p->mass_entries) unsupported = "a mass matrix whose entries it cannot find";
-  if (p->index == INDEX_HIDDEN) unsupported = "a singular mass matrix without zero rows";
-  if (p->index == INDEX_MULTIPLIERS) unsupported = "a DAE of index 2";
-  if (p->varying) unsupported = "a mass matrix that depends on t, u or u', or a transient variable";
+  if (MassIsShell(p)) unsupported = "a mass matrix whose entries it cannot find";
+  if (IndexGetKind(p) == INDEX_ONE_HIDDEN) unsupported = "a singular mass matrix without zero rows";
+  if (IndexGetKind(p) == INDEX_TWO) unsupported = "a DAE of index 2";
+  if (MassIsVariable(p)) unsupported = "a mass matrix that depends on t, u or u', or a transient variable";
   PetscCheck(!unsupported, ProblemComm(p), PETSC_ERR_SUP,
              "exprk computes no derivatives for %s: use -ts_type beuler or cn, or difference whole runs", unsupported);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -134,9 +134,9 @@ PetscErrorCode SensitivityDestroy(TS ts)
 /* Sets s->rtol and s->max_spacing. With fixed steps it also tightens the tolerances of the TS, for repeated steps. */
 static PetscErrorCode SetTolerances(Sensitivity s)
 {
-  const Checker *control = &SensitivityExpRK(s)->check;
-  TS             ts      = s->ts;
-  PetscReal      u_norm, tolerance_norm;
+  const ErrorControl *control = &SensitivityExpRK(s)->error_control;
+  TS                  ts      = s->ts;
+  PetscReal           u_norm, tolerance_norm;
 
   PetscFunctionBegin;
   PetscCall(ExprkNorm(s->p->u, &u_norm));
@@ -144,7 +144,7 @@ static PetscErrorCode SetTolerances(Sensitivity s)
   if (ts->vrtol) PetscCall(VecMin(ts->vrtol, NULL, &s->rtol));
   /* If the user gave only an atol, take the rtol to which that amounts for the current u */
   if (!(s->rtol > 0)) {
-    PetscCall(ProblemTolerances(s->p, s->p->u, s->work[0]));
+    PetscCall(NormsGetTolerances(s->p, s->p->u, s->work[0]));
     PetscCall(ExprkNorm(s->work[0], &tolerance_norm));
     s->rtol = u_norm > 0 ? tolerance_norm / u_norm : ProblemRtol(s->p);
   }
@@ -156,8 +156,9 @@ static PetscErrorCode SetTolerances(Sensitivity s)
     s->rtol  = FixedStepRtol;
   }
   s->max_spacing = PETSC_MAX_REAL;
-  if (control->resolution > 0 && s->p->end < PETSC_MAX_REAL && s->p->end > control->origin)
-    s->max_spacing = control->resolution * (s->p->end - control->origin);
+  if (SamplingResolution(control) > 0 && s->p->final_time < PETSC_MAX_REAL &&
+      s->p->final_time > SamplingRunStart(control))
+    s->max_spacing = SamplingResolution(control) * (s->p->final_time - SamplingRunStart(control));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,7 +168,7 @@ PetscErrorCode SensitivityRun(TS ts, PetscErrorCode (*job)(Sensitivity))
   TS_ExpRK               *e    = (TS_ExpRK *)ts->data;
   const PetscReal         rtol = ts->rtol, atol = ts->atol, step = ts->time_step;
   const TSConvergedReason reason   = ts->reason;
-  const PetscBool         adaptive = e->check.adaptive;
+  const PetscBool         adaptive = e->error_control.adaptive;
   const PetscInt          rejected = ts->reject;
   PetscErrorCode          ierr;
 
@@ -175,14 +176,14 @@ PetscErrorCode SensitivityRun(TS ts, PetscErrorCode (*job)(Sensitivity))
   if (!e->sensitivity) PetscCall(SensitivityCreate(ts));
   PetscCheck(e->sensitivity, PETSC_COMM_SELF, PETSC_ERR_MEM, "There is no memory for derivatives: use more ranks");
   PetscCall(SetTolerances(e->sensitivity));
-  ts->reason        = TS_CONVERGED_ITERATING;
-  ierr              = job(e->sensitivity);
-  ts->rtol          = rtol;
-  ts->atol          = atol;
-  ts->time_step     = step;
-  ts->reason        = reason;
-  ts->reject        = rejected;
-  e->check.adaptive = adaptive;
+  ts->reason                = TS_CONVERGED_ITERATING;
+  ierr                      = job(e->sensitivity);
+  ts->rtol                  = rtol;
+  ts->atol                  = atol;
+  ts->time_step             = step;
+  ts->reason                = reason;
+  ts->reject                = rejected;
+  e->error_control.adaptive = adaptive;
   PetscCall(ierr);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,8 +8,8 @@
 PetscErrorCode ZeroRowsWithoutEquation(Problem *p, Vec x)
 {
   PetscFunctionBegin;
-  if (!p->idle) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecPointwiseMult(p->work[1], x, p->idle));
+  if (!MassEmptyRows(p)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecPointwiseMult(p->work[1], x, MassEmptyRows(p)));
   PetscCall(VecAXPY(x, -1, p->work[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -25,20 +25,20 @@ PetscErrorCode JacobianApplyShells(Sensitivity s, PetscReal t, Vec u, PetscBool 
   Callbacks has;
 
   PetscFunctionBegin;
-  PetscCall(ProblemGetCallbacks(p, &has));
+  PetscCall(ProgramGetCallbacks(p, &has));
   PetscCall(VecZeroEntries(y));
   for (Part part = PART_IMPLICIT; part <= PART_EXPLICIT; part++) {
     Mat J[2];
-    Vec in, out = p->shown[2] ? p->shown[2] : p->work[0];
+    Vec in, out = p->buffers[BUFFER_OUTPUT] ? p->buffers[BUFFER_OUTPUT] : p->work[0];
 
     if (!has.jacobian[part] || !has.function[part]) continue;
-    PetscCall(ProblemCallJacobian(p, part, UserTime(s, t), u, NULL, 0, J));
+    PetscCall(ProgramJacobian(p, part, UserTime(s, t), u, NULL, 0, J));
     if (usable && *usable && s->adjoint.ncolumns) PetscCall(MatHasOperation(J[0], MATOP_MULT_TRANSPOSE, usable));
-    PetscCall(ProblemShow(p, 1, x, &in));
+    PetscCall(ProblemToProgram(p, BUFFER_UDOT, x, &in));
     PetscCall(transpose ? MatMultTranspose(J[0], in, out) : MatMult(J[0], in, out));
     if (out != p->work[0]) PetscCall(ProblemImport(p, out, 0, 1, p->work[0]));
     PetscCall(VecAXPY(y, part == PART_IMPLICIT ? -1 : 1, p->work[0]));
-    p->disturbed = PETSC_TRUE;
+    ProgramSetShellsStale(p, PETSC_TRUE);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -70,14 +70,14 @@ static PetscErrorCode EvaluateByCallbacks(Sensitivity s, PetscReal user_time, Ve
   Callbacks has;
 
   PetscFunctionBegin;
-  PetscCall(ProblemGetCallbacks(s->p, &has));
+  PetscCall(ProgramGetCallbacks(s->p, &has));
   sample->sign = 0;
   for (Part part = PART_IMPLICIT; part <= PART_EXPLICIT && s->J.kind == JACOBIAN_ASSEMBLED; part++) {
     Mat       J[2];
     PetscBool has_entries, assembled;
 
     if (!has.jacobian[part] || !has.function[part]) continue;
-    PetscCall(ProblemCallJacobian(s->p, part, user_time, u, NULL, 0, J));
+    PetscCall(ProgramJacobian(s->p, part, user_time, u, NULL, 0, J));
     PetscCall(SparseHasEntries(J[0], &has_entries));
     PetscCall(MatAssembled(J[0], &assembled));
     if (!has_entries) s->J.kind = JACOBIAN_SHELLS;
@@ -97,7 +97,7 @@ static PetscErrorCode EvaluateByCallbacks(Sensitivity s, PetscReal user_time, Ve
 }
 
 /* Adds the nonzeros that probing f reveals to the pattern of the problem. *found is false if there are too many. */
-static PetscErrorCode SearchPattern(Sensitivity s, PetscBool *found)
+static PetscErrorCode SearchPattern(Sensitivity s, Point at, PetscBool *found)
 {
   Problem      *p      = s->p;
   TrueJacobian *J      = &s->J;
@@ -105,13 +105,13 @@ static PetscErrorCode SearchPattern(Sensitivity s, PetscBool *found)
   PetscBool     found_opposite;
 
   PetscFunctionBegin;
-  if (p->pattern) PetscCall(MatGetInfo(p->pattern, MAT_GLOBAL_SUM, &before));
-  PetscCall(ProblemCompletePattern(p, PROBLEM_MOST_SEARCH, 1, found));
-  if (*found) PetscCall(MatGetInfo(p->pattern, MAT_GLOBAL_SUM, &after));
+  if (ColoringPattern(p)) PetscCall(MatGetInfo(ColoringPattern(p), MAT_GLOBAL_SUM, &before));
+  PetscCall(ColoringSearchPattern(p, at, 1, PATTERN_MAX_CALLS, found));
+  if (*found) PetscCall(MatGetInfo(ColoringPattern(p), MAT_GLOBAL_SUM, &after));
   /* The perturbations may have taken f into another branch, so the search is repeated with the opposite sign */
   if (*found && J->pattern_suspect && after.nz_used == before.nz_used) {
-    PetscCall(ProblemCompletePattern(p, PROBLEM_MOST_SEARCH, -1, &found_opposite));
-    PetscCall(MatGetInfo(p->pattern, MAT_GLOBAL_SUM, &after));
+    PetscCall(ColoringSearchPattern(p, at, -1, PATTERN_MAX_CALLS, &found_opposite));
+    PetscCall(MatGetInfo(ColoringPattern(p), MAT_GLOBAL_SUM, &after));
   }
   J->pattern_dense  = (PetscBool)(J->pattern_suspect && !*found);
   J->noisy_function = (PetscBool)(J->pattern_suspect && *found && after.nz_used == before.nz_used);
@@ -119,54 +119,41 @@ static PetscErrorCode SearchPattern(Sensitivity s, PetscBool *found)
 }
 
 /*
-  Creates -J by finite differences at (p->t, p->u). The user's matrix may hold only part of the nonzero pattern, so the
+  Creates -J by finite differences at (t, u). The user's matrix may hold only part of the nonzero pattern, so the
   pattern is searched for unless a DM gives it, and whenever it has come under suspicion.
 */
-static PetscErrorCode DifferenceAtProblemState(Sensitivity s, Mat *minus_J)
+static PetscErrorCode CreateByDifferences(Sensitivity s, PetscReal t, Vec u, Mat *minus_J)
 {
-  Problem      *p = s->p;
-  TrueJacobian *J = &s->J;
-  Source        source;
-  PetscBool     has_mesh, wants_search, found = PETSC_FALSE;
+  Problem       *p  = s->p;
+  TrueJacobian  *J  = &s->J;
+  const Point    at = {t, 1, u, s->work[0], NULL};
+  JacobianSource source;
+  PetscBool      has_mesh, wants_search, found = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(ProblemCall(p, p->t, p->u, NULL, p->F));
-  PetscCall(VecScale(p->F, -1));
-  PetscCall(ProblemNextSource(p, SOURCE_PROGRAM, &source));
-  PetscCall(ProblemHasMesh(p, &has_mesh));
-  wants_search = (PetscBool)(J->pattern_suspect || (!has_mesh && p->search <= PROBLEM_MOST_SEARCH));
-  if (wants_search && p->unknowns > PROBLEM_SMALL && !J->pattern_dense && !J->noisy_function)
-    PetscCall(SearchPattern(s, &found));
+  PetscCall(ProgramResidual(p, t, u, NULL, at.r));
+  PetscCall(JacobianNextSource(p, SOURCE_CALLBACKS, &source));
+  PetscCall(ColoringDMHasPattern(p, &has_mesh));
+  wants_search = (PetscBool)(J->pattern_suspect || (!has_mesh && ColoringSearchCalls(p) <= PATTERN_MAX_CALLS));
+  if (wants_search && p->unknowns > JACOBIAN_SMALL_SIZE && !J->pattern_dense && !J->noisy_function)
+    PetscCall(SearchPattern(s, at, &found));
   if (found) source = SOURCE_COLORING;
-  if (J->pattern_dense) PetscCall(ProblemNextSource(p, SOURCE_COLORING, &source));
+  if (J->pattern_dense) PetscCall(JacobianNextSource(p, SOURCE_COLORING, &source));
   J->pattern_suspect = PETSC_FALSE;
   PetscCheck(source < SOURCE_MATRIX_FREE, ProblemComm(p), PETSC_ERR_SUP,
              "exprk needs the true Jacobian for derivatives, and at t = %g the program's is missing, is not the "
              "derivative of its function, or is a shell without a transpose; and it is too dense to be differenced. "
              "Correct it, or give a DM or a matrix whose pattern is complete",
-             (double)p->t);
-  PetscCall(ProblemDifference(p, source, 0, minus_J));
+             (double)t);
+  PetscCall(DifferenceJacobian(p, at, source, minus_J));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The Problem takes differences only at the start of its step, so that start is moved to (user_time, u) meanwhile */
 static PetscErrorCode EvaluateByDifferences(Sensitivity s, PetscReal user_time, Vec u, JacobianSample *sample)
 {
-  Problem       *p     = s->p;
-  const Point    start = ProblemStart(p);
-  PetscErrorCode ierr;
-
   PetscFunctionBegin;
   PetscCall(MatDestroy(&sample->matrix));
-  PetscCall(ProblemAnnounce(p, PETSC_FALSE, &user_time));
-  p->t = user_time;
-  p->u = u;
-  p->F = s->work[0];
-  ierr = DifferenceAtProblemState(s, &sample->matrix);
-  p->t = start.t;
-  p->u = start.u;
-  p->F = start.r;
-  PetscCall(ierr);
+  PetscCall(CreateByDifferences(s, ClockMoveInside(s->p, user_time), u, &sample->matrix));
   sample->sign      = -1;
   sample->copied_id = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -176,7 +163,7 @@ static PetscErrorCode EvaluateByDifferences(Sensitivity s, PetscReal user_time, 
   Evaluates J at the local time t and the state u; time_offset is added to the user time. The sample is left invalid if
   the kind is, or becomes, JACOBIAN_SHELLS.
 */
-PetscErrorCode JacobianEvaluate(Sensitivity s, PetscReal t, PetscReal time_offset, Vec u, JacobianSample *sample)
+PetscErrorCode JacobianSampleEvaluate(Sensitivity s, PetscReal t, PetscReal time_offset, Vec u, JacobianSample *sample)
 {
   const PetscReal user_time = UserTime(s, t) + time_offset;
 
@@ -185,7 +172,7 @@ PetscErrorCode JacobianEvaluate(Sensitivity s, PetscReal t, PetscReal time_offse
   if (s->J.kind == JACOBIAN_ASSEMBLED) PetscCall(EvaluateByCallbacks(s, user_time, u, sample));
   if (s->J.kind == JACOBIAN_DIFFERENCES) PetscCall(EvaluateByDifferences(s, user_time, u, sample));
   if (s->J.kind == JACOBIAN_SHELLS) sample->sign = 0;
-  else if (s->p->idle) {
+  else if (MassEmptyRows(s->p)) {
     PetscCall(VecSet(s->work[0], 1));
     PetscCall(ZeroRowsWithoutEquation(s->p, s->work[0]));
     PetscCall(MatDiagonalScale(sample->matrix, s->work[0], NULL));

@@ -22,7 +22,7 @@ static PetscErrorCode IntegrateCostOverStep(Sensitivity s)
 {
   TS              ts    = s->ts;
   Vec             q     = ts->quadraturets->vec_sol;
-  const PetscReal start = SensitivityExpRK(s)->start;
+  const PetscReal start = SensitivityExpRK(s)->latest.t;
   PetscReal       end   = ts->ptime;
 
   PetscFunctionBegin;
@@ -198,7 +198,7 @@ static PetscErrorCode SolveStep(Sensitivity s)
     if (matrices[k]) PetscCall(MatDuplicate(matrices[k], MAT_COPY_VALUES, &s->saved.sensitivities[k]));
   }
   s->saved.has_sensitivities = PETSC_TRUE;
-  PetscCall(ForEachSubintervalForward(s, SensitivityExpRK(s)->start, s->ts->ptime, SolveSubinterval));
+  PetscCall(ForEachSubintervalForward(s, SensitivityExpRK(s)->latest.t, s->ts->ptime, SolveSubinterval));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -207,7 +207,7 @@ PetscErrorCode TSForwardStep_ExpRK(TS ts)
   PetscFunctionBegin;
   if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SensitivityCheckDerivativesSupported(ts));
-  PetscCheck(((TS_ExpRK *)ts->data)->complete, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER,
+  PetscCheck(((TS_ExpRK *)ts->data)->latest.complete, PetscObjectComm((PetscObject)ts), PETSC_ERR_ORDER,
              "exprk has no step for TSForwardStep() to follow: call TSStep() first");
   PetscCall(SensitivityRun(ts, SolveStep));
   PetscFunctionReturn(PETSC_SUCCESS);

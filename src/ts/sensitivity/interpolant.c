@@ -85,7 +85,7 @@ void SubintervalErrorWeights(const Subinterval *interval, PetscScalar weights[IN
 PetscReal SubintervalTimeOffset(Sensitivity s, PetscReal t, PetscReal *weight)
 {
   const PetscReal length     = s->interval.end - s->interval.start;
-  const PetscReal rounded    = ProblemShownTime(s->p, UserTime(s, t));
+  const PetscReal rounded    = ClockMoveInside(s->p, UserTime(s, t));
   const PetscReal time_error = t - (rounded - s->origin);
   const PetscReal separation = PetscMax(PetscAbsReal(time_error), PETSC_MACHINE_EPSILON * PetscAbsReal(rounded));
   const PetscReal second     = rounded + (2 * t < s->p->h ? separation : -separation);

@@ -34,7 +34,7 @@ enum { MAX_RETRIES = 4 };
 static PetscErrorCode ScaledNorm(Problem *p, Vec x, PetscReal *norm)
 {
   PetscFunctionBegin;
-  PetscCall(ExprkDivide(p->work[0], x, p->sizes));
+  PetscCall(ExprkDivide(p->work[0], x, TypicalMagnitudes(p)));
   PetscCall(ZeroRowsWithoutEquation(p, p->work[0]));
   PetscCall(ExprkNorm(p->work[0], norm));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -57,8 +57,8 @@ static PetscErrorCode Verify(Sensitivity s, PetscReal t, Vec u, const JacobianSa
 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < 4; k++) {
-    PetscCall(VecWAXPY(x, offsets[k], p->z, u));
-    PetscCall(ProblemCallOnce(p, UserTime(s, t), x, NULL, residuals[k]));
+    PetscCall(VecWAXPY(x, offsets[k], ProbeVector(p), u));
+    PetscCall(ProgramResidualUncorrected(p, UserTime(s, t), x, NULL, residuals[k]));
   }
   PetscCall(ScaledNorm(p, residuals[0], &f_norm));
   PetscCall(ExprkCombine(x, 4, error_weights, residuals));
@@ -67,14 +67,14 @@ static PetscErrorCode Verify(Sensitivity s, PetscReal t, Vec u, const JacobianSa
   PetscCall(ExprkCombine(x, 3, derivative_weights, residuals));
   PetscCall(ScaledNorm(p, x, &derivative_norm));
   if (s->J.kind == JACOBIAN_SHELLS) {
-    PetscCall(JacobianApplyShells(s, t, u, PETSC_FALSE, p->z, Jz, &usable));
+    PetscCall(JacobianApplyShells(s, t, u, PETSC_FALSE, ProbeVector(p), Jz, &usable));
     PetscCall(VecAXPY(x, 1, Jz));
   } else {
-    PetscCall(MatMult(sample->matrix, p->z, Jz));
+    PetscCall(MatMult(sample->matrix, ProbeVector(p), Jz));
     PetscCall(VecAXPY(x, sample->sign, Jz));
   }
   PetscCall(ScaledNorm(p, x, &mismatch));
-  PetscCall(ScaledNorm(p, p->z, &z_norm));
+  PetscCall(ScaledNorm(p, ProbeVector(p), &z_norm));
   if (!PetscIsInfOrNanReal(derivative_norm)) s->J.norm = z_norm > 0 ? derivative_norm / z_norm : 0;
   /* If f is undefined at a perturbed state, there is no evidence against J */
   if (PetscIsInfOrNanReal(difference_error)) *excess = 0;
@@ -94,8 +94,8 @@ static PetscErrorCode VerifyNearby(Sensitivity s, PetscReal t, Vec u, JacobianSa
   PetscFunctionBegin;
   PetscCall(VecCopy(u, original));
   for (PetscInt k = 0; k < MAX_RETRIES; k++) {
-    PetscCall(VecAXPY(u, RetryIncrements * Increment, s->p->z));
-    PetscCall(JacobianEvaluate(s, t, 0, u, sample));
+    PetscCall(VecAXPY(u, RetryIncrements * Increment, ProbeVector(s->p)));
+    PetscCall(JacobianSampleEvaluate(s, t, 0, u, sample));
     PetscCall(Verify(s, t, u, sample, excess));
     if (*excess <= 0) break;
   }
@@ -111,9 +111,9 @@ static PetscErrorCode EvaluateAndVerify(Sensitivity s, PetscReal t, Vec u, Jacob
   PetscReal     excess;
 
   PetscFunctionBegin;
-  PetscCall(JacobianEvaluate(s, t, 0, u, sample));
+  PetscCall(JacobianSampleEvaluate(s, t, 0, u, sample));
   /* Colored differences are verified each time, since any branch in f can add entries that their pattern lacks */
-  colored = (PetscBool)(J->kind == JACOBIAN_DIFFERENCES && s->p->pattern);
+  colored = (PetscBool)(J->kind == JACOBIAN_DIFFERENCES && ColoringPattern(s->p));
   J->unverified++;
   if (J->unverified < VERIFY_INTERVAL && (!colored || J->noisy_function)) PetscFunctionReturn(PETSC_SUCCESS);
   J->unverified = 0;
@@ -130,7 +130,7 @@ static PetscErrorCode EvaluateAndVerify(Sensitivity s, PetscReal t, Vec u, Jacob
     J->kind       = JACOBIAN_DIFFERENCES;
     J->unverified = VERIFY_INTERVAL;
   }
-  PetscCall(JacobianEvaluate(s, t, 0, u, sample));
+  PetscCall(JacobianSampleEvaluate(s, t, 0, u, sample));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,7 +146,7 @@ static PetscErrorCode EvaluateAtLocalTime(Sensitivity s, PetscReal t, Vec u, Jac
   if (s->J.kind == JACOBIAN_SHELLS) PetscFunctionReturn(PETSC_SUCCESS);
   offset = SubintervalTimeOffset(s, t, &weight);
   if (offset == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(JacobianEvaluate(s, t, offset, u, second));
+  PetscCall(JacobianSampleEvaluate(s, t, offset, u, second));
   PetscCall(SparseSum(1 - weight, sample->matrix, weight * second->sign / sample->sign, second->matrix, &sum));
   PetscCall(MatDestroy(&sample->matrix));
   sample->matrix    = sum;
@@ -219,10 +219,10 @@ static PetscErrorCode TestInterpolant(Sensitivity s, PetscBool *accurate)
   PetscReal          allowed, error, Jz_norm;
 
   PetscFunctionBegin;
-  PetscCall(p->M ? MatMult(p->M, p->z, s->work[0]) : VecCopy(p->z, s->work[0]));
+  PetscCall(MassMatrix(p) ? MatMult(MassMatrix(p), ProbeVector(p), s->work[0]) : VecCopy(ProbeVector(p), s->work[0]));
   PetscCall(ScaledNorm(p, s->work[0], &allowed));
   allowed *= InterpolationTolFactor * s->rtol / length;
-  PetscCall(MatMult(interpolant->value.matrix, p->z, s->work[0]));
+  PetscCall(MatMult(interpolant->value.matrix, ProbeVector(p), s->work[0]));
   PetscCall(ScaledNorm(p, s->work[0], &Jz_norm));
   allowed += (s->J.kind == JACOBIAN_DIFFERENCES ? DifferencedJacobianError : 10 * PETSC_MACHINE_EPSILON) * Jz_norm;
 
@@ -230,7 +230,7 @@ static PetscErrorCode TestInterpolant(Sensitivity s, PetscBool *accurate)
   SubintervalErrorWeights(interval, weights);
   PetscCall(MatInterpolantCombine(interpolant, weights));
   interpolant->value.t = PETSC_MIN_REAL;
-  PetscCall(MatMult(interpolant->value.matrix, p->z, s->work[1]));
+  PetscCall(MatMult(interpolant->value.matrix, ProbeVector(p), s->work[1]));
   PetscCall(VecAXPY(s->work[1], -1, s->work[0]));
   PetscCall(ScaledNorm(p, s->work[1], &error));
 

@@ -176,7 +176,7 @@ static PetscErrorCode CreateInnerTS(Sensitivity s, LinearODE *ode)
   PetscCall(PetscObjectTypeCompare((PetscObject)ode->ts, outer->type_name, &is_exprk));
   PetscCheck(is_exprk, ProblemComm(s->p), PETSC_ERR_SUP,
              "exprk solves for its derivatives itself: leave out -sensitivity_ts_type");
-  ode->user_scheme = (PetscBool)(((TS_ExpRK *)ode->ts->data)->named != NULL);
+  ode->user_scheme = (PetscBool)(((TS_ExpRK *)ode->ts->data)->selected != NULL);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -187,25 +187,25 @@ static PetscErrorCode CreateInnerTS(Sensitivity s, LinearODE *ode)
 static PetscErrorCode UpdateMass(Sensitivity s, LinearODE *ode, PetscBool *changed)
 {
   Problem  *p         = s->p;
-  PetscBool same      = (PetscBool)(p->M == ode->problem_M);
+  PetscBool same      = (PetscBool)(MassMatrix(p) == ode->problem_M);
   Mat       unit_rows = NULL;
 
   PetscFunctionBegin;
-  if (!same && p->M && ode->problem_M) {
-    PetscCall(MatMult(p->M, s->random[0], s->work[0]));
+  if (!same && MassMatrix(p) && ode->problem_M) {
+    PetscCall(MatMult(MassMatrix(p), s->random[0], s->work[0]));
     PetscCall(MatMult(ode->problem_M, s->random[0], s->work[1]));
     PetscCall(VecEqual(s->work[0], s->work[1], &same));
   }
   *changed = (PetscBool)!same;
-  PetscCall(PetscObjectReference((PetscObject)p->M));
+  PetscCall(PetscObjectReference((PetscObject)MassMatrix(p)));
   PetscCall(MatDestroy(&ode->problem_M));
-  ode->problem_M = p->M;
+  ode->problem_M = MassMatrix(p);
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSDestroy(&ode->ts));
   PetscCall(MatDestroy(&ode->M));
-  if (p->idle) PetscCall(SparseDiagonal(p->idle, &unit_rows));
-  if (p->M) PetscCall(SparseSum(1, p->M, unit_rows ? 1 : 0, unit_rows, &ode->M));
-  if (p->M && ode->is_adjoint) PetscCall(MatTranspose(ode->M, MAT_INPLACE_MATRIX, &ode->M));
+  if (MassEmptyRows(p)) PetscCall(SparseDiagonal(MassEmptyRows(p), &unit_rows));
+  if (MassMatrix(p)) PetscCall(SparseSum(1, MassMatrix(p), unit_rows ? 1 : 0, unit_rows, &ode->M));
+  if (MassMatrix(p) && ode->is_adjoint) PetscCall(MatTranspose(ode->M, MAT_INPLACE_MATRIX, &ode->M));
   PetscCall(MatDestroy(&unit_rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -234,7 +234,7 @@ PetscErrorCode LinearODESetUp(Sensitivity s, LinearODE *ode, PetscInt ncolumns, 
   if (!ode->ts) PetscCall(CreateInnerTS(s, ode));
   /* Unless J is interpolated, each stage costs a Jacobian, so the many stages of explicit steps are ruled out */
   inner = (TS_ExpRK *)ode->ts->data;
-  if (!ode->user_scheme) inner->named = s->J.interpolated ? NULL : inner->schemes[PACE_EXPONENTIAL];
+  if (!ode->user_scheme) inner->selected = s->J.interpolated ? NULL : inner->schemes[METHOD_EXPONENTIAL];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -303,7 +303,7 @@ static PetscErrorCode SetInnerTolerances(Sensitivity s, LinearODE *ode, Column *
 
   /* The units, kept positive so that they can be inverted */
   PetscCall(VecPointwiseMaxAbs(y, s->interval.u[0], s->interval.u[INTERPOLATION_NODES / 2]));
-  PetscCall(ProblemTolerances(s->p, y, units));
+  PetscCall(NormsGetTolerances(s->p, y, units));
   PetscCall(VecMax(units, NULL, &largest));
   PetscCall(VecScale(units, largest > 0 ? 1 / largest : 0));
   PetscCall(VecShift(units, PetscSqr(PETSC_MACHINE_EPSILON)));
@@ -327,8 +327,8 @@ static PetscErrorCode SetInnerTolerances(Sensitivity s, LinearODE *ode, Column *
 /* The length of the whole solve that remains, from where the current subinterval is entered */
 static PetscReal RemainingTime(Sensitivity s, const LinearODE *ode)
 {
-  if (ode->is_adjoint) return UserTime(s, s->interval.end) - SensitivityExpRK(s)->check.origin;
-  return s->p->end - UserTime(s, s->interval.start);
+  if (ode->is_adjoint) return UserTime(s, s->interval.end) - SamplingRunStart(&SensitivityExpRK(s)->error_control);
+  return s->p->final_time - UserTime(s, s->interval.start);
 }
 
 /* Advances the current column across the subinterval. Unless poststep is NULL, it is called after each inner step. */
@@ -353,7 +353,7 @@ PetscErrorCode LinearODESolve(Sensitivity s, LinearODE *ode, InnerStepFn postste
   PetscCall(TSSetMaxTime(inner, PetscMax(length, RemainingTime(s, ode))));
   PetscCall(TSExpRKSetResolution(inner, PetscMin(s->max_spacing / inner->max_time, 1)));
   /* The inner time starts again at 0, so a time that was recorded on the previous subinterval has no meaning */
-  ((TS_ExpRK *)inner->data)->check.careful = PETSC_MIN_REAL;
+  StepLimitKeepShortUntil(&((TS_ExpRK *)inner->data)->error_control, PETSC_MIN_REAL);
   while (!NegligibleInterval(distance, length)) {
     const PetscReal start     = distance;
     const PetscReal remaining = length - distance;
@@ -366,7 +366,8 @@ PetscErrorCode LinearODESolve(Sensitivity s, LinearODE *ode, InnerStepFn postste
     PetscCall(TSStep(inner));
     PetscCheck(inner->reason >= 0, ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED,
                "exprk cannot solve the %s equation from t = %g: %s", ode->is_adjoint ? "adjoint" : "tangent",
-               (double)UserTime(s, SubintervalTime(&s->interval, distance)), ((TS_ExpRK *)inner->data)->check.failure);
+               (double)UserTime(s, SubintervalTime(&s->interval, distance)),
+               ((TS_ExpRK *)inner->data)->error_control.failure);
     PetscCheck(NegligibleInterval(length, inner->ptime), ProblemComm(s->p), PETSC_ERR_PLIB,
                "A step of exprk's derivatives has passed t = %g: leave out any -sensitivity_ts_adapt options",
                (double)UserTime(s, SubintervalTime(&s->interval, length)));

@@ -68,15 +68,15 @@ static PetscReal FilterShift(Sensitivity s, const LinearODE *ode, PetscReal leng
 /* Whether the filter would act on a panel of this length, and can get an assembled J, if only by differences */
 PetscErrorCode NodeValuesCanFilter(Sensitivity s, const LinearODE *ode, PetscReal length, PetscBool *can)
 {
-  Source source;
+  JacobianSource source;
 
   PetscFunctionBegin;
   *can = (PetscBool)(s->J.norm > MinFilterStiffness * ode->mass_norm * FilterShift(s, ode, length));
   if (!*can || s->J.kind != JACOBIAN_SHELLS) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ProblemNextSource(s->p, SOURCE_PROGRAM, &source));
+  PetscCall(JacobianNextSource(s->p, SOURCE_CALLBACKS, &source));
   *can = (PetscBool)(source < SOURCE_MATRIX_FREE);
-  if (!*can && s->p->search <= PROBLEM_MOST_SEARCH)
-    PetscCall(ProblemCompletePattern(s->p, PROBLEM_MOST_SEARCH, 1, can));
+  if (!*can && ColoringSearchCalls(s->p) <= PATTERN_MAX_CALLS)
+    PetscCall(ColoringSearchPattern(s->p, ProblemStart(s->p), 1, PATTERN_MAX_CALLS, can));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,7 +96,8 @@ static PetscErrorCode SetUpFilter(Sensitivity s, LinearODE *ode, PetscReal t, Pe
   solver->ignores_options = PETSC_TRUE;
   PetscCall(ShiftSetOperators(solver, K, NULL, (PencilHints){NULL}, PETSC_FALSE));
   PetscCall(MatDestroy(&K));
-  direct = (PetscBool)(solver->pencil.size <= MAX_DIRECT_SIZE || s->p->algebraic || solver->failed[PHI_SOLVER_ILU]);
+  direct =
+      (PetscBool)(solver->pencil.size <= MAX_DIRECT_SIZE || MassHasZeroRows(s->p) || solver->failed[PHI_SOLVER_ILU]);
   ShiftSetType(solver, direct ? ShiftDirectType(solver) : PHI_SOLVER_ILU);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -25,7 +25,7 @@ static PetscErrorCode SkipRecomputation(Sensitivity s)
   PetscFunctionBegin;
   PetscCall(TSGetStages(ts, NULL, &stages));
   PetscCall(VecCopy(ts->vec_sol, stages[0]));
-  PetscCall(ProblemPutState(s->p, s->sweep.later_u[0]));
+  PetscCall(ProblemSetSolution(s->p, s->sweep.later_u[0]));
   ts->ptime                = s->sweep.time;
   s->sweep.only_start      = PETSC_TRUE;
   s->sweep.hidden_event    = ts->event;

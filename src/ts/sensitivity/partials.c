@@ -32,8 +32,9 @@ PetscErrorCode GetCallbackArguments(Sensitivity s, EvaluationPoint at, PetscReal
     PetscCall(VecAXPY(s->u, RelativePerturbation, s->p->work[0]));
   }
   *user_time = UserTime(s, at.t) + at.time_offset;
-  PetscCall(ProblemAnnounce(s->p, PETSC_FALSE, user_time));
-  PetscCall(ProblemShow(s->p, 0, s->u, u));
+  PetscCall(ClockUpdatePreStage(s->p, *user_time));
+  *user_time = ClockPreStageTime(s->p);
+  PetscCall(ProblemToProgram(s->p, BUFFER_U, s->u, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -45,7 +46,7 @@ PetscErrorCode ParameterJacobianApply(Sensitivity s, EvaluationPoint at, PetscBo
                                       Vec y[])
 {
   TS        ts = s->ts;
-  PetscReal t;
+  PetscReal t  = 0;
   Vec       u, udot;
 
   PetscFunctionBegin;
@@ -58,7 +59,7 @@ PetscErrorCode ParameterJacobianApply(Sensitivity s, EvaluationPoint at, PetscBo
     if (!D) continue;
     if (part == PART_EXPLICIT && ts->rhsjacobianp) PetscCall(TSComputeRHSJacobianP(ts, t, u, D));
     if (part == PART_IMPLICIT && ts->ijacobianp) {
-      PetscCall(ProblemShow(s->p, 1, s->udot, &udot));
+      PetscCall(ProblemToProgram(s->p, BUFFER_UDOT, s->udot, &udot));
       PetscCall(TSComputeIJacobianP(ts, t, u, udot, 0, D, PETSC_TRUE));
     }
     for (PetscInt k = 0; k < n; k++) {
@@ -74,7 +75,7 @@ PetscErrorCode CostStateJacobian(Sensitivity s, EvaluationPoint at, Mat *drdu)
 {
   TS               quadrature = s->ts->quadraturets;
   TSRHSJacobianFn *jacobian;
-  PetscReal        t;
+  PetscReal        t = 0;
   Vec              u;
 
   PetscFunctionBegin;
@@ -93,7 +94,7 @@ PetscErrorCode CostStateJacobian(Sensitivity s, EvaluationPoint at, Mat *drdu)
 PetscErrorCode CostParameterJacobian(Sensitivity s, EvaluationPoint at, Mat *drdp)
 {
   TS        quadrature = s->ts->quadraturets;
-  PetscReal t;
+  PetscReal t          = 0;
   Vec       u;
 
   PetscFunctionBegin;

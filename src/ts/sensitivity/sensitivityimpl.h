@@ -248,7 +248,7 @@ PetscErrorCode MatInterpolantReset(MatInterpolant *interpolant);
 PetscErrorCode ZeroRowsWithoutEquation(Problem *p, Vec x);
 PetscErrorCode JacobianApplyShells(Sensitivity s, PetscReal t, Vec u, PetscBool transpose, Vec x, Vec y,
                                    PetscBool *usable);
-PetscErrorCode JacobianEvaluate(Sensitivity s, PetscReal t, PetscReal time_offset, Vec u, JacobianSample *sample);
+PetscErrorCode JacobianSampleEvaluate(Sensitivity s, PetscReal t, PetscReal time_offset, Vec u, JacobianSample *sample);
 
 /* jacobian.c */
 PetscErrorCode JacobianSetUp(Sensitivity s);

@@ -36,7 +36,7 @@ static void SetOrigin(Sensitivity s, PetscReal origin)
 }
 
 /* The interpolation error in the weighted norm of the TS, in which 1 is the tolerance */
-static PetscErrorCode EstimateError(Sensitivity s, PetscInt omitted_node, PetscReal *error)
+static PetscErrorCode EstimateInterpolationError(Sensitivity s, PetscInt omitted_node, PetscReal *error)
 {
   Subinterval *interval  = &s->interval;
   Vec          perturbed = s->work[0], magnitude = s->work[1];
@@ -48,7 +48,7 @@ static PetscErrorCode EstimateError(Sensitivity s, PetscInt omitted_node, PetscR
   PetscCall(ExprkCombine(perturbed, INTERPOLATION_NODES, weights, interval->u));
   PetscCall(VecPointwiseMaxAbs(magnitude, interval->u[0], interval->u[INTERPOLATION_NODES / 2]));
   PetscCall(VecAXPY(perturbed, 1, magnitude));
-  PetscCall(ProblemDistance(s->p, perturbed, magnitude, s->ts->adapt->wnormtype, error));
+  PetscCall(NormsWeightedError(s->p, perturbed, magnitude, s->ts->adapt->wnormtype, error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +104,7 @@ static PetscErrorCode SubdivideLatestStep(Sensitivity s, PetscReal start, PetscR
                "or -ts_rtol",
                (double)UserTime(s, a));
     PetscCall(InterpolateDenseOutput(s, a, b));
-    PetscCall(EstimateError(s, INTERPOLATION_NODES / 2, &error));
+    PetscCall(EstimateInterpolationError(s, INTERPOLATION_NODES / 2, &error));
     if (error < MaxNoiseError && error > rejected_error / 2) allowed = PetscMax(allowed, 2 * error);
     ratio  = LengthSafety * PetscPowReal(allowed / (error + PETSC_SMALL), 1.0 / (INTERPOLATION_NODES - 1));
     length = (b - a) * PetscClipInterval(ratio, MinLengthRatio, MaxLengthRatio);
@@ -131,16 +131,17 @@ static PetscErrorCode RepeatStep(Sensitivity s, PetscReal t, Vec u, PetscReal en
 {
   TS_ExpRK       *e         = SensitivityExpRK(s);
   const PetscReal remaining = end - t;
-  PetscBool       valid;
+  PetscBool       needs_substeps;
 
   PetscFunctionBegin;
   s->count.repeated_steps++;
-  s->ts->time_step  = s->ts->time_step >= remaining ? remaining : PetscMin(s->ts->time_step, remaining / 2);
-  e->check.adaptive = PETSC_TRUE;
-  e->restart        = PETSC_TRUE;
-  PetscCall(ExpRKAdvance(s->ts, t, u, PETSC_TRUE, &valid));
+  s->ts->time_step          = s->ts->time_step >= remaining ? remaining : PetscMin(s->ts->time_step, remaining / 2);
+  e->error_control.adaptive = PETSC_TRUE;
+  e->restart                = PETSC_TRUE;
+  PetscCall(ExpRKAdvance(s->ts, t, u, STEP_SUBSTEP, &needs_substeps));
   PetscCheck(!s->ts->reason, ProblemComm(s->p), PETSC_ERR_NOT_CONVERGED,
-             "exprk cannot take the step from t = %g again for its derivatives: %s", (double)t, e->check.failure);
+             "exprk cannot take the step from t = %g again for its derivatives: %s", (double)t,
+             e->error_control.failure);
   e->restart = PETSC_TRUE;
   *reached   = NegligibleInterval(t + e->stages.h, end) ? end : t + e->stages.h;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -153,12 +154,12 @@ PetscErrorCode ForEachSubintervalForward(Sensitivity s, PetscReal start, PetscRe
   PetscReal reached = end;
 
   PetscFunctionBegin;
-  if (!e->bridged) PetscCall(SubdivideLatestStep(s, start, end, SWEEP_FORWARD, process));
+  if (!e->latest.substepped) PetscCall(SubdivideLatestStep(s, start, end, SWEEP_FORWARD, process));
   s->ts->time_step = e->stages.h;
-  if (!e->bridged) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!e->latest.substepped) PetscFunctionReturn(PETSC_SUCCESS);
   /* The step was made of substeps. Only the last has dense output, so all are repeated. */
-  for (PetscReal t = e->start; !NegligibleInterval(t, end); t = reached) {
-    PetscCall(RepeatStep(s, t, t == e->start ? e->origin : StagesSolution(&e->stages), end, &reached));
+  for (PetscReal t = e->latest.t; !NegligibleInterval(t, end); t = reached) {
+    PetscCall(RepeatStep(s, t, t == e->latest.t ? e->latest.u : StagesSolution(&e->stages), end, &reached));
     PetscCall(SubdivideLatestStep(s, PetscMax(t, start), reached, SWEEP_FORWARD, process));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -192,8 +193,9 @@ static PetscErrorCode InterpolateStages(Sensitivity s, PetscReal end, PetscBool 
   const TSExpRKTableau *tableau               = &ExpRKScheme(e)->tableau;
   const PetscReal       h                     = end - s->origin;
   Subinterval          *interval              = &s->interval;
-  Vec                  *U                     = s->p->shown[0] ? e->stages.shown : e->stages.U;
+  Vec                  *U                     = s->p->buffers[BUFFER_U] ? e->stages.program_U : e->stages.U;
   PetscInt              selected[STAGE_NODES] = {0}, nstages = 1, nnodes;
+  MassStatus            mass;
   PetscBool             has_substeps = PETSC_FALSE;
   PetscReal             error, beyond, t;
 
@@ -226,14 +228,14 @@ static PetscErrorCode InterpolateStages(Sensitivity s, PetscReal end, PetscBool 
   /* Steps of very different lengths would make the interpolation ill-conditioned */
   beyond = interval->t[nnodes - 1] - h;
   if (beyond <= MinLengthRatio * h || h <= MinLengthRatio * beyond) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(EstimateError(s, INTERPOLATION_NODES - 1, &error));
+  PetscCall(EstimateInterpolationError(s, INTERPOLATION_NODES - 1, &error));
   if (!(error <= MaxStageError)) PetscFunctionReturn(PETSC_SUCCESS);
   /* The step is not repeated, so it remains to verify that the problem still has the mass matrix of this step */
   t = UserTime(s, interval->t[1]);
-  ProblemSetStart(s->p, s->origin, h);
-  PetscCall(ProblemCall(s->p, t, interval->u[1], NULL, s->work[0]));
-  *accurate = PETSC_TRUE;
-  PetscCall(ProblemCheckMass(s->p, (Point){t, 1, interval->u[1], s->work[0], NULL}, h, accurate));
+  ProblemBeginStep(s->p, s->origin, h);
+  PetscCall(ProgramResidual(s->p, t, interval->u[1], NULL, s->work[0]));
+  PetscCall(s->p->mass_model->check(s->p, (Point){t, 1, interval->u[1], s->work[0], NULL}, h, &mass));
+  *accurate = (PetscBool)(mass == MASS_VALID);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -297,8 +299,8 @@ static PetscErrorCode SweepCheckpoints(Sensitivity s, Checkpoint *top, PetscReal
 /* Processes the step that the trajectory has loaded, from the user time end (at most ts->ptime) back to its start */
 PetscErrorCode ForEachSubintervalBackward(Sensitivity s, PetscReal start, PetscReal end, SubintervalFn process)
 {
-  Checkpoint     top = NULL;
-  PetscBool      accurate;
+  Checkpoint     top      = NULL;
+  PetscBool      accurate = PETSC_FALSE;
   PetscErrorCode ierr;
 
   PetscFunctionBegin;

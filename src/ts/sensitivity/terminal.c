@@ -55,8 +55,8 @@ static PetscErrorCode CreateConstrainedMatrix(Sensitivity s, Vec mask, Mat *K)
 
   PetscFunctionBegin;
   /* A constraint is a row that has an equation but no mass */
-  PetscCall(ExprkSupport(s->p->M_sums, mask));
-  if (s->p->idle) PetscCall(VecAXPY(mask, 1, s->p->idle));
+  PetscCall(ExprkSupport(MassRowSums(s->p), mask));
+  if (MassEmptyRows(s->p)) PetscCall(VecAXPY(mask, 1, MassEmptyRows(s->p)));
   PetscCall(VecShift(mask, -1));
   PetscCall(VecScale(mask, -1));
   PetscCall(VecMax(mask, NULL, &largest));
@@ -86,7 +86,7 @@ PetscErrorCode AdjointTerminalCondition(Sensitivity s, Vec lambda, Vec z, Vec mu
     PetscCall(VecCopy(lambda, z));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (s->p->algebraic) PetscCall(CreateConstrainedMatrix(s, mask, &K));
+  if (MassHasZeroRows(s->p)) PetscCall(CreateConstrainedMatrix(s, mask, &K));
   if (!K) PetscCall(Solve(s, M_transpose, PCJACOBI, lambda, z, &converged));
   if (!converged) PetscCall(Solve(s, K ? K : M_transpose, PCLU, lambda, z, &converged));
   if (K) {

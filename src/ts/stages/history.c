@@ -1,4 +1,4 @@
-/* Keeping the past points of a run; see history.h */
+/* Adding points to the history of Adams steps. They are stored as differences, so that extrapolation cancels less. */
 #include "ts/stages/history.h"
 
 void HistoryClear(History *history)
@@ -17,14 +17,20 @@ PetscErrorCode HistoryReset(History *history)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets point 0 to the start of the present step. If there is a point 1, the first difference becomes beta times itself plus the change. */
+/*
+  Sets point 0 to the start of the present step. If there is a point 1, the first difference becomes beta times itself plus
+  the change of point 0.
+*/
 static PetscErrorCode SetNewest(History *history, Problem *p, PetscScalar beta)
 {
-  const Vec values[HISTORY_FIELDS] = {p->u, p->varying ? p->work[0] : p->F, p->rates.start};
+  const Vec udot                   = UdotGet(p, UDOT_START);
+  const Vec values[HISTORY_FIELDS] = {p->u, udot ? p->work[0] : p->F, udot};
 
   PetscFunctionBegin;
-  if (p->varying) PetscCall(SparseMultiply(p->M, p->rates.start, p->work[0]));
-  if (p->varying) PetscCall(VecAYPX(p->work[0], -1, p->F));
+  if (udot) {
+    PetscCall(SparseMultiply(MassMatrix(p), udot, p->work[0]));
+    PetscCall(VecAYPX(p->work[0], -1, p->F));
+  }
   for (PetscInt i = 0; i < history->fields; i++) {
     Vec difference = history->differences[i][0];
 
@@ -36,13 +42,13 @@ static PetscErrorCode SetNewest(History *history, Problem *p, PetscScalar beta)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds the start of the present step, which lies h after point 0. Of the points, 2 or `keep` stay at most. */
+/* Adds the start of the present step, which lies h after point 0. At most `keep` points stay, but no fewer than 2. */
 PetscErrorCode HistoryPush(History *history, Problem *p, PetscReal h, PetscInt keep)
 {
   const PetscInt last = PetscMin(history->n, PetscClipInterval(keep, 2, ADAMS_MAX_ORDER) - 1);
 
   PetscFunctionBegin;
-  history->fields = p->varying ? HISTORY_FIELDS : HISTORY_UDOT;
+  history->fields = MassIsVariable(p) ? HISTORY_FIELDS : HISTORY_UDOT;
   history->n      = last + 1;
   for (PetscInt j = last; j > 0; j--) history->age[j] = history->age[j - 1] + h;
   for (PetscInt i = 0; i < history->fields && last; i++) {
@@ -57,7 +63,7 @@ PetscErrorCode HistoryPush(History *history, Problem *p, PetscReal h, PetscInt k
 }
 
 /* After the start of the step has been moved onto its constraints, or its u' has been found again */
-PetscErrorCode HistoryAmend(History *history, Problem *p)
+PetscErrorCode HistoryReplaceNewest(History *history, Problem *p)
 {
   return history->n ? SetNewest(history, p, 1) : PETSC_SUCCESS;
 }

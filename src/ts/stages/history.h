@@ -1,14 +1,15 @@
 /*
-  The past points of a run, on which Adams steps build, newest first. They owe nothing to A, so a new A needs no restart.
-  Where M varies, f = M u' + r for the M at hand, and the history holds u' and the rest r, which owe nothing to M.
+  The past points of a run, on which Adams steps build, newest first. They hold u and f, which owe nothing to A, so a new A
+  needs no restart. With a variable mass matrix, f = M u' + r for the M in use. The history then holds u' and the rest r,
+  which owe nothing to M.
 */
 #ifndef EXPRK_HISTORY_H
 #define EXPRK_HISTORY_H
 
-#include "ts/order.h"
+#include "ts/adamsstep.h"
 #include "ts/problem/problem.h"
 
-/* HISTORY_F is the rest r if M varies; otherwise HISTORY_UDOT is not kept */
+/* With a variable M, HISTORY_F is the rest r. With a constant one, HISTORY_UDOT is not kept. */
 typedef enum { HISTORY_U, HISTORY_F, HISTORY_UDOT, HISTORY_FIELDS } HistoryField;
 
 typedef struct {
@@ -19,10 +20,12 @@ typedef struct {
   Vec       differences[HISTORY_FIELDS][ADAMS_MAX_ORDER - 1]; /* the value at point j minus that at point j + 1 */
 } History;
 
+#define HistoryHasUdot(history) ((history)->fields == HISTORY_FIELDS)
+
 PetscErrorCode HistoryReset(History *history);
 void           HistoryClear(History *history);
 PetscErrorCode HistoryPush(History *history, Problem *p, PetscReal h, PetscInt keep);
-PetscErrorCode HistoryAmend(History *history, Problem *p);
+PetscErrorCode HistoryReplaceNewest(History *history, Problem *p);
 void           HistoryWeights(PetscInt n, const PetscScalar weights[], PetscScalar factor, PetscScalar c[]);
 
 #endif

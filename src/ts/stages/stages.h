@@ -1,4 +1,7 @@
-/* One attempt at a step, for any tableau, and dense output from it. It computes what it is told to, and judges nothing. */
+/*
+  One attempt at a step, by a Runge-Kutta, Adams or stabilized scheme, and its dense output. This layer computes what it is
+  told to, and judges nothing. A row is a stage, the solution or the embedded solution; see schemes/scheme.h.
+*/
 #ifndef EXPRK_STAGES_H
 #define EXPRK_STAGES_H
 
@@ -6,86 +9,95 @@
 #include "ts/schemes/scheme.h"
 #include "ts/stages/history.h"
 
-/* How well a row has to be computed */
+/* How accurately the phi evaluations of a row have to be computed */
 typedef struct {
-  PetscReal atol, rtol;
-  PhiPurpose  purpose;
-} Demand;
+  PetscReal  atol, rtol;
+  PhiPurpose purpose;
+} RowTolerance;
 
 typedef enum {
-  STAGES_GOING,
+  STAGES_RUNNING,
   STAGES_DONE,
-  STAGES_REFUSED, /* by the program's checks, which have shortened ts->time_step */
-  STAGES_RUNAWAY, /* a stabilized step has proved unstable */
-  STAGES_STOPPED, /* its requests have passed their budget */
-  STAGES_FAILED   /* in the Phi object */
+  STAGES_REFUSED,     /* the program's checks have refused a stage, and have shortened ts->time_step */
+  STAGES_DIVERGED,    /* the stages of a stabilized step have grown without bound */
+  STAGES_OVER_BUDGET, /* the phi evaluations have cost more than the budget */
+  STAGES_FAILED       /* a phi evaluation has failed */
 } StagesState;
+
+/* Values of Stages.done before the first combination. The first term, phi_1 F, is the one that every row has. */
+enum { STAGES_NOTHING = -2, STAGES_FIRST_TERM = -1 };
 
 typedef struct {
   Problem *problem;
   Phi      phi;
 
-  /* Set for each attempt */
-  Scheme    scheme;
-  PetscReal h;
-  PetscBool embedded;  /* the embedded solution is wanted */
-  PetscBool whole;     /* each request is a whole row, rather than the term in F apart from those in D */
-  PetscBool tentative; /* the step is a guess, and may be given up if g is hard to integrate */
-  PetscReal budget;    /* what its requests may still cost, or 0 for no limit */
-  Demand    demands[SCHEME_MAX_ROWS];
+  /* Set before each attempt */
+  Scheme       scheme;
+  PetscReal    h;
+  PetscBool    embedded;   /* the embedded solution is wanted */
+  PetscBool    whole_rows; /* each phi evaluation gives a whole row, and not the first term apart from the others */
+  PetscBool    tentative;  /* h is a first guess, and the attempt may fail if its phi evaluations prove hard */
+  PetscReal    budget;     /* what the phi evaluations may still cost, or 0 for no limit */
+  RowTolerance tolerances[SCHEME_MAX_ROWS];
+  Stabilized   stabilized; /* the coefficients of a stabilized step */
+  AdamsStep    adams;      /* its order is set before an Adams step, and the rest by the step */
+  History      history;
 
-  Stabilized stabilized;
-  AdamsStep  adams; /* its order is set for each attempt, and the rest by the attempt */
-  History    history;
+  Vec U[SCHEME_MAX_ROWS];         /* the rows; U[0] is the state at the start of the step */
+  Vec D[SCHEME_MAX_ROWS];         /* D_i = g(U_i) - g(u), and until then an output; D[0] is the residual at `end` */
+  Vec b[PHI_MAX_TERMS + 1];       /* the inputs of a phi evaluation */
+  Vec dfdt;                       /* for a Rosenbrock scheme */
+  Vec rounding_sample;            /* the storage of rounding.sample */
+  Vec program_U[SCHEME_MAX_ROWS]; /* copies of the rows in the program's type of vector, if that is another */
 
-  /* Row 0 holds u. D_i doubles as the output of requests until stage i is evaluated. */
-  Vec U[SCHEME_MAX_ROWS], D[SCHEME_MAX_ROWS], b[PHI_MAX_TERMS + 1], dfdt, noise;
-  Vec shown[SCHEME_MAX_ROWS]; /* the U as nests, for a program that has those */
-
+  /* The results of the attempt */
   StagesState state;
-  PetscInt    done;     /* the last combination that was evaluated; -1 stands for the term in F */
-  PhiRounding rounding; /* the most that a request has left in the solution; its norm is scaled, and its sample not */
-  Point       end;      /* the state at the end of the step at which f has been evaluated */
-  Vec         moving;   /* 0 for unknowns that the step leaves at rest, and 1 for the others, */
-  PetscBool   resting;  /* if there are any */
+  PetscInt    done; /* the last combination of the scheme that has been evaluated */
+  PhiRounding
+        rounding;   /* the largest that a phi evaluation has left in the solution; the norm is scaled, the sample not */
+  Point end;        /* the state at the end of the step at which f has been evaluated */
+  PetscBool steady; /* the error control has frozen some unknowns at a steady state */
+  Vec       moving; /* 0 for those unknowns, and 1 for the others */
 } Stages;
 
 #define StagesSolution(s) ((s)->U[(s)->scheme->tableau.stages])
 #define StagesEmbedded(s) ((s)->U[(s)->scheme->multistep ? 1 : (s)->scheme->tableau.stages + 1])
 
-/* storage.c */
-PetscErrorCode StagesNeed(Stages *s, Vec *v);
-PetscErrorCode StagesAllocate(Stages *s, Scheme scheme);
-PetscErrorCode StagesReset(Stages *s);
-
-/* program.c */
-PetscErrorCode StagesShow(Stages *s, PetscInt first, PetscInt end, Vec **U);
-PetscErrorCode StagesCallHooks(Stages *s, PetscInt i, PetscReal t);
-PetscErrorCode StagesAskProgram(Stages *s, PetscInt i, PetscReal t, PetscBool *accept);
-PetscErrorCode StagesEvaluateProgram(Stages *s, PetscInt i);
-
 /* stages.c */
 PetscReal      StagesCost(const Stages *s, Scheme scheme, PetscInt degree);
 PetscErrorCode StagesBegin(Stages *s);
 PetscErrorCode StagesAdvance(Stages *s);
-PetscErrorCode StagesFindUndefined(Stages *s, PetscInt *stage);
+PetscErrorCode StagesFindUndefined(Stages *s, PetscInt *row);
 PetscErrorCode StagesDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *ok);
+PetscErrorCode StagesChord(const Stages *s, PetscReal theta, Vec u);
 
-/* stabilized.c */
-PetscErrorCode StagesStabilize(Stages *s);
-PetscErrorCode StagesStabilizedOutput(Stages *s, PetscReal theta, PetscBool embedded, Vec u);
+/* storage.c */
+PetscErrorCode StagesAllocateVector(Stages *s, Vec *v);
+PetscErrorCode StagesAllocate(Stages *s, Scheme scheme);
+PetscErrorCode StagesReset(Stages *s);
+
+/* hooks.c */
+PetscErrorCode StagesToProgram(Stages *s, PetscInt first, PetscInt end, Vec **U);
+PetscErrorCode StagesCallHooks(Stages *s, PetscInt row, PetscReal t);
+PetscErrorCode StagesEvaluateRow(Stages *s, PetscInt row);
+
+/* evaluatephi.c */
+PetscErrorCode StagesEvaluatePhi(Stages *s, PhiEvaluation *evaluation, PetscReal weight, PetscBool *ok);
+PetscErrorCode StagesConstantResponse(Stages *s, Vec forcing, PetscReal rtol, PetscReal atol, Vec x, PetscBool *ok);
+void           StagesSetFailed(Stages *s);
+
+/* rungekutta.c */
+PetscErrorCode RungeKuttaAdvance(Stages *s);
+PetscErrorCode RungeKuttaDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *ok);
 
 /* adams.c */
-PetscErrorCode StagesAdams(Stages *s);
-PetscErrorCode StagesAdamsOutput(Stages *s, PetscReal theta, Vec u, PetscBool *ok);
-PetscErrorCode StagesAdamsPath(Stages *s, PetscInt parts, PetscReal atol, Vec u[], PetscBool *ok);
-PetscErrorCode StagesAdamsContraction(Stages *s, PetscReal *contraction);
+PetscErrorCode AdamsAttempt(Stages *s);
+PetscErrorCode AdamsDenseOutput(Stages *s, PetscReal theta, Vec u, PetscBool *ok);
+PetscErrorCode AdamsPredictorPath(Stages *s, PetscInt intervals, PetscReal atol, Vec u[], PetscBool *ok);
+PetscErrorCode AdamsContraction(Stages *s, PetscReal *contraction);
 
-/* rows.c */
-void           StagesFail(Stages *s);
-PetscErrorCode StagesRequest(Stages *s, PhiEvaluation *request, PetscReal weight, PetscBool *ok);
-PetscErrorCode StagesEvaluate(Stages *s, const Combination *combination, Vec base, PetscReal theta, Vec U[],
-                              PetscBool *ok);
-PetscErrorCode StagesPropagate(Stages *s, Vec load, PetscReal rtol, PetscReal atol, Vec x, PetscBool *ok);
+/* stabilized.c */
+PetscErrorCode StabilizedAttempt(Stages *s);
+PetscErrorCode StabilizedDenseOutput(Stages *s, PetscReal theta, Vec u);
 
 #endif
