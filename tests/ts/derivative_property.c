@@ -6,6 +6,7 @@
 // TEST: -seed 1 -draws 30
 // TEST: -seed 458 -draws 1
 // TEST ranks=2: -seed 31 -draws 6
+// TEST: -seed {78,490} -draws 1
 #include <complex.h>
 #include "draws.h"
 

@@ -3,13 +3,13 @@
 
   The values come from the dense output of the inner TS. An error within its tolerance can still ruin the integral: if a
   reaction is in fast equilibrium, the derivative with respect to its rate constant multiplies the stiff components of z
-  by that constant. Where the integrand has such cancellation, each value is therefore filtered by one implicit Euler
-  step of length 1 / xi on its defect,
+  by that constant. Where the integrand has such cancellation, each value is therefore filtered by implicit Euler
+  steps of length 1 / xi on its defect,
 
     x <- x + (xi M - J)^-1 (J x + source - M x'),
 
-  where J is the true Jacobian at the node, and x' is the derivative of the polynomial through the nodal values. This
-  divides the error of a stiff mode by about |eigenvalue| / xi, and leaves the slow modes alone.
+  where J is the true Jacobian at the node, and x' is the derivative of the polynomial through the nodal values. Each
+  step divides the error of a stiff mode by about |eigenvalue| / xi, and leaves the slow modes alone.
 */
 #include "dense/dense.h"
 #include "ts/sensitivity/sensitivityimpl.h"
@@ -22,6 +22,12 @@ static const PetscReal MinFilterStiffness = 10;
 static const PetscReal DefectRoundingError = 100 * PETSC_MACHINE_EPSILON;
 /* Up to this many unknowns the filter uses a direct solver; beyond, a factorization at every node costs too much */
 enum { MAX_DIRECT_SIZE = 2000 };
+/*
+  The integrand multiplies a stiff error e by about |eigenvalue|, which undoes one Euler step and leaves xi e. That can
+  have the same sign at all nodes, so the quadrature does not see it, and it adds up to MinPanelOverStep e or more in
+  every panel. The second step removes it. The error of x' remains, but its integral is only the change of e.
+*/
+enum { FILTER_STEPS = 2 };
 
 /* Sets the nodal values, for nodes that are distances within the latest inner step */
 PetscErrorCode NodeValuesInterpolate(Sensitivity s, LinearODE *ode, const PetscReal nodes[QUADRATURE_NODES])
@@ -112,8 +118,8 @@ PetscErrorCode NodeValuesGetFiltered(Sensitivity s, LinearODE *ode, const PetscR
   const PetscScalar error_weights[2] = {xi, DefectRoundingError / ode->ts->rtol};
   PetscReal         scaled_nodes[QUADRATURE_NODES];
   PetscScalar       derivatives[QUADRATURE_NODES * QUADRATURE_NODES];
-  Vec               b = s->work[1], y = s->work[2];
-  PetscBool         value_ok, error_ok;
+  Vec               b = s->work[1], y = s->work[2], Mxdot = ode->work;
+  PetscBool         value_ok = PETSC_TRUE, error_ok;
 
   PetscFunctionBegin;
   PetscCall(SetRandomErrors(s, ode, i, x));
@@ -122,14 +128,18 @@ PetscErrorCode NodeValuesGetFiltered(Sensitivity s, LinearODE *ode, const PetscR
   PetscCall(SetUpFilter(s, ode, t, xi));
 
   /* b becomes the defect, and y the correction */
-  PetscCall(LinearODEFunction(s, ode, t, ode->node_values[i], x[SAMPLE_VALUE]));
-  PetscCall(ExprkCombine(ode->M ? y : b, QUADRATURE_NODES, derivatives + QUADRATURE_NODES, ode->node_values));
-  if (ode->M) PetscCall(MatMult(ode->M, y, b));
-  PetscCall(VecAYPX(b, -1 / length, x[SAMPLE_VALUE]));
-  PetscCall(ShiftSolve(&ode->filter, 0, 0, solver_rtol, &b, &y, &value_ok));
-  PetscCall(VecWAXPY(x[SAMPLE_VALUE], 1, y, ode->node_values[i]));
+  PetscCall(ExprkCombine(ode->M ? y : Mxdot, QUADRATURE_NODES, derivatives + QUADRATURE_NODES, ode->node_values));
+  if (ode->M) PetscCall(MatMult(ode->M, y, Mxdot));
+  PetscCall(VecScale(Mxdot, 1 / length));
+  PetscCall(VecCopy(ode->node_values[i], x[SAMPLE_VALUE]));
+  for (PetscInt step = 0; step < FILTER_STEPS && value_ok; step++) {
+    PetscCall(LinearODEFunction(s, ode, t, x[SAMPLE_VALUE], b));
+    PetscCall(VecAXPY(b, -1, Mxdot));
+    PetscCall(ShiftSolve(&ode->filter, 0, 0, solver_rtol, &b, &y, &value_ok));
+    PetscCall(VecAXPY(x[SAMPLE_VALUE], 1, y));
+  }
 
-  /* The filter turns an error e into xi (xi M - J)^-1 M e, and adds rounding error */
+  /* One step turns an error e into xi (xi M - J)^-1 M e, which is like the error from x'. Rounding adds to that. */
   PetscCall(ode->M ? MatMult(ode->M, x[SAMPLE_ERROR], b) : VecCopy(x[SAMPLE_ERROR], b));
   PetscCall(ShiftSolve(&ode->filter, 0, 0, solver_rtol, &b, &y, &error_ok));
   PetscCall(ExprkCombine(x[SAMPLE_ERROR], 2, error_weights, (Vec[]){y, x[SAMPLE_RELATIVE_ERROR]}));
