@@ -235,6 +235,44 @@ static PetscErrorCode LateStart(const double a[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void ConstantSource(const ODE *ode, double t, const double u[], double g[])
+{
+  g[0] = ode->parameter;
+}
+
+/*
+  u' = 1e4 - u has no truncation error, so only rounding limits a step. The program asks for steps of about the
+  length a[0] until the history is full, and then for one of the length a[1], whose extrapolation magnifies the rounding
+  errors. The short steps are unequal, since equal ones could give weights that are integers, and so exact.
+*/
+static PetscErrorCode LongAfterShort(const double a[])
+{
+  const double tolerance = 1e-7;
+  const double start     = 6e3; /* from which on f has no rounding error that the error estimate could see */
+  ODE          ode       = {.n = 1, .L = VALUES(-1), .g = ConstantSource, .parameter = 1e4, .form = FORM_RHS};
+  PetscReal    t, error;
+  TS_ExpRK    *e;
+
+  PetscFunctionBegin;
+  PetscCall(ODECreate(&ode, VALUES(start), 1, a[0], tolerance));
+  PetscCall(TSSetTolerances(ode.ts, tolerance, NULL, 0, NULL));
+  PetscCall(TSExpRKSetType(ode.ts, TSEXPRKADAMS));
+  PetscCall(TSExpRKSetResolution(ode.ts, 0));
+  PetscCall(TSSetSolution(ode.ts, ode.u));
+  e                    = (TS_ExpRK *)ode.ts->data;
+  e->plan.forced_order = ADAMS_MAX_ORDER;
+  for (PetscInt step = 0; step <= ADAMS_MAX_ORDER; step++) {
+    PetscCall(TSSetTimeStep(ode.ts, step < ADAMS_MAX_ORDER ? a[0] * (1 + sin(step) / 4) : a[1]));
+    PetscCall(TSStep(ode.ts));
+  }
+  Check(e->multistep.attempts > ADAMS_MAX_ORDER);
+  PetscCall(TSGetTime(ode.ts, &t));
+  PetscCall(VecDistance(ode.u, VALUES(start - (ode.parameter - start) * expm1(-t)), NORM_INFINITY, &error));
+  CheckBelow(error, 2 * tolerance);
+  PetscCall(ODEDestroy(&ode));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static const Case Cases[] = {
     {"orders", Orders, {IDENTITY, 1, 0}},
     {"orders-stiff", Orders, {IDENTITY, 1e3, 1}},
@@ -249,6 +287,7 @@ static const Case Cases[] = {
     {"start", LateStart, {0}},
     {"start-late", LateStart, {1e5}},
     {"start-later", LateStart, {1e9}},
+    {"long-after-short", LongAfterShort, {5e-3, 0.2}},
     {"change-rate", Changes, {RATE, 15, -1}},
     {"change-rate-slightly", Changes, {RATE, 15, 3.001}},
     {"change-rate-always", Changes, {RATE, 1, 2}},

@@ -46,17 +46,45 @@ static PetscErrorCode BoundRoundingOfF(ErrorControl *c, PetscReal *error)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*
+  The Adams predictor is P + e, where the polynomial P extrapolates u, and e is driven by -P'. Both P and P' are sums that
+  cancel, with the rounding error eps sum_j |l_j(1)| |u_j - u_0| for the Lagrange polynomials l_j. That is large when a
+  long step follows short ones. The remainder D does not show it, since g need not depend on u.
+*/
+static PetscErrorCode BoundRoundingOfExtrapolation(ErrorControl *c, const StateNorms *norms, PetscReal *error)
+{
+  Stages         *s              = c->stages;
+  const PetscInt  k              = s->adams.order;
+  const PetscReal largest_change = norms->norm + PhiToleranceSpeed(c) * s->history.age[k - 1];
+  PetscScalar     lagrange[ADAMS_MAX_ORDER], coefficients[ADAMS_MAX_ORDER];
+
+  PetscFunctionBegin;
+  if (k == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  DenseLagrangeWeights(k, s->adams.nodes, 1, lagrange);
+  for (PetscInt j = 0; j < k; j++) lagrange[j] = PetscAbsScalar(lagrange[j]);
+  HistoryWeights(k, lagrange, PETSC_MACHINE_EPSILON, coefficients);
+  /* The first coefficient is the largest. In most steps it rules the error out without a pass over the vectors. */
+  if (PetscAbsScalar(coefficients[0]) * largest_change < MinLimitingError * norms->tolerance)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ErrorControlAllocate(c, 1, c->work));
+  PetscCall(ExprkCombine(c->work[0], k - 1, coefficients, s->history.differences[HISTORY_U]));
+  PetscCall(WeightedNorm(c, c->work[0], error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Raises the wlte, or finds a fixed step too long. The norms are those of the solution. */
 PetscErrorCode RoundingTest(ErrorControl *c, const StateNorms *norms, AttemptStatus *status)
 {
   const Stages *s     = c->stages;
-  PetscReal     error = 0, of_phi = norms->tolerance > 0 ? s->rounding.norm / norms->tolerance : 0;
+  PetscReal     error = 0, of_extrapolation = 0;
+  PetscReal     of_phi = norms->tolerance > 0 ? s->rounding.norm / norms->tolerance : 0;
 
   PetscFunctionBegin;
   if (c->adaptive && c->wlte <= 1 && RoundingMatters(c, s->h)) PetscCall(BoundRoundingOfF(c, &error));
+  if (s->scheme->multistep && c->wlte <= 1) PetscCall(BoundRoundingOfExtrapolation(c, norms, &of_extrapolation));
   if (s->rounding.sample && of_phi > MinLimitingError / SampleSafety)
     PetscCall(WeightedNorm(c, s->rounding.sample, &of_phi));
-  error = PetscMax(error, SampleSafety * of_phi);
+  error = PetscMax(PetscMax(error, of_extrapolation), SampleSafety * of_phi);
   if (error < MinLimitingError) PetscFunctionReturn(PETSC_SUCCESS);
   if (error > 1)
     PetscCall(PetscInfo(s->problem->ts, "The step has a rounding error of %g tolerances\n", (double)error));
