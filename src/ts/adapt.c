@@ -1,7 +1,7 @@
 /*
-  Accepting or rejecting an attempt, and the size of the next one. That is for the TSAdapt object, as in any TS. The basic
-  one is guided by the controller, as long as the user has left its parameters alone; and any is overruled if it accepts an
-  error above the tolerance without the user's leave.
+  Accepting or rejecting an attempt, and the size of the next one. That is for the TSAdapt object, as in any TS. The
+  basic one is guided by the controller, as long as the user has left its parameters alone; and any is overruled if it
+  accepts an error above the tolerance without the user's leave.
 */
 #include "ts/exprkimpl.h"
 

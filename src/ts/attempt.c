@@ -98,9 +98,9 @@ static PetscErrorCode Judge(TS ts, StepKind kind, PetscInt rejections, PetscBool
 }
 
 /*
-  Takes a step of at most ts->time_step from (t, u), where NULL is the solution of the TS. It leaves the step in the stages,
-  and the next step size in ts->time_step. A step that is fixed, or is for an event, is not shortened: if it fails, it
-  *needs_substeps, and ts->time_step is its length.
+  Takes a step of at most ts->time_step from (t, u), where NULL is the solution of the TS. It leaves the step in the
+  stages, and the next step size in ts->time_step. A step that is fixed, or is for an event, is not shortened: if it
+  fails, it *needs_substeps, and ts->time_step is its length.
 */
 PetscErrorCode ExpRKAdvance(TS ts, PetscReal t, Vec u, StepKind kind, PetscBool *needs_substeps)
 {

@@ -73,8 +73,8 @@ PetscErrorCode ExpRKBeginRun(TS ts)
 }
 
 /*
-  Ends the run, for the given cause or for NULL the one that the error control has recorded. TSStep() would raise the error
-  too, but without the cause.
+  Ends the run, for the given cause or for NULL the one that the error control has recorded. TSStep() would raise the
+  error too, but without the cause.
 */
 PetscErrorCode ExpRKStop(TS ts, const char cause[])
 {

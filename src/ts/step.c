@@ -37,8 +37,8 @@ static PetscErrorCode TakeSubsteps(TS ts, PetscReal end)
 }
 
 /*
-  A step that must not be shortened, and has failed, is made of adaptive substeps. So the user's grid of times stays as it
-  is, and no tiny step meets an event a second time.
+  A step that must not be shortened, and has failed, is made of adaptive substeps. So the user's grid of times stays as
+  it is, and no tiny step meets an event a second time.
 */
 static PetscErrorCode StepBySubsteps(TS ts, PetscReal h)
 {

@@ -1,7 +1,7 @@
 /*
   The times at which a step has to end: those of TSSetTimeSpan(), and the final one. TSAdaptChoose() matches them only
-  forward in time, takes a time for reached if it is near in relative terms, and may be called only once in a step. So they
-  are matched here, and the adaptor is not shown the span. All times are those of exprk, which run forward.
+  forward in time, takes a time for reached if it is near in relative terms, and may be called only once in a step. So
+  they are matched here, and the adaptor is not shown the span. All times are those of exprk, which run forward.
 */
 #include "ts/exprkimpl.h"
 
@@ -72,8 +72,8 @@ PetscReal TimeSpanEndOfStep(TS ts, PetscReal h)
 }
 
 /*
-  The adaptor's next step after an accepted one of length h, fitted to the next target by the adaptor's own rule. A step size
-  that was cut for a target is taken up again afterwards, unless the adaptor has come to want a shorter one.
+  The adaptor's next step after an accepted one of length h, fitted to the next target by the adaptor's own rule. A step
+  size that was cut for a target is taken up again afterwards, unless the adaptor has come to want a shorter one.
 */
 PetscReal TimeSpanNextStep(TS ts, PetscReal h, PetscReal next)
 {

@@ -159,9 +159,8 @@ PetscErrorCode TSExpRKGetResolution(TS ts, PetscReal *resolution)
 
   Options Database: -ts_exprk_function_cost
 
-  Note:
-  It changes only the speed. The guess is about 2 on a DMDA, 30 on a DMPlex and otherwise 3, or more if the functions log
-  more flops. In -log_view the cost is the time of a TSFunctionEval over that of a MatMult.
+  Note: It changes only the speed. The guess is about 2 on a DMDA, 30 on a DMPlex and otherwise 3, or more if the
+  functions log more flops. In -log_view the cost is the time of a TSFunctionEval over that of a MatMult.
 @*/
 PetscErrorCode TSExpRKSetFunctionCost(TS ts, PetscReal cost)
 {

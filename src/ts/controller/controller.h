@@ -1,7 +1,7 @@
 /*
-  The controller makes every choice that affects only the speed of a run: the method, the order, the step size, and when A
-  is evaluated again. It sees numbers alone, with costs in the unit of sys/cost.h. The error control overrules it wherever
-  the answer could suffer, so a bad choice makes a run slow, and never wrong.
+  The controller makes every choice that affects only the speed of a run: the method, the order, the step size, and when
+  A is evaluated again. It sees numbers alone, with costs in the unit of sys/cost.h. The error control overrules it
+  wherever the answer could suffer, so a bad choice makes a run slow, and never wrong.
 
   The optimal step size h_opt is the one that would have met the tolerance exactly, according to an error estimate.
 */

@@ -2,9 +2,9 @@
   The cost of a step that has not been taken, from the spectral radius rho and the largest imaginary part omega of the
   eigenvalues.
 
-  The phi evaluations of an exponential step cost in proportion to PhiOverhead + sqrt(h rho) + PhiWorkPerRadian h omega, as
-  a polynomial method's do. A stabilized step needs a degree whose stability interval holds h rho, and its cost is linear
-  in the degree.
+  The phi evaluations of an exponential step cost in proportion to PhiOverhead + sqrt(h rho) + PhiWorkPerRadian h omega,
+  as a polynomial method's do. A stabilized step needs a degree whose stability interval holds h rho, and its cost is
+  linear in the degree.
 */
 #include "ts/controller/controller.h"
 #include "ts/stabilityinterval.h"

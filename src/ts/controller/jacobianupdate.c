@@ -1,9 +1,9 @@
 /*
   When A is evaluated again, and from which source.
 
-  A stale or incomplete A leaves stiffness in g, which shortens the steps. By how much is known only after a better A has
-  been tried. So one is tried when the steps since the last have cost a multiple of what it would, as in the ski rental
-  problem. That multiple is halved when a trial pays, and doubled when it does not.
+  A stale or incomplete A leaves stiffness in g, which shortens the steps. By how much is known only after a better A
+  has been tried. So one is tried when the steps since the last have cost a multiple of what it would, as in the ski
+  rental problem. That multiple is halved when a trial pays, and doubled when it does not.
 */
 #include "ts/controller/controller.h"
 

@@ -4,8 +4,8 @@
     g[t_0, ..., t_k] times the integral over the step of (t - t_0) ... (t - t_(k-1)).
 
   The last step has measured that divided difference for k - 1, k and k + 1. Each order gives a step at which its error
-  would meet the target, on the nodes that it would then have. The longest is taken, with the order that is most accurate
-  for it.
+  would meet the target, on the nodes that it would then have. The longest is taken, with the order that is most
+  accurate for it.
 
   Reference: L. F. Shampine and M. K. Gordon, Computer Solution of Ordinary Differential Equations, Freeman, 1975.
 */
@@ -77,8 +77,8 @@ static void RelativeDifferences(const AdamsStep *step, PetscReal differences[3])
 }
 
 /*
-  After an attempt with this truncation error, which other tests may have raised to wlte; both are in tolerances. Sets the
-  next order, and returns the next step over this one.
+  After an attempt with this truncation error, which other tests may have raised to wlte; both are in tolerances. Sets
+  the next order, and returns the next step over this one.
 */
 PetscReal OrderChoose(Controller *ctl, const AdamsStep *step, PetscReal truncation, PetscReal wlte)
 {

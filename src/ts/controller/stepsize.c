@@ -4,8 +4,8 @@
 
     h_next = safety * h_opt * (h_opt / the previous h_opt).
 
-  Reference: K. Gustafsson, Control-theoretic techniques for stepsize selection in implicit Runge-Kutta methods, ACM Trans.
-  Math. Software 20 (1994).
+  Reference: K. Gustafsson, Control-theoretic techniques for stepsize selection in implicit Runge-Kutta methods, ACM
+  Trans. Math. Software 20 (1994).
 */
 #include "ts/controller/controller.h"
 

@@ -1,7 +1,7 @@
 /*
-  Switching between exponential steps and stabilized explicit ones, by their cost for a unit of time. The method in use is
-  judged by its own recent steps. The other is judged by the cost model, at a step size that is scaled by the ratio which
-  the two had at the last switch. Hysteresis keeps the run from switching back and forth.
+  Switching between exponential steps and stabilized explicit ones, by their cost for a unit of time. The method in use
+  is judged by its own recent steps. The other is judged by the cost model, at a step size that is scaled by the ratio
+  which the two had at the last switch. Hysteresis keeps the run from switching back and forth.
 
   Reference: L. Petzold, Automatic selection of methods for solving stiff and nonstiff systems of ordinary differential
   equations, SIAM J. Sci. Stat. Comput. 4 (1983).

@@ -17,8 +17,9 @@ static const PetscReal RemainderFraction = 0.3;
 static const PetscReal NegligibleChange = 0.01;
 
 /*
-  The terms of the interpolants, as differences. `states` has the change of u in the step and the differences of the history.
-  `slopes` has the vector for the sample; f or u' at the start of the step; its change in the step; and the differences.
+  The terms of the interpolants, as differences. `states` has the change of u in the step and the differences of the
+  history. `slopes` has the vector for the sample; f or u' at the start of the step; its change in the step; and the
+  differences.
 */
 typedef struct {
   PetscReal nodes[ADAMS_MAX_ORDER + 1];

@@ -1,6 +1,7 @@
 /*
-  Locating a discontinuity of the equation in time, by bisection at a fixed state. The half with the larger change of the
-  residual is kept. The change of a smooth function shrinks with the interval, while a jump stays down to the rounding of t.
+  Locating a discontinuity of the equation in time, by bisection at a fixed state. The half with the larger change of
+  the residual is kept. The change of a smooth function shrinks with the interval, while a jump stays down to the
+  rounding of t.
 */
 #include "ts/errorcontrol/errorcontrol.h"
 

@@ -19,9 +19,9 @@ static const PetscReal RK4ErrorConstant = 2e-3;
 static const PetscReal FailedOutputError = 1e3;
 
 /*
-  TS looks for events at the ends of steps, and an exact step can hold any number of oscillations. So with events, the step
-  also has to meet the error of a polynomial method of order 4. With the change h |u'| and the curvature h^2 |u''|, the
-  term h^5 |u^(5)| of an oscillation is curvature^4 / change^3.
+  TS looks for events at the ends of steps, and an exact step can hold any number of oscillations. So with events, the
+  step also has to meet the error of a polynomial method of order 4. With the change h |u'| and the curvature h^2 |u''|,
+  the term h^5 |u^(5)| of an oscillation is curvature^4 / change^3.
 */
 static PetscErrorCode AddOscillationError(ErrorControl *c)
 {

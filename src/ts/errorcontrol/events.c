@@ -1,7 +1,7 @@
 /*
   TS compares the signs of the event functions at the two ends of a step. It misses a function that changes sign twice
-  within one, and up to PETSc 3.20 it misplaces the second of two events. So the event functions are sampled along the chord
-  of the step, which is cut until it holds one sign change at most.
+  within one, and up to PETSc 3.20 it misplaces the second of two events. So the event functions are sampled along the
+  chord of the step, which is cut until it holds one sign change at most.
 */
 #include "ts/errorcontrol/errorcontrol.h"
 

@@ -1,7 +1,8 @@
 /*
-  Where the solution goes within a long step. While f is linear, a step of any length is exact. It may then pass through a
-  region of states in which f is another function, and come back, as a ball would pass through a floor. Neither the stages
-  nor a polynomial through the states show that. So unless the path is nearly straight, g is sampled on the dense output.
+  Where the solution goes within a long step. While f is linear, a step of any length is exact. It may then pass through
+  a region of states in which f is another function, and come back, as a ball would pass through a floor. Neither the
+  stages nor a polynomial through the states show that. So unless the path is nearly straight, g is sampled on the dense
+  output.
 */
 #include "ts/errorcontrol/errorcontrol.h"
 

@@ -1,7 +1,8 @@
 /*
-  What f does in time between the stages. An exact step can be as long as the run, and would pass over any pulse. So where
-  the stages lie farther apart than the resolution allows, f(t, u) is sampled between them at a fixed state. The samples
-  have to be constant, or to lie on the polynomial that interpolates f at Chebyshev points. Otherwise the step is cut.
+  What f does in time between the stages. An exact step can be as long as the run, and would pass over any pulse. So
+  where the stages lie farther apart than the resolution allows, f(t, u) is sampled between them at a fixed state. The
+  samples have to be constant, or to lie on the polynomial that interpolates f at Chebyshev points. Otherwise the step
+  is cut.
 */
 #include "ts/errorcontrol/errorcontrol.h"
 

@@ -1,6 +1,7 @@
 /*
   Any A gives a consistent scheme, but the error estimate holds only if A is not too far from the Jacobian. Before an
-  attempt, this file demands a better A where no estimate could make up for its error. After one, it corrects the estimate.
+  attempt, this file demands a better A where no estimate could make up for its error. After one, it corrects the
+  estimate.
 */
 #include "ts/errorcontrol/errorcontrol.h"
 
@@ -75,8 +76,8 @@ PetscErrorCode JacobianTestBefore(ErrorControl *c, const Linearization *A, Petsc
 }
 
 /*
-  At index 2, the estimate holds only if the Jacobian of the constraints is constant. It has changed: between two steps, by
-  a jump within this one, or because the constraints are not linear.
+  At index 2, the estimate holds only if the Jacobian of the constraints is constant. It has changed: between two steps,
+  by a jump within this one, or because the constraints are not linear.
 */
 static PetscErrorCode ExplainChangedConstraints(ErrorControl *c, AttemptStatus *status)
 {
@@ -97,8 +98,8 @@ static PetscErrorCode ExplainChangedConstraints(ErrorControl *c, AttemptStatus *
 }
 
 /*
-  A mass that starts from zero grows by an unbounded factor within any step, however short. Euler steps with the true u' of
-  either end owe nothing to M or A, so their distances from the solution still bound its error.
+  A mass that starts from zero grows by an unbounded factor within any step, however short. Euler steps with the true u'
+  of either end owe nothing to M or A, so their distances from the solution still bound its error.
 */
 static PetscErrorCode BoundByEulerSteps(ErrorControl *c)
 {

@@ -1,12 +1,12 @@
 /*
-  The error that the embedded solution cannot show. The stages carry every error through K_A = M / s + A, where s is a good
-  part of the step, while the equation would carry it through K_J = M / s - J. Where A damps a mode that the equation does
-  not, it slows the solution and the embedded one alike, and the true error is
+  The error that the embedded solution cannot show. The stages carry every error through K_A = M / s + A, where s is a
+  good part of the step, while the equation would carry it through K_J = M / s - J. Where A damps a mode that the
+  equation does not, it slows the solution and the embedded one alike, and the true error is
 
     K_J^-1 K_A times the estimate.
 
-  No comparison of rows can bound that factor, since the eigenvalue of a slow mode is lost in their sums. So it is found by
-  solving with the true Jacobian, matrix-free, wherever the error of A is large enough to allow it.
+  No comparison of rows can bound that factor, since the eigenvalue of a slow mode is lost in their sums. So it is found
+  by solving with the true Jacobian, matrix-free, wherever the error of A is large enough to allow it.
 */
 #include "ts/errorcontrol/errorcontrol.h"
 

@@ -1,6 +1,6 @@
 /*
-  The tolerances of the phi evaluations. The error estimate does not see their errors, so they get a small fraction of the
-  tolerance of the step. They are set from the state at its start, and are tested against the solution afterwards.
+  The tolerances of the phi evaluations. The error estimate does not see their errors, so they get a small fraction of
+  the tolerance of the step. They are set from the state at its start, and are tested against the solution afterwards.
 */
 #include "ts/errorcontrol/errorcontrol.h"
 
@@ -35,8 +35,8 @@ enum { MAX_REPEATS = 6 }; /* of an attempt, for tighter tolerances or another sc
 
 /*
   An early stage is of low order anyway, and whatever it passes on to the solution it also passes on to the error
-  estimate. So its tolerance follows its own truncation error, which is interpolated between the size of the change and the
-  tolerance of the solution by the depth of the stage in the tableau.
+  estimate. So its tolerance follows its own truncation error, which is interpolated between the size of the change and
+  the tolerance of the solution by the depth of the stage in the tableau.
 */
 static RowTolerance AdaptiveTolerance(const ErrorControl *c, PetscInt row)
 {
@@ -113,8 +113,8 @@ PetscErrorCode PhiToleranceRescale(ErrorControl *c, Vec u, StateNorms *norms)
 }
 
 /*
-  Whether the tolerances suit the solution, whose norms are given. If it is lost in the rounding of the old state, the step
-  is too long. If it is only far smaller than that, or needs another scaling, the attempt is repeated.
+  Whether the tolerances suit the solution, whose norms are given. If it is lost in the rounding of the old state, the
+  step is too long. If it is only far smaller than that, or needs another scaling, the attempt is repeated.
 */
 PetscErrorCode PhiToleranceTest(ErrorControl *c, StateNorms *norms, AttemptStatus *status)
 {

@@ -47,9 +47,9 @@ static PetscErrorCode BoundRoundingOfF(ErrorControl *c, PetscReal *error)
 }
 
 /*
-  The Adams predictor is P + e, where the polynomial P extrapolates u, and e is driven by -P'. Both P and P' are sums that
-  cancel, with the rounding error eps sum_j |l_j(1)| |u_j - u_0| for the Lagrange polynomials l_j. That is large when a
-  long step follows short ones. The remainder D does not show it, since g need not depend on u.
+  The Adams predictor is P + e, where the polynomial P extrapolates u, and e is driven by -P'. Both P and P' are sums
+  that cancel, with the rounding error eps sum_j |l_j(1)| |u_j - u_0| for the Lagrange polynomials l_j. That is large
+  when a long step follows short ones. The remainder D does not show it, since g need not depend on u.
 */
 static PetscErrorCode BoundRoundingOfExtrapolation(ErrorControl *c, const StateNorms *norms, PetscReal *error)
 {

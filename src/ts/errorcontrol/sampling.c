@@ -1,7 +1,7 @@
 /*
   Samples are evaluations of the program that are no stages, and only test a step. An exponential step can be as long as
-  the run, and would pass over whatever lies between its stages; so the user's resolution sets the largest distance in time
-  between two evaluations.
+  the run, and would pass over whatever lies between its stages; so the user's resolution sets the largest distance in
+  time between two evaluations.
 */
 #include "ts/errorcontrol/errorcontrol.h"
 
@@ -35,8 +35,8 @@ PetscInt SamplingIntervals(const ErrorControl *c)
 }
 
 /*
-  The u' at which to call ProgramResidual() for samples in time; it may be NULL, or work[2] of the problem. Those of f have
-  a u' too, so that a switch in the mass matrix shows in them.
+  The u' at which to call ProgramResidual() for samples in time; it may be NULL, or work[2] of the problem. Those of f
+  have a u' too, so that a switch in the mass matrix shows in them.
 */
 PetscErrorCode SamplingGetUdot(ErrorControl *c, SampleKind kind, Vec *udot)
 {

@@ -1,6 +1,6 @@
 /*
-  Whether a stabilized explicit step was stable. Its error estimate shows an unstable mode only when that has grown to the
-  tolerance, but one that is far below may matter all the same, as a radical does in a reaction.
+  Whether a stabilized explicit step was stable. Its error estimate shows an unstable mode only when that has grown to
+  the tolerance, but one that is far below may matter all the same, as a radical does in a reaction.
 
   So the spectral radius of the Jacobian J is bounded in every step, by one step of a power iteration on finite
   differences. The iterate x is clipped to the typical magnitudes s:

@@ -1,9 +1,10 @@
 /*
-  A consistent state for a DAE. From a state that violates the constraints, the solution jumps at once, which no polynomial
-  in the stages can follow. So the state is moved first.
+  A consistent state for a DAE. From a state that violates the constraints, the solution jumps at once, which no
+  polynomial in the stages can follow. So the state is moved first.
 
-  At index 1 that is Newton's method on the algebraic rows (problem/constraints/newton.c). If the constraints are no rows of
-  their own, or at index 2, the jump is the limit of an exponential Euler step, and is extrapolated from two short ones:
+  At index 1 that is Newton's method on the algebraic rows (problem/constraints/newton.c). If the constraints are no
+  rows of their own, or at index 2, the jump is the limit of an exponential Euler step, and is extrapolated from two
+  short ones:
 
     jump = 2 x(tau) - x(2 tau),  where  M x' = -A x + F,  x(0) = 0.
 

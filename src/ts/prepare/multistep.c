@@ -1,6 +1,7 @@
 /*
-  When Adams steps are taken, and when their history is dropped. A run starts with them at order 1. After a change of the
-  equation, one-step schemes build a new history, since the next change may come before a start from order 1 has paid.
+  When Adams steps are taken, and when their history is dropped. A run starts with them at order 1. After a change of
+  the equation, one-step schemes build a new history, since the next change may come before a start from order 1 has
+  paid.
 */
 #include "ts/prepare/prepare.h"
 

@@ -166,8 +166,8 @@ static PetscErrorCode PreparePhi(TS ts, const StepInfo *info)
 }
 
 /*
-  `retry` says that an attempt at this step has been made before. Otherwise the error of A that the last step measured at
-  its end is taken to hold still; the error control will see it if it does not.
+  `retry` says that an attempt at this step has been made before. Otherwise the error of A that the last step measured
+  at its end is taken to hold still; the error control will see it if it does not.
 */
 PetscErrorCode ExpRKPrepareAttempt(TS ts, PetscInt rejections, PetscBool retry)
 {

@@ -8,9 +8,9 @@
 
   That is one phi evaluation, whose data are of the order h^(k-1). So it needs few digits, and has little rounding.
 
-  Then f is evaluated at y, and D = g(t + h, y) - Q(t + h). The corrector should add the solution for the forcing
-  D w(s) / w(h). It takes the ramp D s / tau over a time tau instead, with the same integral and the same last value: that
-  is exact for the slowest and the fastest modes, and is a phi evaluation with one vector.
+  Then f is evaluated at y, and D = g(t + h, y) - Q(t + h). The corrector should add the solution for the forcing D w(s)
+  / w(h). It takes the ramp D s / tau over a time tau instead, with the same integral and the same last value: that is
+  exact for the slowest and the fastest modes, and is a phi evaluation with one vector.
 
   The corrected solution has the order k + 1, and the predictor is its embedded solution.
   U_1 holds the predictor, D_0 the residual there, and D_1 holds D.

@@ -18,8 +18,8 @@ PetscErrorCode HistoryReset(History *history)
 }
 
 /*
-  Sets point 0 to the start of the present step. If there is a point 1, the first difference becomes beta times itself plus
-  the change of point 0.
+  Sets point 0 to the start of the present step. If there is a point 1, the first difference becomes beta times itself
+  plus the change of point 0.
 */
 static PetscErrorCode SetNewest(History *history, Problem *p, PetscScalar beta)
 {

@@ -1,7 +1,7 @@
 /*
-  The past points of a run, on which Adams steps build, newest first. They hold u and f, which owe nothing to A, so a new A
-  needs no restart. With a variable mass matrix, f = M u' + r for the M in use. The history then holds u' and the rest r,
-  which owe nothing to M.
+  The past points of a run, on which Adams steps build, newest first. They hold u and f, which owe nothing to A, so a
+  new A needs no restart. With a variable mass matrix, f = M u' + r for the M in use. The history then holds u' and the
+  rest r, which owe nothing to M.
 */
 #ifndef EXPRK_HISTORY_H
 #define EXPRK_HISTORY_H

@@ -31,8 +31,8 @@ PetscErrorCode StagesCallHooks(Stages *s, PetscInt row, PetscReal t)
 }
 
 /*
-  Lets the program see and check a row, and evaluates the residual there: into D[0] for the row at the end of the step, and
-  otherwise into D[row]. The solution is evaluated only if no stage lies at the end, or if f may be undefined there.
+  Lets the program see and check a row, and evaluates the residual there: into D[0] for the row at the end of the step,
+  and otherwise into D[row]. The solution is evaluated only if no stage lies at the end, or if f may be undefined there.
 */
 PetscErrorCode StagesEvaluateRow(Stages *s, PetscInt row)
 {

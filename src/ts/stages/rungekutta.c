@@ -1,14 +1,15 @@
 /*
-  A step of an exponential Runge-Kutta or Rosenbrock scheme, from its tableau. With F = f(t, u), the row with the node c is
+  A step of an exponential Runge-Kutta or Rosenbrock scheme, from its tableau. With F = f(t, u), the row with the node c
+  is
 
     U = u + c h phi_1(-c h A) F + h sum weight phi_k(-c' h A) D_j,
     D_j = f(t + c_j h, U_j) - F + A (U_j - u).
 
   A Rosenbrock scheme also has the term (c h)^2 phi_2(-c h A) df/dt, and subtracts c_j h df/dt from D_j.
 
-  A method that builds a new Krylov space each time is cheapest if the large first term is evaluated once for all rows, and
-  the small terms in D apart from it. A recycled subspace is cheapest if each evaluation is a whole row, since that is near
-  the solution.
+  A method that builds a new Krylov space each time is cheapest if the large first term is evaluated once for all rows,
+  and the small terms in D apart from it. A recycled subspace is cheapest if each evaluation is a whole row, since that
+  is near the solution.
 
   Reference: M. Hochbruck and A. Ostermann, Exponential integrators, Acta Numerica 19 (2010).
 */
@@ -37,9 +38,9 @@ static PetscErrorCode SetInputs(Stages *s, const Combination *combination, Vec F
 }
 
 /*
-  Evaluates a combination, at theta times its times, for those of its rows whose U[row] is not NULL. The result is added to
-  `base`, or for NULL to U[row] itself. On top of the start of the step, it includes the first term. On top of another row,
-  it is an error estimate, whose size is wanted even if it is far below the tolerance.
+  Evaluates a combination, at theta times its times, for those of its rows whose U[row] is not NULL. The result is added
+  to `base`, or for NULL to U[row] itself. On top of the start of the step, it includes the first term. On top of
+  another row, it is an error estimate, whose size is wanted even if it is far below the tolerance.
 */
 static PetscErrorCode Evaluate(Stages *s, const Combination *combination, Vec base, PetscReal theta, Vec U[],
                                PetscBool *ok)

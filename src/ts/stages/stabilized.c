@@ -1,8 +1,9 @@
 /*
-  A stabilized explicit step, with the coefficients of schemes/stabilized.c: a three-term recurrence that damps the stiff
-  modes, and then four Runge-Kutta stages that restore order 4. It needs neither A nor a phi evaluation.
+  A stabilized explicit step, with the coefficients of schemes/stabilized.c: a three-term recurrence that damps the
+  stiff modes, and then four Runge-Kutta stages that restore order 4. It needs neither A nor a phi evaluation.
 
-  U[1] holds the end of the recurrence, U[2] to U[4] the finishing stages, and D[1] to D[4] the residuals -f at U[1] to U[4].
+  U[1] holds the end of the recurrence, U[2] to U[4] the finishing stages, and D[1] to D[4] the residuals -f at U[1] to
+  U[4].
 */
 #include "ts/stages/stages.h"
 

@@ -1,6 +1,6 @@
 /*
-  One attempt at a step, by a Runge-Kutta, Adams or stabilized scheme, and its dense output. This layer computes what it is
-  told to, and judges nothing. A row is a stage, the solution or the embedded solution; see schemes/scheme.h.
+  One attempt at a step, by a Runge-Kutta, Adams or stabilized scheme, and its dense output. This layer computes what it
+  is told to, and judges nothing. A row is a stage, the solution or the embedded solution; see schemes/scheme.h.
 */
 #ifndef EXPRK_STAGES_H
 #define EXPRK_STAGES_H

@@ -1,7 +1,7 @@
 /*
-  The index of a DAE. A solve with xi M + A keeps a Krylov space on any linear constraints, so index 2 and constraints that
-  are combinations of rows need no other stepping. But they differ in how a consistent state is found, and in what has to be
-  refused: an index above 2, and an index of 2 that is not of Hessenberg form.
+  The index of a DAE. A solve with xi M + A keeps a Krylov space on any linear constraints, so index 2 and constraints
+  that are combinations of rows need no other stepping. But they differ in how a consistent state is found, and in what
+  has to be refused: an index above 2, and an index of 2 that is not of Hessenberg form.
 */
 #include "ts/problem/problem.h"
 

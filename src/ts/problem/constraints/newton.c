@@ -1,7 +1,7 @@
 /*
-  Newton's method for constraints that are zero rows of M. Let B have the rows of M where those are not zero, and the rows
-  of the Jacobian elsewhere. The index is at most 1 if and only if B is regular. A Newton step with B then meets the
-  constraints, and leaves M u as it is. B is equilibrated with the typical magnitudes s:
+  Newton's method for constraints that are zero rows of M. Let B have the rows of M where those are not zero, and the
+  rows of the Jacobian elsewhere. The index is at most 1 if and only if B is regular. A Newton step with B then meets
+  the constraints, and leaves M u as it is. B is equilibrated with the typical magnitudes s:
 
     B = (diag(mass_weights) M + diag(jacobian_weights) A) diag(s).
 */

@@ -1,7 +1,7 @@
 /*
   Multipliers that the equation determines only up to a multiple of a null vector n, like a pressure up to a constant.
-  One entry is pinned to its value at the start of the step, by adding a diagonal entry to A and the matching term to the
-  residual. After the step, the solution gets back its component along n, which is what the stock types keep.
+  One entry is pinned to its value at the start of the step, by adding a diagonal entry to A and the matching term to
+  the residual. After the step, the solution gets back its component along n, which is what the stock types keep.
 */
 #include "ts/problem/problem.h"
 

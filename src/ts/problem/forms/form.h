@@ -1,6 +1,6 @@
 /*
-  A form of equation says how the program's callbacks become a system R(t, y, y') = 0 of first order. To add one, fill in
-  a EquationForm in a file of this folder, and let FormFind() choose it. Include this header through problem.h.
+  A form of equation says how the program's callbacks become a system R(t, y, y') = 0 of first order. To add one, fill
+  in a EquationForm in a file of this folder, and let FormFind() choose it. Include this header through problem.h.
 */
 #ifndef EXPRK_FORM_H
 #define EXPRK_FORM_H

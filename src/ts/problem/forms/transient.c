@@ -1,7 +1,7 @@
 /*
   An equation with a transient variable C(u), from TSSetTransientVariable(): the IFunction takes C' in place of u'. With
-  C' = (dC/du) u' it is an equation of first order whose mass matrix is variable. That directional derivative is a central
-  difference of fourth order.
+  C' = (dC/du) u' it is an equation of first order whose mass matrix is variable. That directional derivative is a
+  central difference of fourth order.
 */
 #include "ts/problem/problem.h"
 

@@ -1,6 +1,7 @@
 /*
-  The sparsity pattern and its coloring, with which PETSc's MatFDColoring takes a Jacobian in one evaluation for each color
-  (Curtis, Powell and Reid, 1974). The pattern comes from the DM, from the program's matrix, or from a search (pattern.c).
+  The sparsity pattern and its coloring, with which PETSc's MatFDColoring takes a Jacobian in one evaluation for each
+  color (Curtis, Powell and Reid, 1974). The pattern comes from the DM, from the program's matrix, or from a search
+  (pattern.c).
 */
 #include "ts/problem/problem.h"
 #include <petscdmda.h>

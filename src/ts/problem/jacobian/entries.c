@@ -48,9 +48,9 @@ static PetscErrorCode ShellColumn(void *context, Vec unit, Vec column)
 }
 
 /*
-  A reference to the best entries that an operator J[0] and its preconditioning matrix J[1] offer, or NULL. Those of J[1]
-  are *exact only if it acts as J[0] does. Otherwise they must not take its place, since in PETSc they never change an
-  answer.
+  A reference to the best entries that an operator J[0] and its preconditioning matrix J[1] offer, or NULL. Those of
+  J[1] are *exact only if it acts as J[0] does. Otherwise they must not take its place, since in PETSc they never change
+  an answer.
 */
 PetscErrorCode JacobianGetEntries(Problem *p, const Mat J[2], Mat *X, PetscBool *exact)
 {

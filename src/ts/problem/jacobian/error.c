@@ -5,8 +5,8 @@
 #include "ts/problem/problem.h"
 
 /*
-  The increment of the difference, in typical magnitudes. It is a fraction of the relative tolerance, since the error of a
-  step feels what f does on that scale; within bounds that keep rounding and truncation errors small.
+  The increment of the difference, in typical magnitudes. It is a fraction of the relative tolerance, since the error of
+  a step feels what f does on that scale; within bounds that keep rounding and truncation errors small.
 */
 static const PetscReal IncrementOverRtol  = 0.1;
 static const PetscReal MinIncrement       = 1e-8;

@@ -2,8 +2,9 @@
   The sparsity pattern of the Jacobian, detected from the residual alone.
 
   For a prime q and each remainder s, the unknowns j = s mod q are perturbed together, and the rows that change are
-  recorded. Column j belongs to row i if that row has changed for j mod q with every prime; the Chinese remainder theorem
-  recovers the columns. This misses no entry that acts near the given state, but may miss one behind a switch in f.
+  recorded. Column j belongs to row i if that row has changed for j mod q with every prime; the Chinese remainder
+  theorem recovers the columns. This misses no entry that acts near the given state, but may miss one behind a switch in
+  f.
 
   In a row with k entries, another column passes the test of one prime with the probability k / q. So about 6 k log(n)
   evaluations leave few spurious entries.
@@ -91,8 +92,8 @@ static PetscErrorCode AddPrime(Search *s, PetscInt q, PetscInt *longest)
 }
 
 /*
-  Adds primes until few columns pass by chance. *needed is a lower bound on the evaluations that this takes, and the search
-  stops as soon as that exceeds max_calls.
+  Adds primes until few columns pass by chance. *needed is a lower bound on the evaluations that this takes, and the
+  search stops as soon as that exceeds max_calls.
 */
 static PetscErrorCode AddPrimes(Search *s, PetscInt max_calls, PetscReal *needed)
 {
@@ -163,8 +164,8 @@ static PetscErrorCode Assemble(const Search *s, Mat *pattern)
 }
 
 /*
-  The pattern of dR/du and dR/du' near a point, in the direction of `side` (1 or -1) times the probe vector. It is NULL if
-  the evaluations that are *needed exceed max_calls.
+  The pattern of dR/du and dR/du' near a point, in the direction of `side` (1 or -1) times the probe vector. It is NULL
+  if the evaluations that are *needed exceed max_calls.
 */
 PetscErrorCode PatternDetect(Problem *p, Point at, PetscReal side, PetscInt max_calls, Mat *pattern, PetscReal *needed)
 {

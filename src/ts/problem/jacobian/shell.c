@@ -1,6 +1,6 @@
 /*
-  An A without entries: a shell matrix over the program's own shells, or over finite differences of its function. A has to
-  stay the same operator throughout a step, so every product is taken at the point where A was evaluated.
+  An A without entries: a shell matrix over the program's own shells, or over finite differences of its function. A has
+  to stay the same operator throughout a step, so every product is taken at the point where A was evaluated.
 */
 #include "ts/problem/problem.h"
 

@@ -1,6 +1,6 @@
 /*
-  The program's own preconditioner, used for the shifted systems xi M + A. It is set up through the SNES of the TS, just as
-  an implicit type with the shift xi would set it up. No nonlinear system is solved.
+  The program's own preconditioner, used for the shifted systems xi M + A. It is set up through the SNES of the TS, just
+  as an implicit type with the shift xi would set it up. No nonlinear system is solved.
 */
 #include "ts/problem/problem.h"
 #include <petscdm.h>
@@ -14,8 +14,8 @@ PetscErrorCode UserPCReset(Problem *p)
 }
 
 /*
-  r = R(t, u, xi u), whose Jacobian is xi M + A; or for r = NULL, that Jacobian into A and B. The SNES may be on a coarser
-  level of a multigrid method, so its DM takes the place of that of the TS.
+  r = R(t, u, xi u), whose Jacobian is xi M + A; or for r = NULL, that Jacobian into A and B. The SNES may be on a
+  coarser level of a multigrid method, so its DM takes the place of that of the TS.
 */
 static PetscErrorCode EvaluateForSNES(Problem *p, SNES snes, Vec u, Vec r, Mat A, Mat B)
 {

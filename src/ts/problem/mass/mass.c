@@ -71,8 +71,8 @@ PetscErrorCode MassSet(Problem *p, Mat M, PetscReal search_udot)
 }
 
 /*
-  The u' at which M is to be verified in a step of length h, in typical magnitudes. It corresponds to the largest that the
-  run has seen, since the rounding of the terms within f does not shrink with the solution or with its speed.
+  The u' at which M is to be verified in a step of length h, in typical magnitudes. It corresponds to the largest that
+  the run has seen, since the rounding of the terms within f does not shrink with the solution or with its speed.
 */
 PetscReal MassVerificationUdot(Problem *p, PetscReal h)
 {

@@ -1,6 +1,6 @@
 /*
-  The search for the entries of M. The product M z with the probe vector is measured from the residual. Then candidates are
-  tried, from the cheapest on, until one reproduces it: a diagonal matrix, what the program's Jacobians give for two
+  The search for the entries of M. The product M z with the probe vector is measured from the residual. Then candidates
+  are tried, from the cheapest on, until one reproduces it: a diagonal matrix, what the program's Jacobians give for two
   shifts, and finite differences in u'.
 */
 #include "ts/problem/problem.h"

@@ -2,8 +2,8 @@
   Solving R(t, u, v) = 0 for v = u', by Newton's method with step halving. If M is diagonal, the Newton matrix is a
   diagonal that one evaluation measures. Otherwise each step is matrix-free FGMRES, preconditioned with M.
 
-  An algebraic row has no v in it. Where M couples its unknown to other rows, as on the boundary of a finite element mesh,
-  the row is replaced with its derivative in time, dR/dt + (dR/du) v = 0.
+  An algebraic row has no v in it. Where M couples its unknown to other rows, as on the boundary of a finite element
+  mesh, the row is replaced with its derivative in time, dR/dt + (dR/du) v = 0.
 */
 #include "ts/problem/problem.h"
 
@@ -112,8 +112,8 @@ static PetscErrorCode MergeRows(Problem *p, Vec differential, Vec algebraic, Vec
 }
 
 /*
-  dR/dt + (dR/du) v into work[SCRATCH], by a one-sided difference towards the middle of the step. If t is too large for a
-  short increment, a longer one is taken, and the difference is of second order.
+  dR/dt + (dR/du) v into work[SCRATCH], by a one-sided difference towards the middle of the step. If t is too large for
+  a short increment, a longer one is taken, and the difference is of second order.
 */
 static PetscErrorCode DifferentiateInTime(Problem *p, Vec v)
 {

@@ -2,8 +2,8 @@
   The diagonal scaling S under which the Phi object sees the unknowns. It works in the 2-norm, where the rounding errors
   of a density of 1e19 would exceed a temperature of 1.
 
-  The tolerances of the unknowns are sorted into logarithmic bins. Bins with no wide gap between them form a cluster, and
-  each cluster is scaled, by a power of 2, to the size of the largest one. If a cluster is so wide that its smallest
+  The tolerances of the unknowns are sorted into logarithmic bins. Bins with no wide gap between them form a cluster,
+  and each cluster is scaled, by a power of 2, to the size of the largest one. If a cluster is so wide that its smallest
   members are lost in the rounding of its largest, each of its bins is scaled by itself.
 */
 #include "ts/problem/problem.h"

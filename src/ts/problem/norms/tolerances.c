@@ -43,8 +43,8 @@ static PetscErrorCode RowBoundOverDiagonal(Problem *p, Vec x, Vec y)
 }
 
 /*
-  Programs take algebraic unknowns out of the error test by a huge atol. An implicit type still solves for them, but here
-  nothing else would keep them accurate. So such an unknown gets at most the error that its row inherits from the
+  Programs take algebraic unknowns out of the error test by a huge atol. An implicit type still solves for them, but
+  here nothing else would keep them accurate. So such an unknown gets at most the error that its row inherits from the
   tolerances of the differential unknowns, plus rtol times the terms of the row.
 */
 static PetscErrorCode TightenAlgebraicUnknowns(Problem *p)

@@ -1,6 +1,6 @@
 /*
-  Weighted norms with the tolerances w_i = atol_i + rtol_i |u_i|, as in TSErrorWeightedNorm(). They are evaluated several
-  times in a step, so each takes a single pass over its vectors, a tile at a time.
+  Weighted norms with the tolerances w_i = atol_i + rtol_i |u_i|, as in TSErrorWeightedNorm(). They are evaluated
+  several times in a step, so each takes a single pass over its vectors, a tile at a time.
 */
 #include "ts/problem/problem.h"
 

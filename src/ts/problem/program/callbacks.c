@@ -21,8 +21,8 @@ static PetscErrorCode HasOwnProduct(Mat X, PetscBool *has)
 }
 
 /*
-  Whether the Jacobian callbacks have matrices to fill, and whether one of those has a product. Without a matrix or a DM,
-  PETSc creates a dense one.
+  Whether the Jacobian callbacks have matrices to fill, and whether one of those has a product. Without a matrix or a
+  DM, PETSc creates a dense one.
 */
 static PetscErrorCode FindMatrices(Problem *p, PetscBool *found, PetscBool *product)
 {

@@ -1,6 +1,6 @@
 /*
-  The cost of an evaluation of f. It is never timed, so that a run can be repeated exactly. Unless the user has given it,
-  it is guessed from the number of nonzeros in A and M, the type of the DM and the flops that the program logs.
+  The cost of an evaluation of f. It is never timed, so that a run can be repeated exactly. Unless the user has given
+  it, it is guessed from the number of nonzeros in A and M, the type of the DM and the flops that the program logs.
 */
 #include "ts/problem/problem.h"
 #include <petscdm.h>

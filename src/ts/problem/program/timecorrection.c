@@ -1,8 +1,8 @@
 /*
-  Correcting the residual for the rounding of t. Near t = 1e9, the time t + theta h of a stage can be represented only to
-  1e-7, and the ends of a step are moved inside it (clock.c). So the program is called at a time s that lags behind the
-  one that is meant. A constraint passes that error on to its unknown, and at index 2 divides it by h. Where it matters,
-  a second evaluation at a neighboring time s' corrects it:
+  Correcting the residual for the rounding of t. Near t = 1e9, the time t + theta h of a stage can be represented only
+  to 1e-7, and the ends of a step are moved inside it (clock.c). So the program is called at a time s that lags behind
+  the one that is meant. A constraint passes that error on to its unknown, and at index 2 divides it by h. Where it
+  matters, a second evaluation at a neighboring time s' corrects it:
 
     R(s + lag) = R(s) + lag (R(s') - R(s)) / (s' - s).
 
