@@ -132,7 +132,8 @@ static PetscErrorCode TSDestroy_ExpRK(TS ts)
 /*MC
   TSEXPRK - Exponential Adams, Runge-Kutta, Rosenbrock and EPIRK methods for M u' = -A u + g(t, u)
 
-  Options Database: -ts_exprk_type, -ts_exprk_resolution, -ts_exprk_function_cost, and the -phi_* options of `PhiSetFromOptions()`
+  Options Database: -ts_exprk_type, -ts_exprk_resolution, -ts_exprk_function_cost, and the -phi_* options of
+  `PhiSetFromOptions()`
 
   Note:
   A and M are found from the program's callbacks; docs/plugging-in.md says what works and what is refused.

@@ -1,4 +1,4 @@
-/* The beginning and the end of a run: allocating, forgetting what an earlier run has learned, and stopping on a failure */
+/* The beginning and the end of a run: allocating, forgetting an earlier run, and stopping on a failure */
 #include "ts/exprkimpl.h"
 
 /* Gives the Phi object the options database and the prefix of the TS */

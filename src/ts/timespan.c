@@ -59,7 +59,7 @@ PetscErrorCode TimeSpanBeginStep(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The time after a step of length h. Rounding in the sum of the steps is no reason for another, or for interpolating. */
+/* The time after a step of length h. Rounding in the sum of steps is no reason for another, or for interpolating. */
 PetscReal TimeSpanEndOfStep(TS ts, PetscReal h)
 {
   const TS_ExpRK *e      = (TS_ExpRK *)ts->data;

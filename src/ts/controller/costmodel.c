@@ -54,7 +54,7 @@ void CostModelRecordExponential(Controller *ctl, const AttemptResult *result)
   }
 }
 
-/* The cost of an exponential step of length h, with its share of the updates of A. While they are taken, it is known. */
+/* The cost of an exponential step of length h, with its share of the updates of A. While they run, it is known. */
 PetscReal CostModelExponential(const Controller *ctl, const StepInfo *info, PetscReal h)
 {
   const CostModel *model = &ctl->model;
@@ -66,7 +66,7 @@ PetscReal CostModelExponential(const Controller *ctl, const StepInfo *info, Pets
          (model->phi_factor > 0 ? model->phi_factor : info->product_cost) * ModelledPhiWork(model, h) + updates;
 }
 
-/* The least cost for a unit of time of stabilized steps of at most *h. It sets *h and *degree to those that attain it. */
+/* The least cost for a unit of time of stabilized steps of at most *h. It sets the *h and *degree that attain it. */
 PetscReal CostModelStabilized(const Controller *ctl, const StepInfo *info, PetscReal *h, PetscInt *degree)
 {
   const PetscReal radius = RadiusSafety * ctl->model.radius, frequency = ctl->model.frequency_part * ctl->model.radius;

@@ -98,7 +98,7 @@ static PetscBool WantsUpdate(const Controller *ctl, const StepInfo *info, const 
   return IsDue(j->update, j->cost, info->rejections);
 }
 
-/* For an A that is current: whether its error is large enough for the next source to help, and a trial of that is due */
+/* For an A that is current: whether its error is large enough for the next source to help, and its trial is due */
 static PetscBool WantsNextSource(const Controller *ctl, const StepInfo *info, const Linearization *A)
 {
   const JacobianUpdateControl *j     = &ctl->jacobian;

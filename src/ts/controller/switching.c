@@ -18,7 +18,7 @@ static const PetscReal RecentWeight = 0.7;
 static const PetscReal MaxRadiusGrowth = 4;
 /* Exponential steps are tried again after stabilized ones have cost as much as this many; it doubles with each try */
 static const PetscReal RetryAfterSteps = 60;
-/* The true cost over the counted one. The tests that exponential steps need, and their memory traffic, are not counted. */
+/* The true cost over the counted one. The tests of exponential steps, and their memory traffic, are not counted. */
 static const PetscReal CostBias[NUM_METHODS] = {[METHOD_EXPONENTIAL] = 1.5, [METHOD_STABILIZED] = 1};
 
 enum {

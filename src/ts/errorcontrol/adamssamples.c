@@ -13,7 +13,7 @@
 
 /* A sample may be off by this fraction of the remainder D of the step, since the error estimate covers as much */
 static const PetscReal RemainderFraction = 0.3;
-/* A change of the equation between two steps is ignored if it adds less than this fraction of the tolerance to a step */
+/* A change of the equation between steps is ignored if it adds less than this fraction of the tolerance to a step */
 static const PetscReal NegligibleChange = 0.01;
 
 /*

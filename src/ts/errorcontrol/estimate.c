@@ -1,7 +1,7 @@
 /* The error estimate from the embedded solution, with what has to be added to it for certain schemes and for events */
 #include "ts/errorcontrol/errorcontrol.h"
 
-/* In tolerances, for any one unknown of a stabilized step. Its true error is near the estimate, and a mean would hide it. */
+/* In tolerances, for one unknown of a stabilized step: its true error is near the estimate, and a mean hides it */
 static const PetscReal MaxComponentError = 8;
 
 /* The fraction of a step over which a defect at its end is taken to have acted */

@@ -42,7 +42,7 @@ static PetscErrorCode CountSignChanges(Events *e, PetscReal theta, int before[],
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* *theta is a fraction of the step that holds the first sign change and no other. The three arrays of signs are zero. */
+/* *theta is a fraction of the step that holds the first sign change and no other. All signs are zero on entry. */
 static PetscErrorCode IsolateFirstChange(Events *e, PetscInt intervals, int initial[], int changed[], int scratch[],
                                          PetscReal *theta)
 {

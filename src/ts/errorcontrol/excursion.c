@@ -12,7 +12,7 @@ static const PetscReal MinNonlinearError = 0.1;
 static const PetscReal MaxSpacings = 2;
 /* In tolerances: a detour that is shorter leads to no other region */
 static const PetscReal NegligibleDetour = 10;
-/* For a straight path, over its chord: how far the previous chord, extended, may miss its end; and a state, the chord */
+/* Over the chord of a straight path: the miss of the previous chord, extended; and a state's distance from the chord */
 static const PetscReal MaxTurn = 0.7;
 static const PetscReal MaxBend = 0.2;
 /* A step over the previous one, beyond which the previous chord says nothing of it */

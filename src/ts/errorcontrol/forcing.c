@@ -6,7 +6,7 @@
 */
 #include "ts/errorcontrol/errorcontrol.h"
 
-/* A sample may differ from the interpolant by this fraction of its highest terms, which the error estimate has judged */
+/* A sample may miss the interpolant by this fraction of its highest terms, which the error estimate has judged */
 static const PetscReal HighTermFraction = 0.03;
 /* As a fraction of the step: keeps a single sample off the Chebyshev points, where it would agree by construction */
 static const PetscReal SampleOffset = 0.05;

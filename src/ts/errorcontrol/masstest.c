@@ -1,4 +1,4 @@
-/* Whether the equation has the form that the attempt took it to have: f is defined at the stages, and M multiplies u' */
+/* Whether the equation has the form that the attempt has assumed: f is defined at the stages, and M multiplies u' */
 #include "ts/errorcontrol/errorcontrol.h"
 
 /* The first time that f is undefined at a stage, the attempt is repeated with its stages moved into the domain */

@@ -93,7 +93,7 @@ PetscErrorCode PhiToleranceMeasureSpeed(ErrorControl *c, Vec U)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Between the phi evaluations of an attempt. In the first step of a run, the first stage shows the size of the change. */
+/* Between the phi evaluations of an attempt. In a run's first step, the first stage shows the size of the change. */
 PetscErrorCode PhiToleranceUpdate(ErrorControl *c)
 {
   PetscFunctionBegin;

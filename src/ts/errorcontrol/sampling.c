@@ -51,7 +51,7 @@ PetscErrorCode SamplingGetUdot(ErrorControl *c, SampleKind kind, Vec *udot)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* r = -f(t, u) for a constant M, given M z. It is taken at a large u' of alternating sign, so a wrong M makes it rough. */
+/* r = -f(t, u) for a constant M, given M z. Its u' is large and alternates in sign, so a wrong M makes it rough. */
 PetscErrorCode SamplingResidualWithMass(ErrorControl *c, PetscReal t, Vec u, Vec Mz, Vec r)
 {
   Problem        *p    = c->stages->problem;

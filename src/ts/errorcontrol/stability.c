@@ -136,7 +136,7 @@ PetscErrorCode StabilityMeasureRadius(ErrorControl *c, Point at, PetscInt iterat
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Measures the spectral radius at the end of an attempt that is otherwise good, and raises the wlte if that is too large */
+/* Measures the spectral radius at the end of an attempt that is otherwise good, and raises the wlte to match */
 PetscErrorCode StabilityTestStep(ErrorControl *c)
 {
   Stages   *s = c->stages;

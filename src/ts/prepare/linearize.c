@@ -93,7 +93,7 @@ static PetscInt SearchBudget(TS ts, JacobianSource source)
   return saving < PATTERN_STENCIL_CALLS ? 0 : (PetscInt)PetscMin(saving, PATTERN_MAX_CALLS);
 }
 
-/* If the pattern can be found within the budget, coloring replaces the differences that do without it, for A and for M */
+/* If the pattern is found within the budget, coloring replaces the differences that do without it, for A and for M */
 static PetscErrorCode PreferColoring(TS ts, JacobianSource *source)
 {
   Problem       *p      = &((TS_ExpRK *)ts->data)->problem;

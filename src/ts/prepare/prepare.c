@@ -1,10 +1,10 @@
-/* Before an attempt: the scheme, the step size, A, a consistent state, and the method of the Phi object, in that order */
+/* Before an attempt: the scheme, the step size, A, a consistent state, and the phi method, in that order */
 #include "ts/prepare/prepare.h"
 
 /* The cost of the program's Jacobian in evaluations of f, and that of copying and analyzing its entries in products */
 static const PetscReal JacobianCallbackCalls = 4;
 static const PetscReal JacobianSetUpProducts = 70;
-/* The user's least step has to be below this fraction of a stabilized step, which would otherwise escape the error test */
+/* The user's least step has to be below this fraction of a stabilized step, or that could escape the error test */
 static const PetscReal MaxDtMinForStabilized = 0.1;
 /* The user's least step has to be below this fraction of a tentative step, which may be shortened several times */
 static const PetscReal MaxDtMinForTentative = 1e-3;
@@ -70,7 +70,7 @@ static StepInfo GetStepInfo(TS ts, PetscInt rejections)
   return info;
 }
 
-/* Each stabilized step measures the spectral radius for the next. Where that is missing or in doubt, it is done here. */
+/* Each stabilized step measures the spectral radius for the next. If that is missing or in doubt, it is done here. */
 static PetscErrorCode ChooseMethod(TS ts, const StepInfo *info, PetscBool retry)
 {
   TS_ExpRK    *e      = (TS_ExpRK *)ts->data;

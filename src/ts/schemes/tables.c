@@ -70,7 +70,8 @@ static const struct {
   {TSEXPRK5S10, 5, 4, {1, 2, 4, 7, 10}, {0, 0.5, 0.5, 1.0 / 3, 0.5, 1.0 / 3, 0.25, 0.3, 0.75, 1}}};
 
 /* The nodes and orders of a stabilized step, for the error control. Its true third node lies a little earlier. */
-static const PetscReal      stabilized_c[]    = {0, STABILIZED_FRACTION, STABILIZED_FRACTION, (1 + STABILIZED_FRACTION) / 2, 1};
+static const PetscReal      stabilized_c[]    = {
+  0, STABILIZED_FRACTION, STABILIZED_FRACTION, (1 + STABILIZED_FRACTION) / 2, 1};
 static const TSExpRKTableau StabilizedTableau = {
   "jacobi", 4, 3, PETSC_FALSE, LENGTH(stabilized_c), stabilized_c, 0, NULL};
 

@@ -20,7 +20,7 @@
 
 enum { PREDICTOR = 1, SOLUTION, EMBEDDED, POINTS = ADAMS_MAX_ORDER };
 
-/* x_i += factor M y_i for i < n, where y_i combines the first k - 1 differences of a field with the coefficients c[i] */
+/* x_i += factor M y_i for i < n, where y_i combines the first k - 1 differences of a field by the row i of c */
 static PetscErrorCode AddMassTerms(Stages *s, HistoryField field, PetscInt k, PetscInt n, const PetscScalar c[],
                                    PetscInt ld, PetscScalar factor, const Vec x[])
 {

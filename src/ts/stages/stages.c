@@ -1,4 +1,4 @@
-/* What all schemes have in common: an attempt, its cost and its dense output, each passed on to the scheme's own file */
+/* What all schemes have in common: an attempt, its cost and its dense output, passed on to the scheme's own file */
 #include "ts/stages/stages.h"
 
 /* The vector work of an attempt with its error control, in passes over a vector */
@@ -42,7 +42,7 @@ PetscErrorCode StagesAdvance(Stages *s)
   return s->scheme->multistep ? AdamsAttempt(s) : s->scheme->stabilized ? StabilizedAttempt(s) : RungeKuttaAdvance(s);
 }
 
-/* The first row at whose finite state f is not finite, or 0. A Phi object that is given a NaN cannot know its origin. */
+/* The first row at whose finite state f is not finite, or 0. The Phi object cannot know the origin of a NaN. */
 PetscErrorCode StagesFindUndefined(Stages *s, PetscInt *row)
 {
   const Scheme    scheme   = s->scheme;

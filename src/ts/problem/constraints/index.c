@@ -40,7 +40,7 @@ static PetscErrorCode FindMultipliers(Problem *p, Mat A, PetscReal *count)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At index 2 the multipliers act on unknowns that are in the constraints. In a pendulum they act on the velocities only. */
+/* At index 2 the multipliers act on unknowns that are in the constraints. In a pendulum they act on velocities. */
 static PetscErrorCode RefuseIndexThree(Problem *p, Mat A, PetscReal multipliers)
 {
   const Vec *w = p->work;

@@ -81,7 +81,7 @@ static PetscErrorCode ShiftedJacobian(Problem *p, const Callbacks *has, PetscRea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* X = [a I, b I; left, right], where `left` may be NULL. A nest puts the two blocks of each rank one after the other. */
+/* X = [a I, b I; left, right], where `left` may be NULL. A nest puts each rank's two blocks one after the other. */
 static PetscErrorCode CreateBlockMatrix(PetscScalar a, PetscScalar b, Mat left, Mat right, Mat *X)
 {
   Mat blocks[4] = {NULL, NULL, left, right}, nest;

@@ -153,7 +153,7 @@ PetscErrorCode JacobianErrorMeasure(Problem *p, Point at, PetscReal h, JacobianE
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Estimates the spectral radius of h M^-1 (A + J) by power iteration. The probe alone understates that of a diffusion. */
+/* Estimates the spectral radius of h M^-1 (A + J) by power iteration. The probe alone understates a diffusion's. */
 PetscErrorCode JacobianErrorSpectralRadius(Problem *p, Point at, PetscReal h, Vec work[2], PetscReal *radius)
 {
   PetscFunctionBegin;

@@ -19,7 +19,7 @@ typedef struct {
   PetscErrorCode (*residual)(Problem *p, PetscReal t, Vec u, Vec r);
   /* Tests M at a point of a step of length h */
   PetscErrorCode (*check)(Problem *p, Point at, PetscReal h, MassStatus *status);
-  /* Tests M at the fractions k / n of the chord from the start of the step to `end`. *theta is the first to fail, or 1. */
+  /* Tests M at the fractions k / n of the chord from the step's start to `end`. *theta is the first to fail, or 1. */
   PetscErrorCode (*checkchord)(Problem *p, Point end, PetscInt n, Vec work[3], PetscReal *theta);
   /* The largest relative difference of a row of M from the true one at a point; NULL if M is exact */
   PetscErrorCode (*error)(Problem *p, Point at, PetscReal h, PetscReal *error);

@@ -283,7 +283,7 @@ static PetscErrorCode Newton(Problem *p, PetscBool *converged)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets UDOT_LAST to u' at (t, u), starting from its value, and r to the residual there. If that fails, r is not finite. */
+/* Sets UDOT_LAST to u' at (t, u), starting from its value, and r to the residual there. On failure r is infinite. */
 PetscErrorCode UdotSolve(Problem *p, PetscReal t, Vec u, Vec r)
 {
   ProblemUdot *udot = &p->udot;

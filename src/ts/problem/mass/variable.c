@@ -54,7 +54,7 @@ static PetscErrorCode Find(Problem *p, PetscReal h)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The change of the residual when u' changes in the algebraic unknowns: its norm in the rows with mass, and in the others */
+/* How the residual changes with u' of the algebraic unknowns: the norm in the rows with mass, and in the others */
 static PetscErrorCode PerturbAlgebraicUdot(Problem *p, Point at, PetscReal h, PetscReal norms[2])
 {
   const Vec *w = p->work;
@@ -75,7 +75,7 @@ static PetscErrorCode PerturbAlgebraicUdot(Problem *p, Point at, PetscReal h, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Only the zero rows of M have to be right: none may have gained mass, and other rows may need their u' only if it is known */
+/* Only the zero rows of M have to be right: none may have gained mass, and their u' is solved for if others need it */
 static PetscErrorCode Check(Problem *p, Point at, PetscReal h, MassStatus *status)
 {
   PetscReal norms[2];

@@ -75,7 +75,7 @@ PetscErrorCode MagnitudesUpdateProbe(Problem *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Turns the tolerances in `next` into magnitudes, for the scaling S or NULL. Returns whether any is far from the old. */
+/* Turns the tolerances in `next` into magnitudes, for the scaling S or NULL. Returns whether any has drifted. */
 EXPRK_KERNEL static int ToMagnitudes(PetscInt n, PetscReal state, PetscReal rtol, const PetscScalar S[],
                                      const PetscScalar old[], PetscScalar next[])
 {

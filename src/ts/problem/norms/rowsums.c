@@ -47,7 +47,7 @@ PetscErrorCode RowSumsUpdateMass(Problem *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A row of a shell may cancel on the probe. So each differential row counts as the largest, and each algebraic one too. */
+/* A row of a shell may cancel on the probe. So each row counts as the largest differential or algebraic one. */
 static PetscErrorCode EstimateShellRowSums(Problem *p)
 {
   const Vec          v[4] = {p->row_sums.probe_product, TypicalMagnitudes(p), p->row_sums.mass, MassEmptyRows(p)};

@@ -9,12 +9,12 @@ enum {
   LANES = 8    /* independent partial sums, which let the compiler vectorize a reduction */
 };
 
-/* With the maximum norm, an error may have the 2-norm of this many of the least tolerance: it gathers in a few places */
+/* With the maximum norm, an error's 2-norm may be this times the least tolerance: it gathers in a few places */
 static const PetscReal MaxNormSpread = 3;
 /* A multiplier's error counts in full once the multiplier changes other unknowns by this part of their magnitude */
 static const PetscReal SignificantImpulse = 0.02;
 
-/* Turns the moduli w of the n unknowns from `first` on into their tolerances. `vectors` holds atol and rtol, or NULLs. */
+/* Turns the moduli w of n unknowns from `first` on into tolerances. `vectors` holds atol and rtol, or NULLs. */
 EXPRK_KERNEL static void ToTolerances(const Problem *p, const PetscScalar *const vectors[2], PetscInt first, PetscInt n,
                                       PetscReal w[])
 {
@@ -25,7 +25,7 @@ EXPRK_KERNEL static void ToTolerances(const Problem *p, const PetscScalar *const
     w[i] = (atols ? PetscRealPart(atols[first + i]) : atol) + (rtols ? PetscRealPart(rtols[first + i]) : rtol) * w[i];
 }
 
-/* For x >= 0: adds the squares to *sum, and raises *largest to the maximum. Either may be NULL. x is padded with zeros. */
+/* For x >= 0: adds the squares to *sum, and raises *largest to the maximum. Either may be NULL. It pads x with 0. */
 EXPRK_KERNEL static void Accumulate(PetscInt n, PetscReal x[TILE], PetscReal *sum, PetscReal *largest)
 {
   PetscReal sums[LANES] = {0}, maxima[LANES] = {0};
@@ -41,7 +41,7 @@ EXPRK_KERNEL static void Accumulate(PetscInt n, PetscReal x[TILE], PetscReal *su
   }
 }
 
-/* x = 1 / w, and 0 for an unknown without a positive tolerance, which TS leaves out. Returns how many are not left out. */
+/* x = 1 / w, and 0 for an unknown without a positive tolerance, which TS leaves out. Returns the number of others. */
 EXPRK_KERNEL static PetscReal Invert(PetscInt n, const PetscReal w[], PetscReal x[])
 {
   int64_t count = 0;

@@ -119,7 +119,7 @@ static PetscErrorCode GetExplicitMatrices(TS ts, Mat J[2])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Calls the Jacobian of one part, with the program's signs. J[0] is the operator, and J[1] its preconditioning matrix. */
+/* Calls the Jacobian of one part, with the program's signs. J[0] is the operator, J[1] for preconditioning. */
 PetscErrorCode ProgramJacobian(Problem *p, Part part, PetscReal t, Vec u, Vec udot, PetscReal shift, Mat J[2])
 {
   ProgramArguments at;

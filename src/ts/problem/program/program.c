@@ -16,7 +16,7 @@ void ProgramCountProductCalls(Problem *p, PetscInt calls)
   p->program.product_calls += calls;
 }
 
-/* A step lets a bad attempt overflow, and rejects it afterwards. So -fp_trap holds only within the program's function. */
+/* A bad attempt may overflow, and is rejected afterwards. So -fp_trap holds only within the program's function. */
 PetscErrorCode ProgramSetTrapsSuspended(Problem *p, PetscBool suspended)
 {
   PetscFunctionBegin;

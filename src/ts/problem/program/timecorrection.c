@@ -49,7 +49,7 @@ static PetscBool IsNegligible(const Problem *p, PetscReal lag)
   return (PetscBool) !(PetscAbsReal(lag) > NegligibleLag * ProblemRtol(p) * scale);
 }
 
-/* A step near h by which t can advance exactly, unless the difference is negligible even when it adds up over the steps */
+/* A step near h by which t can advance exactly, unless the difference is negligible even if it adds up over a run */
 PetscReal ProblemRoundStepSize(const Problem *p, PetscReal h)
 {
   const PetscReal rounded = (p->t + h) - p->t;

@@ -34,7 +34,7 @@ PetscErrorCode ProblemCreateShell(Problem *p, PetscErrorCode (*mult)(Mat, Vec, V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* FGMRES for a shell matrix with a shell preconditioner. That is applied on the right, so the residual is the true one. */
+/* FGMRES for a shell matrix with a shell preconditioner. That acts on the right, so the residual is the true one. */
 PetscErrorCode ProblemCreateShellSolver(Problem *p, PetscErrorCode (*mult)(Mat, Vec, Vec),
                                         PetscErrorCode (*precondition)(PC, Vec, Vec), void *context, KSP *ksp)
 {
