@@ -259,13 +259,13 @@ static PetscErrorCode LongAfterShort(const double a[])
   PetscCall(TSExpRKSetType(ode.ts, TSEXPRKADAMS));
   PetscCall(TSExpRKSetResolution(ode.ts, 0));
   PetscCall(TSSetSolution(ode.ts, ode.u));
-  e                    = (TS_ExpRK *)ode.ts->data;
-  e->plan.forced_order = ADAMS_MAX_ORDER;
+  e                          = (TS_ExpRK *)ode.ts->data;
+  e->controller.forced_order = ADAMS_MAX_ORDER;
   for (PetscInt step = 0; step <= ADAMS_MAX_ORDER; step++) {
     PetscCall(TSSetTimeStep(ode.ts, step < ADAMS_MAX_ORDER ? a[0] * (1 + sin(step) / 4) : a[1]));
     PetscCall(TSStep(ode.ts));
   }
-  Check(e->multistep.attempts > ADAMS_MAX_ORDER);
+  Check(e->statistics.adams_attempts > ADAMS_MAX_ORDER);
   PetscCall(TSGetTime(ode.ts, &t));
   PetscCall(VecDistance(ode.u, VALUES(start - (ode.parameter - start) * expm1(-t)), NORM_INFINITY, &error));
   CheckBelow(error, 2 * tolerance);
