@@ -1,4 +1,4 @@
-/* The Phi object alone: x' = -A x + 1 from x = 0, at three times in one request, for A = diag(1, 4, 9, ...) */
+/* The Phi object alone: x' = -A x + 1 from x = 0, at three times in one evaluation, for A = diag(1, 4, 9, ...) */
 #include <exprk.h>
 
 int main(int argc, char **argv)

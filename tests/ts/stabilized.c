@@ -73,8 +73,8 @@ static void Steered(const Model *m, double t, const double u[], Terms *s)
 }
 
 /*
-  a holds the Jacobian, the factor, the form, the tolerance, the least share of stabilized attempts, the most evaluations,
-  and the diffusion
+  a holds the Jacobian, the factor, the form, the tolerance, the least share of stabilized attempts, the most
+  evaluations, and the diffusion
 */
 static PetscErrorCode Rod(const double a[])
 {
@@ -162,7 +162,7 @@ static PetscErrorCode Eased(const double a[])
 }
 
 /* An f that logs the flops of an inner solve */
-static void Dear(const Model *m, double t, const double u[], Terms *s)
+static void Expensive(const Model *m, double t, const double u[], Terms *s)
 {
   Steered(m, t, u, s);
   PetscCallAbort(PETSC_COMM_WORLD, PetscLogFlops(1e7));
@@ -171,9 +171,10 @@ static void Dear(const Model *m, double t, const double u[], Terms *s)
 /* The controller learns that f is expensive from its flops, or from the user */
 static PetscErrorCode Spared(const double a[])
 {
-  double  u0[MOST_NODES];
-  Program p = {
-      .model = {1200, a[0] > 0 ? Steered : Dear, NULL, {[DIFFUSION] = 1e-2, [FACTOR] = 1}}, .end = 1, .step = 1e-4};
+  double    u0[MOST_NODES];
+  Program   p = {.model = {1200, a[0] > 0 ? Steered : Expensive, NULL, {[DIFFUSION] = 1e-2, [FACTOR] = 1}},
+                 .end   = 1,
+                 .step  = 1e-4};
   PetscReal cost;
 
   PetscFunctionBegin;

@@ -8,14 +8,17 @@
 */
 #include "phi/recycled/recycled.h"
 
-/* The ranges of t mu. A probe joins the basis, so a second one at the same mu would pass for that reason alone. */
+/*
+  The ranges of t mu, in the order of probing: for intermediate, infinitely fast, slow and fast modes. A probe joins the
+  basis, so a second one at the same mu would pass for that reason alone.
+*/
 enum { PROBES = 4 };
 static const PetscReal ProbeRanges[PROBES][2] = {{1.5, 7}, {500, 2000}, {-0.8, 1}, {10, 50}};
 static const PetscReal GoldenRatio            = 0.6180339887; /* its multiples spread mu evenly over a range */
 
 /* The error estimate */
-static const PetscReal ProbeSafety          = 1.5;  /* the largest error may lie between the values of mu */
-static const PetscReal MaxCompensatedGrowth = 8;    /* the largest t growth that a tighter tolerance can make up for */
+static const PetscReal ProbeSafety          = 1.5; /* the largest error may lie between the values of mu */
+static const PetscReal MaxCompensatedGrowth = 8; /* the most growth, as an exponent, that a tighter tolerance offsets */
 static const PetscReal MaxOscillation       = 10;   /* in radians; beyond this, real mu miss the error */
 static const PetscReal MinUsefulProbe       = 0.05; /* a probe below this fraction of the tolerance is not kept */
 static const PetscReal MinNormRatio         = 0.7;  /* for a smaller true / assumed norm, rtol is reapplied */

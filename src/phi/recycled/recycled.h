@@ -13,7 +13,7 @@
 #include "phi/phiimpl.h"
 
 enum { RECYCLED_SNAPSHOTS = 48 }; /* the snapshots that are stored: those of several steps */
-#define RECYCLED_MAX_GROWTH 2.0   /* the largest t growth that the probes detect in a mode outside the subspace */
+#define RECYCLED_MAX_GROWTH 2.0   /* the most growth, as an exponent, that probes detect outside the subspace */
 
 typedef struct {
   Phi          phi;           /* holds the basis V */

@@ -1,7 +1,10 @@
 /*
-  The preconditioner for a second-order equation M u'' + C u' + K u = f in first-order form. Its shifted matrix is [D B;
-  E F], with diagonal D and B. Eliminating the displacements leaves the Schur complement F - E D^-1 B = xi M + C + K /
-  xi, which has the size and the properties of the user's own matrices. Any type of solver is applied to that.
+  The preconditioner for a second-order equation M u'' + C u' + S u = f in first-order form. Its shifted matrix is
+  K = [D B; E F], with diagonal D and B. Eliminating the displacements leaves the Schur complement
+
+    F - E D^-1 B = xi M + C + S / xi,
+
+  which has the size and the properties of the user's own matrices. Any type of solver is applied to that.
 */
 #include "shift/solvers/solvers.h"
 

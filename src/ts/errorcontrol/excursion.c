@@ -12,10 +12,11 @@ static const PetscReal MinNonlinearError = 0.1;
 static const PetscReal MaxSpacings = 2;
 /* In tolerances: a detour that is shorter leads to no other region */
 static const PetscReal NegligibleDetour = 10;
-/* Over the chord of a straight path: the miss of the previous chord, extended; and a state's distance from the chord */
+/* A path is straight if the previous step, extended, misses the solution by at most this fraction of the chord */
 static const PetscReal MaxTurn = 0.7;
+/* A path is straight too if no state on it lies farther from the chord than this fraction of the chord's length */
 static const PetscReal MaxBend = 0.2;
-/* A step over the previous one, beyond which the previous chord says nothing of it */
+/* A step that is more than this many times the previous one is not judged by that one's direction */
 static const PetscReal MaxExtrapolation = 3;
 /* The largest error of a sampled state, over the chord */
 static const PetscReal MaxSampleError = 0.03;

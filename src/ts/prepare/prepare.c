@@ -6,7 +6,10 @@ static const PetscReal JacobianCallbackCalls = 4;
 static const PetscReal JacobianSetUpProducts = 70;
 /* The user's least step has to be below this fraction of a stabilized step, or that could escape the error test */
 static const PetscReal MaxDtMinForStabilized = 0.1;
-/* The user's least step has to be below this fraction of a tentative step, which may be shortened several times */
+/*
+  The first step of a run is tentative: its length is a guess, and it is shortened if its phi evaluations prove hard.
+  That needs the user's least step to be below this fraction of it.
+*/
 static const PetscReal MaxDtMinForTentative = 1e-3;
 
 enum {
@@ -120,6 +123,7 @@ static void SetStepSize(TS ts, StepInfo *info)
   info->h       = h;
   ts->time_step = s->h = h = ProblemRoundStepSize(p, h);
   ProblemSetStepSize(p, h);
+  /* Tentative attempts may use up half of the rejections that the user allows */
   s->tentative =
       (PetscBool)(info->adaptive && StepSizeOptimal(&e->controller) == 0 && info->rejections < MAX_TENTATIVE_ATTEMPTS &&
                   ts->adapt->dt_min < MaxDtMinForTentative * h &&

@@ -1,12 +1,12 @@
 /*
   A form of equation says how the program's callbacks become a system R(t, y, y') = 0 of first order. To add one, fill
-  in a EquationForm in a file of this folder, and let FormFind() choose it. Include this header through problem.h.
+  in an EquationForm in a file of this folder, and let FormFind() choose it. Include this header through problem.h.
 */
 #ifndef EXPRK_FORM_H
 #define EXPRK_FORM_H
 
 typedef struct {
-  PetscInt  order;         /* of the program's equation: y has that many blocks of the size of the program's vectors */
+  PetscInt  order;         /* 1, or 2 for y = (u, u') with u' in ts->vec_dot; no other is supported */
   PetscInt  work_vectors;  /* the number of Problem.form_work that the form needs */
   PetscBool variable_mass; /* dR/dy' is known not to be constant */
   PetscReal rounding;      /* the rounding error of the residual over that of a plain IFunction */

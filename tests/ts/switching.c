@@ -1,6 +1,7 @@
 /*
-  Large problems without a mass matrix, on which the plan takes explicit steps while they pay. It must leave them when
-  the stiffness grows, and they must not be unstable anywhere. The unknowns are independent, and so have closed forms.
+  Large problems without a mass matrix, on which the controller takes explicit steps while they pay. It must leave them
+  when the stiffness grows, and they must not be unstable anywhere. The unknowns are independent, and so have closed
+  forms.
 */
 // TEST ranks=1,2
 // TEST: -fp_trap
