@@ -45,6 +45,9 @@ DRIVER_CPPFLAGS := $(addprefix -DEXPRK_HAVE_,$(shell echo $(OPTIONAL) | tr a-z A
                    $(patsubst -I%,-isystem %,$(call petsc_variable,HDF5_INCLUDE) $(addprefix -I,$(call optional_folders,includedir)))
 DRIVER_LIBS     := $(call petsc_variable,HDF5_LIB) $(foreach d,$(call optional_folders,libdir),-L$(d) -Wl,-rpath,$(d)) \
                    $(addprefix -l,$(OPTIONAL:zlib=z))
+# The folder that holds PETSc, as conda makes it, may bring GNU's iconv.h, which needs a library of its own.
+DRIVER_LIBS     += $(shell echo iconv_open | $(MPICC) $(PETSC_CPPFLAGS) $(DRIVER_CPPFLAGS) $(CPPFLAGS) -include iconv.h -E -P - \
+                           2>/dev/null | tail -n 1 | grep -q libiconv && echo -liconv)
 
 WARNINGS    := -Wall -Wextra $(if $(WERROR),-Werror)
 ALL_CPPFLAGS = -std=c99 -D_XOPEN_SOURCE=700 -Iinclude -Isrc $(PETSC_CPPFLAGS) $(CPPFLAGS)

@@ -65,7 +65,7 @@ PetscErrorCode ShiftConfigure(Shift *shift, ShiftSolver solver, Mat K, Mat P)
   PetscCall(KSPSetType(solver->ksp, factor && K == P ? KSPPREONLY : definite ? KSPCG : KSPGMRES));
   /* The user's preconditioner may contain iterations of its own, and so be nonlinear */
   if (!mass && solver->type == PHI_SOLVER_PROGRAM) PetscCall(KSPSetType(solver->ksp, KSPFGMRES));
-  PetscCall(KSPGMRESSetCGSRefinementType(solver->ksp, KSP_GMRES_CGS_REFINE_IFNEEDED));
+  PetscCall(KSPOrthogonalizationSetCGSRefinementType(solver->ksp, KSP_ORTHOGONALIZATION_CGS_REFINE_IFNEEDED));
   PetscCall(KSPSetTolerances(solver->ksp, MaxSolveTolerance, 0, PETSC_MAX_REAL,
                              multigrid ? MAX_MULTIGRID_ITERATIONS : MAX_KSP_ITERATIONS));
   PetscCall(KSPSetSkipPCSetFromOptions(solver->ksp, PETSC_TRUE));

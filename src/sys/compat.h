@@ -1,4 +1,4 @@
-/* Every difference between the supported versions of PETSc and SLEPc, 3.18 to 3.25. The source uses the newer form. */
+/* Every difference between the supported versions of PETSc and SLEPc, 3.18 to 3.26. The source uses the newer form. */
 #ifndef EXPRK_COMPAT_H
 #define EXPRK_COMPAT_H
 
@@ -116,6 +116,11 @@ typedef PetscCtxRt ExprkContext;
 #else
   #define ExprkColoringFunction(f) ((MatFDColoringFn *)(f))
   #define ExprkMatOperation(f)     ((PetscErrorCodeFn *)(void (*)(void))(f))
+#endif
+
+#if PETSC_VERSION_LT(3, 26, 0)
+  #define KSPOrthogonalizationSetCGSRefinementType  KSPGMRESSetCGSRefinementType
+  #define KSP_ORTHOGONALIZATION_CGS_REFINE_IFNEEDED KSP_GMRES_CGS_REFINE_IFNEEDED
 #endif
 
 #endif
