@@ -74,6 +74,7 @@ typedef struct {
   PetscBool  needs_full; /* incomplete orthogonalization has failed */
 
   /* The state vector at the start of the substep */
+  PetscInt  completed;      /* the substeps that have led to it */
   PetscReal now;            /* its time */
   PetscReal state_error;    /* its estimated truncation error */
   PetscReal state_rounding; /* its estimated rounding error */
@@ -89,10 +90,14 @@ typedef struct {
   PetscScalar  *coordinates; /* the storage for the coordinates of the outputs */
 } Run;
 
-/* The fraction of the tolerance that the substep may use */
+/*
+  The fraction of the tolerance that the substep may use: its part of the time, but for substep i at least 1 / (2 i)^2,
+  which adds up to 0.41. The data may hold noise of nearly the tolerance in modes that do not decay. An early substep,
+  however short, must be free to drop that, or all the later ones would have to resolve it.
+*/
 static PetscReal ToleranceFraction(const Run *run)
 {
-  return PetscMin(1, run->length / run->k.h);
+  return PetscClipInterval(run->length / run->k.h, 1 / PetscSqr(2 * (run->completed + 1.0)), 1);
 }
 
 /* Sets the length of the substep, and lists the outputs that fall into it; its end is one, unless it is the last */
@@ -216,7 +221,7 @@ static PetscErrorCode BuildSpace(Run *run, PetscBool *converged)
   Phi       phi         = k->phi;
   PetscReal tolerance   = 0; /* the smallest target of an output, relative to beta */
   PetscReal error       = 1; /* the last estimate, relative to beta */
-  PetscReal last_excess = PETSC_MAX_REAL, best = PETSC_MAX_REAL;
+  PetscReal last_excess = PETSC_MAX_REAL, least_excess = PETSC_MAX_REAL, best = PETSC_MAX_REAL;
   PetscInt  next_test = PetscMax(MinDimension(k), run->first_test), last_test = 0, since = 0;
 
   PetscFunctionBegin;
@@ -239,12 +244,16 @@ static PetscErrorCode BuildSpace(Run *run, PetscBool *converged)
       const PetscReal     excess          = PetscMin(out->estimate / out->target, MaxExcess);
       const PetscReal     digits_per_step = last_test ? PetscLog10Real(last_excess / excess) / (k->m - last_test) : 1;
 
-      /* A stray Ritz value can raise one estimate by many digits, which are gone a step later */
-      next_test   = k->m + StepsToNextTest(k, k->rational ? PetscMin(excess, last_excess) : excess, digits_per_step);
-      last_test   = k->m;
-      last_excess = excess;
-      error       = PetscMin(1, out->estimate / k->beta);
-      tolerance   = PetscMin(out->target / k->beta, SmallestTolerance(run, run->rtol));
+      /*
+        A stray Ritz value can raise an estimate by many digits, which are gone a step later. So a rational space whose
+        estimate has risen is tested again as soon as possible.
+      */
+      next_test    = k->m + StepsToNextTest(k, k->rational && excess > least_excess ? 1 : excess, digits_per_step);
+      least_excess = PetscMin(least_excess, excess);
+      last_test    = k->m;
+      last_excess  = excess;
+      error        = PetscMin(1, out->estimate / k->beta);
+      tolerance    = PetscMin(out->target / k->beta, SmallestTolerance(run, run->rtol));
       PetscCall(DetectStall(run, &best, &since));
     }
   }
@@ -309,6 +318,7 @@ static PetscErrorCode FinishSubstep(Run *run, Vec state)
   Vec            *x;
 
   PetscFunctionBegin;
+  run->completed++;
   run->min_error += PHI_MIN_RTOL * k->beta;
   PetscCall(ReportRounding(run));
   PetscCall(PetscMalloc1(run->n, &x));
@@ -405,6 +415,7 @@ static PetscErrorCode Integrate(Run *run)
 
   PetscFunctionBegin;
   run->now = run->state_error = run->min_error = run->state_rounding = 0;
+  run->completed                                                     = 0;
   run->first_test = k->rational ? 1 : (PetscInt)PetscMin(FirstTestFraction * k->eval->expected_vectors, k->max_dim);
   if (state && !k->eta_final) { /* one solve from x = 0 sets the scale of the tail */
     PetscCall(KrylovStart(k, NULL, 0));
@@ -442,6 +453,7 @@ static PetscErrorCode Integrate(Run *run)
     /* The length of the next substep, and the dimension at its first test */
     if (cut) {
       max_length      = run->length * (converged ? FactorAfterCut : FactorAfterFailure);
+      run->completed  = 0;
       run->first_test = k->rational ? 1 : k->max_dim;
     } else if (max_length < k->h) max_length *= k->m < k->max_dim ? FactorAfterSmallSpace : FactorAfterFullSpace;
     if (run->now + max_length >= k->h)
