@@ -6,8 +6,8 @@
 #include <exprk.h>
 #include "check.h"
 
-enum { NODES = 2000, MAX_VECTORS = 2500 };
-static const PetscReal End = 2.7;
+enum { NODES = 1200, MAX_VECTORS = 2500 };
+static const PetscReal End = 2.3;
 
 /* M (u'' + damping u') + K u = 0, with linear finite elements */
 typedef struct {
@@ -50,23 +50,23 @@ static PetscErrorCode Tridiagonal(PetscReal diagonal, PetscReal beside, Mat *X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Starts at rest in the lowest mode, which has the squared frequency omega2 */
+/* The solution is exp(-decay t) cos(omega t) times the lowest mode, whose undamped frequency is the root of omega2 */
 static PetscErrorCode Run(String *s, Vec mode, PetscReal omega2)
 {
   const PetscReal decay = s->damping / 2, omega = PetscSqrtReal(omega2 - decay * decay);
-  const PetscReal exact =
-      PetscExpReal(-decay * End) * (PetscCosReal(omega * End) + decay / omega * PetscSinReal(omega * End));
-  PetscReal error;
-  PetscInt  vectors;
-  Vec       u, v;
-  Mat       J;
-  Phi       phi;
-  TS        ts;
+  const PetscReal exact = PetscExpReal(-decay * End) * PetscCosReal(omega * End);
+  PetscReal       error;
+  PetscInt        vectors;
+  Vec             u, v;
+  Mat             J;
+  Phi             phi;
+  TS              ts;
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(s->M, &u, &v));
   PetscCall(VecCopy(mode, u));
-  PetscCall(VecZeroEntries(v));
+  PetscCall(VecCopy(mode, v));
+  PetscCall(VecScale(v, -decay));
   PetscCall(MatDuplicate(s->M, MAT_COPY_VALUES, &J));
   PetscCall(TSCreate(PETSC_COMM_SELF, &ts));
   PetscCall(TSSetType(ts, TSEXPRK));
@@ -106,8 +106,8 @@ int main(int argc, char **argv)
     PetscCall(VecSetValue(mode, i, PetscSinReal(PETSC_PI * (i + 1) * dx), INSERT_VALUES));
   PetscCall(VecAssemblyBegin(mode));
   PetscCall(VecAssemblyEnd(mode));
-  for (PetscInt k = 1; k <= 12; k++) {
-    s.damping = 0.04 * k;
+  for (PetscInt k = 1; k <= 30; k++) {
+    s.damping = 0.02 * k;
     PetscCall(Run(&s, mode, 4 * sine * sine / (dx * dx * (1 - 2 * sine * sine / 3))));
   }
   PetscCall(VecDestroy(&mode));
