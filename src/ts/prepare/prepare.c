@@ -132,6 +132,22 @@ static void SetStepSize(TS ts, StepInfo *info)
   e->A.error_h = h;
 }
 
+/*
+  The scaling of multipliers follows the step size, which may have changed since the start of the step. A repeated
+  attempt keeps the scaling and the norms that its solution has asked for.
+*/
+static PetscErrorCode RescaleMultipliers(TS ts)
+{
+  TS_ExpRK *e = (TS_ExpRK *)ts->data;
+  Problem  *p = &e->problem;
+
+  PetscFunctionBegin;
+  if (!IndexMultipliers(p) || e->error_control.counts.repeats) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ScalingMeasureState(p, p->u, &e->error_control.norms));
+  if (e->error_control.norms.rescale) PetscCall(PrepareMagnitudes(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The history follows the state, if that has to be moved */
 static PetscErrorCode MeetConstraints(TS ts, PetscBool retry)
 {
@@ -195,6 +211,7 @@ PetscErrorCode ExpRKPrepareAttempt(TS ts, PetscInt rejections, PetscBool retry)
       PetscCall(PrepareMeasureJacobianError(ts));
     PetscCall(PrepareJacobian(ts, &info));
   } while (info.adams_order && index == INDEX_ONE && IndexGetKind(p) != INDEX_ONE);
+  PetscCall(RescaleMultipliers(ts));
   PetscCall(MeetConstraints(ts, retry));
   if (!ts->reason) PetscCall(PreparePhi(ts, &info));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -98,7 +98,7 @@ EXPRK_KERNEL static int ToMagnitudes(PetscInt n, PetscReal state, PetscReal rtol
 /* For the state at the start of a step of length h, whose norms are given */
 PetscErrorCode MagnitudesUpdate(Problem *p, const StateNorms *norms, PetscReal h)
 {
-  const Vec          v[2] = {p->magnitudes.typical, ScalingVector(p)};
+  Vec                v[2] = {p->magnitudes.typical, NULL};
   const PetscScalar *a[2];
   PetscScalar       *next;
   PetscReal          state = norms->largest;
@@ -113,6 +113,7 @@ PetscErrorCode MagnitudesUpdate(Problem *p, const StateNorms *norms, PetscReal h
   if (p->adaptive)
     state = PetscMax(state, PetscMin(MinStateTolerances * norms->min_tol, PetscSqrtReal(PETSC_MAX_REAL)));
   p->magnitudes.state = state;
+  PetscCall(ScalingGetForUnits(p, p->work[1], &v[1]));
   PetscCall(NormsGetTolerances(p, p->u, p->work[0]));
   PetscCall(VecGetLocalSize(p->u, &n));
   PetscCall(ExprkGetArrays(2, v, a));

@@ -32,6 +32,7 @@ PetscErrorCode TolerancesUpdate(Problem *p);
 /* weighted.c */
 PetscErrorCode NormsGetTolerances(Problem *p, Vec u, Vec w);
 PetscErrorCode NormsWeightedError(Problem *p, Vec x, Vec y, NormType type, PetscReal *error);
+PetscReal      NormsMultiplierWeight(const Problem *p);
 PetscErrorCode NormsWeightedErrors(Problem *p, Vec x, Vec y, PetscReal *rms, PetscReal *max);
 PetscErrorCode NormsOfState(Problem *p, Vec u, StateNorms *norms);
 
@@ -80,8 +81,9 @@ PetscErrorCode RowSumsDivideByMass(Problem *p, Vec x);
 
 /* scaling.c */
 typedef struct {
-  Vec S;       /* the diagonal of the scaling, or NULL for the identity */
-  Mat A, M, P; /* S X S^-1 for each matrix X of the problem, or NULL where X is */
+  Vec       S;                 /* the diagonal of the scaling, or NULL for the identity */
+  Mat       A, M, P;           /* S X S^-1 for each matrix X of the problem, or NULL where X is */
+  PetscReal multiplier_factor; /* the part of a multiplier's entry in S that is due to the step size */
 } ProblemScaling;
 
 #define ScalingVector(p)        ((Vec)(p)->scaling.S)
@@ -92,6 +94,7 @@ typedef struct {
 PetscErrorCode ScalingReset(Problem *p);
 PetscErrorCode ScalingMeasureState(Problem *p, Vec u, StateNorms *norms);
 PetscErrorCode ScalingAdaptToState(Problem *p, Vec u, StateNorms *norms);
+PetscErrorCode ScalingGetForUnits(Problem *p, Vec work, Vec *S);
 PetscErrorCode ScalingUpdateJacobian(Problem *p);
 PetscErrorCode ScalingUpdateOperators(Problem *p);
 PetscErrorCode ScalingApply(Problem *p, Vec x);

@@ -5,6 +5,10 @@
   The tolerances of the unknowns are sorted into logarithmic bins. Bins with no wide gap between them form a cluster,
   and each cluster is scaled, by a power of 2, to the size of the largest one. If a cluster is so wide that its smallest
   members are lost in the rounding of its largest, each of its bins is scaled by itself.
+
+  At index 2, a shifted solve turns a change in the constraints into 1 / h times that in the multipliers. In a short
+  step they would swamp the Krylov basis, and rounding would turn the infinitely stiff modes into slow or growing ones.
+  So a multiplier is also scaled by its weight in the error norm, which falls with h.
 */
 #include "ts/problem/problem.h"
 
@@ -62,7 +66,42 @@ static int Bin(PetscScalar tolerance, PetscReal bound)
   return w > 0 && w < 1e300 ? (ilogb(w) + EXPONENT_BIAS) / BIN_BITS : -1;
 }
 
-/* S is the scaling that suits the state u */
+/* Multiplies the entries of x that belong to multipliers by the factor */
+static PetscErrorCode ScaleMultipliers(Problem *p, PetscReal factor, Vec x)
+{
+  const PetscScalar *multipliers;
+  PetscScalar       *a;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  if (!IndexMultipliers(p)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLocalSize(x, &n));
+  PetscCall(VecGetArrayRead(IndexMultipliers(p), &multipliers));
+  PetscCall(VecGetArray(x, &a));
+  for (PetscInt i = 0; i < n; i++) a[i] *= multipliers[i] != 0 ? factor : 1;
+  PetscCall(VecRestoreArray(x, &a));
+  PetscCall(VecRestoreArrayRead(IndexMultipliers(p), &multipliers));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The weight of the multipliers, rounded down to a power of 2 */
+static PetscReal MultiplierFactor(const Problem *p)
+{
+  return IndexMultipliers(p) ? ldexp(1, PetscMax(ilogb((double)NormsMultiplierWeight(p)), -MAX_EXPONENT)) : 1;
+}
+
+/* The part of the scaling that does not depend on the step size, or NULL for the identity. It may be put in `work`. */
+PetscErrorCode ScalingGetForUnits(Problem *p, Vec work, Vec *S)
+{
+  PetscFunctionBegin;
+  *S = p->scaling.S;
+  if (!*S || p->scaling.multiplier_factor == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(p->scaling.S, *S = work));
+  PetscCall(ScaleMultipliers(p, 1 / p->scaling.multiplier_factor, work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* S is the scaling that suits the state u and the step size */
 static PetscErrorCode ComputeScaling(Problem *p, Vec u, Vec S)
 {
   int          used[NUM_BINS] = {0}, exponent[NUM_BINS], top = -1;
@@ -91,6 +130,7 @@ static PetscErrorCode ComputeScaling(Problem *p, Vec u, Vec S)
   }
   for (PetscInt i = 0; i < n; i++) a[i] = Bin(a[i], bound) < 0 ? 1 : ldexp(1, exponent[Bin(a[i], bound)]);
   PetscCall(VecRestoreArray(S, &a));
+  PetscCall(ScaleMultipliers(p, MultiplierFactor(p), S));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +144,8 @@ PetscErrorCode ScalingMeasureState(Problem *p, Vec u, StateNorms *norms)
   PetscFunctionBegin;
   PetscCall(NormsOfState(p, u, norms));
   if (PetscIsInfOrNanReal(norms->norm)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!p->scaling.S && !(norms->max_tol > norms->min_tol * one_cluster)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!p->scaling.S && !(norms->max_tol > norms->min_tol * one_cluster) && MaxScalingDrift * MultiplierFactor(p) >= 1)
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ComputeScaling(p, u, ratio));
   PetscCall(ScalingUndo(p, ratio));
   PetscCall(VecMin(ratio, NULL, &min));
@@ -155,13 +196,15 @@ PetscErrorCode ScalingUpdateOperators(Problem *p)
 /* Replaces the scaling with the one that suits the state u, and gives the norms of u under it */
 PetscErrorCode ScalingAdaptToState(Problem *p, Vec u, StateNorms *norms)
 {
-  PetscReal max;
+  PetscReal min, max;
 
   PetscFunctionBegin;
   if (!p->scaling.S) PetscCall(VecDuplicate(u, &p->scaling.S));
   PetscCall(ComputeScaling(p, u, p->scaling.S));
+  p->scaling.multiplier_factor = MultiplierFactor(p);
   PetscCall(VecMax(p->scaling.S, NULL, &max));
-  if (max == 1) PetscCall(VecDestroy(&p->scaling.S));
+  PetscCall(VecMin(p->scaling.S, NULL, &min));
+  if (min == 1 && max == 1) PetscCall(VecDestroy(&p->scaling.S));
   PetscCall(ScalingUpdateOperators(p));
   PetscCall(ScalingMeasureState(p, u, norms));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -81,14 +81,19 @@ PetscErrorCode NormsGetTolerances(Problem *p, Vec u, Vec w)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/*
-  The root mean square and the maximum of |x_i - y_i| / w_i; `max` may be NULL. A NaN gives a huge value. The rounding
-  error of a multiplier grows like 1 / h, so its weight falls in a step that is too short for it to move other unknowns.
-*/
+/* The rounding error of a multiplier grows like 1 / h, so its weight falls in a step too short for it to move others */
+PetscReal NormsMultiplierWeight(const Problem *p)
+{
+  const PetscReal impulse = p->h * IndexMultiplierCoupling(p);
+
+  return impulse > 0 ? PetscMin(1, impulse / SignificantImpulse) : 1;
+}
+
+/* The root mean square and the maximum of |x_i - y_i| / w_i; `max` may be NULL. A NaN gives a huge value. */
 PetscErrorCode NormsWeightedErrors(Problem *p, Vec x, Vec y, PetscReal *rms, PetscReal *max)
 {
   const Vec          v[5]              = {TolerancesAtolVector(p), TolerancesRtolVector(p), x, y, IndexMultipliers(p)};
-  const PetscReal    multiplier_weight = PetscMin(1, p->h * IndexMultiplierCoupling(p) / SignificantImpulse);
+  const PetscReal    multiplier_weight = NormsMultiplierWeight(p);
   const PetscReal    ignore_max        = p->ts->adapt->ignore_max;
   const PetscScalar *a[5];
   PetscReal          sum = 0, count = 0, largest = 0, sums[2];
@@ -127,18 +132,22 @@ PetscErrorCode NormsWeightedError(Problem *p, Vec x, Vec y, NormType type, Petsc
   return type == NORM_INFINITY ? NormsWeightedErrors(p, x, y, &rms, error) : NormsWeightedErrors(p, x, y, error, NULL);
 }
 
-/* Sets all of `norms` but `rescale`, which ScalingMeasureState() adds */
+/*
+  Sets all of `norms` but `rescale`, which ScalingMeasureState() adds. The scaling holds the weight of the multipliers,
+  so their scaled tolerances are divided by it.
+*/
 PetscErrorCode NormsOfState(Problem *p, Vec u, StateNorms *norms)
 {
   enum { STATE, TOLERANCE, WEIGHT }; /* S u, S w and 1 / (S w); the sum for S w counts the unknowns instead */
-  const Vec          v[4] = {TolerancesAtolVector(p), TolerancesRtolVector(p), u, ScalingVector(p)};
-  const PetscScalar *a[4];
+  const Vec       v[5] = {TolerancesAtolVector(p), TolerancesRtolVector(p), u, ScalingVector(p), IndexMultipliers(p)};
+  const PetscReal multiplier_weight = NormsMultiplierWeight(p);
+  const PetscScalar *a[5];
   PetscReal          sums[3] = {0, 0, 0}, maxima[3] = {0, 0, 0};
   PetscInt           n;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(u, &n));
-  PetscCall(ExprkGetArrays(4, v, a));
+  PetscCall(ExprkGetArrays(5, v, a));
   for (PetscInt first = 0; first < n; first += TILE) {
     const PetscInt m = PetscMin(TILE, n - first);
     PetscReal      x[TILE], w[TILE];
@@ -149,12 +158,13 @@ PetscErrorCode NormsOfState(Problem *p, Vec u, StateNorms *norms)
       x[i] *= PetscRealPart(a[3][first + i]);
       w[i] *= PetscRealPart(a[3][first + i]);
     }
+    for (PetscInt i = 0; i < m && a[3] && a[4]; i++) w[i] /= a[4][first + i] != 0 ? multiplier_weight : 1;
     Accumulate(m, x, &sums[STATE], &maxima[STATE]);
     Accumulate(m, w, NULL, &maxima[TOLERANCE]);
     sums[TOLERANCE] += Invert(m, w, x);
     Accumulate(m, x, &sums[WEIGHT], &maxima[WEIGHT]);
   }
-  PetscCall(ExprkRestoreArrays(4, v, a));
+  PetscCall(ExprkRestoreArrays(5, v, a));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 3, MPIU_REAL, MPIU_SUM, ProblemComm(p)));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, maxima, 3, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
   /* The squares of tiny numbers underflow, and those of their inverses overflow; the maxima then take their place */
