@@ -69,7 +69,8 @@ PetscErrorCode KrylovEstimateRounding(const Krylov *k, const KrylovOutput *out, 
 /* transient.c */
 PetscErrorCode KrylovTransientGrowth(Phi phi, const PhiEvaluation *eval, PetscBool *full, PetscReal *factor);
 
-/* substeps.c; *full is set if incomplete orthogonalization has failed */
-PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, PetscBool rational, PetscBool *full);
+/* substeps.c; `transient` is a factor of transient growth, and *full is set if incomplete orthogonalization fails */
+PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, PetscBool rational, PetscReal transient,
+                              PetscBool *full);
 
 #endif

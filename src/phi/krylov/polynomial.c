@@ -52,12 +52,14 @@ static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *eval)
 {
   Polynomial *p = (Polynomial *)*data;
   PetscBool   full;
+  PetscReal   transient = 1;
 
   PetscFunctionBegin;
   if (!p) PetscCall(PetscNew(&p));
   *data = p;
   full  = (PetscBool)(p->needs_full == phi->versions[PHI_OPERATOR]);
-  PetscCall(KrylovEvaluate(phi, eval, PETSC_FALSE, &full));
+  PetscCall(KrylovTransientGrowth(phi, eval, &full, &transient));
+  if (!phi->reason) PetscCall(KrylovEvaluate(phi, eval, PETSC_FALSE, transient, &full));
   if (full) p->needs_full = phi->versions[PHI_OPERATOR];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

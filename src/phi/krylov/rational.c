@@ -40,7 +40,7 @@ static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *eval)
 
   PetscFunctionBegin;
   (void)data;
-  PetscCall(KrylovEvaluate(phi, eval, PETSC_TRUE, &full));
+  PetscCall(KrylovEvaluate(phi, eval, PETSC_TRUE, 1, &full));
   spoilt = (PetscBool)(phi->reason == PHI_DIVERGED_NANORINF ||
                        (!phi->reason && phi->rounding.tolerances > MaxRoundingRatio));
   if (!spoilt || t >= MinTimeRatio * phi->selection.scale) PetscFunctionReturn(PETSC_SUCCESS);
@@ -49,7 +49,7 @@ static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *eval)
   phi->reason   = PHI_CONVERGED_ITERATING;
   phi->rounding = (PhiRounding){0};
   PhiSetPoleScale(phi, t);
-  PetscCall(KrylovEvaluate(phi, eval, PETSC_TRUE, &full));
+  PetscCall(KrylovEvaluate(phi, eval, PETSC_TRUE, 1, &full));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -506,16 +506,14 @@ static PetscErrorCode ReportMagnifiedError(const Run *run, const PhiEvaluation *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, PetscBool rational, PetscBool *full)
+PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, PetscBool rational, PetscReal transient,
+                              PetscBool *full)
 {
-  PhiEvaluation current   = *eval;
-  Run           run       = {.rtol = eval->rtol};
-  PetscBool     again     = PETSC_FALSE;
-  PetscReal     transient = 1;
+  PhiEvaluation current = *eval;
+  Run           run     = {.rtol = eval->rtol};
+  PetscBool     again   = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (!rational) PetscCall(KrylovTransientGrowth(phi, eval, full, &transient));
-  if (phi->reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KrylovCreate(phi, &current, rational, *full, &run.k));
   run.k.transient = transient;
   PetscCall(PetscMalloc4(eval->n, &run.atol, eval->n, &run.errors, eval->n + 1, &run.outputs, (eval->n + 1) * run.k.ld,

@@ -41,8 +41,8 @@ static PetscErrorCode Measure(Phi phi, PetscReal t, PetscBool *full, PetscReal *
   PetscCall(VecNorm(probe.b[1], NORM_2, &probe.norms[1]));
   PetscCall(VecNorm(pencil->probe, NORM_2, &norm));
   atol          = ProbeRtol * t * norm;
-  probe.purpose = PHI_EARLY_STAGE; /* which needs no measurement itself */
-  PetscCall(KrylovEvaluate(phi, &probe, PETSC_FALSE, full));
+  probe.purpose = PHI_EARLY_STAGE;
+  PetscCall(KrylovEvaluate(phi, &probe, PETSC_FALSE, 1, full));
   if (!phi->reason) PetscCall(VecNorm(x, NORM_2, growth));
   *growth = phi->reason ? MaxGrowth : PetscMin(*growth / (t * norm), MaxGrowth);
   if (!phi->budget.exhausted && phi->budget.overrun == 0) phi->reason = PHI_CONVERGED_ITERATING;
