@@ -84,16 +84,24 @@ static PetscErrorCode GetSolver(Shift *shift, PetscReal re, PetscReal im, ShiftS
 }
 
 /*
-  Sets up the next more robust solver, if the user's choice allows one: the same for the present A, then a
-  factorization, then one with pivoting. *again says whether there is one.
+  Sets up the next more robust solver, if the user's choice allows one: the same for the present A, then GMRES in place
+  of CG, then a factorization, then one with pivoting. *again says whether there is one.
 */
 static PetscErrorCode FallBack(Shift *shift, ShiftSolver solver, PetscBool *again)
 {
   const PetscBool exact = ShiftGetOps(solver->type)->direct;
+  PetscBool       cg;
 
   PetscFunctionBegin;
   *again = (PetscBool)(solver->re != PETSC_INFINITY && shift->pencil.solvable);
   if (!*again) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPCG, &cg));
+  /* Where hypre finds nothing to coarsen, its cycle may be a single forward sweep, which is not symmetric */
+  if (cg && solver->type == PHI_SOLVER_AMG && !solver->stale) {
+    PetscCall(KSPSetType(solver->ksp, KSPGMRES));
+    PetscCall(KSPOrthogonalizationSetCGSRefinementType(solver->ksp, KSP_ORTHOGONALIZATION_CGS_REFINE_IFNEEDED));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (solver->stale) solver->hermitian = shift->pencil.hermitian;
   else if (exact && !solver->pivoting) solver->pivoting = shift->pivoting = PETSC_TRUE;
   else if (!exact && shift->user_type == PHI_SOLVER_AUTO) {
