@@ -83,7 +83,7 @@ static PetscErrorCode CallWithController(TS ts, PetscReal *next, PetscBool *acce
   if (basic && c->adaptive && safety == DefaultSafety && clip[1] == DefaultMaxGrowth) {
     const PetscReal min_ratio = e->stages.adams.points > 1 ? clip[0] : 0; /* the first step is only a guess */
 
-    adapt->clip[1] *= StepSizeGrowthFactor(ctl, e->stages.h, SamplingSpacing(c));
+    adapt->clip[1] = StepSizeMaxGrowth(ctl, e->stages.h, clip[1], SamplingSpacing(c));
     if (adams) adapt->clip[0] = adapt->clip[1] = PetscClipInterval(ratio, min_ratio, adapt->clip[1]);
     else adapt->safety *= StepSizeSafetyFactor(ctl, AdaptOptimalStep(e), (PetscBool)(c->wlte <= 1));
   }

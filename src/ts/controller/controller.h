@@ -57,6 +57,7 @@ typedef struct {
 
 typedef struct {
   PetscReal h_opt;         /* of the latest attempt, or 0 before the first */
+  PetscReal h_rejected;    /* the size of the latest attempt if its error was too large, or else 0 */
   PetscBool error_limited; /* the run has left its initial phase, in which the step size grows as fast as it may */
 } StepSizeControl;
 
@@ -160,7 +161,7 @@ PetscReal ControllerExpectedUpdates(const Controller *ctl, const StepInfo *info)
 void      StepSizeRecordAttempt(Controller *ctl, const AttemptResult *result);
 void      StepSizeSetOptimal(Controller *ctl, PetscReal h_opt);
 PetscReal StepSizeSafetyFactor(const Controller *ctl, PetscReal h_opt, PetscBool accepted);
-PetscReal StepSizeGrowthFactor(const Controller *ctl, PetscReal h, PetscReal short_step);
+PetscReal StepSizeMaxGrowth(const Controller *ctl, PetscReal h, PetscReal limit, PetscReal short_step);
 
 /* order.c */
 #define OrderGetNext(ctl) ((PetscInt)(ctl)->order.next)

@@ -21,6 +21,7 @@ enum { INITIAL_ATTEMPTS = 2 };
 
 void StepSizeRecordAttempt(Controller *ctl, const AttemptResult *result)
 {
+  ctl->step_size.h_rejected = result->h_opt > 0 && !result->accepted ? result->h : 0;
   if (!(result->h_opt > 0)) return;
   ctl->step_size.h_opt = result->h_opt;
   if (result->h_opt < CONTROLLER_GROWTH_PHASE * result->h) ctl->step_size.error_limited = PETSC_TRUE;
@@ -41,10 +42,16 @@ PetscReal StepSizeSafetyFactor(const Controller *ctl, PetscReal h_opt, PetscBool
   return ExtraSafety * (falling ? PetscMax(h_opt / previous, MinTrend) : 1);
 }
 
-/* The factor on the adaptor's limit on the growth of h. Until the error limits it, h may go to `short_step` at once. */
-PetscReal StepSizeGrowthFactor(const Controller *ctl, PetscReal h, PetscReal short_step)
+/*
+  The most that h may grow by, where the adaptor allows `limit`. Until the error limits it, h may go to `short_step` at
+  once. After a rejection it goes no further than the geometric mean with the rejected size: where the error grows much
+  faster than the order says, steps would otherwise alternate between too long and too short.
+*/
+PetscReal StepSizeMaxGrowth(const Controller *ctl, PetscReal h, PetscReal limit, PetscReal short_step)
 {
-  if (ctl->step_size.error_limited) return 1;
-  return PetscMax(ControllerAttempts(ctl, METHOD_EXPONENTIAL) < INITIAL_ATTEMPTS ? InitialGrowth : 1,
-                  short_step / (InitialGrowth * h));
+  const PetscReal initial = ControllerAttempts(ctl, METHOD_EXPONENTIAL) < INITIAL_ATTEMPTS ? InitialGrowth : 1;
+
+  if (ctl->step_size.h_rejected > h) return PetscMin(limit, PetscSqrtReal(ctl->step_size.h_rejected / h));
+  if (ctl->step_size.error_limited) return limit;
+  return limit * PetscMax(initial, short_step / (InitialGrowth * h));
 }
