@@ -135,6 +135,24 @@ static PetscReal HopelessSource(void)
   return cost / STEPS;
 }
 
+/* The time gained per attempt, where the error is h^6 and the adaptor takes it to be proportional to h^2 */
+static PetscReal SteepError(void)
+{
+  Controller controller = {FORCE_NOTHING};
+  PetscReal  time = 0, h = 0.2;
+
+  ControllerReset(&controller);
+  for (PetscInt attempt = 0; attempt < STEPS; attempt++) {
+    const PetscReal     error  = PetscPowRealInt(h, 6);
+    const AttemptResult result = {.h = h, .h_opt = h / PetscSqrtReal(error), .accepted = (PetscBool)(error <= 1)};
+
+    if (result.accepted) time += h;
+    h *= PetscClipInterval(0.9 * result.h_opt / h, 0.1, StepSizeMaxGrowth(&controller, h, 10, 0));
+    StepSizeRecordAttempt(&controller, &result);
+  }
+  return time / STEPS;
+}
+
 int main(int argc, char **argv)
 {
   const PetscReal agings[] = {0, 0.01, 0.1, 1}, update_costs[] = {0.1, 1, 10};
@@ -160,6 +178,7 @@ int main(int argc, char **argv)
   score = Play((World){0, 1, 0, 0.1, 0.1, 0.02});
   Check(score.changes > 0 && score.changes < 25 && score.rate < 1.05);
   CheckBelow(AmongJumps(), 12);
+  Check(SteepError() > 0.25); /* steps that alternate between 0.2 and 2 gain 0.1 */
   Check(HopelessSource() > 1);
   CheckBelow(HopelessSource(), 2);
   PetscCall(PetscFinalize());
