@@ -31,7 +31,7 @@ static PetscErrorCode SetNewest(History *history, Problem *p, PetscScalar beta)
     PetscCall(SparseMultiply(MassMatrix(p), udot, p->work[0]));
     PetscCall(VecAYPX(p->work[0], -1, p->F));
   }
-  for (PetscInt i = 0; i < history->fields; i++) {
+  for (PetscInt i = 0; i < history->fields && i < HISTORY_FIELDS; i++) {
     Vec difference = history->differences[i][0];
 
     if (history->n > 1) PetscCall(VecWAXPY(beta == 0 ? difference : p->work[1], -1, history->newest[i], values[i]));
