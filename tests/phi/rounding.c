@@ -1,36 +1,8 @@
 /* Evaluations with large rounding errors: the result is right, by another method if need be, or it is refused */
 // TEST ranks=1,2: -phi_type {auto,rational,recycled,polynomial,chebyshev}
-#include "reference.h"
+#include "exponential.h"
 
 enum { N = 12 };
-
-static PetscErrorCode Solve(const double A[N * N], const double b[N], const double exact[N], PetscReal *error)
-{
-  PetscReal          t = 1, norm;
-  PhiConvergedReason reason;
-  Vec                x;
-  Mat                matrix;
-  Phi                phi;
-
-  PetscFunctionBegin;
-  PetscCall(MatFromArray(PETSC_COMM_WORLD, N, A, &matrix));
-  PetscCall(MatCreateVecs(matrix, &x, NULL));
-  PetscCall(VecFromArray(x, exact));
-  PetscCall(VecNorm(x, NORM_2, &norm));
-  PetscCall(VecFromArray(x, b));
-  PetscCall(PhiCreate(PETSC_COMM_WORLD, &phi));
-  PetscCall(PhiSetOperators(phi, matrix, NULL));
-  PetscCall(PhiSetErrorIfNotConverged(phi, PETSC_FALSE));
-  PetscCall(PhiSetFromOptions(phi));
-  PetscCall(PhiSolve(phi, 0, &x, 1, &t, &x));
-  PetscCall(PhiGetConvergedReason(phi, &reason));
-  PetscCall(VecDistance(x, exact, NORM_2, error));
-  *error = reason < 0 ? -1 : *error / norm / 1e-8;
-  PetscCall(PhiDestroy(&phi));
-  PetscCall(VecDestroy(&x));
-  PetscCall(MatDestroy(&matrix));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* Products would lose the slow modes beside eigenvalues of up to 1e13 */
 static PetscErrorCode Stiff(void)
@@ -40,7 +12,7 @@ static PetscErrorCode Stiff(void)
 
   PetscFunctionBegin;
   for (int i = 0; i < N; i++) A[i * N + i] = i < 3 ? i + 1 : pow(10, i + 2), b[i] = 1, exact[i] = exp(-A[i * N + i]);
-  PetscCall(Solve(A, b, exact, &error));
+  PetscCall(ExponentialError(N, A, b, exact, &error));
   Check(error >= 0);
   CheckBelow(error, 10);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -58,7 +30,7 @@ static PetscErrorCode Jordan(double gain, PetscReal *error)
     b[i] = 1;
     for (int j = 0; j <= i; j++) exact[i] += exp(-1) * pow(gain, i - j) / tgamma(i - j + 1) * b[j];
   }
-  PetscCall(Solve(A, b, exact, error));
+  PetscCall(ExponentialError(N, A, b, exact, error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
