@@ -10,7 +10,6 @@
   evaluations leave few spurious entries.
 */
 #include "ts/problem/problem.h"
-#include <petscbt.h>
 
 /* The perturbation of an unknown, over the probe vector. It is large, so that weak couplings change a row too. */
 static const PetscReal Perturbation = 1e-3;
@@ -20,8 +19,11 @@ static const PetscReal MaxSpuriousFraction = 0.02;
 enum {
   FIRST_PRIME    = 31, /* suits the rows of most stencils */
   PRIME_OVER_ROW = 4,  /* a further prime is at least this many times the longest row */
-  MAX_PRIMES     = 32  /* a search that needs more is given up */
+  MAX_PRIMES     = 32, /* a search that needs more is given up */
+  WORD_BITS      = 32  /* of a Word */
 };
+
+typedef uint32_t Word;
 
 typedef struct {
   Problem *problem;
@@ -29,11 +31,33 @@ typedef struct {
   Vec      perturbation, u, udot;
   Vec      r[2];                /* the residual at the base point, and at a perturbed one */
   PetscInt first, rows;         /* the global index of this rank's first row, and the number of its rows */
-  PetscInt max_rows;            /* on any rank */
   PetscInt num_primes;          /* that have been recorded */
   PetscInt primes[MAX_PRIMES];  /* in increasing order */
-  PetscBT  changed[MAX_PRIMES]; /* for each prime, a bit for each local row and remainder */
+  PetscInt longest[MAX_PRIMES]; /* for each prime, the most remainders for which any row has changed */
+  Word    *changed[MAX_PRIMES]; /* for each prime, a bit for each local row and remainder; see Words() */
 } Search;
+
+/* The words, one for each local row, that hold the bits for a remainder of the prime k */
+static inline Word *Words(const Search *s, PetscInt k, PetscInt remainder)
+{
+  return s->changed[k] + (size_t)remainder / WORD_BITS * s->rows;
+}
+
+static inline Word Bit(PetscInt remainder)
+{
+  return (Word)1 << ((size_t)remainder % WORD_BITS);
+}
+
+static inline PetscBool HasChanged(const Search *s, PetscInt k, PetscInt row, PetscInt remainder)
+{
+  return (PetscBool)((Words(s, k, remainder)[row] & Bit(remainder)) != 0);
+}
+
+/* The first local row whose global index is `remainder` mod q */
+static PetscInt FirstRow(const Search *s, PetscInt q, PetscInt remainder)
+{
+  return (remainder + q - s->first % q) % q;
+}
 
 static PetscInt NextPrime(PetscInt n)
 {
@@ -54,7 +78,7 @@ static PetscErrorCode Evaluate(Search *s, PetscInt q, PetscInt remainder, Vec r)
   PetscFunctionBegin;
   PetscCall(VecCopy(s->perturbation, s->udot));
   PetscCall(VecGetArray(s->udot, &x));
-  for (PetscInt i = q ? (remainder + q - s->first % q) % q : s->rows; i < s->rows; i += q) x[i] *= 2;
+  for (PetscInt i = q ? FirstRow(s, q, remainder) : s->rows; i < s->rows; i += q) x[i] *= 2;
   PetscCall(VecRestoreArray(s->udot, &x));
   PetscCall(VecWAXPY(s->u, 1, s->udot, s->at.u));
   PetscCall(VecScale(s->udot, 1 / s->problem->h));
@@ -62,32 +86,42 @@ static PetscErrorCode Evaluate(Search *s, PetscInt q, PetscInt remainder, Vec r)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Sets the bit, and counts it, in each row where x and y differ */
+EXPRK_KERNEL static void MarkDifferences(PetscInt n, const PetscScalar x[], const PetscScalar y[], Word bit,
+                                         Word *PETSC_RESTRICT words, PetscInt *PETSC_RESTRICT counts)
+{
+  for (PetscInt i = 0; i < n; i++) {
+    words[i] |= x[i] != y[i] ? bit : 0;
+    counts[i] += x[i] != y[i];
+  }
+}
+
 /* Records the changes for the prime q. *longest is the most remainders for which any row has changed. */
 static PetscErrorCode AddPrime(Search *s, PetscInt q, PetscInt *longest)
 {
   const PetscScalar *r[2];
-  PetscBT            changed;
+  const PetscInt     k = s->num_primes++;
   PetscInt          *counts;
 
   PetscFunctionBegin;
-  PetscCall(PetscBTCreate(s->rows * q, &changed));
-  s->primes[s->num_primes]    = q;
-  s->changed[s->num_primes++] = changed;
+  s->primes[k] = q;
+  PetscCall(PetscCalloc1((size_t)(q / WORD_BITS + 1) * s->rows, &s->changed[k]));
   PetscCall(PetscCalloc1(s->rows, &counts));
-  *longest = 1;
   for (PetscInt remainder = 0; remainder < q; remainder++) {
     PetscCall(Evaluate(s, q, remainder, s->r[1]));
     PetscCall(ExprkGetArrays(2, s->r, r));
-    for (PetscInt i = 0; i < s->rows; i++) {
-      if (r[0][i] == r[1][i] && (s->first + i) % q != remainder) continue; /* the diagonal is always included */
-      PetscCall(PetscBTSet(changed, i * q + remainder));
-      counts[i]++;
-      *longest = PetscMax(*longest, counts[i]);
-    }
+    MarkDifferences(s->rows, r[0], r[1], Bit(remainder), Words(s, k, remainder), counts);
     PetscCall(ExprkRestoreArrays(2, s->r, r));
+    for (PetscInt i = FirstRow(s, q, remainder); i < s->rows; i += q) { /* the diagonal is always included */
+      counts[i] += !HasChanged(s, k, i, remainder);
+      Words(s, k, remainder)[i] |= Bit(remainder);
+    }
   }
+  *longest = 1;
+  for (PetscInt i = 0; i < s->rows; i++) *longest = PetscMax(*longest, counts[i]);
   PetscCall(PetscFree(counts));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, longest, 1, MPIU_INT, MPI_MAX, ProblemComm(s->problem)));
+  s->longest[k] = *longest;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -107,52 +141,86 @@ static PetscErrorCode AddPrimes(Search *s, PetscInt max_calls, PetscReal *needed
 
     PetscCall(AddPrime(s, q, &longest));
     calls += q;
-    if (2 * longest > q) PetscCall(PetscBTDestroy(&s->changed[--s->num_primes])); /* it excludes too few columns */
-    else spurious *= (PetscReal)longest / q;
+    if (2 * longest > q) { /* it excludes too few columns */
+      s->num_primes--;
+      PetscCall(PetscFree(s->changed[s->num_primes]));
+    } else spurious *= (PetscReal)longest / q;
     q              = NextPrime(PetscMax(q + 1, PRIME_OVER_ROW * longest));
     further_primes = PetscCeilReal(PetscLogReal(spurious / longest) / PetscLogReal((PetscReal)q / longest));
     *needed        = calls + q * PetscMax(0, further_primes);
-    if (*needed > calls && (s->num_primes == MAX_PRIMES || (PetscReal)q * s->max_rows >= PETSC_MAX_INT))
-      *needed = PETSC_MAX_INT;
+    if (*needed > calls && s->num_primes == MAX_PRIMES) *needed = PETSC_MAX_INT;
   } while (*needed > calls && *needed <= max_calls);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Appends the columns of a row that equal `column` modulo `period`, which is the product of the first `level` primes */
-static PetscErrorCode DecodeRow(const Search *s, PetscInt row, PetscInt level, PetscInt column, PetscInt64 period,
-                                PetscSegBuffer columns, PetscInt *count)
+/*
+  Keeps the columns of a row that pass the prime k. Those that are given stand for their classes modulo `period`, the
+  product of the earlier primes, and are split into classes modulo q times that. Most of the search's own time is spent
+  here, so the inner loop has neither a division nor a branch.
+*/
+static PetscInt Refine(const Search *s, PetscInt row, PetscInt k, PetscInt64 period, PetscInt n, const PetscInt given[],
+                       PetscInt kept[])
 {
-  const PetscInt size = s->problem->unknowns;
-  PetscInt      *slot, q;
+  const PetscInt   q = s->primes[k], step = (PetscInt)(period % q);
+  const PetscInt64 end   = PetscMin(s->problem->unknowns, period * q);
+  PetscInt         count = 0;
+
+  for (PetscInt i = 0; i < n; i++) {
+    PetscInt remainder = given[i] % q;
+
+    for (PetscInt64 j = given[i]; j < end; j += period) {
+      kept[count] = (PetscInt)j;
+      count += HasChanged(s, k, row, remainder);
+      remainder += remainder + step < q ? step : step - q;
+    }
+  }
+  return count;
+}
+
+/* Appends the columns of a row, in increasing order. The two lists are work space. */
+static PetscErrorCode DecodeRow(const Search *s, PetscInt row, PetscInt *lists[2], PetscSegBuffer columns, PetscInt *n)
+{
+  PetscInt64 period = 1;
+  PetscInt  *slots;
 
   PetscFunctionBegin;
-  if (level == s->num_primes) {
-    PetscCall(PetscSegBufferGetInts(columns, 1, &slot));
-    *slot = column;
-    ++*count;
-    PetscFunctionReturn(PETSC_SUCCESS);
+  *n          = 1;
+  lists[0][0] = 0;
+  for (PetscInt k = 0; k < s->num_primes; k++) {
+    *n     = Refine(s, row, k, period, *n, lists[k % 2], lists[(k + 1) % 2]);
+    period = PetscMin(period * s->primes[k], s->problem->unknowns);
   }
-  q = s->primes[level];
-  for (PetscInt64 j = column; j < PetscMin(size, period * q); j += period)
-    if (PetscBTLookup(s->changed[level], row * q + (PetscInt)j % q))
-      PetscCall(DecodeRow(s, row, level + 1, (PetscInt)j, PetscMin(period * q, size), columns, count));
+  PetscCall(PetscSegBufferGetInts(columns, (size_t)*n, &slots));
+  PetscCall(PetscArraycpy(slots, lists[s->num_primes % 2], *n));
+  PetscCall(PetscSortInt(*n, slots));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A bound on the length of a list: until the period reaches the size, each prime multiplies it by the longest row */
+static PetscInt MaxListLength(const Search *s)
+{
+  PetscReal period = 1, length = 1;
+
+  for (PetscInt k = 0; k < s->num_primes && period < s->problem->unknowns; period *= s->primes[k++])
+    length *= s->longest[k];
+  return (PetscInt)PetscMin(length, s->problem->unknowns);
 }
 
 static PetscErrorCode Assemble(const Search *s, Mat *pattern)
 {
   PetscSegBuffer buffer;
-  PetscInt      *starts, *columns;
+  PetscInt      *starts, *columns, *lists[2];
 
   PetscFunctionBegin;
   PetscCall(PetscSegBufferCreate(sizeof(PetscInt), (size_t)s->rows + 1, &buffer));
   PetscCall(PetscCalloc1(s->rows + 1, &starts));
+  PetscCall(PetscMalloc2((size_t)MaxListLength(s) + 1, &lists[0], (size_t)MaxListLength(s) + 1, &lists[1]));
   for (PetscInt i = 0; i < s->rows; i++) {
-    starts[i + 1] = starts[i];
-    PetscCall(DecodeRow(s, i, 0, 0, 1, buffer, &starts[i + 1]));
+    PetscCall(DecodeRow(s, i, lists, buffer, &starts[i + 1]));
+    starts[i + 1] += starts[i];
   }
+  PetscCall(PetscFree2(lists[0], lists[1]));
   PetscCall(PetscSegBufferExtractInPlace(buffer, &columns));
-  for (PetscInt i = 0; i < s->rows; i++) PetscCall(PetscSortInt(starts[i + 1] - starts[i], columns + starts[i]));
   PetscCall(MatCreate(ProblemComm(s->problem), pattern));
   PetscCall(MatSetSizes(*pattern, s->rows, s->rows, s->problem->unknowns, s->problem->unknowns));
   PetscCall(MatSetType(*pattern, MATAIJ));
@@ -174,16 +242,13 @@ PetscErrorCode PatternDetect(Problem *p, Point at, PetscReal side, PetscInt max_
 
   PetscFunctionBegin;
   *pattern = NULL;
-  *needed  = PETSC_MAX_INT;
   PetscCall(VecGetOwnershipRange(at.u, &s.first, NULL));
   PetscCall(VecGetLocalSize(at.u, &s.rows));
-  PetscCallMPI(MPI_Allreduce(&s.rows, &s.max_rows, 1, MPIU_INT, MPI_MAX, ProblemComm(p)));
-  if (s.max_rows >= PETSC_MAX_INT / FIRST_PRIME) PetscFunctionReturn(PETSC_SUCCESS);
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDuplicate(at.u, vectors[k]));
   PetscCall(ExprkScaleInto(s.perturbation, side * Perturbation, ProbeVector(p)));
   PetscCall(AddPrimes(&s, max_calls, needed));
   if (*needed <= max_calls) PetscCall(Assemble(&s, pattern));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(vectors); k++) PetscCall(VecDestroy(vectors[k]));
-  while (s.num_primes) PetscCall(PetscBTDestroy(&s.changed[--s.num_primes]));
+  for (PetscInt k = 0; k < s.num_primes; k++) PetscCall(PetscFree(s.changed[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
