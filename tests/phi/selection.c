@@ -59,7 +59,7 @@ static const char *Winner(Pencil pencil, PhiWorkload workload, PhiSolverType *so
 static PetscErrorCode Predictions(void)
 {
   const PhiWorkload brief = {1e-7, 1, 20, 0, PETSC_TRUE}, long_run = {0.1, 1, 100, 0, PETSC_TRUE};
-  Pencil            constrained = Mesh(2, 300, 5, PETSC_FALSE);
+  Pencil            constrained = Mesh(2, 300, 5, PETSC_FALSE), transport = Packed2D(300);
   PhiSolverType     solver;
 
   PetscFunctionBegin;
@@ -73,6 +73,12 @@ static PetscErrorCode Predictions(void)
   Check(!strcmp(Winner(Packed2D(300), (PhiWorkload){0.01, 1, 100, 5, PETSC_TRUE}, &solver), PHIRECYCLED) &&
         solver == PHI_SOLVER_CHEBYSHEV);
   Check(!strcmp(Winner(Packed2D(3000), long_run, &solver), PHIRECYCLED) && solver == PHI_SOLVER_AMG);
+  /* A solution that is transported through many cells in each step would leave a recycled subspace behind */
+  transport.hermitian = PETSC_FALSE;
+  transport.norm = transport.radius = transport.balanced_radius = transport.lumped_norm = 1e4;
+  Check(!strcmp(Winner(transport, (PhiWorkload){0.2, 1, 100, 0, PETSC_TRUE}, &solver), PHIRECYCLED));
+  transport.skew = transport.balanced_skew = 600;
+  Check(strcmp(Winner(transport, (PhiWorkload){0.2, 1, 100, 0, PETSC_TRUE}, &solver), PHIRECYCLED));
   constrained.singular_mass = PETSC_TRUE;
   Check(!strcmp(Winner(constrained, brief, &solver), PHIRATIONAL));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,6 +2,7 @@
 #include "phi/recycled/recycled.h"
 
 static const PetscReal NewVectors         = 1.6;  /* the vectors that an evaluation adds, with exact solves */
+static const PetscReal MaxNewVectors      = 8;    /* the same if none of the old ones is of use, as in a Krylov space */
 static const PetscReal StartupVectors     = 25;   /* the vectors that it takes to hold the solution */
 static const PetscReal BasisPasses        = 60;   /* the columns read for each vector, and each evaluation */
 static const PetscReal ProjectedCost      = 1e5;  /* the cost of the projected problem for a new vector */
@@ -11,6 +12,17 @@ static const PetscReal ReprojectionPasses = 15;   /* the columns read for each c
 static const PetscReal RebuildFraction    = 0.2;  /* the fraction of the updates of A that need a new preconditioner */
 enum { MIN_DIMENSION = 8 };                       /* a smaller subspace cannot hold a solution across compressions */
 
+/*
+  A solution that is transported leaves the subspace behind, and needs about one more vector for each radian. If the
+  spectrum lies on a parabola, a mode turns through (h skew)^2 / |hA| radians before it has decayed.
+*/
+static PetscReal VectorsPerEvaluation(const Pencil *pencil, PetscReal h)
+{
+  const PetscReal skew = PetscMin(pencil->balanced_skew, pencil->balanced_radius);
+
+  return PetscMin(NewVectors + (skew > 0 ? h * skew * (skew / pencil->balanced_radius) : 0), MaxNewVectors);
+}
+
 static PhiSuitability Predict(const PhiCostInput *c, PhiCosts *costs)
 {
   const Pencil   *pencil = c->pencil;
@@ -19,7 +31,7 @@ static PhiSuitability Predict(const PhiCostInput *c, PhiCosts *costs)
 
   *costs = (PhiCosts){
       .fixed      = BasisPasses * pass + SolveOnlyFraction * dense,
-      .vectors    = NewVectors * c->solver.applies_per_solve,
+      .vectors    = VectorsPerEvaluation(pencil, h) * c->solver.applies_per_solve,
       .per_vector = (pencil->hermitian ? 2 : 3) * product + 2 * PencilMassCost(pencil) + BasisPasses * pass + dense,
       .per_solve  = c->solver.apply,
       .update     = StartupVectors * (product + ReprojectionPasses * pass) + RebuildFraction * c->solver.setup};
