@@ -54,7 +54,9 @@ typedef struct {
 /* What PhiPrepare() predicts for the method and the solver that it has selected */
 typedef struct {
   PetscBool recycles;     /* an evaluation is cheapest if its result is near earlier ones, rather than small */
+  PetscBool solves;       /* the method solves shifted systems */
   PetscReal update_cost;  /* the cost of a new A */
+  PetscReal vector_cost;  /* the cost of a basis vector, without its solve */
   PetscReal product_cost; /* the cost of a product with A */
   PetscReal radius;       /* an estimate of the spectral radius of M^-1 A */
   PetscReal skew;         /* an estimate of the largest imaginary part of an eigenvalue; 0 for a shell matrix */

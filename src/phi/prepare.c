@@ -197,7 +197,9 @@ PetscErrorCode PhiPrepare(Phi phi, PhiWorkload workload, PhiPrediction *predicti
   PetscCall(PhiSelect(phi, workload));
   if (prediction)
     *prediction = (PhiPrediction){.recycles     = methods[phi->selection.method]->recycles,
+                                  .solves       = (PetscBool)(phi->selection.solver != PHI_SOLVER_AUTO),
                                   .update_cost  = PhiSelected(&phi->selection)->costs.update,
+                                  .vector_cost  = PhiSelected(&phi->selection)->costs.per_vector,
                                   .product_cost = PencilProductCost(pencil),
                                   .radius       = pencil->balanced_radius,
                                   .skew         = pencil->balanced_skew};

@@ -71,7 +71,8 @@ PetscErrorCode PencilSetUp(Pencil *pencil, Mat A, Mat M, PencilHints hints, Pets
                   .reduction     = pencil->reduction,
                   .probe         = pencil->probe,
                   .probe_product = pencil->probe_product,
-                  .ranks         = ranks};
+                  .ranks         = ranks,
+                  .callback_cost = hints.callback_cost};
   PetscCall(PetscArraycpy(next.mass_rows, pencil->mass_rows, PENCIL_ROW_FIELDS));
   *pencil           = next;
   pencil->assembled = (PetscBool)(entries[0] && entries[1]);

@@ -21,6 +21,7 @@ typedef struct {
   PetscBool index_two;     /* the differential-algebraic system has index 2 */
   PetscBool exclusive;     /* nobody else uses the matrices, and their object states show every change */
   PetscBool second_order;  /* each rank's unknowns are [u; v], and the first half of its rows say u' = v */
+  PetscReal callback_cost; /* what each product with a shell A spends in a function of the program's, or 0 */
 } PencilHints;
 
 /* A shell A may be composed with this function, which sets y = (xi M + A) x if that is cheaper than two products */
@@ -49,6 +50,7 @@ typedef struct {
   PetscBool second_order;            /* a copy of PencilHints.second_order */
   PetscBool dominant_diagonal;       /* A is close enough to diagonal dominance for algebraic multigrid */
   PetscReal nonzeros, mass_nonzeros; /* the global numbers of nonzeros in P and in M */
+  PetscReal callback_cost;           /* a copy of PencilHints.callback_cost */
   PetscReal packed_cost_ratio;       /* the cost of a packed product over that of MatMult(); 0 if A cannot be packed */
   PetscReal mass_scale;              /* the mean modulus of the diagonal of M */
 
@@ -80,7 +82,7 @@ static inline PetscReal PencilPassCost(const Pencil *pencil)
 /* The cost of MatMult() with A */
 static inline PetscReal PencilProductCost(const Pencil *pencil)
 {
-  return CostProduct(PencilRows(pencil), pencil->nonzeros / pencil->ranks);
+  return CostProduct(PencilRows(pencil), pencil->nonzeros / pencil->ranks) + pencil->callback_cost;
 }
 
 /* The cost of a product with the packed copy of A */

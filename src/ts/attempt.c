@@ -9,18 +9,16 @@ enum { MAX_CUTS = 1000 };
 
 /* Counters of the run, whose increase is the work of an attempt */
 typedef struct {
-  PetscReal  phi_cost;
-  PetscInt   overdamping_iterations;
-  PetscInt64 stage_calls; /* of f within the stages of the attempt alone, including those for a matrix-free A */
+  PetscReal phi_cost;
+  PetscInt  overdamping_iterations;
 } Work;
 
-static PetscErrorCode Attempt(TS ts, Work *work, AttemptStatus *status)
+static PetscErrorCode Attempt(TS ts, AttemptStatus *status)
 {
-  TS_ExpRK        *e           = (TS_ExpRK *)ts->data;
-  Stages          *s           = &e->stages;
-  ErrorControl    *c           = &e->error_control;
-  const PetscInt   evaluations = PhiGetWork(e->phi).evaluations;
-  const PetscInt64 calls       = ProgramCalls(&e->problem);
+  TS_ExpRK      *e           = (TS_ExpRK *)ts->data;
+  Stages        *s           = &e->stages;
+  ErrorControl  *c           = &e->error_control;
+  const PetscInt evaluations = PhiGetWork(e->phi).evaluations;
 
   PetscFunctionBegin;
   s->budget = JacobianUpdateBudget(&e->controller);
@@ -31,7 +29,6 @@ static PetscErrorCode Attempt(TS ts, Work *work, AttemptStatus *status)
     if (s->state == STAGES_RUNNING) PetscCall(PhiToleranceUpdate(c));
   }
   if (s->state == STAGES_DONE) e->phi_use.evaluations = PhiGetWork(e->phi).evaluations - evaluations;
-  work->stage_calls = ProgramCalls(&e->problem) - calls;
   PetscCall(ErrorControlTestAttempt(c, status));
   if (*status != ATTEMPT_ESTIMATED) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(NullSpaceKeepComponent(&e->problem, StagesSolution(s)));
@@ -51,7 +48,6 @@ static void AddExponentialCost(const TS_ExpRK *e, const Work *before, AttemptRes
   const PetscInt  iterations = OverdampingIterations(&e->error_control) - before->overdamping_iterations;
 
   result->phi_cost = PhiGetWork(e->phi).cost - before->phi_cost;
-  if (e->A.source == SOURCE_MATRIX_FREE) result->phi_cost += PetscMax((PetscReal)before->stage_calls - stages, 0) * f;
   result->cost += stages * product + result->phi_cost +
                   iterations * (f + 2 * product + OverdampingIterationPasses * ProblemPassCost(p));
 }
@@ -69,7 +65,7 @@ static PetscErrorCode Report(TS ts, const Work *work, AttemptStatus status, Pets
                                 .adams_order = s->adams.order};
 
   PetscFunctionBegin;
-  result.failed = (PetscBool)(status != ATTEMPT_ESTIMATED && status != ATTEMPT_REPEAT && status != ATTEMPT_CUT);
+  result.failed = (PetscBool)(status == ATTEMPT_FAILED || status == ATTEMPT_TOO_LONG || status == ATTEMPT_REFUSED);
   if (!s->scheme->stabilized) AddExponentialCost(e, work, &result);
   else if (status == ATTEMPT_ESTIMATED) result.radius = StabilityRadius(c);
   if (status == ATTEMPT_ESTIMATED && c->adaptive) result.h_opt = AdaptOptimalStep(e);
@@ -117,14 +113,14 @@ PetscErrorCode ExpRKAdvance(TS ts, PetscReal t, Vec u, StepKind kind, PetscBool 
   PetscCall(ExpRKBeginStep(ts, t, u));
   if (!ts->reason) PetscCall(ExpRKUpdateHistory(ts, kind));
   for (PetscInt attempts = 0; !ts->reason && !accept && !*needs_substeps; attempts++) {
-    Work          work = {PhiGetWork(e->phi).cost, OverdampingIterations(c), 0};
+    const Work    work = {PhiGetWork(e->phi).cost, OverdampingIterations(c)};
     AttemptStatus status;
 
     PetscCall(ExpRKPrepareAttempt(ts, rejections, (PetscBool)(attempts > 0)));
     if (ts->reason) break;
     *needs_substeps = (PetscBool)(kind == STEP_FOR_EVENT && e->stages.h < ProblemRoundStepSize(p, intended));
     if (*needs_substeps) break;
-    PetscCall(Attempt(ts, &work, &status));
+    PetscCall(Attempt(ts, &status));
     if (status == ATTEMPT_ESTIMATED) PetscCall(Judge(ts, kind, rejections, &accept));
     PetscCall(Report(ts, &work, status, accept));
     if (accept || status == ATTEMPT_REPEAT) continue;

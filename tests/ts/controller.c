@@ -102,6 +102,52 @@ static PetscInt AmongJumps(void)
   return step;
 }
 
+/*
+  Exponential steps still grow fivefold, and each costs sqrt(h) in phi evaluations, or 1 if these solve. Stabilized ones
+  cost `ratio` times less than the former. Returns the number of exponential steps, of at most 3.
+*/
+static PetscInt WhileGrowing(PetscReal ratio, PetscBool solves, PetscReal *best)
+{
+  Controller controller = {FORCE_NOTHING};
+  PetscReal  h          = 1;
+  PetscInt   step       = 0;
+
+  ControllerReset(&controller);
+  for (; step < 3; step++, h *= 5) {
+    StepInfo        s    = Describe((World){.radius = 40, .explicit_cost = 1}, step, h);
+    const PetscReal cost = solves ? 1 : PetscSqrtReal(h);
+
+    s.solves             = solves;
+    s.rtol               = 1e3; /* so that rounding does not limit the degree */
+    s.stabilized_cost[0] = 0;
+    s.stabilized_cost[1] = 0.1 / ratio; /* a step needs a degree of about 10 sqrt(h) */
+    if (SwitchingChoose(&controller, &s) == METHOD_STABILIZED) break;
+    *best = SwitchingBestCostRatio(&controller, &s);
+    ControllerRecordAttempt(&controller, &(AttemptResult){h, cost, 5 * h, PETSC_TRUE, .phi_cost = cost});
+  }
+  return step;
+}
+
+/* The estimate of the spectral radius is far below the measured one. Returns how often stabilized steps are given up. */
+static PetscInt RadiusUnderestimated(void)
+{
+  const StepInfo s          = Describe((World){.radius = 1, .explicit_cost = 0.01}, 0, 1);
+  Controller     controller = {FORCE_NOTHING};
+  PetscInt       failures   = 0;
+
+  ControllerReset(&controller);
+  for (PetscInt step = 0; step < STEPS; step++) {
+    if (SwitchingChoose(&controller, &s) == METHOD_STABILIZED) {
+      CostModelCalibrateRadius(&controller, &s, 20 * s.radius);
+      SwitchingRecordRadius(&controller, 20 * s.radius);
+      if (SwitchingChoose(&controller, &s) == METHOD_STABILIZED) return failures;
+      failures++;
+    }
+    ControllerRecordAttempt(&controller, &(AttemptResult){1, 1, 1, PETSC_TRUE});
+  }
+  return STEPS;
+}
+
 /* A source whose attempts would never end is tried within a budget, and ever more seldom; returns the cost of a step */
 static PetscReal HopelessSource(void)
 {
@@ -157,6 +203,7 @@ int main(int argc, char **argv)
 {
   const PetscReal agings[] = {0, 0.01, 0.1, 1}, update_costs[] = {0.1, 1, 10};
   Score           score;
+  PetscReal       best;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   for (int i = 0; i < 12; i++) {
@@ -178,6 +225,10 @@ int main(int argc, char **argv)
   score = Play((World){0, 1, 0, 0.1, 0.1, 0.02});
   Check(score.changes > 0 && score.changes < 25 && score.rate < 1.05);
   CheckBelow(AmongJumps(), 12);
+  Check(WhileGrowing(4, PETSC_FALSE, &best) == 1);
+  Check(WhileGrowing(1, PETSC_FALSE, &best) == 3 && best < 1); /* a small gain waits, but counts against a search */
+  Check(WhileGrowing(2, PETSC_TRUE, &best) == 3 && best == 1);
+  Check(RadiusUnderestimated() == 1);
   Check(SteepError() > 0.25); /* steps that alternate between 0.2 and 2 gain 0.1 */
   Check(HopelessSource() > 1);
   CheckBelow(HopelessSource(), 2);

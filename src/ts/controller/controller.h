@@ -27,7 +27,8 @@ typedef struct {
   PetscReal rtol;                /* the relative tolerance */
   PetscReal radius;              /* an estimate of the spectral radius of the Jacobian */
   PetscReal frequency;           /* an estimate of the largest imaginary part of an eigenvalue, or 0 if there is none */
-  PetscReal product_cost;        /* of a product with A */
+  PetscBool solves;              /* the phi evaluations solve shifted systems */
+  PetscReal vector_cost;         /* of a basis vector of those evaluations, without its solve */
   PetscReal jacobian_cost;       /* of a new A, with the set-up of its solver */
   PetscReal next_source_cost;    /* what an A from the next source adds to that */
   PetscBool stabilized_allowed;  /* nothing rules out stabilized steps */
@@ -42,7 +43,7 @@ typedef struct {
   PetscReal cost;        /* of all of it */
   PetscReal h_opt;       /* or 0 if there is no error estimate */
   PetscBool accepted;    /* the step has been taken */
-  PetscBool failed;      /* it has not come to an error estimate */
+  PetscBool failed;      /* f was undefined or refused, or the result was not finite */
   PetscBool over_budget; /* its phi evaluations were stopped at JacobianUpdateBudget() */
   PetscReal phi_cost;    /* the part of the cost that went into phi evaluations */
   PetscReal radius;      /* the spectral radius that a stabilized step has measured, or 0 */
@@ -68,7 +69,9 @@ typedef struct {
 typedef struct {
   PetscReal radius;         /* the latest estimate of the spectral radius */
   PetscReal frequency_part; /* the largest imaginary part of an eigenvalue of A, over the spectral radius */
-  PetscReal stage_cost;     /* of the latest exponential attempt, without its phi evaluations */
+  PetscReal radius_factor;  /* the measured radius over the one from A, at the last switch to stabilized steps */
+  PetscReal last_h;         /* of the latest exponential attempt */
+  PetscReal stage_cost;     /* of that attempt, without its phi evaluations */
   PetscReal phi_factor;     /* the measured cost of phi evaluations over their modelled work, or 0 if none is known */
 } CostModel;
 
@@ -173,6 +176,7 @@ PetscReal OrderChoose(Controller *ctl, const AdamsStep *step, PetscReal truncati
 #define CostModelRadius(ctl) ((PetscReal)(ctl)->model.radius)
 
 void      CostModelSetRadius(Controller *ctl, PetscReal radius);
+void      CostModelCalibrateRadius(Controller *ctl, const StepInfo *info, PetscReal measured);
 void      CostModelSetSpectrum(Controller *ctl, const StepInfo *info);
 void      CostModelRecordExponential(Controller *ctl, const AttemptResult *result);
 PetscReal CostModelExponential(const Controller *ctl, const StepInfo *info, PetscReal h);
@@ -188,6 +192,7 @@ void      SwitchingRecordAttempt(Controller *ctl, const AttemptResult *result);
 void      SwitchingRecordCost(Controller *ctl, PetscReal cost);
 void      SwitchingRecordRadius(Controller *ctl, PetscReal radius);
 Method    SwitchingChoose(Controller *ctl, const StepInfo *info);
+PetscReal SwitchingBestCostRatio(const Controller *ctl, const StepInfo *info);
 PetscReal SwitchingLimitStep(const Controller *ctl, const StepInfo *info, PetscReal h, PetscInt *degree);
 
 /* jacobianupdate.c */

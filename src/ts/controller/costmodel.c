@@ -12,8 +12,9 @@
 /* The work of the phi evaluations of a step that is not stiff, and what each radian of an oscillation adds */
 static const PetscReal PhiOverhead      = 2.3;
 static const PetscReal PhiWorkPerRadian = 0.4;
-/* The least h rho at which a step shows the cost of a unit of that work; until then it is one product with A */
+/* The least h rho at which a step shows the cost of a unit of that work, and the basis vectors assumed until then */
 static const PetscReal MinStiffnessToMeasure = 30;
+static const PetscReal VectorsPerWork        = 3;
 /* The inverse of the most by which one step may raise the measured cost of a unit of work */
 static const PetscReal PhiFactorMemory = 0.7;
 
@@ -30,10 +31,16 @@ void CostModelSetRadius(Controller *ctl, PetscReal radius)
   ctl->model.radius = radius;
 }
 
+/* The estimate from A can be far off, above all for a shell matrix. Later ones are corrected by this measurement. */
+void CostModelCalibrateRadius(Controller *ctl, const StepInfo *info, PetscReal measured)
+{
+  if (info->radius > 0 && measured > 0) ctl->model.radius_factor = measured / info->radius;
+}
+
 /* From the estimates for A, which are current only while exponential steps are taken */
 void CostModelSetSpectrum(Controller *ctl, const StepInfo *info)
 {
-  ctl->model.radius         = info->radius;
+  ctl->model.radius         = (ctl->model.radius_factor > 0 ? ctl->model.radius_factor : 1) * info->radius;
   ctl->model.frequency_part = info->radius > 0 ? info->frequency / info->radius : 0;
 }
 
@@ -46,6 +53,7 @@ void CostModelRecordExponential(Controller *ctl, const AttemptResult *result)
 {
   CostModel *model = &ctl->model;
 
+  model->last_h     = result->h;
   model->stage_cost = result->cost - result->phi_cost;
   if (result->accepted && result->h * model->radius > MinStiffnessToMeasure) {
     const PetscReal factor = result->phi_cost / ModelledPhiWork(model, result->h);
@@ -54,16 +62,21 @@ void CostModelRecordExponential(Controller *ctl, const AttemptResult *result)
   }
 }
 
-/* The cost of an exponential step of length h, with its share of the updates of A. While they run, it is known. */
+/*
+  The cost of an exponential step of length h, with its share of the updates of A. While they run, it follows from the
+  latest one: a polynomial method needs more products for a longer step, whereas the number of solves stays the same.
+*/
 PetscReal CostModelExponential(const Controller *ctl, const StepInfo *info, PetscReal h)
 {
-  const CostModel *model = &ctl->model;
+  const CostModel *model  = &ctl->model;
+  const PetscReal  factor = model->phi_factor > 0 ? model->phi_factor : VectorsPerWork * info->vector_cost;
   const PetscReal  updates =
       JacobianUpdateCost(ctl) * JacobianUpdateCount(ctl) / (ControllerAttempts(ctl, METHOD_EXPONENTIAL) + 1);
+  PetscReal phi_cost = ControllerLastCost(ctl, METHOD_EXPONENTIAL) - model->stage_cost;
 
-  if (SwitchingMethod(ctl) == METHOD_EXPONENTIAL) return ControllerLastCost(ctl, METHOD_EXPONENTIAL) + updates;
-  return model->stage_cost +
-         (model->phi_factor > 0 ? model->phi_factor : info->product_cost) * ModelledPhiWork(model, h) + updates;
+  if (SwitchingMethod(ctl) != METHOD_EXPONENTIAL) phi_cost = factor * ModelledPhiWork(model, h);
+  else if (!info->solves) phi_cost *= ModelledPhiWork(model, h) / ModelledPhiWork(model, model->last_h);
+  return model->stage_cost + phi_cost + updates;
 }
 
 /* The least cost for a unit of time of stabilized steps of at most *h. It sets the *h and *degree that attain it. */

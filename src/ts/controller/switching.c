@@ -12,6 +12,8 @@
 static const PetscReal InitialStepRatio = 1.2;
 /* A method has to be cheaper by this factor for each time that it has been given up */
 static const PetscReal Hysteresis = 1.2;
+/* A further factor on that, while exponential steps have not shown how long they can be; it is raised like the first */
+static const PetscReal UnsettledHysteresis = 3;
 /* The weight of an attempt in the recent sums falls by this factor with each later one */
 static const PetscReal RecentWeight = 0.7;
 /* Stabilized steps are given up if the spectral radius grows by this factor within one */
@@ -117,6 +119,24 @@ static PetscReal CostPerUnitTime(const Controller *ctl, const StepInfo *info, Me
   return IsErratic(s) ? s->recent_cost / s->recent_time : PetscMin(predicted, s->recent_cost / s->recent_time);
 }
 
+static PetscReal BiasedCost(const Controller *ctl, const StepInfo *info, Method method)
+{
+  return CostBias[method] * CostPerUnitTime(ctl, info, method);
+}
+
+/* Whether the method in use has made a step from which the costs of both can be predicted */
+static PetscBool CanCompare(const Controller *ctl)
+{
+  return (PetscBool)(ctl->switching.steps > 0 && StepSizeOptimal(ctl) > 0);
+}
+
+/* While exponential steps are taken: the cost of the cheaper method over theirs, or 1 if that is not known */
+PetscReal SwitchingBestCostRatio(const Controller *ctl, const StepInfo *info)
+{
+  if (!info->stabilized_allowed || !CanCompare(ctl)) return 1;
+  return PetscMin(1, BiasedCost(ctl, info, METHOD_STABILIZED) / BiasedCost(ctl, info, METHOD_EXPONENTIAL));
+}
+
 static Method Cheapest(const Controller *ctl, const StepInfo *info)
 {
   const MethodSwitching *s     = &ctl->switching;
@@ -124,32 +144,34 @@ static Method Cheapest(const Controller *ctl, const StepInfo *info)
   const Method           other = now == METHOD_EXPONENTIAL ? METHOD_STABILIZED : METHOD_EXPONENTIAL;
   /* Every run starts with exponential steps, so having left them once does not count against them */
   const PetscInt times_left = PetscMin(s->times_left[other], MAX_HYSTERESIS_POWER) - (other == METHOD_EXPONENTIAL);
-  PetscReal      cost_of_other;
+  PetscReal      hysteresis = PetscPowRealInt(Hysteresis, times_left);
 
   if (now == METHOD_EXPONENTIAL) {
-    if (!IsErratic(s) && (s->growing || StepSizeOptimal(ctl) > CONTROLLER_GROWTH_PHASE * info->h)) return now;
+    const PetscBool growing = (PetscBool)(s->growing || StepSizeOptimal(ctl) > CONTROLLER_GROWTH_PHASE * info->h);
+
+    if (!s->settled || (growing && !IsErratic(s))) hysteresis *= PetscPowRealInt(UnsettledHysteresis, 1 + times_left);
   } else {
     /* The cost of long exponential steps, or of a high order, cannot be predicted from that of short ones */
     const PetscReal retry_after = ldexp(RetryAfterSteps, (int)s->times_left[METHOD_EXPONENTIAL] - 1);
 
     if (s->total_cost > retry_after * CostModelExponential(ctl, info, info->h)) return other;
   }
-  cost_of_other = CostBias[other] * PetscPowRealInt(Hysteresis, times_left) * CostPerUnitTime(ctl, info, other);
-  return cost_of_other < CostBias[now] * CostPerUnitTime(ctl, info, now) ? other : now;
+  return hysteresis * BiasedCost(ctl, info, other) < BiasedCost(ctl, info, now) ? other : now;
 }
 
 static void Switch(Controller *ctl, const StepInfo *info, Method method)
 {
-  MethodSwitching *s     = &ctl->switching;
-  const PetscReal  h_opt = PredictStep(ctl, method);
+  MethodSwitching *s       = &ctl->switching;
+  const PetscReal  h_opt   = PredictStep(ctl, method);
+  const PetscBool  typical = (PetscBool)(s->settled && !s->growing); /* or h_opt says nothing of the ratio of steps */
 
-  if (method == METHOD_EXPONENTIAL) CostModelSetRadius(ctl, info->radius);
+  if (method == METHOD_EXPONENTIAL) CostModelSetSpectrum(ctl, info);
   s->times_left[s->method]++;
   *s = (MethodSwitching){.method          = method,
                          .times_left      = {s->times_left[METHOD_EXPONENTIAL], s->times_left[METHOD_STABILIZED]},
                          .step_ratio      = s->step_ratio,
                          .growing         = s->growing,
-                         .predicted_h_opt = h_opt,
+                         .predicted_h_opt = typical ? h_opt : 0,
                          .max_first_step  = h_opt};
   StepSizeSetOptimal(ctl, h_opt);
   JacobianUpdateEndTrial(ctl);
@@ -168,7 +190,7 @@ Method SwitchingChoose(Controller *ctl, const StepInfo *info)
   else if (ctl->force == FORCE_STABILIZED && ControllerAttempts(ctl, METHOD_STABILIZED) < MAX_FORCED_ATTEMPTS)
     method = METHOD_STABILIZED;
   else if (s->building_history) method = info->adams_needs_history ? method : METHOD_EXPONENTIAL;
-  else if (s->settled && StepSizeOptimal(ctl) > 0) {
+  else if (CanCompare(ctl)) {
     method              = Cheapest(ctl, info);
     s->building_history = (PetscBool)(method == METHOD_EXPONENTIAL && method != s->method && info->adams_needs_history);
     if (s->building_history) method = s->method;

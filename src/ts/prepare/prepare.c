@@ -62,7 +62,8 @@ static StepInfo GetStepInfo(TS ts, PetscInt rejections)
                                .rtol          = ProblemRtol(p),
                                .radius        = prediction->radius + radius_of_g,
                                .frequency     = prediction->skew,
-                               .product_cost  = prediction->product_cost,
+                               .solves        = prediction->solves,
+                               .vector_cost   = prediction->vector_cost,
                                .jacobian_cost = JacobianCost(e),
                                .adams_needs_history = PrepareAdamsNeedsHistory(ts)};
 
@@ -84,6 +85,7 @@ static PetscErrorCode ChooseMethod(TS ts, const StepInfo *info, PetscBool retry)
   if (SwitchingChoose(ctl, info) != METHOD_STABILIZED) PetscFunctionReturn(PETSC_SUCCESS);
   if (!retry && !e->restart && before == METHOD_STABILIZED) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StabilityMeasureRadius(&e->error_control, ProblemStart(&e->problem), retry ? 1 : RADIUS_ITERATIONS));
+  if (before == METHOD_EXPONENTIAL) CostModelCalibrateRadius(ctl, info, StabilityRadius(&e->error_control));
   /* What a failed attempt has seen at its end still counts */
   SwitchingRecordRadius(ctl, PetscMax(StabilityRadius(&e->error_control), retry ? CostModelRadius(ctl) : 0));
   if (SwitchingHasFailed(ctl)) (void)SwitchingChoose(ctl, info);

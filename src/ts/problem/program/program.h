@@ -52,7 +52,6 @@ typedef struct {
 #define ProgramTrapsSuspended(p)      ((PetscBool)(p)->program.traps_suspended)
 #define ProgramHasRestrictedDomain(p) ((PetscBool)(p)->program.restricted_domain)
 #define ProgramShellsAreStale(p)      ((PetscBool)(p)->program.shells_stale)
-#define ProgramCalls(p)               ((PetscInt64)(p)->program.calls)
 #define ProgramProductCalls(p)        ((PetscInt64)(p)->program.product_calls)
 #define ProgramFlops(p)               ((PetscLogDouble)(p)->program.flops)
 
