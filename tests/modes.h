@@ -49,16 +49,6 @@ static inline PetscErrorCode CheckModes(Vec x, double age, double limit)
 /* Ways of doubling an operator in place that need not raise its state */
 enum { BY_AXPY, BY_NEST_BLOCK, BY_SHELL_DATA };
 
-static inline PetscErrorCode MultiplyByContext(Mat shell, Vec x, Vec y)
-{
-  Mat entries;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(shell, &entries));
-  PetscCall(MatMult(entries, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* An operator with the given entries, of which it takes a reference unless it is a shell */
 static inline PetscErrorCode Wrap(double how, Mat entries, Mat *A)
 {

@@ -68,4 +68,15 @@ static inline PetscErrorCode VecDistance(Vec x, const double a[], NormType type,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The product of a shell whose context is a matrix */
+static inline PetscErrorCode MultiplyByContext(Mat shell, Vec x, Vec y)
+{
+  Mat entries;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &entries));
+  PetscCall(MatMult(entries, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 #endif

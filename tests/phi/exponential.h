@@ -4,6 +4,22 @@
 
 #include "reference.h"
 
+/* A reference to A, or with the option -shell, a shell that hides its entries */
+static inline PetscErrorCode GetOperator(Mat A, Mat *B)
+{
+  PetscBool shell;
+  PetscInt  rows;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-shell", &shell));
+  PetscCall(MatGetLocalSize(A, &rows, NULL));
+  if (shell) {
+    PetscCall(MatCreateShell(PETSC_COMM_WORLD, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, A, B));
+    PetscCall(MatShellSetOperation(*B, MATOP_MULT, ExprkMatOperation(MultiplyByContext)));
+  } else PetscCall(PetscObjectReference((PetscObject)(*B = A)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The relative error in units of the default tolerance, or -1 if the evaluation is refused. A is dense, by rows. */
 static inline PetscErrorCode ExponentialError(int n, const double A[], const double b[], const double exact[],
                                               PetscReal *error)
@@ -11,7 +27,7 @@ static inline PetscErrorCode ExponentialError(int n, const double A[], const dou
   PetscReal          t = 1, norm;
   PhiConvergedReason reason;
   Vec                x;
-  Mat                matrix;
+  Mat                matrix, B;
   Phi                phi;
 
   PetscFunctionBegin;
@@ -21,7 +37,8 @@ static inline PetscErrorCode ExponentialError(int n, const double A[], const dou
   PetscCall(VecNorm(x, NORM_2, &norm));
   PetscCall(VecFromArray(x, b));
   PetscCall(PhiCreate(PETSC_COMM_WORLD, &phi));
-  PetscCall(PhiSetOperators(phi, matrix, NULL));
+  PetscCall(GetOperator(matrix, &B));
+  PetscCall(PhiSetOperators(phi, B, NULL));
   PetscCall(PhiSetErrorIfNotConverged(phi, PETSC_FALSE));
   PetscCall(PhiSetFromOptions(phi));
   PetscCall(PhiSolve(phi, 0, &x, 1, &t, &x));
@@ -30,6 +47,7 @@ static inline PetscErrorCode ExponentialError(int n, const double A[], const dou
   *error = reason < 0 ? -1 : *error / norm / 1e-8;
   PetscCall(PhiDestroy(&phi));
   PetscCall(VecDestroy(&x));
+  PetscCall(MatDestroy(&B));
   PetscCall(MatDestroy(&matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,8 @@
 /* A chain with one strong link, which the data reach only after a Krylov space seems to have converged */
 // TEST ranks=1,2: -phi_type {auto,rational,recycled,polynomial,chebyshev}
 // TEST ranks=1,2: -phi_type polynomial -phi_max_dim 12 -digits 6
+// TEST: -phi_type {polynomial,rational} -phi_max_dim {6,8,14}
+// TEST: -shell -phi_max_dim {6,8,20}
 #include "exponential.h"
 
 enum { N = 100 };

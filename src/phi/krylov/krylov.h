@@ -66,11 +66,18 @@ PetscErrorCode KrylovTestConvergence(Krylov *k, PetscReal fraction, PetscInt n, 
 PetscErrorCode KrylovEstimateRounding(const Krylov *k, const KrylovOutput *out, PetscReal *rounding, PetscScalar y[],
                                       PetscBool *sampled);
 
-/* transient.c */
-PetscErrorCode KrylovTransientGrowth(Phi phi, const PhiEvaluation *eval, PetscBool *full, PetscReal *factor);
+/* How an evaluation is to be made, and what it has found */
+typedef struct {
+  PetscBool rational;
+  PetscReal transient; /* the factor by which non-normality may magnify the error, at least 1 */
+  PetscBool full;      /* orthogonalize against all vectors; it is set if less has failed */
+  PetscBool restarted; /* is set if a substep has started from the result of another */
+} KrylovMode;
 
-/* substeps.c; `transient` is a factor of transient growth, and *full is set if incomplete orthogonalization fails */
-PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, PetscBool rational, PetscReal transient,
-                              PetscBool *full);
+/* transient.c */
+PetscErrorCode KrylovTransientGrowth(Phi phi, const PhiEvaluation *eval, KrylovMode *mode);
+
+/* substeps.c */
+PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, KrylovMode *mode);
 
 #endif

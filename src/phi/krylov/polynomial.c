@@ -50,17 +50,16 @@ static PhiSuitability Predict(const PhiCostInput *c, PhiCosts *costs)
 
 static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *eval)
 {
-  Polynomial *p = (Polynomial *)*data;
-  PetscBool   full;
-  PetscReal   transient = 1;
+  Polynomial *p    = (Polynomial *)*data;
+  KrylovMode  mode = {.transient = 1};
 
   PetscFunctionBegin;
   if (!p) PetscCall(PetscNew(&p));
-  *data = p;
-  full  = (PetscBool)(p->needs_full == phi->versions[PHI_OPERATOR]);
-  PetscCall(KrylovTransientGrowth(phi, eval, &full, &transient));
-  if (!phi->reason) PetscCall(KrylovEvaluate(phi, eval, PETSC_FALSE, transient, &full));
-  if (full) p->needs_full = phi->versions[PHI_OPERATOR];
+  *data     = p;
+  mode.full = (PetscBool)(p->needs_full == phi->versions[PHI_OPERATOR]);
+  PetscCall(KrylovTransientGrowth(phi, eval, &mode));
+  if (!phi->reason) PetscCall(KrylovEvaluate(phi, eval, &mode));
+  if (mode.full) p->needs_full = phi->versions[PHI_OPERATOR];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

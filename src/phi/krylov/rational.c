@@ -29,18 +29,35 @@ static PhiSuitability Predict(const PhiCostInput *c, PhiCosts *costs)
 }
 
 /*
+  A single space needs no allowance for transient growth: its first solve passes every link between the unknowns, and
+  its last change is tested. But the error of a substep may grow in the later ones.
+*/
+static PetscErrorCode EvaluateWithGrowth(Phi phi, const PhiEvaluation *eval)
+{
+  KrylovMode mode = {.rational = PETSC_TRUE, .transient = 1, .full = PETSC_TRUE};
+
+  PetscFunctionBegin;
+  PetscCall(KrylovEvaluate(phi, eval, &mode));
+  if (!phi->reason && mode.restarted) PetscCall(KrylovTransientGrowth(phi, eval, &mode));
+  if (phi->reason || mode.transient == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  phi->rounding = (PhiRounding){0};
+  PetscCall(KrylovEvaluate(phi, eval, &mode));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*
   The poles are placed for a whole step, and dense output uses them for any shorter time, to save a set-up. But for a
   time t far below their scale they nearly hit the eigenvalue 0 of the tail, and each phi index magnifies rounding
   errors by scale / t. If that has spoilt the result, the evaluation is repeated with poles for its own time.
 */
 static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *eval)
 {
-  const PetscReal t    = PhiLongestTime(eval);
-  PetscBool       full = PETSC_TRUE, spoilt;
+  const PetscReal t = PhiLongestTime(eval);
+  PetscBool       spoilt;
 
   PetscFunctionBegin;
   (void)data;
-  PetscCall(KrylovEvaluate(phi, eval, PETSC_TRUE, 1, &full));
+  PetscCall(EvaluateWithGrowth(phi, eval));
   spoilt = (PetscBool)(phi->reason == PHI_DIVERGED_NANORINF ||
                        (!phi->reason && phi->rounding.tolerances > MaxRoundingRatio));
   if (!spoilt || t >= MinTimeRatio * phi->selection.scale) PetscFunctionReturn(PETSC_SUCCESS);
@@ -49,7 +66,7 @@ static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *eval)
   phi->reason   = PHI_CONVERGED_ITERATING;
   phi->rounding = (PhiRounding){0};
   PhiSetPoleScale(phi, t);
-  PetscCall(KrylovEvaluate(phi, eval, PETSC_TRUE, 1, &full));
+  PetscCall(EvaluateWithGrowth(phi, eval));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -72,6 +72,7 @@ typedef struct {
   PetscReal *atol;       /* the absolute tolerance of each output of the evaluation */
   PetscReal *errors;     /* the estimated error of each output of the evaluation */
   PetscBool  needs_full; /* incomplete orthogonalization has failed */
+  PetscBool  restarted;  /* a substep has started from the result of another */
 
   /* The state vector at the start of the substep */
   PetscInt  completed;      /* the substeps that have led to it */
@@ -448,6 +449,7 @@ static PetscErrorCode Integrate(Run *run)
     if (converged) {
       PetscCall(FinishSubstep(run, next_state));
       state = next_state;
+      if (run->now < k->h) run->restarted = PETSC_TRUE;
     }
 
     /* The length of the next substep, and the dimension at its first test */
@@ -506,16 +508,15 @@ static PetscErrorCode ReportMagnifiedError(const Run *run, const PhiEvaluation *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, PetscBool rational, PetscReal transient,
-                              PetscBool *full)
+PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, KrylovMode *mode)
 {
   PhiEvaluation current = *eval;
   Run           run     = {.rtol = eval->rtol};
   PetscBool     again   = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(KrylovCreate(phi, &current, rational, *full, &run.k));
-  run.k.transient = transient;
+  PetscCall(KrylovCreate(phi, &current, mode->rational, mode->full, &run.k));
+  run.k.transient = mode->transient;
   PetscCall(PetscMalloc4(eval->n, &run.atol, eval->n, &run.errors, eval->n + 1, &run.outputs, (eval->n + 1) * run.k.ld,
                          &run.coordinates));
   PetscCall(PetscArraycpy(run.atol, eval->atol, eval->n));
@@ -525,8 +526,9 @@ PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, PetscBool rati
     current.rtol = run.rtol = 0;
     PetscCall(Integrate(&run));
   }
-  if (!phi->reason && transient > 1) PetscCall(ReportMagnifiedError(&run, eval));
-  if (run.needs_full) *full = PETSC_TRUE;
+  if (!phi->reason && mode->transient > 1) PetscCall(ReportMagnifiedError(&run, eval));
+  if (run.needs_full) mode->full = PETSC_TRUE;
+  mode->restarted = run.restarted;
   PetscCall(PetscFree4(run.atol, run.errors, run.outputs, run.coordinates));
   PetscCall(KrylovDestroy(&run.k));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,33 +6,39 @@
   response is larger by that factor. Each product carries the data one link further, and a polynomial space shows
   nothing of the links that it has not reached. Noise reaches them all at once. So the response to a random load is
   computed, and the tolerance is divided by its growth.
-
-  A rational space needs none of this: its first solve passes every link, and its last change is tested.
 */
 #include "phi/krylov/krylov.h"
 
 static const PetscReal HarmlessGrowth = 10; /* the margin of the estimates and of the tolerances covers this much */
 static const PetscReal MaxGrowth      = 1 / PHI_MIN_RTOL; /* brings any tolerance down to the smallest that is sought */
-static const PetscReal ProbeRtol      = 0.1;              /* only the magnitude of the response is needed */
-static const PetscReal ProbeTimeRatio = 10; /* a measurement serves for times within this factor of its own */
+static const PetscReal ProbeAccuracy  = 0.1; /* over the load: only the magnitude of the response is needed */
+static const PetscReal ProbeTimeRatio = 10;  /* a measurement serves for times within this factor of its own */
 
-/* Whether some row has a one-sided coupling that far outweighs both its own damping and 1 / t */
-static PetscBool MayGrow(const Pencil *pencil, PetscReal t)
+/*
+  Whether some row has a one-sided coupling that far outweighs both its own damping and 1 / t. A shell shows no rows. It
+  is measured unless it is made of finite differences, which could not meet a tighter tolerance, or serves adaptive
+  steps, where it may be new in each.
+*/
+static PetscBool MayGrow(const Pencil *pencil, PhiPurpose purpose, PetscReal t)
 {
-  return (PetscBool)(pencil->assembled && !pencil->dominant_diagonal &&
-                     PetscMin(pencil->growth, pencil->skew) * t > HarmlessGrowth);
+  if (!pencil->assembled)
+    return (PetscBool)(purpose == PHI_STANDALONE && pencil->callback_cost == 0 && pencil->radius * t > HarmlessGrowth);
+  return (PetscBool)(!pencil->dominant_diagonal && PetscMin(pencil->growth, pencil->skew) * t > HarmlessGrowth);
 }
 
 /*
-  |phi_1(-t M^-1 A) z| / |z| for a random z. Noise may overflow where the data do not, so a failure counts as the
-  largest growth. Only a spent budget is left in phi->reason.
+  |phi_1(-t M^-1 A) z| / |z| for a random z, in the maximum norm, which shows a single link among many. The tolerance is
+  absolute, since under a relative one an error that has grown would justify itself. Noise may overflow where the data
+  do not, so a failure counts as the largest growth. Only a spent budget is left in phi->reason.
 */
-static PetscErrorCode Measure(Phi phi, PetscReal t, PetscBool *full, PetscReal *growth)
+static PetscErrorCode Measure(Phi phi, PetscReal t, KrylovMode *mode, PetscReal *growth)
 {
   const Pencil *pencil = &phi->shift.pencil;
-  Vec           x, load;
-  PetscReal     norm, atol;
-  PhiEvaluation probe = {.p = 1, .n = 1, .t = &t, .x = &x, .rtol = ProbeRtol, .atol = &atol};
+  /* That of an evaluation before this one, but for its sample, which the probe overwrites */
+  const PhiRounding rounding = {.norm = phi->rounding.norm, .tolerances = phi->rounding.tolerances};
+  Vec               x, load;
+  PetscReal         norm, atol;
+  PhiEvaluation     probe = {.p = 1, .n = 1, .t = &t, .x = &x, .atol = &atol};
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(pencil->probe, &x));
@@ -40,37 +46,37 @@ static PetscErrorCode Measure(Phi phi, PetscReal t, PetscBool *full, PetscReal *
   PetscCall(PencilMultMass(pencil, pencil->probe, load, &probe.b[1]));
   PetscCall(VecNorm(probe.b[1], NORM_2, &probe.norms[1]));
   PetscCall(VecNorm(pencil->probe, NORM_2, &norm));
-  atol          = ProbeRtol * t * norm;
+  atol          = ProbeAccuracy * t * norm;
   probe.purpose = PHI_EARLY_STAGE;
-  PetscCall(KrylovEvaluate(phi, &probe, PETSC_FALSE, 1, full));
-  if (!phi->reason) PetscCall(VecNorm(x, NORM_2, growth));
-  *growth = phi->reason ? MaxGrowth : PetscMin(*growth / (t * norm), MaxGrowth);
+  PetscCall(KrylovEvaluate(phi, &probe, mode));
+  if (!phi->reason) PetscCall(VecNorm(x, NORM_INFINITY, growth));
+  *growth = phi->reason ? MaxGrowth : PetscMin(*growth / t, MaxGrowth); /* |z| is about 1 */
   if (!phi->budget.exhausted && phi->budget.overrun == 0) phi->reason = PHI_CONVERGED_ITERATING;
-  phi->rounding = (PhiRounding){0};
+  phi->rounding = rounding;
   PetscCall(VecDestroy(&load));
   PetscCall(VecDestroy(&x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The factor, at least 1, by which the error of this evaluation may exceed its estimate */
-PetscErrorCode KrylovTransientGrowth(Phi phi, const PhiEvaluation *eval, PetscBool *full, PetscReal *factor)
+/* Raises mode->transient from 1 to the factor by which the error of this evaluation may exceed its estimate */
+PetscErrorCode KrylovTransientGrowth(Phi phi, const PhiEvaluation *eval, KrylovMode *mode)
 {
   const PetscReal t    = PhiLongestTime(eval);
   PhiTransient   *last = &phi->transient;
 
   PetscFunctionBegin;
-  *factor = 1;
-  if (eval->purpose == PHI_EARLY_STAGE || !MayGrow(&phi->shift.pencil, t)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (eval->purpose == PHI_EARLY_STAGE || !MayGrow(&phi->shift.pencil, eval->purpose, t))
+    PetscFunctionReturn(PETSC_SUCCESS);
   if (last->versions[PHI_OPERATOR] != phi->versions[PHI_OPERATOR] ||
       last->versions[PHI_MASS] != phi->versions[PHI_MASS] || t > ProbeTimeRatio * last->t ||
       t < last->t / ProbeTimeRatio) {
     PetscReal growth = 0;
 
-    PetscCall(Measure(phi, t, full, &growth));
+    PetscCall(Measure(phi, t, mode, &growth));
     if (phi->reason) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(PetscInfo(phi, "A random load grows by %g within the time %g\n", (double)growth, (double)t));
     *last = (PhiTransient){{phi->versions[PHI_OPERATOR], phi->versions[PHI_MASS]}, t, growth};
   }
-  if (last->growth > HarmlessGrowth) *factor = last->growth;
+  if (last->growth > HarmlessGrowth) mode->transient = last->growth;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
