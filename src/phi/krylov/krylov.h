@@ -75,6 +75,7 @@ typedef struct {
 } KrylovMode;
 
 /* transient.c */
+PetscBool      KrylovMayGrow(Phi phi, const PhiEvaluation *eval);
 PetscErrorCode KrylovTransientGrowth(Phi phi, const PhiEvaluation *eval, KrylovMode *mode);
 
 /* substeps.c */

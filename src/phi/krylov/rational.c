@@ -1,6 +1,7 @@
 /*
   The method rational: a rational Krylov space, whose dimension does not grow with |hA|. By default all poles are equal,
-  which makes it the shift-and-invert method with one real factorization. This file has its cost model.
+  which makes it the shift-and-invert method with one real factorization. This file has its cost model, and
+  repeats the evaluations whose result is in doubt.
 
   Reference: J. van den Eshof and M. Hochbruck, Preconditioning Lanczos approximations to the matrix exponential, SIAM
   J. Sci. Comput. 27 (2006).
@@ -15,6 +16,11 @@ static const PetscReal RationalEstimateCost = 3e4; /* the cost of the error esti
 static const PetscReal MinTimeRatio     = 0.01; /* for a larger t / scale, the poles hardly magnify the tail */
 static const PetscReal MaxRoundingRatio = 3;    /* a rounding error of more tolerances is worth a set-up */
 
+/* The repetition of an evaluation that has taken substeps */
+static const PetscReal TighteningFactor = 100; /* of the tolerance, with each repetition */
+static const PetscReal SettledChange    = 10;  /* in tolerances: about the error of the earlier, looser result */
+enum { MAX_REPEATS = 4 };                      /* brings any usual tolerance down to rounding */
+
 static PhiSuitability Predict(const PhiCostInput *c, PhiCosts *costs)
 {
   const Pencil *pencil = c->pencil;
@@ -28,20 +34,56 @@ static PhiSuitability Predict(const PhiCostInput *c, PhiCosts *costs)
   return pencil->assembled || c->settings->pole_type == PHI_POLES_REAL ? PHI_SUITABLE : PHI_UNSUITABLE;
 }
 
+/* Repeats the evaluation in this mode. *change is the largest change of an output, in its tolerances. */
+static PetscErrorCode Repeat(Phi phi, const PhiEvaluation *eval, KrylovMode *mode, PetscReal *change,
+                             PetscReal *tolerance)
+{
+  const PhiRounding earlier = {.norm = phi->rounding.norm, .tolerances = phi->rounding.tolerances};
+  Vec              *before;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicateVecs(eval->x[0], eval->n, &before));
+  for (PetscInt j = 0; j < eval->n; j++) PetscCall(VecCopy(eval->x[j], before[j]));
+  phi->rounding = (PhiRounding){0};
+  PetscCall(KrylovEvaluate(phi, eval, mode));
+  *change = 0;
+  for (PetscInt j = 0; j < eval->n && !phi->reason; j++) {
+    PetscReal norm, distance, allowed;
+
+    PetscCall(VecNorm(eval->x[j], NORM_2, &norm));
+    PetscCall(VecAXPY(before[j], -1, eval->x[j]));
+    PetscCall(VecNorm(before[j], NORM_2, &distance));
+    allowed = PetscMax(PetscMax(eval->atol[j], eval->rtol * norm),
+                       PHI_MIN_RTOL * PetscMax(norm, PhiUndampedNorm(phi, eval, j)));
+    if (!(distance > *change * allowed)) continue;
+    *change    = distance / allowed;
+    *tolerance = allowed;
+  }
+  /* More substeps raise the estimate of rounding, but two results that agree show that it has not grown */
+  if (*change <= SettledChange && earlier.tolerances < phi->rounding.tolerances) phi->rounding = earlier;
+  PetscCall(VecDestroyVecs(eval->n, &before));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*
   A single space needs no allowance for transient growth: its first solve passes every link between the unknowns, and
-  its last change is tested. But the error of a substep may grow in the later ones.
+  its last change is tested. But the error of a substep may grow in the later ones. Where no error control backs the
+  result up, it is computed with tighter tolerances until it settles. What is left then is like a rounding error.
 */
-static PetscErrorCode EvaluateWithGrowth(Phi phi, const PhiEvaluation *eval)
+static PetscErrorCode EvaluateUntilSettled(Phi phi, const PhiEvaluation *eval)
 {
-  KrylovMode mode = {.rational = PETSC_TRUE, .transient = 1, .full = PETSC_TRUE};
+  KrylovMode mode   = {.rational = PETSC_TRUE, .transient = 1, .full = PETSC_TRUE};
+  PetscReal  change = PETSC_MAX_REAL, tolerance = 0;
 
   PetscFunctionBegin;
   PetscCall(KrylovEvaluate(phi, eval, &mode));
-  if (!phi->reason && mode.restarted) PetscCall(KrylovTransientGrowth(phi, eval, &mode));
-  if (phi->reason || mode.transient == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  phi->rounding = (PhiRounding){0};
-  PetscCall(KrylovEvaluate(phi, eval, &mode));
+  if (phi->reason || !mode.restarted || eval->purpose != PHI_STANDALONE || !KrylovMayGrow(phi, eval))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < MAX_REPEATS && change > SettledChange && !phi->reason; k++) {
+    mode.transient *= TighteningFactor;
+    PetscCall(Repeat(phi, eval, &mode, &change, &tolerance));
+  }
+  if (change > SettledChange && !phi->reason) PhiReportRounding(phi, change * tolerance, tolerance);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,7 +99,7 @@ static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *eval)
 
   PetscFunctionBegin;
   (void)data;
-  PetscCall(EvaluateWithGrowth(phi, eval));
+  PetscCall(EvaluateUntilSettled(phi, eval));
   spoilt = (PetscBool)(phi->reason == PHI_DIVERGED_NANORINF ||
                        (!phi->reason && phi->rounding.tolerances > MaxRoundingRatio));
   if (!spoilt || t >= MinTimeRatio * phi->selection.scale) PetscFunctionReturn(PETSC_SUCCESS);
@@ -66,7 +108,7 @@ static PetscErrorCode Evaluate(Phi phi, void **data, const PhiEvaluation *eval)
   phi->reason   = PHI_CONVERGED_ITERATING;
   phi->rounding = (PhiRounding){0};
   PhiSetPoleScale(phi, t);
-  PetscCall(EvaluateWithGrowth(phi, eval));
+  PetscCall(EvaluateUntilSettled(phi, eval));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -492,7 +492,7 @@ static PetscErrorCode VerifyRelativeTolerance(Run *run, PetscBool *again)
 
 /*
   No error is sought below PHI_MIN_RTOL, and transient growth may lift even that above the tolerance. Like a rounding
-  error, it cannot be reduced by a larger space, and so is reported as one.
+  error, it cannot be reduced by a larger space, and so is reported as one. That is a bound, and makes rational repeat the evaluation; a shell has no such recourse.
 */
 static PetscErrorCode ReportMagnifiedError(const Run *run, const PhiEvaluation *eval)
 {
@@ -526,7 +526,8 @@ PetscErrorCode KrylovEvaluate(Phi phi, const PhiEvaluation *eval, KrylovMode *mo
     current.rtol = run.rtol = 0;
     PetscCall(Integrate(&run));
   }
-  if (!phi->reason && mode->transient > 1) PetscCall(ReportMagnifiedError(&run, eval));
+  if (!phi->reason && mode->transient > 1 && !mode->rational && phi->shift.pencil.assembled)
+    PetscCall(ReportMagnifiedError(&run, eval));
   if (run.needs_full) mode->full = PETSC_TRUE;
   mode->restarted = run.restarted;
   PetscCall(PetscFree4(run.atol, run.errors, run.outputs, run.coordinates));

@@ -5,7 +5,7 @@
   from the spectrum, which is right for a normal operator. But where one unknown drives another with a large factor, the
   response is larger by that factor. Each product carries the data one link further, and a polynomial space shows
   nothing of the links that it has not reached. Noise reaches them all at once. So the response to a random load is
-  computed, and the tolerance is divided by its growth.
+  computed, and the tolerance is divided by its growth. rational.c has its own remedy.
 */
 #include "phi/krylov/krylov.h"
 
@@ -15,15 +15,20 @@ static const PetscReal ProbeAccuracy  = 0.1; /* over the load: only the magnitud
 static const PetscReal ProbeTimeRatio = 10;  /* a measurement serves for times within this factor of its own */
 
 /*
-  Whether some row has a one-sided coupling that far outweighs both its own damping and 1 / t. A shell shows no rows. It
-  is measured unless it is made of finite differences, which could not meet a tighter tolerance, or serves adaptive
-  steps, where it may be new in each.
+  Whether some row has a one-sided coupling that far outweighs 1 / t. In adaptive steps, where A is often new and the
+  error control sees mild growth, it has to outweigh the row's damping too. A shell shows no rows, and is in doubt
+  outside adaptive steps, unless it is made of finite differences, which could not meet a tighter tolerance.
 */
-static PetscBool MayGrow(const Pencil *pencil, PhiPurpose purpose, PetscReal t)
+PetscBool KrylovMayGrow(Phi phi, const PhiEvaluation *eval)
 {
+  const Pencil   *pencil     = &phi->shift.pencil;
+  const PetscReal t          = PhiLongestTime(eval);
+  const PetscBool standalone = (PetscBool)(eval->purpose == PHI_STANDALONE);
+
   if (!pencil->assembled)
-    return (PetscBool)(purpose == PHI_STANDALONE && pencil->callback_cost == 0 && pencil->radius * t > HarmlessGrowth);
-  return (PetscBool)(!pencil->dominant_diagonal && PetscMin(pencil->growth, pencil->skew) * t > HarmlessGrowth);
+    return (PetscBool)(standalone && pencil->callback_cost == 0 && pencil->radius * t > HarmlessGrowth);
+  return (PetscBool)((standalone || !pencil->dominant_diagonal) &&
+                     PetscMin(pencil->growth, pencil->skew) * t > HarmlessGrowth);
 }
 
 /*
@@ -34,11 +39,9 @@ static PetscBool MayGrow(const Pencil *pencil, PhiPurpose purpose, PetscReal t)
 static PetscErrorCode Measure(Phi phi, PetscReal t, KrylovMode *mode, PetscReal *growth)
 {
   const Pencil *pencil = &phi->shift.pencil;
-  /* That of an evaluation before this one, but for its sample, which the probe overwrites */
-  const PhiRounding rounding = {.norm = phi->rounding.norm, .tolerances = phi->rounding.tolerances};
-  Vec               x, load;
-  PetscReal         norm, atol;
-  PhiEvaluation     probe = {.p = 1, .n = 1, .t = &t, .x = &x, .atol = &atol};
+  Vec           x, load;
+  PetscReal     norm, atol;
+  PhiEvaluation probe = {.p = 1, .n = 1, .t = &t, .x = &x, .atol = &atol};
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(pencil->probe, &x));
@@ -52,7 +55,7 @@ static PetscErrorCode Measure(Phi phi, PetscReal t, KrylovMode *mode, PetscReal 
   if (!phi->reason) PetscCall(VecNorm(x, NORM_INFINITY, growth));
   *growth = phi->reason ? MaxGrowth : PetscMin(*growth / t, MaxGrowth); /* |z| is about 1 */
   if (!phi->budget.exhausted && phi->budget.overrun == 0) phi->reason = PHI_CONVERGED_ITERATING;
-  phi->rounding = rounding;
+  phi->rounding = (PhiRounding){0};
   PetscCall(VecDestroy(&load));
   PetscCall(VecDestroy(&x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -65,8 +68,7 @@ PetscErrorCode KrylovTransientGrowth(Phi phi, const PhiEvaluation *eval, KrylovM
   PhiTransient   *last = &phi->transient;
 
   PetscFunctionBegin;
-  if (eval->purpose == PHI_EARLY_STAGE || !MayGrow(&phi->shift.pencil, eval->purpose, t))
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (eval->purpose == PHI_EARLY_STAGE || !KrylovMayGrow(phi, eval)) PetscFunctionReturn(PETSC_SUCCESS);
   if (last->versions[PHI_OPERATOR] != phi->versions[PHI_OPERATOR] ||
       last->versions[PHI_MASS] != phi->versions[PHI_MASS] || t > ProbeTimeRatio * last->t ||
       t < last->t / ProbeTimeRatio) {
