@@ -124,8 +124,65 @@ static PetscErrorCode SmallJump(const double a[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Copies of Robertson's reaction, in the order x, y, z */
+static PetscErrorCode Robertson(TS ts, PetscReal t, Vec u, Vec f, void *context)
+{
+  const PetscScalar *x;
+  PetscScalar       *r;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(u, &n));
+  PetscCall(VecGetArrayRead(u, &x));
+  PetscCall(VecGetArrayWrite(f, &r));
+  for (PetscInt i = 0; i < n; i += 3) {
+    r[i]     = -0.04 * x[i] + 1e4 * x[i + 1] * x[i + 2];
+    r[i + 2] = 3e7 * x[i + 1] * x[i + 1];
+    r[i + 1] = -r[i] - r[i + 2];
+  }
+  PetscCall(VecRestoreArrayWrite(f, &r));
+  PetscCall(VecRestoreArrayRead(u, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y stays below 4e-5, which is near atol. If a step made it negative, it would blow up. */
+static PetscErrorCode FastSpecies(const double a[])
+{
+  const PetscReal x_at_40 = 0.7158270687; /* Hairer and Wanner's value */
+  PetscReal       least, largest;
+  PetscInt        steps;
+  Vec             u;
+  TS              ts;
+
+  PetscFunctionBegin;
+  for (PetscReal rtol = 1e-2; rtol > 2e-4; rtol /= 2) {
+    PetscCall(VecCreate(PETSC_COMM_WORLD, &u));
+    PetscCall(VecSetSizes(u, PETSC_DECIDE, N));
+    PetscCall(VecSetBlockSize(u, 3));
+    PetscCall(VecSetUp(u));
+    PetscCall(VecStrideSet(u, 0, 1));
+    PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+    PetscCall(TSSetType(ts, TSEXPRK));
+    PetscCall(TSSetRHSFunction(ts, NULL, Robertson, NULL));
+    PetscCall(TSSetTimeStep(ts, a[0]));
+    PetscCall(TSSetMaxTime(ts, 40));
+    PetscCall(TSSetExactFinalTime(ts, TS_EXACTFINALTIME_MATCHSTEP));
+    PetscCall(TSSetTolerances(ts, 0.01 * rtol, NULL, rtol, NULL));
+    PetscCall(TSSolve(ts, u));
+    PetscCall(TSGetStepNumber(ts, &steps));
+    CheckBelow(steps, 1000);
+    PetscCall(VecStrideMin(u, 0, NULL, &least));
+    PetscCall(VecStrideMax(u, 0, NULL, &largest));
+    CheckBelow(PetscMax(x_at_40 - least, largest - x_at_40), 10 * rtol);
+    PetscCall(TSDestroy(&ts));
+    PetscCall(VecDestroy(&u));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static const Case Cases[] = {
     {"jump", SmallJump, {5e-4, 1e-7}},
+    {"fast-species", FastSpecies, {1e-4}},
     {"mild", Bistable, {1, 0, 1e-8, 0.5, 20}},
     {"least-step", Bistable, {-20, 0, 1e-7, 0.3, 20, 0.075}},
     {"settles", Bistable, {1e3, 0, 1e-2, 1, 60}},

@@ -20,6 +20,8 @@ static const PetscReal RecentWeight = 0.7;
 static const PetscReal MaxRadiusGrowth = 4;
 /* Exponential steps are tried again after stabilized ones have cost as much as this many; it doubles with each try */
 static const PetscReal RetryAfterSteps = 60;
+/* For that, an exponential step counts as at most this many stabilized ones: its cost may stem from one bad step */
+static const PetscReal MaxStepCostRatio = 10;
 /* The true cost over the counted one. The tests of exponential steps, and their memory traffic, are not counted. */
 static const PetscReal CostBias[NUM_METHODS] = {[METHOD_EXPONENTIAL] = 1.5, [METHOD_STABILIZED] = 1};
 
@@ -154,7 +156,9 @@ static Method Cheapest(const Controller *ctl, const StepInfo *info)
     /* The cost of long exponential steps, or of a high order, cannot be predicted from that of short ones */
     const PetscReal retry_after = ldexp(RetryAfterSteps, (int)s->times_left[METHOD_EXPONENTIAL] - 1);
 
-    if (s->total_cost > retry_after * CostModelExponential(ctl, info, info->h)) return other;
+    if (s->total_cost > retry_after * CostModelExponential(ctl, info, info->h) ||
+        s->steps > MaxStepCostRatio * retry_after)
+      return other;
   }
   return hysteresis * BiasedCost(ctl, info, other) < BiasedCost(ctl, info, now) ? other : now;
 }
@@ -195,6 +199,8 @@ Method SwitchingChoose(Controller *ctl, const StepInfo *info)
     s->building_history = (PetscBool)(method == METHOD_EXPONENTIAL && method != s->method && info->adams_needs_history);
     if (s->building_history) method = s->method;
   }
+  /* Trouble with stabilized steps speaks for exponential ones, whose earlier tries then no longer count */
+  if (method != s->method && (s->failed || info->rejections)) s->times_left[METHOD_EXPONENTIAL] = 0;
   if (method != s->method) Switch(ctl, info, method);
   return method;
 }

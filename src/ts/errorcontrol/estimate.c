@@ -3,6 +3,12 @@
 
 /* In tolerances, for one unknown of a stabilized step: its true error is near the estimate, and a mean hides it */
 static const PetscReal MaxComponentError = 8;
+/*
+  Such a step leaves its errors in the stiff unknowns too. A fast species below its tolerance could change sign, and its
+  reaction would then blow up. So an error has to be within this fraction of its unknown, or else of its tolerance.
+*/
+static const PetscReal MaxRelativeError  = 0.3;
+static const PetscReal MinComponentError = 0.1;
 
 /* The fraction of a step over which a defect at its end is taken to have acted */
 static const PetscReal EndDefectFraction = 0.1;
@@ -93,6 +99,9 @@ static PetscErrorCode EstimateStabilized(ErrorControl *c)
   PetscFunctionBegin;
   PetscCall(NormsWeightedErrors(s->problem, StagesSolution(s), StagesEmbedded(s), &c->wlte, &max));
   c->wlte = PetscMax(c->wlte, max / (s->problem->ts->adapt->wnormtype == NORM_INFINITY ? 1 : MaxComponentError));
+  PetscCall(
+      NormsRelativeError(s->problem, StagesSolution(s), StagesEmbedded(s), MaxRelativeError, MinComponentError, &max));
+  c->wlte = PetscMax(c->wlte, max);
   PetscCall(StabilityTestStep(c));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -33,6 +33,7 @@ PetscErrorCode TolerancesUpdate(Problem *p);
 PetscErrorCode NormsGetTolerances(Problem *p, Vec u, Vec w);
 PetscErrorCode NormsWeightedError(Problem *p, Vec x, Vec y, NormType type, PetscReal *error);
 PetscReal      NormsMultiplierWeight(const Problem *p);
+PetscErrorCode NormsRelativeError(Problem *p, Vec x, Vec y, PetscReal relative, PetscReal least, PetscReal *max);
 PetscErrorCode NormsWeightedErrors(Problem *p, Vec x, Vec y, PetscReal *rms, PetscReal *max);
 PetscErrorCode NormsOfState(Problem *p, Vec u, StateNorms *norms);
 

@@ -124,6 +124,34 @@ PetscErrorCode NormsWeightedErrors(Problem *p, Vec x, Vec y, PetscReal *rms, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The maximum of |x_i - y_i| / max(relative s_i, least w_i), where s_i is the larger of |x_i| and the state's |u_i| */
+PetscErrorCode NormsRelativeError(Problem *p, Vec x, Vec y, PetscReal relative, PetscReal least, PetscReal *max)
+{
+  const Vec          v[5] = {TolerancesAtolVector(p), TolerancesRtolVector(p), x, y, p->u};
+  const PetscScalar *a[5];
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  *max = 0;
+  PetscCall(VecGetLocalSize(x, &n));
+  PetscCall(ExprkGetArrays(5, v, a));
+  for (PetscInt first = 0; first < n; first += TILE) {
+    const PetscInt m = PetscMin(TILE, n - first);
+    PetscReal      size[TILE], w[TILE], errors[TILE];
+
+    for (PetscInt i = 0; i < m; i++)
+      w[i] = size[i] = PetscMax(PetscAbsScalar(a[2][first + i]), PetscAbsScalar(a[4][first + i]));
+    ToTolerances(p, a, first, m, w);
+    for (PetscInt i = 0; i < m; i++) w[i] = w[i] > 0 ? PetscMax(relative * size[i], least * w[i]) : 0;
+    (void)Invert(m, w, errors);
+    for (PetscInt i = 0; i < m; i++) errors[i] *= PetscAbsScalar(a[2][first + i] - a[3][first + i]);
+    Accumulate(m, errors, NULL, max);
+  }
+  PetscCall(ExprkRestoreArrays(5, v, a));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, max, 1, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The weighted norm of x - y: the maximum for NORM_INFINITY, and otherwise the root mean square */
 PetscErrorCode NormsWeightedError(Problem *p, Vec x, Vec y, NormType type, PetscReal *error)
 {
