@@ -492,7 +492,8 @@ static PetscErrorCode VerifyRelativeTolerance(Run *run, PetscBool *again)
 
 /*
   No error is sought below PHI_MIN_RTOL, and transient growth may lift even that above the tolerance. Like a rounding
-  error, it cannot be reduced by a larger space, and so is reported as one. That is a bound, and makes rational repeat the evaluation; a shell has no such recourse.
+  error, it cannot be reduced by a larger space, and so is reported as one. The report is a pessimistic bound, so it is
+  made only for an assembled A, for which the rational method can then take over.
 */
 static PetscErrorCode ReportMagnifiedError(const Run *run, const PhiEvaluation *eval)
 {
