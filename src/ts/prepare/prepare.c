@@ -171,8 +171,9 @@ static PetscErrorCode PreparePhi(TS ts, const StepInfo *info)
 {
   TS_ExpRK      *e      = (TS_ExpRK *)ts->data;
   const Scheme   scheme = e->stages.scheme;
+  const PetscInt least = scheme->multistep ? 2 : 1; /* a corrector that was negligible may not be so in a longer step */
   const PetscInt per_step =
-      e->phi_use.evaluations ? e->phi_use.evaluations : scheme->ncombinations + (scheme->multistep ? 2 : 1);
+      e->phi_use.evaluations ? PetscMax(e->phi_use.evaluations, least) : scheme->ncombinations + least;
   const PhiWorkload workload = {.h = info->h,
                                 .max_h =
                                     info->adaptive ? PetscMax(info->h, e->problem.final_time - e->problem.t) : info->h,

@@ -124,15 +124,18 @@ PetscErrorCode NormsWeightedErrors(Problem *p, Vec x, Vec y, PetscReal *rms, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The maximum of |x_i - y_i| / max(relative s_i, least w_i), where s_i is the larger of |x_i| and the state's |u_i| */
+/*
+  The maximum of |x_i - y_i| / max(relative s_i, least w_i), where s_i is the larger of |x_i| and the state's |u_i|. It is
+  meant for concentrations and the like, and is 0 if some u_i is negative by more than its tolerance.
+*/
 PetscErrorCode NormsRelativeError(Problem *p, Vec x, Vec y, PetscReal relative, PetscReal least, PetscReal *max)
 {
   const Vec          v[5] = {TolerancesAtolVector(p), TolerancesRtolVector(p), x, y, p->u};
   const PetscScalar *a[5];
+  PetscReal          maxima[2] = {0, 0}; /* of the errors, and of -u_i / w_i */
   PetscInt           n;
 
   PetscFunctionBegin;
-  *max = 0;
   PetscCall(VecGetLocalSize(x, &n));
   PetscCall(ExprkGetArrays(5, v, a));
   for (PetscInt first = 0; first < n; first += TILE) {
@@ -142,13 +145,17 @@ PetscErrorCode NormsRelativeError(Problem *p, Vec x, Vec y, PetscReal relative, 
     for (PetscInt i = 0; i < m; i++)
       w[i] = size[i] = PetscMax(PetscAbsScalar(a[2][first + i]), PetscAbsScalar(a[4][first + i]));
     ToTolerances(p, a, first, m, w);
+    (void)Invert(m, w, errors);
+    for (PetscInt i = 0; i < m; i++) errors[i] *= PetscMax(-PetscRealPart(a[4][first + i]), 0);
+    Accumulate(m, errors, NULL, &maxima[1]);
     for (PetscInt i = 0; i < m; i++) w[i] = w[i] > 0 ? PetscMax(relative * size[i], least * w[i]) : 0;
     (void)Invert(m, w, errors);
     for (PetscInt i = 0; i < m; i++) errors[i] *= PetscAbsScalar(a[2][first + i] - a[3][first + i]);
-    Accumulate(m, errors, NULL, max);
+    Accumulate(m, errors, NULL, &maxima[0]);
   }
   PetscCall(ExprkRestoreArrays(5, v, a));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, max, 1, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, maxima, 2, MPIU_REAL, MPIU_MAX, ProblemComm(p)));
+  *max = maxima[1] > 1 ? 0 : maxima[0];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
