@@ -173,7 +173,8 @@ void      OrderSetNext(Controller *ctl, PetscInt order);
 PetscReal OrderChoose(Controller *ctl, const AdamsStep *step, PetscReal truncation, PetscReal wlte);
 
 /* costmodel.c */
-#define CostModelRadius(ctl) ((PetscReal)(ctl)->model.radius)
+#define CostModelRadius(ctl)     ((PetscReal)(ctl)->model.radius)
+#define CostModelIsMeasured(ctl) ((PetscBool)((ctl)->model.phi_factor > 0))
 
 void      CostModelSetRadius(Controller *ctl, PetscReal radius);
 void      CostModelCalibrateRadius(Controller *ctl, const StepInfo *info, PetscReal measured);

@@ -126,10 +126,12 @@ static PetscReal BiasedCost(const Controller *ctl, const StepInfo *info, Method 
   return CostBias[method] * CostPerUnitTime(ctl, info, method);
 }
 
-/* Whether the method in use has made a step from which the costs of both can be predicted */
+/* Whether the costs of both methods can be predicted. Before the steps have settled, that takes a stiff one. */
 static PetscBool CanCompare(const Controller *ctl)
 {
-  return (PetscBool)(ctl->switching.steps > 0 && StepSizeOptimal(ctl) > 0);
+  const MethodSwitching *s = &ctl->switching;
+
+  return (PetscBool)((s->settled || (s->steps > 0 && CostModelIsMeasured(ctl))) && StepSizeOptimal(ctl) > 0);
 }
 
 /* While exponential steps are taken: the cost of the cheaper method over theirs, or 1 if that is not known */
