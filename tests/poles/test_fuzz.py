@@ -18,5 +18,7 @@ def test_reader_survives_damaged_files(tmp):
     subprocess.run([*compiler, "-Iinclude", "-Isrc", "-Itests", *sources, *flags, *rpath, "-lm"], cwd=support.ROOT,
                    check=True)
     # MPI leaks by itself, and PETSc's own guard bytes would hide an overrun.
-    output = support.run(tmp / "fuzz", "-malloc_debug 0", env={"ASAN_OPTIONS": "detect_leaks=0"})
+    # Open MPI's memory hooks overwrite functions that the sanitizer has replaced.
+    env = {"ASAN_OPTIONS": "detect_leaks=0", "OMPI_MCA_memory": "^patcher"}
+    output = support.run(tmp / "fuzz", "-malloc_debug 0", env=env)
     assert "of 30000 files accepted" in output
