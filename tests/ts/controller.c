@@ -106,7 +106,7 @@ static PetscInt AmongJumps(void)
   Exponential steps still grow fivefold, and each costs sqrt(h) in phi evaluations, or 1 if these solve. Stabilized ones
   cost `ratio` times less than the former. Returns the number of exponential steps, of at most 3.
 */
-static PetscInt WhileGrowing(PetscReal ratio, PetscBool solves, PetscReal *best)
+static PetscInt WhileGrowing(PetscReal ratio, PetscBool solves)
 {
   Controller controller = {FORCE_NOTHING};
   PetscReal  h          = 1;
@@ -122,7 +122,6 @@ static PetscInt WhileGrowing(PetscReal ratio, PetscBool solves, PetscReal *best)
     s.stabilized_cost[0] = 0;
     s.stabilized_cost[1] = 0.1 / ratio; /* a step needs a degree of about 10 sqrt(h) */
     if (SwitchingChoose(&controller, &s) == METHOD_STABILIZED) break;
-    *best = SwitchingBestCostRatio(&controller, &s);
     ControllerRecordAttempt(&controller, &(AttemptResult){h, cost, 5 * h, PETSC_TRUE, .phi_cost = cost});
   }
   return step;
@@ -203,7 +202,6 @@ int main(int argc, char **argv)
 {
   const PetscReal agings[] = {0, 0.01, 0.1, 1}, update_costs[] = {0.1, 1, 10};
   Score           score;
-  PetscReal       best;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   for (int i = 0; i < 12; i++) {
@@ -225,9 +223,9 @@ int main(int argc, char **argv)
   score = Play((World){0, 1, 0, 0.1, 0.1, 0.02});
   Check(score.changes > 0 && score.changes < 25 && score.rate < 1.05);
   CheckBelow(AmongJumps(), 12);
-  Check(WhileGrowing(4, PETSC_FALSE, &best) == 1);
-  Check(WhileGrowing(1, PETSC_FALSE, &best) == 3 && best < 1); /* a small gain waits, but counts against a search */
-  Check(WhileGrowing(2, PETSC_TRUE, &best) == 3 && best == 1);
+  Check(WhileGrowing(4, PETSC_FALSE) == 1);
+  Check(WhileGrowing(1, PETSC_FALSE) == 3); /* a small gain waits */
+  Check(WhileGrowing(2, PETSC_TRUE) == 3);
   Check(RadiusUnderestimated() == 1);
   Check(SteepError() > 0.25); /* steps that alternate between 0.2 and 2 gain 0.1 */
   Check(HopelessSource() > 1);

@@ -193,7 +193,6 @@ void      SwitchingRecordAttempt(Controller *ctl, const AttemptResult *result);
 void      SwitchingRecordCost(Controller *ctl, PetscReal cost);
 void      SwitchingRecordRadius(Controller *ctl, PetscReal radius);
 Method    SwitchingChoose(Controller *ctl, const StepInfo *info);
-PetscReal SwitchingBestCostRatio(const Controller *ctl, const StepInfo *info);
 PetscReal SwitchingLimitStep(const Controller *ctl, const StepInfo *info, PetscReal h, PetscInt *degree);
 
 /* jacobianupdate.c */

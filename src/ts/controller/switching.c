@@ -134,13 +134,6 @@ static PetscBool CanCompare(const Controller *ctl)
   return (PetscBool)((s->settled || (s->steps > 0 && CostModelIsMeasured(ctl))) && StepSizeOptimal(ctl) > 0);
 }
 
-/* While exponential steps are taken: the cost of the cheaper method over theirs, or 1 if that is not known */
-PetscReal SwitchingBestCostRatio(const Controller *ctl, const StepInfo *info)
-{
-  if (!info->stabilized_allowed || !CanCompare(ctl)) return 1;
-  return PetscMin(1, BiasedCost(ctl, info, METHOD_STABILIZED) / BiasedCost(ctl, info, METHOD_EXPONENTIAL));
-}
-
 static Method Cheapest(const Controller *ctl, const StepInfo *info)
 {
   const MethodSwitching *s     = &ctl->switching;

@@ -59,10 +59,9 @@ static PetscErrorCode EvaluateFrom(TS ts, JacobianSource source, JacobianAction 
 
 /*
   The matrix-free products that a sparsity pattern would save, in evaluations of a search. As many are expected as there
-  have been, or fewer if the run is more than half done; and those of the coming step. If stabilized steps would cost
-  less than those products, only their cost can be saved.
+  have been, or fewer if the run is more than half done; and those of the coming step.
 */
-static PetscReal ExpectedSaving(TS ts, const StepInfo *info)
+static PetscReal ExpectedSaving(TS ts)
 {
   const TS_ExpRK *e       = (TS_ExpRK *)ts->data;
   const Problem  *p       = &e->problem;
@@ -71,13 +70,12 @@ static PetscReal ExpectedSaving(TS ts, const StepInfo *info)
   PetscMPIInt     ranks    = 1;
 
   (void)MPI_Comm_size(ProblemComm(p), &ranks);
-  return (info ? SwitchingBestCostRatio(&e->controller, info) : 1) *
-         (expected * ProblemFunctionCost(p) / (ProblemFunctionCost(p) + SearchRowCost * p->unknowns / ranks) +
-          ProductsPerStiffness * ts->time_step * SpectralBound(p));
+  return expected * ProblemFunctionCost(p) / (ProblemFunctionCost(p) + SearchRowCost * p->unknowns / ranks) +
+         ProductsPerStiffness * ts->time_step * SpectralBound(p);
 }
 
 /* The evaluations that a search for the pattern may take, if A would otherwise come from this source */
-static PetscInt SearchBudget(TS ts, const StepInfo *info, JacobianSource source)
+static PetscInt SearchBudget(TS ts, JacobianSource source)
 {
   const Problem *p = &((TS_ExpRK *)ts->data)->problem;
   PetscReal      saving;
@@ -89,17 +87,17 @@ static PetscInt SearchBudget(TS ts, const StepInfo *info, JacobianSource source)
   }
   /* Products are of little use with constraints, or with a mass matrix to invert */
   if (MassHasZeroRows(p) || MassIsShell(p)) return PATTERN_MAX_CALLS;
-  saving = ExpectedSaving(ts, info);
+  saving = ExpectedSaving(ts);
   /* An A that has entries now would lose them */
   if (JacobianMatrix(p) && JacobianGetSource(p) != SOURCE_MATRIX_FREE) saving += PATTERN_STENCIL_CALLS;
   return saving < PATTERN_STENCIL_CALLS ? 0 : (PetscInt)PetscMin(saving, PATTERN_MAX_CALLS);
 }
 
 /* If the pattern is found within the budget, coloring replaces the differences that do without it, for A and for M */
-static PetscErrorCode PreferColoring(TS ts, const StepInfo *info, JacobianSource *source)
+static PetscErrorCode PreferColoring(TS ts, JacobianSource *source)
 {
   Problem       *p      = &((TS_ExpRK *)ts->data)->problem;
-  const PetscInt budget = SearchBudget(ts, info, *source);
+  const PetscInt budget = SearchBudget(ts, *source);
   PetscBool      found  = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -119,7 +117,7 @@ static PetscErrorCode CarryOut(TS ts, JacobianAction action, Initiator initiator
   if (action == JACOBIAN_PREVIOUS_SOURCE) source = JacobianUpdatePreviousSource(&e->controller);
   if (action == JACOBIAN_NEXT_SOURCE) {
     PetscCall(JacobianNextSource(&e->problem, e->A.source, &source));
-    PetscCall(PreferColoring(ts, NULL, &source));
+    PetscCall(PreferColoring(ts, &source));
   }
   PetscCall(EvaluateFrom(ts, source, action, initiator));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -139,7 +137,7 @@ PetscErrorCode PrepareJacobian(TS ts, const StepInfo *info)
     PetscCall(CarryOut(ts, p->settings.A ? JACOBIAN_UPDATE : JACOBIAN_NEXT_SOURCE, BY_ERROR_CONTROL));
   }
   source = e->A.source;
-  PetscCall(PreferColoring(ts, info, &source));
+  PetscCall(PreferColoring(ts, &source));
   if (source != e->A.source) PetscCall(EvaluateFrom(ts, source, JACOBIAN_NEXT_SOURCE, BY_ERROR_CONTROL));
   while (info && (action = JacobianUpdateChoose(&e->controller, info, &e->A)) != JACOBIAN_KEEP)
     PetscCall(CarryOut(ts, action, BY_CONTROLLER));
