@@ -155,7 +155,9 @@ static PetscErrorCode FastSpecies(const double a[])
   TS              ts;
 
   PetscFunctionBegin;
-  for (PetscReal rtol = 1e-2; rtol > 2e-4; rtol /= 2) {
+  for (int k = 0; k < 6; k++) {
+    const PetscReal rtol = ldexp(1e-2, -k);
+
     PetscCall(VecCreate(PETSC_COMM_WORLD, &u));
     PetscCall(VecSetSizes(u, PETSC_DECIDE, N));
     PetscCall(VecSetBlockSize(u, 3));
